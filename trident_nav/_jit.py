@@ -1,0 +1,106 @@
+"""Compilation with numba, and the plain-Python path when numba is absent.
+
+Kernels keep their memory in C-like structs: numpy records, which numba passes as one pointer.
+"""
+
+import hashlib
+import os
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+try:
+    import numba
+    from numba import extending
+
+    COMPILED = not getattr(numba.config, "DISABLE_JIT", False)
+except ImportError:
+    COMPILED = False
+
+Array = NDArray[np.float64]
+Records = Any  # an array of structs; numpy's types cannot say of which
+F = TypeVar("F", bound=Callable[..., Any])
+S = TypeVar("S")
+
+# Division by zero gives inf, as in numpy: the loop checks its results, and must not raise.
+# Kernels allocate nothing, so they need no reference counts.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+
+def _cache_folder() -> str:
+    """A folder named after the source: numba alone misses edits to the files a kernel calls."""
+    package = Path(__file__).resolve().parent
+    digest = hashlib.sha256(str(package).encode())
+    for path in sorted(package.rglob("*.py")):
+        if path.parent.name not in ("analysis", "cli", "drivers", "ros", "sim"):
+            digest.update(path.read_bytes())
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    default = package / "__pycache__" if os.access(package, os.W_OK) else Path(user_cache)
+    return str(Path(numba.config.CACHE_DIR or default, f"trident_nav-{digest.hexdigest()[:16]}"))
+
+
+_CACHE = _cache_folder() if COMPILED else ""
+
+
+def kernel(function: F) -> F:
+    """An entry point from Python into compiled code, cached on disk."""
+    if not COMPILED:
+        return function
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    try:
+        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # nowhere to write: compile on every start
+        return cast(F, numba.njit(**_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def jitable(function: F) -> F:
+    """Compiled into the kernels that call it; from Python it stays plain, so it never stalls."""
+    return cast(F, extending.register_jitable(**_OPTIONS)(function)) if COMPILED else function
+
+
+def compiled_as(loops: Callable[..., Any]) -> Callable[[F], F]:
+    """Have kernels use `loops` for a numpy one-liner, which would allocate there."""
+
+    def register(function: F) -> F:
+        if COMPILED:
+            options = {**_OPTIONS, "fastmath": {"contract"}}
+            extending.overload(function, jit_options=options, strict=False)(lambda *_: loops)
+        return function
+
+    return register
+
+
+def array(*shape: int) -> Any:
+    """Declare the shape of a struct's array field."""
+    return shape
+
+
+def dtype_of(struct: type) -> np.dtype[np.void]:
+    """The record layout of an annotated class. Text fields are left out."""
+    fields: list[tuple[Any, ...]] = []
+    for name, kind in typing.get_type_hints(struct).items():
+        if kind in (float, int, bool):
+            fields.append((name, kind))
+        elif kind == Array:
+            fields.append((name, float, getattr(struct, name)))
+        elif typing.get_origin(kind) is tuple:
+            fields.append((name, float, (len(typing.get_args(kind)),)))
+        elif kind is not str and dtype_of(kind).names:
+            fields.append((name, dtype_of(kind)))
+    return np.dtype(fields, align=True)
+
+
+def records(struct: type, count: int) -> Records:
+    """A zeroed array of structs."""
+    return np.zeros(count, np.dtype((np.record, dtype_of(struct))))
+
+
+def record(struct: type[S]) -> S:
+    """One zeroed struct."""
+    return cast(S, records(struct, 1)[0])

@@ -1,0 +1,1 @@
+"""Vectors and quaternions (plain, dual, trident) as tuples, which compile to registers."""

@@ -1,0 +1,1 @@
+"""One module per aiding source. Each fills the same `Innovation` record."""

@@ -1,0 +1,146 @@
+"""GNSS position and velocity at the antenna, and what the innovations say of their noise."""
+
+import math
+
+from trident_nav import earth
+from trident_nav._jit import Array, jitable
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import trident
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import Vec
+from trident_nav.estimator import kalman, strapdown
+from trident_nav.estimator import layout as at
+from trident_nav.estimator.layout import Core, Filter, Innovation
+
+_ABSURD_SD = 1e4  # m or m/s; drivers write such figures to mean "unknown"
+_STAMP_JITTER = 0.01  # s
+
+
+@jitable
+def _variance(sd: float, default: float, floor: float) -> float:
+    return max(sd, floor) ** 2 if 0.0 < sd < _ABSURD_SD else default**2
+
+
+@jitable
+def prepare(core: Core, sample: Array, fix: Array) -> bool:
+    """Turn a GnssSample into a queue row. False if it is no fix."""
+    settings = core.config.gnss
+    lat, lon, alt = vec.load(sample, 1)
+    if not (abs(lat) <= 90.0 and abs(lon) <= 360.0) or (lat == 0.0 and lon == 0.0):
+        return False
+    if not (-2e3 < alt < 1e5 or math.isnan(alt)):
+        return False
+    height = core.gnss.height if math.isnan(alt) else alt
+    core.gnss.height = height
+    fix[0] = sample[0]
+    vec.store(fix, at.FIX_POS, earth.to_ecef(math.radians(lat), math.radians(lon), height))
+    for i in range(3):
+        known = settings.use_velocity and abs(sample[4 + i]) < 1e3
+        default = settings.position_sd * (2.0 if i == 2 else 1.0)
+        fix[at.FIX_VEL + i] = sample[4 + i] if known else math.nan
+        fix[at.FIX_POS_VAR + i] = _variance(sample[7 + i], default, settings.min_position_sd)
+        fix[at.FIX_VEL_VAR + i] = _variance(
+            sample[10 + i], settings.velocity_sd, settings.min_velocity_sd
+        )
+    if math.isnan(alt):  # hold the last height loosely, or the vertical channel runs away
+        fix[at.FIX_POS_VAR + 2] = 100.0**2
+    return True
+
+
+@jitable
+def has_velocity(fix: Array) -> bool:
+    return not math.isnan(fix[at.FIX_VEL] + fix[at.FIX_VEL + 1])
+
+
+@jitable
+def _lateness(f: Filter, fix: Array) -> float:
+    """How far the filter is past the moment of the fix, by its own estimate of the delay."""
+    return float(f.t - (fix[0] - f.value[at.DELAY]))
+
+
+@jitable
+def position(core: Core, f: Filter, fix: Array, out: Innovation) -> None:
+    q_eb, vel_e, pos_e = trident.recover(trident.load(f.trident))
+    lever_b = vec.load(core.lever_b, 0)
+    miss_e = vec.sub(vec.sub(vec.load(fix, at.FIX_POS), pos_e), quat.adjoint(q_eb, lever_b))
+    miss_e = vec.sub(miss_e, vec.load(f.value, at.GNSS_ERROR))
+    miss_e = vec.add_scaled(miss_e, vel_e, _lateness(f, fix))
+    moving = f.t < f.excited_until or vec.norm(vel_e) > 2.0
+    jitter = _STAMP_JITTER if core.config.imu.adaptive_noise else 0.0
+    axes = earth.enu_axes(vec.load(fix, at.FIX_POS))
+    kalman.clear(out, 3)
+    for i in range(3):
+        axis_b, row = quat.inverse_adjoint(q_eb, axes[i]), out.jacobian[i]
+        speed = vec.dot(axes[i], vel_e)
+        out.residual[i] = vec.dot(axes[i], miss_e)
+        out.noise[i] = fix[at.FIX_POS_VAR + i] * core.gnss.white_share + (jitter * speed) ** 2
+        vec.store(row, at.ATT, vec.cross(lever_b, axis_b))
+        vec.store(row, at.POS, axis_b)
+        vec.store(row, at.GNSS_ERROR, axes[i])
+        row[at.DELAY] = -speed if moving else 0.0
+
+
+@jitable
+def velocity(core: Core, f: Filter, fix: Array, out: Innovation) -> None:
+    q_eb, vel_e, _ = trident.recover(trident.load(f.trident))
+    lever_b, accel_e = vec.load(core.lever_b, 0), vec.load(f.accel_e, 0)
+    sample = core.imu.rows[f.index % at.BUFFER]
+    reading = vec.load(sample, at.RATE)
+    rate_b = strapdown.corrected(reading, f.value, at.GYRO_BIAS)
+    swing_b = vec.cross(vec.sub(rate_b, quat.inverse_adjoint(q_eb, earth.RATE_E)), lever_b)
+    vel_e = vec.add_scaled(vec.add(vel_e, quat.adjoint(q_eb, swing_b)), accel_e, -_lateness(f, fix))
+    jitter = _STAMP_JITTER if core.config.imu.adaptive_noise else 0.0
+    axes = earth.enu_axes(vec.load(fix, at.FIX_POS))
+    kalman.clear(out, 2 if math.isnan(fix[at.FIX_VEL + 2]) else 3)
+    for i in range(out.rows):
+        axis_b, row = quat.inverse_adjoint(q_eb, axes[i]), out.jacobian[i]
+        accel, by_rate = vec.dot(axes[i], accel_e), vec.cross(axis_b, lever_b)
+        out.residual[i] = fix[at.FIX_VEL + i] - vec.dot(axes[i], vel_e)
+        out.noise[i] = fix[at.FIX_VEL_VAR + i] * core.gnss.velocity_scale + (jitter * accel) ** 2
+        vec.store(row, at.ATT, vec.cross(swing_b, axis_b))
+        vec.store(row, at.VEL, axis_b)
+        vec.store(row, at.GYRO_BIAS, by_rate)
+        for j in range(3):
+            row[at.GYRO_SCALE + j] = by_rate[j] * reading[j]
+        out.noise[i] += vec.dot(by_rate, by_rate) * sample[at.VIBRATION]
+        row[at.DELAY] = -accel if f.t < f.excited_until else 0.0
+
+
+@jitable
+def learn_position_noise(core: Core, fix: Array, seen: Innovation) -> None:
+    """Split the reported variance into a white part and a part that wanders.
+
+    A receiver's sigma is mostly wander, and its steps from fix to fix are far smaller.
+    """
+    state = core.gnss
+    if core.config.gnss.correlation_time > 0.0:
+        ratio = min(seen.nis / seen.rows, 5.0)
+        state.white_share *= math.exp(0.1 * (ratio - 1.0))
+        state.white_share = min(max(state.white_share, 1e-3), 4.0)
+        for i in range(3):
+            state.error_var[i] = fix[at.FIX_POS_VAR + i]
+
+
+@jitable
+def whitened(seen: Innovation) -> Vec:
+    return (
+        seen.residual[0] / math.sqrt(seen.spread[0, 0]),
+        seen.residual[1] / math.sqrt(seen.spread[1, 1]),
+        seen.residual[2] / math.sqrt(seen.spread[2, 2]),
+    )
+
+
+@jitable
+def learn_velocity_noise(core: Core, seen: Innovation) -> None:
+    """Large innovations that persist from fix to fix blame the IMU; others blame the receiver."""
+    state, now = core.gnss, whitened(seen)
+    if core.config.imu.adaptive_noise:
+        tune = core.tune
+        excess = min(seen.nis / seen.rows, 5.0) - 1.0
+        persistence = vec.dot(now, vec.load(state.last_residual, 0)) / seen.rows
+        persistence = min(max(persistence, -3.0), 3.0)
+        core.noise_scale *= math.exp(tune[0] * excess + tune[1] * persistence)
+        core.noise_scale = min(max(core.noise_scale, tune[4]), 100.0)
+        state.velocity_scale *= math.exp(tune[2] * excess - tune[3] * persistence)
+        state.velocity_scale = min(max(state.velocity_scale, tune[5]), 100.0)
+    vec.store(state.last_residual, 0, now)

@@ -1,0 +1,203 @@
+"""The left error of the trident: its growth over a step, and how a correction is applied."""
+
+import math
+
+from trident_nav import earth
+from trident_nav._jit import Array, jitable
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import trident
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.quaternion import Quat
+from trident_nav.algebra.vector import Vec
+from trident_nav.estimator import imu_buffer, kalman
+from trident_nav.estimator import layout as at
+from trident_nav.estimator.layout import Core, Filter
+
+STEP = 0.125  # s, the longest covariance step
+YAW_LIMIT = math.radians(25.0)  # sigma beyond which one linear filter no longer holds
+_EXCITATION_TIME = 2.0  # s
+_WIND_WALK = 0.3  # m/s/√s
+_DRAG_WALK = 1e-3  # 1/s/√s
+_MAG_WALK = math.radians(0.03)  # rad/√s
+_MAG_PER_TURN = 0.1  # rad/√rad: iron errors change with attitude
+
+
+@jitable
+def up_in_body(f: Filter) -> Vec:
+    q_eb, _, pos_e = trident.recover(trident.load(f.trident))
+    return quat.inverse_adjoint(q_eb, earth.enu_axes(pos_e)[2])
+
+
+@jitable
+def _set_column(out: Array, column: int, q_eb: Quat, att: Vec, vel: Vec, pos: Vec) -> None:
+    for block, error_e in ((at.ATT, att), (at.VEL, vel), (at.POS, pos)):
+        error_b = quat.inverse_adjoint(q_eb, error_e)
+        out[block, column], out[block + 1, column], out[block + 2, column] = error_b
+
+
+@jitable
+def transition(f: Filter, totals: Array, yaw_coupled: bool, out: Array) -> None:
+    """The first nine rows of Φ from the anchor to the state, whose IMU totals are given.
+
+    It is built from the step's end points, so it holds however the body turned in between.
+    Without `yaw_coupled`, a yaw error is taken to cause no velocity error.
+    """
+    h = f.t - f.anchor_t
+    q0, vel0, pos0 = trident.recover(trident.load(f.anchor))
+    q1, vel1, pos1 = trident.recover(trident.load(f.trident))
+    middle = quat.normalise(quat.add(q0, q1))
+    pull = vec.sub(earth.gravity(pos0), vec.cross(earth.RATE_E, vec.add(vel0, vel1)))
+    speed = vec.add_scaled(vec.sub(vel1, vel0), pull, -h)  # specific force, integrated once
+    reach = vec.add_scaled(vec.add_scaled(vec.sub(pos1, pos0), vel0, -h), pull, -0.5 * h * h)
+    up = earth.enu_axes(pos0)[2]
+    for j in range(3):
+        axis = quat.adjoint(q0, vec.AXES[j])
+        spin = vec.scale(vec.cross(earth.RATE_E, axis), -h)
+        tip = vec.add_scaled(axis if yaw_coupled else vec.reject(axis, up), spin, 0.5)
+        turned = vec.add(axis, spin)
+        _set_column(out, at.ATT + j, q1, turned, vec.cross(tip, speed), vec.cross(tip, reach))
+        coriolis = vec.add_scaled(axis, spin, 2.0)
+        _set_column(out, at.VEL + j, q1, vec.ZERO, coriolis, vec.scale(turned, h))
+        tidal = vec.scale(earth.gravity_change(pos0, axis), h)
+        _set_column(out, at.POS + j, q1, vec.ZERO, tidal, vec.add_scaled(axis, tidal, 0.5 * h))
+
+        lost = vec.scale(quat.adjoint(middle, vec.AXES[j]), -h)
+        tipped = vec.cross(lost if yaw_coupled else vec.reject(lost, up), speed)
+        _set_column(
+            out, at.GYRO_BIAS + j, q1, lost, vec.scale(tipped, 0.5), vec.scale(tipped, h / 6.0)
+        )
+        _set_column(out, at.ACCEL_BIAS + j, q1, vec.ZERO, lost, vec.scale(lost, 0.5 * h))
+    for j in range(6):
+        mean = (totals[j] - f.anchor_totals[j]) / h
+        for i in range(at.NAV):
+            out[i, at.GYRO_SCALE + j] = out[i, at.GYRO_BIAS + j] * mean
+
+
+@jitable
+def gnss_error_decay(core: Core, h: float) -> float:
+    lasting = core.config.gnss.correlation_time
+    return math.exp(-h / lasting) if lasting > 0.0 else 1.0
+
+
+@jitable
+def add_enu_variance(cov: Array, start: int, pos_e: Vec, variance: Vec) -> None:
+    """Add to an ECEF block a covariance that is diagonal in ENU."""
+    axes = earth.enu_axes(pos_e)
+    for k in range(3):
+        for i in range(3):
+            for j in range(3):
+                cov[start + i, start + j] += variance[k] * (axes[k][i] * axes[k][j])
+
+
+@jitable
+def _add_noise(core: Core, f: Filter, h: float, pos_e: Vec) -> None:
+    cov, imu, totals, since = f.cov, core.config.imu, core.totals, f.anchor_totals
+    for i in range(3):
+        angle = imu.gyro_noise**2 * h + totals[at.ANGLE_VAR + i] - since[at.ANGLE_VAR + i]
+        speed = imu.accel_noise**2 * h + totals[at.SPEED_VAR + i] - since[at.SPEED_VAR + i]
+        angle, speed = angle * core.noise_scale, speed * core.noise_scale
+        cov[at.ATT + i, at.ATT + i] += angle
+        cov[at.VEL + i, at.VEL + i] += speed
+        cov[at.VEL + i, at.POS + i] += 0.5 * h * speed
+        cov[at.POS + i, at.VEL + i] += 0.5 * h * speed
+        cov[at.POS + i, at.POS + i] += h * h * speed / 3.0
+        cov[at.GYRO_BIAS + i, at.GYRO_BIAS + i] += imu.gyro_bias_walk**2 * h
+        cov[at.ACCEL_BIAS + i, at.ACCEL_BIAS + i] += imu.accel_bias_walk**2 * h
+    decay = gnss_error_decay(core, h)
+    if decay < 1.0:
+        for i in range(at.GNSS_ERROR, at.GNSS_ERROR + 3):
+            f.value[i] *= decay
+            kalman.scale_state(cov, i, decay)
+        fresh = vec.scale(vec.load(core.gnss.error_var, 0), 1.0 - decay * decay)
+        add_enu_variance(cov, at.GNSS_ERROR, pos_e, fresh)
+    if core.baro.started:
+        cov[at.BARO_OFFSET, at.BARO_OFFSET] += core.config.baro.drift**2 * h
+    if core.mag.started:
+        turn = vec.sub(vec.load(totals, at.ANGLE), vec.load(since, at.ANGLE))
+        turn = vec.add_scaled(turn, vec.load(f.value, at.GYRO_BIAS), -h)
+        wander = _MAG_WALK**2 * h + _MAG_PER_TURN**2 * max(0.0, vec.norm(turn) - 0.1 * h)
+        cov[at.MAG_OFFSET, at.MAG_OFFSET] += wander
+    if core.config.drag.enabled:
+        for i in range(at.WIND, at.WIND + 2):
+            cov[i, i] += _WIND_WALK**2 * h if cov[i, i] < 25.0 else 0.0
+        cov[at.DRAG, at.DRAG] += _DRAG_WALK**2 * h if cov[at.DRAG, at.DRAG] < 0.01 else 0.0
+    extra = f.extra_noise
+    for i in range(at.STATES):
+        cov[i, i] += extra[i]
+        extra[i] = 0.0
+
+
+@jitable
+def _watch_excitation(f: Filter, h: float, vel_e: Vec, up_e: Vec, up_b: Vec) -> None:
+    """Noise in a hover looks like acceleration, and would pass for information on yaw."""
+    slow = vec.blend(vec.load(f.slow_vel_e, 0), vel_e, h / (h + _EXCITATION_TIME))
+    vec.store(f.slow_vel_e, 0, slow)
+    change = vec.norm(vec.reject(vec.sub(vel_e, slow), up_e))
+    total = f.cov[3, 3] + f.cov[4, 4] + f.cov[5, 5]
+    variance = 0.5 * (total - kalman.variance_along(f.cov, at.VEL, up_b))
+    if change * change > 0.2**2 + 16.0 * variance:
+        f.excited_until = f.t + _EXCITATION_TIME
+
+
+@jitable
+def _limit_yaw(core: Core, f: Filter, up_b: Vec) -> None:
+    """In a bank, the neighbours cover what lies beyond one hypothesis's share of the circle."""
+    variance = kalman.variance_along(f.cov, at.ATT, up_b)
+    if variance > YAW_LIMIT**2:
+        shrink, top = 1.0 - YAW_LIMIT / math.sqrt(variance), core.transition[:3, :3]
+        for i in range(3):
+            vec.store(top[i], 0, vec.add_scaled(vec.AXES[i], up_b, -shrink * up_b[i]))
+        kalman.transform(f.cov, top, core.product[:3])
+
+
+@jitable
+def set_anchor(f: Filter, totals: Array) -> None:
+    f.anchor_t = f.t
+    for i in range(12):
+        f.anchor[i], f.anchor_totals[i] = f.trident[i], totals[i]
+
+
+@jitable
+def propagate(core: Core, f: Filter) -> None:
+    """Bring the covariance from the anchor up to the state. Φ is left in `core.transition`."""
+    h = f.t - f.anchor_t
+    q_eb, vel_e, pos_e = trident.recover(trident.load(f.trident))
+    up_e = earth.enu_axes(pos_e)[2]
+    up_b = quat.inverse_adjoint(q_eb, up_e)
+    accel_e = vec.scale(vec.sub(vel_e, trident.recover(trident.load(f.anchor))[1]), 1.0 / h)
+    vec.store(f.accel_e, 0, vec.blend(vec.load(f.accel_e, 0), accel_e, min(1.0, h / 0.08)))
+    imu_buffer.totals_at(core.imu, f.index, f.t, core.totals)
+    coasting = f.t - core.gnss.fused_t > 1.5 * core.gnss.period + 0.5
+    transition(f, core.totals, coasting or f.t < f.excited_until, core.transition)
+    kalman.transform(f.cov, core.transition, core.product)
+    _add_noise(core, f, h, pos_e)
+    _watch_excitation(f, h, vel_e, up_e, up_b)
+    if core.hypotheses > 1:
+        _limit_yaw(core, f, up_b)
+    set_anchor(f, core.totals)
+
+
+@jitable
+def retract(f: Filter, error: Array) -> None:
+    """Move the state by an error: state · exp(0, δv, δp) · exp(δσ, 0, 0)."""
+    shift = trident.exp((vec.ZERO, vec.load(error, at.VEL), vec.load(error, at.POS)))
+    turn = trident.exp((vec.load(error, at.ATT), vec.ZERO, vec.ZERO))
+    moved = trident.product(trident.load(f.trident), trident.product(shift, turn))
+    trident.store(f.trident, trident.normalise(moved))
+    value = f.value
+    for i in range(at.NAV, at.STATES):
+        value[i] += error[i]
+
+
+@jitable
+def correct(core: Core, f: Filter) -> None:
+    """Fuse the weighed innovation. The error is in body axes, so it turns with the body."""
+    kalman.update(f.cov, core.innovation, core.correction)
+    retract(f, core.correction)
+    trident.store(f.anchor, trident.load(f.trident))
+    turn, top = quat.exp(vec.load(core.correction, at.ATT)), core.rotation
+    for i in range(3):
+        row = quat.adjoint(turn, vec.AXES[i])
+        for block in (at.ATT, at.VEL, at.POS):
+            vec.store(top[block + i], block, row)
+    kalman.transform(f.cov, top, core.product)

@@ -1,0 +1,58 @@
+"""The bank of yaw hypotheses: ranked by likelihood, and thinned as motion tells them apart."""
+
+import math
+
+from trident_nav._jit import Records, jitable
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.estimator import error_model, kalman
+from trident_nav.estimator import layout as at
+from trident_nav.estimator.layout import Core, Filter
+
+_HOPELESS = -20.0  # log of the likelihood ratio to the best
+_SETTLED = math.radians(12.0)
+_SAME = math.radians(3.0)
+
+
+@jitable
+def yaw_variance(f: Filter) -> float:
+    return kalman.variance_along(f.cov, at.ATT, error_model.up_in_body(f))
+
+
+@jitable
+def yaw_between(a: Filter, b: Filter) -> float:
+    turn = quat.product(quat.conjugate(quat.load(a.trident, 0)), quat.load(b.trident, 0))
+    return vec.dot(quat.log(turn), error_model.up_in_body(a))
+
+
+@jitable
+def rank(core: Core, bank: Records) -> None:
+    """Pick the best, drop the hopeless and the duplicates, and measure what doubt is left."""
+    for i in range(core.hypotheses):
+        if bank[i].log_weight > bank[core.best].log_weight + 0.5:  # no flicker between equals
+            core.best = i
+    top, variance = bank[core.best].log_weight, yaw_variance(bank[core.best])
+    total, moment = 0.0, 0.0
+    for i in range(core.hypotheses - 1, -1, -1):
+        f = bank[i]
+        f.log_weight -= top
+        if variance > 0.98 * error_model.YAW_LIMIT**2:
+            f.log_weight *= 0.95  # yaw is drifting from one hypothesis into the next
+        angle = yaw_between(bank[core.best], f)
+        useless = not f.log_weight > _HOPELESS or abs(angle) < _SAME
+        if i != core.best and useless and variance < _SETTLED**2:
+            core.hypotheses -= 1
+            bank[i] = bank[core.hypotheses]
+            core.best = i if core.best == core.hypotheses else core.best
+        elif math.isfinite(angle + f.log_weight):
+            total += math.exp(f.log_weight)
+            moment += math.exp(f.log_weight) * angle * angle
+    core.output.yaw_spread = moment / total
+
+
+@jitable
+def too_few(core: Core, best: Filter) -> bool:
+    """Whether yaw has drifted beyond what the remaining hypotheses cover."""
+    if core.hypotheses == at.HYPOTHESES or core.yaw_given:
+        return False
+    return yaw_variance(best) > 0.98 * error_model.YAW_LIMIT**2

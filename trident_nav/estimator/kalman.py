@@ -1,0 +1,162 @@
+"""Kalman algebra that knows nothing of navigation.
+
+Each matrix product is given twice: as numpy, and as the loops that kernels use, which skip the
+zeros of sparse factors and allocate nothing.
+"""
+
+import math
+
+from trident_nav._jit import Array, compiled_as, jitable
+from trident_nav.algebra import vector as vec
+from trident_nav.estimator.layout import STATES, Innovation
+
+
+def _multiply_loops(sparse: Array, cov: Array, out: Array) -> None:
+    for i in range(sparse.shape[0]):
+        for j in range(STATES):
+            out[i, j] = 0.0
+        for k in range(sparse.shape[1]):
+            factor = sparse[i, k]
+            if factor != 0.0:
+                for j in range(STATES):
+                    out[i, j] += factor * cov[k, j]
+
+
+@compiled_as(_multiply_loops)
+def multiply(sparse: Array, cov: Array, out: Array) -> None:
+    out[:] = sparse @ cov[: sparse.shape[1]]
+
+
+def _sandwich_loops(product: Array, sparse: Array, out: Array) -> None:
+    for i in range(sparse.shape[0]):
+        for j in range(i + 1):
+            total = 0.0
+            for k in range(sparse.shape[1]):
+                total += product[i, k] * sparse[j, k]
+            out[i, j] = out[j, i] = total
+
+
+@compiled_as(_sandwich_loops)
+def sandwich(product: Array, sparse: Array, out: Array) -> None:
+    """Finish A P Aᵀ from A P, exactly symmetric, in the corner of `out`."""
+    rows, columns = sparse.shape
+    corner = product[:, :columns] @ sparse.T
+    out[:rows, :rows] = 0.5 * (corner + corner.T)
+
+
+def _border_loops(product: Array, cov: Array) -> None:
+    for i in range(product.shape[0]):
+        for j in range(product.shape[0], STATES):
+            cov[i, j] = cov[j, i] = product[i, j]
+
+
+@compiled_as(_border_loops)
+def _border(product: Array, cov: Array) -> None:
+    rows = len(product)
+    cov[:rows, rows:] = product[:, rows:]
+    cov[rows:, :rows] = product[:, rows:].T
+
+
+@jitable
+def transform(cov: Array, top: Array, scratch: Array) -> None:
+    """P ← A P Aᵀ, for an A that is the identity below its first rows, `top`."""
+    multiply(top, cov, scratch)
+    sandwich(scratch, top, cov)
+    _border(scratch, cov)
+
+
+def _scale_loops(cov: Array, state: int, factor: float) -> None:
+    for j in range(STATES):
+        cov[state, j] *= factor
+        cov[j, state] *= factor
+
+
+@compiled_as(_scale_loops)
+def scale_state(cov: Array, state: int, factor: float) -> None:
+    cov[state] *= factor
+    cov[:, state] *= factor
+
+
+def _downdate_loops(cov: Array, gain: Array, half: Array) -> None:
+    for i in range(STATES):
+        if cov[i, i] == 0.0:
+            continue
+        k0, k1, k2 = gain[0, i], gain[1, i], gain[2, i]
+        b0, b1, b2 = half[0, i], half[1, i], half[2, i]
+        for j in range(STATES):
+            first = k0 * half[0, j] + k1 * half[1, j] + k2 * half[2, j]
+            cov[i, j] -= first + (b0 * gain[0, j] + b1 * gain[1, j] + b2 * gain[2, j])
+
+
+@compiled_as(_downdate_loops)
+def _downdate(cov: Array, gain: Array, half: Array) -> None:
+    outer = gain.T @ half
+    cov -= outer + outer.T
+
+
+@jitable
+def clear(innovation: Innovation, rows: int) -> None:
+    innovation.rows = rows
+    innovation.residual[:] = 0.0
+    innovation.noise[:] = 1.0
+    innovation.jacobian[:] = 0.0
+
+
+@jitable
+def weigh(cov: Array, innovation: Innovation) -> None:
+    """Fill in the residual's covariance, its normalised square and the optimal gain."""
+    spread = innovation.spread
+    multiply(innovation.jacobian, cov, innovation.cross)
+    sandwich(innovation.cross, innovation.jacobian, spread)
+    for i in range(3):
+        spread[i, i] += innovation.noise[i]
+    a, b, c = vec.load(spread[0], 0), vec.load(spread[1], 0), vec.load(spread[2], 0)
+    determinant = vec.dot(a, vec.cross(b, c))
+    inverse = (vec.cross(b, c), vec.cross(c, a), vec.cross(a, b))
+    residual, cross, gain = vec.load(innovation.residual, 0), innovation.cross, innovation.gain
+    innovation.nis = 0.0
+    for i in range(3):
+        x, y, z = vec.scale(inverse[i], 1.0 / determinant)
+        innovation.nis += residual[i] * vec.dot((x, y, z), residual)
+        for j in range(STATES):
+            gain[i, j] = x * cross[0, j] + y * cross[1, j] + z * cross[2, j]
+    innovation.log_det = math.log(determinant) if determinant > 0.0 else math.nan
+
+
+@jitable
+def update(cov: Array, innovation: Innovation, correction: Array) -> None:
+    """Joseph's update, so the gain may have been restricted since `weigh`.
+
+    It is P − K Bᵀ − B Kᵀ with B = P Hᵀ − ½ K S, which overwrites `cross`.
+    """
+    gain, half = innovation.gain, innovation.cross
+    r0, r1, r2 = vec.load(innovation.residual, 0)
+    for j in range(STATES):
+        correction[j] = r0 * gain[0, j] + r1 * gain[1, j] + r2 * gain[2, j]
+    for i in range(3):
+        x, y, z = vec.scale(vec.load(innovation.spread[i], 0), 0.5)
+        for j in range(STATES):
+            half[i, j] -= x * gain[0, j] + y * gain[1, j] + z * gain[2, j]
+    _downdate(cov, gain, half)
+
+
+@jitable
+def freeze(innovation: Innovation, start: int, stop: int) -> None:
+    """Keep this measurement from moving a range of states."""
+    innovation.gain[:, start:stop] = 0.0
+
+
+@jitable
+def confine(innovation: Innovation, start: int, axis: vec.Vec) -> None:
+    """Let this measurement move a three-vector state only along a unit axis."""
+    for i in range(3):
+        row = innovation.gain[i]
+        vec.store(row, start, vec.scale(axis, vec.dot(axis, vec.load(row, start))))
+
+
+@jitable
+def variance_along(cov: Array, start: int, axis: vec.Vec) -> float:
+    total = 0.0
+    for i in range(3):
+        total += axis[i] * vec.dot(axis, vec.load(cov[start + i], start))
+    return total

@@ -1,0 +1,35 @@
+"""Where the estimator and the intake report what they dropped, and why."""
+
+from collections import Counter, defaultdict, deque
+
+from trident_nav.samples import Notice
+
+_REPEAT_AFTER = 10.0  # s of data between two notices with one code
+
+
+class Journal:
+    """Counts drops by input and reason, and keeps a bounded queue of notices."""
+
+    def __init__(self) -> None:
+        self.drops: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self.counts: Counter[str] = Counter()
+        self.latest: dict[str, Notice] = {}
+        self._unread: deque[Notice] = deque(maxlen=1000)
+
+    def drop(self, source: str, reason: str, count: int = 1) -> None:
+        if count:
+            self.drops[source][reason] += count
+
+    def note(self, t: float, level: str, code: str, text: str, *, always: bool = False) -> None:
+        """Record a notice. A lasting fault is repeated now and then, not on every sample."""
+        self.counts[code] += 1
+        last = self.latest.get(code)
+        if always or last is None or abs(t - last.t) >= _REPEAT_AFTER:
+            self.latest[code] = Notice(float(t), level, code, text)
+            self._unread.append(self.latest[code])
+
+    def take(self) -> list[Notice]:
+        """The notices recorded since the last call."""
+        notices = list(self._unread)
+        self._unread.clear()
+        return notices

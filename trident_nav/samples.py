@@ -1,0 +1,110 @@
+"""Typed records into and out of the estimator. Frames and units: docs/conventions.md."""
+
+import enum
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from trident_nav._jit import Array
+
+_Vec = tuple[float, float, float]
+_Xyzw = tuple[float, float, float, float]
+_NAN = math.nan
+
+
+class ImuSample(NamedTuple):
+    """Rate (rad/s) and specific force (m/s²) in the IMU's axes, at time t (s)."""
+
+    t: float
+    gyro_x: float
+    gyro_y: float
+    gyro_z: float
+    accel_x: float
+    accel_y: float
+    accel_z: float
+
+
+class GnssSample(NamedTuple):
+    """A fix in degrees and metres above the ellipsoid. NaN marks what is unknown."""
+
+    t: float
+    lat: float
+    lon: float
+    alt: float
+    vel_e: float = _NAN
+    vel_n: float = _NAN
+    vel_u: float = _NAN
+    sd_e: float = _NAN
+    sd_n: float = _NAN
+    sd_u: float = _NAN
+    sd_vel_e: float = _NAN
+    sd_vel_n: float = _NAN
+    sd_vel_u: float = _NAN
+
+
+class BaroSample(NamedTuple):
+    """Static pressure in pascal."""
+
+    t: float
+    pressure: float
+
+
+class MagSample(NamedTuple):
+    """Magnetic field in the IMU's axes, in tesla or any other one unit."""
+
+    t: float
+    x: float
+    y: float
+    z: float
+
+
+Sample = ImuSample | GnssSample | BaroSample | MagSample
+
+
+class Mode(enum.IntEnum):
+    """What the estimate can be trusted for."""
+
+    WAITING = 0  # no estimate yet
+    ALIGNING = 1  # position, velocity and tilt are good; yaw is not known
+    NAVIGATING = 2
+    DEAD_RECKONING = 3  # no fix was accepted lately
+    LOST = 4  # dead reckoning has drifted too far to fly on
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", " ")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The state of base_link at the newest IMU sample."""
+
+    t: float
+    mode: Mode
+    yaw_valid: bool
+    lat: float
+    lon: float
+    alt: float
+    vel_enu: _Vec
+    quat_enu: _Xyzw  # base_link to ENU at the vehicle
+    pos_ecef: _Vec
+    quat_ecef: _Xyzw
+    pos_odom: _Vec
+    quat_odom: _Xyzw
+    vel_body: _Vec
+    rate_body: _Vec  # bias removed
+    force_body: _Vec  # bias removed
+    gyro_bias: _Vec  # what is subtracted from a reading, in base_link axes
+    accel_bias: _Vec
+    gnss_delay: float
+    cov_enu: Array  # 9 x 9: attitude (about fixed axes), velocity and position, in ENU
+    rate_variance: float
+
+
+class Notice(NamedTuple):
+    """Something the user should know. `code` is stable; `text` names cause and remedy."""
+
+    t: float
+    level: str  # info, warning or error
+    code: str
+    text: str
