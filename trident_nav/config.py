@@ -28,13 +28,12 @@ class Imu:
     gyro_range: float = parameter(34.9, "Rate at which the gyro clips, rad/s.", (0.1, 1e3))
     accel_range: float = parameter(156.9, "Force at which the IMU clips, m/s².", (10.0, 1e4))
     gyro_noise: float = parameter(5e-4, "Gyro noise without vibration, rad/s/√Hz.", (1e-8, 1.0))
-    accel_noise: float = parameter(1e-2, "Accelerometer noise likewise, m/s²/√Hz.", (1e-7, 10.0))
+    accel_noise: float = parameter(2e-2, "Accelerometer noise likewise, m/s²/√Hz.", (1e-7, 10.0))
     gyro_bias_sd: float = parameter(0.05, "Gyro bias at start, one sigma, rad/s.", (0.0, 1.0))
     accel_bias_sd: float = parameter(0.4, "Accelerometer bias at start, m/s².", (0.0, 5.0))
     gyro_bias_walk: float = parameter(5e-5, "Gyro bias drift, rad/s/√s.", (0.0, 0.1))
     accel_bias_walk: float = parameter(1e-3, "Accelerometer bias drift, m/s²/√s.", (0.0, 1.0))
     gyro_scale_sd: float = parameter(0.01, "Gyro scale error; 0 is not estimated.", (0.0, 0.2))
-    accel_scale_sd: float = parameter(0.01, "X", (0.0, 0.2))
     adaptive_noise: bool = parameter(True, "Raise the noise with vibration and innovations.")
 
 
@@ -55,7 +54,7 @@ class Gnss:
     position_sd: float = parameter(2.5, "Horizontal sigma where a fix gives none, m.", (1e-3, 100))
     velocity_sd: float = parameter(0.2, "Sigma where a velocity gives none, m/s.", (1e-3, 10.0))
     min_position_sd: float = parameter(0.05, "Floor on a fix's sigma, m.", (1e-3, 100.0))
-    min_velocity_sd: float = parameter(0.08, "Floor on a velocity's sigma, m/s.", (1e-3, 10.0))
+    min_velocity_sd: float = parameter(0.15, "Floor on a velocity's sigma, m/s.", (1e-3, 10.0))
     gate: float = parameter(5.5, "Innovations beyond this many sigma are rejected.", (2.0, 1e3))
 
 

@@ -21,7 +21,7 @@ _LEVELLING_TIME = 0.5  # s
 _TILT_SD = 0.2  # rad: the vehicle may be accelerating
 _SHARE_SD = math.radians(20.0)  # of each hypothesis
 _UNKNOWN_SPEED_SD = (15.0, 15.0, 3.0)  # m/s
-_COMPASS_DOUBT = -8.0  # log weight left to the headings that a compass rules out
+_COMPASS_DOUBT = -9.0  # log weight left to the headings that a compass rules out
 
 
 def row_at(core: Core, t: float) -> int:
@@ -72,10 +72,9 @@ def start(core: Core, bank: Records, fix: Array, t: float, q_eb: Quat | None = N
 
     sd = np.zeros(at.STATES)
     sd[at.ATT : at.ATT + 3] = _TILT_SD
-    sd[at.GYRO_BIAS : at.GNSS_ERROR] = np.repeat(
-        [getattr(config.imu, f"{sensor}_{part}_sd") for part in ("bias", "scale")
-         for sensor in ("gyro", "accel")], 3)
-    sd[at.DELAY] = config.gnss.delay_sd
+    sensor_sd = config.imu.gyro_bias_sd, config.imu.accel_bias_sd, config.imu.gyro_scale_sd
+    sd[at.GYRO_BIAS : at.GNSS_ERROR] = np.repeat(sensor_sd, 3)
+    sd[at.DELAY] = sd[at.POSITION_LEAD] = config.gnss.delay_sd
     if config.drag.enabled:
         sd[at.WIND : at.DRAG + 1] = drag.WIND_SD, drag.WIND_SD, drag.INITIAL_SD
     f.cov[:] = np.diag(sd**2)

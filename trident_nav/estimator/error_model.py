@@ -16,9 +16,12 @@ from trident_nav.estimator.layout import Core, Filter
 STEP = 0.125  # s, the longest covariance step
 YAW_LIMIT = math.radians(25.0)  # sigma beyond which one linear filter no longer holds
 _EXCITATION_TIME = 2.0  # s
-_WIND_WALK = 0.3  # m/s/√s
+_LEAST_ACCELERATION = 0.4  # m/s²
+_ACCEL_TIME = 0.08  # s over which acceleration is averaged
+_SWAY_TIME, _HOVER_TIME = 1.0, 5.0  # s for which each second-order error keeps its sign
+_WIND_WALK = 0.1  # m/s/√s
 _DRAG_WALK = 1e-3  # 1/s/√s
-_MAG_WALK = math.radians(0.03)  # rad/√s
+_MAG_WALK = math.radians(0.1)  # rad/√s
 _MAG_PER_TURN = 0.1  # rad/√rad: iron errors change with attitude
 
 
@@ -67,15 +70,15 @@ def transition(f: Filter, totals: Array, yaw_coupled: bool, out: Array) -> None:
             out, at.GYRO_BIAS + j, q1, lost, vec.scale(tipped, 0.5), vec.scale(tipped, h / 6.0)
         )
         _set_column(out, at.ACCEL_BIAS + j, q1, vec.ZERO, lost, vec.scale(lost, 0.5 * h))
-    for j in range(6):
-        mean = (totals[j] - f.anchor_totals[j]) / h
+        mean = (totals[at.ANGLE + j] - f.anchor_totals[at.ANGLE + j]) / h
         for i in range(at.NAV):
             out[i, at.GYRO_SCALE + j] = out[i, at.GYRO_BIAS + j] * mean
 
 
 @jitable
 def gnss_error_decay(core: Core, h: float) -> float:
-    lasting = core.config.gnss.correlation_time
+    """A receiver whose fixes show next to no white noise smooths them, so they wander slower."""
+    lasting = core.config.gnss.correlation_time / min(1.0, 100.0 * core.gnss.white_share)
     return math.exp(-h / lasting) if lasting > 0.0 else 1.0
 
 
@@ -90,12 +93,15 @@ def add_enu_variance(cov: Array, start: int, pos_e: Vec, variance: Vec) -> None:
 
 
 @jitable
-def _add_noise(core: Core, f: Filter, h: float, pos_e: Vec) -> None:
+def _add_noise(core: Core, f: Filter, h: float, pos_e: Vec, unmodelled: float) -> None:
     cov, imu, totals, since = f.cov, core.config.imu, core.totals, f.anchor_totals
+    f.accel_var = 0.0
     for i in range(3):
         angle = imu.gyro_noise**2 * h + totals[at.ANGLE_VAR + i] - since[at.ANGLE_VAR + i]
         speed = imu.accel_noise**2 * h + totals[at.SPEED_VAR + i] - since[at.SPEED_VAR + i]
         angle, speed = angle * core.noise_scale, speed * core.noise_scale
+        f.accel_var += speed / (3.0 * h * max(h, _ACCEL_TIME))
+        speed += unmodelled * h
         cov[at.ATT + i, at.ATT + i] += angle
         cov[at.VEL + i, at.VEL + i] += speed
         cov[at.VEL + i, at.POS + i] += 0.5 * h * speed
@@ -128,14 +134,45 @@ def _add_noise(core: Core, f: Filter, h: float, pos_e: Vec) -> None:
 
 
 @jitable
+def _doubt_turning(core: Core, f: Filter, h: float, up_b: Vec) -> None:
+    """Turning tells tilt from accelerometer bias. A turn that may be mere gyro bias must not."""
+    turn_var = kalman.variance_along(f.cov, at.GYRO_BIAS, up_b)
+    prior = core.config.imu.accel_bias_sd**2
+    for i in range(3):
+        k = at.ACCEL_BIAS + i
+        room = max(0.0, prior - f.cov[k, k]) * (1.0 - up_b[i] ** 2)
+        f.cov[k, k] += room * min(1.0, turn_var * _HOVER_TIME * h)
+
+
+@jitable
+def _acceleration_variance(f: Filter, axis_b: Vec, up_b: Vec) -> float:
+    """Along a level axis. Tilt and bias errors can both be large, and yet cancel."""
+    lever = vec.scale(vec.cross(up_b, axis_b), earth.STANDARD_GRAVITY)
+    total = kalman.variance_along(f.cov, at.ATT, lever)
+    for i in range(3):
+        total -= 2.0 * lever[i] * vec.dot(axis_b, vec.load(f.cov[at.ATT + i], at.ACCEL_BIAS))
+    return total + kalman.variance_along(f.cov, at.ACCEL_BIAS, axis_b)
+
+
+@jitable
 def _watch_excitation(f: Filter, h: float, vel_e: Vec, up_e: Vec, up_b: Vec) -> None:
-    """Noise in a hover looks like acceleration, and would pass for information on yaw."""
+    """Noise in a hover looks like acceleration, and would pass for information on yaw.
+
+    Either a change of velocity or the acceleration itself must stand four sigma clear.
+    """
     slow = vec.blend(vec.load(f.slow_vel_e, 0), vel_e, h / (h + _EXCITATION_TIME))
+    accel_e = vec.blend(vec.load(f.slow_accel_e, 0), vec.load(f.accel_e, 0), h / (h + 0.5))
     vec.store(f.slow_vel_e, 0, slow)
+    vec.store(f.slow_accel_e, 0, accel_e)
     change = vec.norm(vec.reject(vec.sub(vel_e, slow), up_e))
     total = f.cov[3, 3] + f.cov[4, 4] + f.cov[5, 5]
-    variance = 0.5 * (total - kalman.variance_along(f.cov, at.VEL, up_b))
-    if change * change > 0.2**2 + 16.0 * variance:
+    excited = change**2 > 0.2**2 + 8.0 * (total - kalman.variance_along(f.cov, at.VEL, up_b))
+    level_e = vec.reject(accel_e, up_e)
+    size = vec.norm(level_e)
+    if not excited and size > _LEAST_ACCELERATION:
+        axis_b = quat.inverse_adjoint(quat.load(f.trident, 0), vec.scale(level_e, 1.0 / size))
+        excited = size**2 > _LEAST_ACCELERATION**2 + 16.0 * _acceleration_variance(f, axis_b, up_b)
+    if excited:
         f.excited_until = f.t + _EXCITATION_TIME
 
 
@@ -165,12 +202,18 @@ def propagate(core: Core, f: Filter) -> None:
     up_e = earth.enu_axes(pos_e)[2]
     up_b = quat.inverse_adjoint(q_eb, up_e)
     accel_e = vec.scale(vec.sub(vel_e, trident.recover(trident.load(f.anchor))[1]), 1.0 / h)
-    vec.store(f.accel_e, 0, vec.blend(vec.load(f.accel_e, 0), accel_e, min(1.0, h / 0.08)))
+    vec.store(f.accel_e, 0, vec.blend(vec.load(f.accel_e, 0), accel_e, min(1.0, h / _ACCEL_TIME)))
     imu_buffer.totals_at(core.imu, f.index, f.t, core.totals)
     coasting = f.t - core.gnss.fused_t > 1.5 * core.gnss.period + 0.5
-    transition(f, core.totals, coasting or f.t < f.excited_until, core.transition)
+    coupled = coasting or f.t < f.excited_until
+    transition(f, core.totals, coupled, core.transition)
     kalman.transform(f.cov, core.transition, core.product)
-    _add_noise(core, f, h, pos_e)
+    # What Φ leaves out of a yaw error's effect counts as noise: its square, or else all of it.
+    yaw_var = min(kalman.variance_along(f.cov, at.ATT, up_b), 1.0)
+    level_e = vec.reject(vec.load(f.slow_accel_e, 0), up_e)
+    left_out = vec.dot(level_e, level_e) * (0.75 * yaw_var**2 if coupled else yaw_var)
+    _add_noise(core, f, h, pos_e, left_out * _SWAY_TIME)
+    _doubt_turning(core, f, h, up_b)
     _watch_excitation(f, h, vel_e, up_e, up_b)
     if core.hypotheses > 1:
         _limit_yaw(core, f, up_b)

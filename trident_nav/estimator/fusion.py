@@ -63,6 +63,7 @@ def _fuse_gnss_part(core: Core, bank: Records, fix: Array, source: int, trusted:
             fused = _passes(core, f, math.inf)
             seen.nis = nis
         if fused:
+            gnss.restrict(f, seen)
             error_model.correct(core, f)
     return fused
 
@@ -71,14 +72,14 @@ def _fuse_gnss_part(core: Core, bank: Records, fix: Array, source: int, trusted:
 def fuse_fix(core: Core, bank: Records, fix: Array, log: Array) -> int:
     """Velocity first: it mends the drift that would otherwise shut the gate on position."""
     best, seen = bank[core.best], core.innovation
-    t, excited, verdict, ratio = best.t, best.t < best.excited_until, at.DONE, 0.0
+    t, verdict = best.t, at.DONE
     integrity.compare_with_previous(core, fix)
     velocity_fused = False
     if gnss.has_velocity(fix):
         velocity_fused = _fuse_gnss_part(core, bank, fix, at.FROM_VELOCITY, True)
         _log(core, log, t, at.FROM_VELOCITY, velocity_fused)
         verdict = integrity.judge_velocity(core, t, vec.load(seen.residual, 0), velocity_fused)
-        ratio = seen.nis / seen.rows
+        integrity.watch_yaw(core, best, seen)
         gnss.learn_velocity_noise(core, seen)
         standstill.watch_gnss(core, fix)
     trusted = not integrity.on_probation(core, t)
@@ -87,13 +88,13 @@ def fuse_fix(core: Core, bank: Records, fix: Array, log: Array) -> int:
     if fused:
         gnss.learn_position_noise(core, fix, seen)
     if fused and not gnss.has_velocity(fix):
-        ratio = seen.nis / seen.rows
+        integrity.watch_yaw(core, best, seen)
     if verdict == at.DONE:
         miss = vec.load(seen.residual, 0)
         verdict = integrity.judge_position(core, t, miss, fused, velocity_fused)
     if core.hypotheses > 1:
         hypotheses.rank(core, bank)
-    return integrity.judge_yaw(core, ratio, excited) if verdict == at.DONE else verdict
+    return integrity.judge_yaw(core) if verdict == at.DONE else verdict
 
 
 @jitable

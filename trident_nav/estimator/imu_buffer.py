@@ -10,7 +10,7 @@ LONGEST_GAP = 3.0  # s; beyond it the attitude is a guess, and the filter aligns
 _VIBRATION_TIME = 0.25  # s
 _SMOOTH_TIME = 0.02  # s; well above the period of rotor vibration, well below a manoeuvre's
 _SLOW_TIME = 1.0  # s
-_ALIASED = (1e-3, 1e-2)  # share of the vibration's power that folds down to the filter's band
+_ALIASED = 0.01  # share of the vibration's power that folds down to the filter's band
 _CLIPPED = 0.01  # s: a third of the reading may be missing, for a tenth of a second
 _LOWEST_RAIL = (4.0, 15.0)  # just under the narrowest ranges made: 250 deg/s and 2 g
 _SURPRISE = (0.1, 0.5)  # rad/s and m/s² by which even a calm vehicle may change in a gap
@@ -113,7 +113,7 @@ def push(core: Core, sample: Array) -> None:
         activity[i] += slow * ((smooth[i] - imu.slow[i]) ** 2 - activity[i])
         noise_rate[i] = _CLIPPED * lost[i // 3] ** 2
         if adaptive:
-            noise_rate[i] += core.tune[6 + i // 3] * max(vibration[i], power) * period
+            noise_rate[i] += _ALIASED * max(vibration[i], power) * period
         if missing > 0.0:
             # Each lost sample takes its share of the vibration with it, and the trend may turn.
             turn = (activity[i] + _SURPRISE[i // 3] ** 2) * min(1.0, missing / 0.2) ** 2

@@ -7,16 +7,17 @@ from trident_nav.config import Config
 # body axes. A state that is switched off has zero variance, so it never moves.
 ATT, VEL, POS = 0, 3, 6
 GYRO_BIAS, ACCEL_BIAS = 9, 12
-GYRO_SCALE, ACCEL_SCALE = 15, 18
-GNSS_ERROR = 21  # the slowly wandering part of the fixes' error, ECEF
-DELAY = 24
-BARO_OFFSET = 25
-MAG_OFFSET = 26
-WIND = 27  # east, north
-DRAG = 29
-STATES = 32  # padded, so that rows fill whole vector registers
+GYRO_SCALE = 15
+GNSS_ERROR = 18  # the slowly wandering part of the fixes' error, ECEF
+DELAY = 21
+POSITION_LEAD = 22  # over velocity: receivers smooth their velocity
+BARO_OFFSET = 23
+MAG_OFFSET = 24
+WIND = 25  # east, north
+DRAG = 27
+STATES = 28
 NAV = 9  # the states that the IMU drives
-DRIVERS = 21  # the states on which those depend
+DRIVERS = 18  # the states on which those depend
 
 HYPOTHESES = 8
 HEAD = HYPOTHESES  # the bank's last entry is the best filter carried on to the newest sample
@@ -58,7 +59,9 @@ class Filter:
     anchor_totals: Array = array(12)
     extra_noise: Array = array(STATES)  # variance to add in the next step
     accel_e: Array = array(3)
+    accel_var: float  # of its noise, per axis
     slow_vel_e: Array = array(3)
+    slow_accel_e: Array = array(3)
     excited_until: float  # while true acceleration stands clear of the noise
     log_weight: float
 
@@ -119,6 +122,8 @@ class GnssState:
     first_miss: Array = array(3)  # and the one that began the run
     doppler_miss: Array = array(3)  # motion of the fixes less the integral of their velocity
     distress: float
+    sideways: float
+    sideways_var: float
 
 
 class BaroState:
@@ -190,7 +195,6 @@ class Core:
     stale: bool  # the head must be taken again from the best filter
     horizon: float  # how long a measurement may be waited for
     noise_scale: float
-    tune: Array = array(24)
     motion_t: float  # when standstill and drag were last considered
     motion_totals: Array = array(12)
     imu: ImuBuffer

@@ -31,8 +31,6 @@ TRAJECTORY = np.dtype([(name, float) for name in output.COLUMNS])
 INNOVATIONS = np.dtype([(name, float) for name in fusion.LOG_COLUMNS])
 KINDS: tuple[type[Sample], ...] = (ImuSample, GnssSample, BaroSample, MagSample)
 INPUTS = ("imu", "gnss", "baro", "mag")
-TUNE = np.zeros(24)
-TUNE[:11] = 0.05, 0.1, 0.05, 0.1, 0.3, 0.1, 1e-3, 1e-2, 4.0, 5.0, 1.0
 
 _NO_ROWS = np.empty((0, len(output.COLUMNS)))
 
@@ -64,7 +62,6 @@ class Engine:
         self._next_input, self._written = self._cores["next_input"], self._cores["rows_written"]
         self._logged, self._started = self._cores["logged"], self._cores["started"]
         _mirror(config, self.core.config)
-        self.core.tune[:] = TUNE
         q_bi = euler2quat(*np.radians(config.imu.rotation_deg))
         self.mount(q_bi, config.imu.position, config.gnss.antenna)
         self.supervisor.stop(forget_time=True)

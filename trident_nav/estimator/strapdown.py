@@ -36,22 +36,21 @@ def step(state: Trident, rate0: Vec, force0: Vec, rate1: Vec, force1: Vec, h: fl
 
 
 @jitable
-def corrected(reading: Vec, value: Array, bias: int) -> Vec:
-    """A reading with its bias (at index `bias`) and its scale error taken out."""
-    scale = bias + at.GYRO_SCALE - at.GYRO_BIAS
-    return (
-        reading[0] * (1.0 - value[scale]) - value[bias],
-        reading[1] * (1.0 - value[scale + 1]) - value[bias + 1],
-        reading[2] * (1.0 - value[scale + 2]) - value[bias + 2],
-    )
+def corrected_rate(reading: Vec, value: Array) -> Vec:
+    scale = vec.load(value, at.GYRO_SCALE)
+    excess = (reading[0] * scale[0], reading[1] * scale[1], reading[2] * scale[2])
+    return vec.sub(vec.sub(reading, excess), vec.load(value, at.GYRO_BIAS))
+
+
+@jitable
+def corrected_force(reading: Vec, value: Array) -> Vec:
+    return vec.sub(reading, vec.load(value, at.ACCEL_BIAS))
 
 
 @jitable
 def _readings(row: Array, value: Array) -> tuple[Vec, Vec]:
-    return (
-        corrected(vec.load(row, at.RATE), value, at.GYRO_BIAS),
-        corrected(vec.load(row, at.FORCE), value, at.ACCEL_BIAS),
-    )
+    rate, force = vec.load(row, at.RATE), vec.load(row, at.FORCE)
+    return corrected_rate(rate, value), corrected_force(force, value)
 
 
 @jitable

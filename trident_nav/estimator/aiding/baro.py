@@ -52,6 +52,6 @@ def learn(core: Core, seen: Innovation, fused: bool) -> bool:
     state = core.baro
     if fused:
         # Errors last for several samples, so each counts for less than its size suggests.
-        state.variance += 0.05 * (core.tune[8] * seen.residual[0] ** 2 - state.variance)
+        state.variance += 0.05 * (4.0 * seen.residual[0] ** 2 - state.variance)
     state.rejected = 0 if fused else state.rejected + 1
     return state.rejected % 30 == 29

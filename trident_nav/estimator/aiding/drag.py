@@ -16,6 +16,7 @@ from trident_nav.estimator.layout import Core, Filter, Innovation
 
 GATE = 4.0
 INITIAL, INITIAL_SD, WIND_SD = 0.15, 0.1, 4.0  # 1/s, 1/s, m/s
+_MISFIT_TIME = 0.5  # s
 _FIT_TIME = 10.0  # s
 
 
@@ -32,17 +33,17 @@ def force(core: Core, f: Filter, mean_force: Vec, span: float, out: Innovation) 
     east_b, north_b = quat.inverse_adjoint(q_eb, east), quat.inverse_adjoint(q_eb, north)
     air_b = vec.add_scaled(quat.inverse_adjoint(q_eb, vel_e), east_b, -f.value[at.WIND])
     air_b, k = vec.add_scaled(air_b, north_b, -f.value[at.WIND + 1]), f.value[at.DRAG]
-    measured = strapdown.corrected(mean_force, f.value, at.ACCEL_BIAS)
+    measured = strapdown.corrected_force(mean_force, f.value)
     kalman.clear(out, 2)
     for i in range(2):
         row = out.jacobian[i]
         out.residual[i] = measured[i] + k * air_b[i]
-        # Misfit lasts about a second, so the samples within one are not independent.
-        out.noise[i] = (core.drag.residual_var + 0.05**2) * max(1.0, core.tune[10] / span)
+        # Misfit lasts a while, so samples that lie close together are not independent.
+        out.noise[i] = (core.drag.residual_var + 0.05**2) * max(1.0, _MISFIT_TIME / span)
         vec.store(row, at.ATT, vec.scale(vec.cross(vec.AXES[i], air_b), -k))
         row[at.VEL + i], row[at.DRAG] = -k, -air_b[i]
         row[at.WIND], row[at.WIND + 1] = k * east_b[i], k * north_b[i]
-        row[at.ACCEL_BIAS + i], row[at.ACCEL_SCALE + i] = 1.0, mean_force[i]
+        row[at.ACCEL_BIAS + i] = 1.0
 
 
 @jitable

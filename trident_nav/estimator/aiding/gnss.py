@@ -14,6 +14,9 @@ from trident_nav.estimator.layout import Core, Filter, Innovation
 
 _ABSURD_SD = 1e4  # m or m/s; drivers write such figures to mean "unknown"
 _STAMP_JITTER = 0.01  # s
+_LEAST_WHITE_SHARE = 1e-3
+_LEAST_VELOCITY_SCALE, _MOST_SCALE = 0.05, 100.0  # of variance
+_RATE = 0.05  # per fix, of the logarithm of a noise scale
 
 
 @jitable
@@ -64,8 +67,9 @@ def position(core: Core, f: Filter, fix: Array, out: Innovation) -> None:
     lever_b = vec.load(core.lever_b, 0)
     miss_e = vec.sub(vec.sub(vec.load(fix, at.FIX_POS), pos_e), quat.adjoint(q_eb, lever_b))
     miss_e = vec.sub(miss_e, vec.load(f.value, at.GNSS_ERROR))
-    miss_e = vec.add_scaled(miss_e, vel_e, _lateness(f, fix))
-    moving = f.t < f.excited_until or vec.norm(vel_e) > 2.0
+    late = _lateness(f, fix) - f.value[at.POSITION_LEAD]
+    vel_e = vec.add_scaled(vel_e, vec.load(f.accel_e, 0), -0.5 * late)
+    miss_e = vec.add_scaled(miss_e, vel_e, late)
     jitter = _STAMP_JITTER if core.config.imu.adaptive_noise else 0.0
     axes = earth.enu_axes(vec.load(fix, at.FIX_POS))
     kalman.clear(out, 3)
@@ -77,7 +81,7 @@ def position(core: Core, f: Filter, fix: Array, out: Innovation) -> None:
         vec.store(row, at.ATT, vec.cross(lever_b, axis_b))
         vec.store(row, at.POS, axis_b)
         vec.store(row, at.GNSS_ERROR, axes[i])
-        row[at.DELAY] = -speed if moving else 0.0
+        row[at.DELAY], row[at.POSITION_LEAD] = -speed, speed if has_velocity(fix) else 0.0
 
 
 @jitable
@@ -86,7 +90,7 @@ def velocity(core: Core, f: Filter, fix: Array, out: Innovation) -> None:
     lever_b, accel_e = vec.load(core.lever_b, 0), vec.load(f.accel_e, 0)
     sample = core.imu.rows[f.index % at.BUFFER]
     reading = vec.load(sample, at.RATE)
-    rate_b = strapdown.corrected(reading, f.value, at.GYRO_BIAS)
+    rate_b = strapdown.corrected_rate(reading, f.value)
     swing_b = vec.cross(vec.sub(rate_b, quat.inverse_adjoint(q_eb, earth.RATE_E)), lever_b)
     vel_e = vec.add_scaled(vec.add(vel_e, quat.adjoint(q_eb, swing_b)), accel_e, -_lateness(f, fix))
     jitter = _STAMP_JITTER if core.config.imu.adaptive_noise else 0.0
@@ -103,7 +107,20 @@ def velocity(core: Core, f: Filter, fix: Array, out: Innovation) -> None:
         for j in range(3):
             row[at.GYRO_SCALE + j] = by_rate[j] * reading[j]
         out.noise[i] += vec.dot(by_rate, by_rate) * sample[at.VIBRATION]
-        row[at.DELAY] = -accel if f.t < f.excited_until else 0.0
+        row[at.DELAY] = -accel
+
+
+@jitable
+def restrict(f: Filter, out: Innovation) -> None:
+    """Learn the delay only from a change of acceleration that stands clear of the IMU's noise.
+
+    That noise is in both residual and Jacobian, and the two together would pass for a delay.
+    """
+    change = vec.sub(vec.load(f.accel_e, 0), vec.load(f.slow_accel_e, 0))
+    if f.t >= f.excited_until:
+        kalman.freeze(out, at.DELAY, at.POSITION_LEAD + 1)
+    elif vec.dot(change, change) < 16.0 * f.accel_var:
+        kalman.freeze(out, at.DELAY, at.DELAY + 1)
 
 
 @jitable
@@ -115,14 +132,14 @@ def learn_position_noise(core: Core, fix: Array, seen: Innovation) -> None:
     state = core.gnss
     if core.config.gnss.correlation_time > 0.0:
         ratio = min(seen.nis / seen.rows, 5.0)
-        state.white_share *= math.exp(0.1 * (ratio - 1.0))
-        state.white_share = min(max(state.white_share, 1e-3), 4.0)
+        state.white_share *= math.exp(2.0 * _RATE * (ratio - 1.0))
+        state.white_share = min(max(state.white_share, _LEAST_WHITE_SHARE), 4.0)
         for i in range(3):
             state.error_var[i] = fix[at.FIX_POS_VAR + i]
 
 
 @jitable
-def whitened(seen: Innovation) -> Vec:
+def _whitened(seen: Innovation) -> Vec:
     return (
         seen.residual[0] / math.sqrt(seen.spread[0, 0]),
         seen.residual[1] / math.sqrt(seen.spread[1, 1]),
@@ -133,14 +150,13 @@ def whitened(seen: Innovation) -> Vec:
 @jitable
 def learn_velocity_noise(core: Core, seen: Innovation) -> None:
     """Large innovations that persist from fix to fix blame the IMU; others blame the receiver."""
-    state, now = core.gnss, whitened(seen)
+    state, now = core.gnss, _whitened(seen)
     if core.config.imu.adaptive_noise:
-        tune = core.tune
         excess = min(seen.nis / seen.rows, 5.0) - 1.0
         persistence = vec.dot(now, vec.load(state.last_residual, 0)) / seen.rows
         persistence = min(max(persistence, -3.0), 3.0)
-        core.noise_scale *= math.exp(tune[0] * excess + tune[1] * persistence)
-        core.noise_scale = min(max(core.noise_scale, tune[4]), 100.0)
-        state.velocity_scale *= math.exp(tune[2] * excess - tune[3] * persistence)
-        state.velocity_scale = min(max(state.velocity_scale, tune[5]), 100.0)
+        imu_scale = core.noise_scale * math.exp(_RATE * (excess + 2.0 * persistence))
+        own_scale = state.velocity_scale * math.exp(_RATE * (excess - 2.0 * persistence))
+        core.noise_scale = min(max(imu_scale, 1.0), _MOST_SCALE)
+        state.velocity_scale = min(max(own_scale, _LEAST_VELOCITY_SCALE), _MOST_SCALE)
     vec.store(state.last_residual, 0, now)

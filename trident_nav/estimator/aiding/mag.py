@@ -13,8 +13,9 @@ from trident_nav.estimator import layout as at
 from trident_nav.estimator.layout import Core, Filter, Innovation
 
 GATE = 3.5
-OFFSET_SD = math.radians(7.0)
-_LEAST_SD = math.radians(1.5)
+OFFSET_SD = math.radians(5.0)
+_LEAST_SD = math.radians(4.0)  # errors last for many samples
+_ESTABLISHED_SD, _ESTABLISHED_TIME = math.radians(3.0), 10.0
 _NORM_TOLERANCE = 0.1
 _DIP_TOLERANCE = math.radians(6.0)
 _RELEARN_AFTER = 10.0  # s
@@ -68,11 +69,14 @@ def heading(core: Core, f: Filter, sample: Array, out: Innovation) -> None:
 
 @jitable
 def restrict(f: Filter, out: Innovation) -> None:
-    """While motion shows yaw, the compass only learns its own offset."""
+    """While recent motion has established yaw, the compass only learns its own offset."""
     kalman.freeze(out, at.VEL, at.GYRO_BIAS)
     kalman.freeze(out, at.ACCEL_BIAS, at.MAG_OFFSET)
     kalman.freeze(out, at.WIND, at.STATES)
-    up_b = vec.ZERO if f.t < f.excited_until else error_model.up_in_body(f)
+    up_b = error_model.up_in_body(f)
+    established = kalman.variance_along(f.cov, at.ATT, up_b) < _ESTABLISHED_SD ** 2
+    if established and f.t < f.excited_until + _ESTABLISHED_TIME:
+        up_b = vec.ZERO
     kalman.confine(out, at.ATT, up_b)
     kalman.confine(out, at.GYRO_BIAS, up_b)
 

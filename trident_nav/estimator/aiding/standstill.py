@@ -69,7 +69,7 @@ def velocity(f: Filter, out: Innovation) -> None:
 def rate(core: Core, f: Filter, mean_rate: Vec, span: float, out: Innovation) -> None:
     """The gyro should read the Earth's rate. That says too little of yaw to be used for it."""
     earth_b = quat.inverse_adjoint(quat.load(f.trident, 0), earth.RATE_E)
-    turning = vec.sub(strapdown.corrected(mean_rate, f.value, at.GYRO_BIAS), earth_b)
+    turning = vec.sub(strapdown.corrected_rate(mean_rate, f.value), earth_b)
     kalman.clear(out, 3)
     for i in range(3):
         out.residual[i] = turning[i]

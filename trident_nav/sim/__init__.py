@@ -1,0 +1,1 @@
+"""Simulated multirotor flights with exact truth."""
