@@ -26,6 +26,7 @@ Records = Any  # an array of structs; numpy's types cannot say of which
 F = TypeVar("F", bound=Callable[..., Any])
 S = TypeVar("S")
 
+_STRUCTS = ("config", "layout", "samples")  # modules that hold no kernel, yet shape them
 # Division by zero gives inf, as in numpy: the loop checks its results, and must not raise.
 # Kernels allocate nothing, so they need no reference counts.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
@@ -36,8 +37,9 @@ def _cache_folder() -> str:
     package = Path(__file__).resolve().parent
     digest = hashlib.sha256(str(package).encode())
     for path in sorted(package.rglob("*.py")):
-        if path.parent.name not in ("analysis", "cli", "drivers", "ros", "sim"):
-            digest.update(path.read_bytes())
+        source = path.read_bytes()
+        if b"@jitable" in source or b"@kernel" in source or path.stem in _STRUCTS:
+            digest.update(source)
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     default = package / "__pycache__" if os.access(package, os.W_OK) else Path(user_cache)
     return str(Path(numba.config.CACHE_DIR or default, f"trident_nav-{digest.hexdigest()[:16]}"))

@@ -1,5 +1,6 @@
 """Where the estimator and the intake report what they dropped, and why."""
 
+import math
 from collections import Counter, defaultdict, deque
 
 from trident_nav.samples import Notice
@@ -21,11 +22,12 @@ class Journal:
             self.drops[source][reason] += count
 
     def note(self, t: float, level: str, code: str, text: str, *, always: bool = False) -> None:
-        """Record a notice. A lasting fault is repeated now and then, not on every sample."""
+        """Record a notice. A lasting fault is repeated now and then; information is not."""
         self.counts[code] += 1
         last = self.latest.get(code)
-        if always or last is None or abs(t - last.t) >= _REPEAT_AFTER:
-            self.latest[code] = Notice(float(t), level, code, text)
+        repeat = _REPEAT_AFTER if level != "info" else math.inf
+        if always or last is None or abs(t - last.t) >= repeat:
+            self.latest[code] = Notice(float(t) if math.isfinite(t) else 0.0, level, code, text)
             self._unread.append(self.latest[code])
 
     def take(self) -> list[Notice]:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from trident_nav._jit import Array, jitable
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
@@ -102,6 +104,17 @@ def log(q: Quat) -> Vec:
     sine = vec.norm(imaginary(q))
     ratio = 2.0 * math.atan2(sine, abs(q[0])) / sine if sine > 0.0 else 2.0
     return vec.scale(imaginary(q), math.copysign(ratio, q[0]))
+
+
+def matrix(q: Quat) -> Array:
+    """The rotation matrix of a unit quaternion."""
+    w, x, y, z = q
+    half = (
+        (0.5 - y * y - z * z, x * y - w * z, x * z + w * y),
+        (x * y + w * z, 0.5 - x * x - z * z, y * z - w * x),
+        (x * z - w * y, y * z + w * x, 0.5 - x * x - y * y),
+    )
+    return 2.0 * np.array(half)
 
 
 def between(a: Vec, b: Vec) -> Quat:

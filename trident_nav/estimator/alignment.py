@@ -45,16 +45,14 @@ def mean_force(core: Core, index: int) -> Vec:
     return vec.scale(total, 1.0 / (end - first + 1))
 
 
-def _matrix(q: Quat) -> Array:
-    return np.array([quat.adjoint(q, axis) for axis in vec.AXES]).T
-
-
 def start(core: Core, bank: Records, fix: Array, t: float, q_eb: Quat | None = None) -> None:
-    """Begin at a fix taken at time t. Without an attitude: level, at every yaw."""
+    """Begin at a fix taken at time t. Without a guess of attitude, begin at every yaw."""
     config, index, antenna_e = core.config, row_at(core, t), vec.load(fix, at.FIX_POS)
     q_en = earth.enu_rotation(*earth.to_geodetic(antenna_e)[:2])
     core.yaw_given = q_eb is not None
-    q_eb = q_eb or quat.product(q_en, quat.between(mean_force(core, index), vec.AXES[2]))
+    guess = q_eb or q_en
+    up_e = quat.adjoint(q_en, vec.AXES[2])
+    q_eb = quat.product(quat.between(quat.adjoint(guess, mean_force(core, index)), up_e), guess)
     vel_n = fix[at.FIX_VEL : at.FIX_VEL + 3]
     known = ~np.isnan(vel_n) & gnss.has_velocity(fix)
     vel_e = quat.adjoint(q_en, vec.load(np.where(known, vel_n, 0.0), 0))
@@ -78,7 +76,7 @@ def start(core: Core, bank: Records, fix: Array, t: float, q_eb: Quat | None = N
     if config.drag.enabled:
         sd[at.WIND : at.DRAG + 1] = drag.WIND_SD, drag.WIND_SD, drag.INITIAL_SD
     f.cov[:] = np.diag(sd**2)
-    to_body, to_ecef = _matrix(quat.product(quat.conjugate(q_eb), q_en)), _matrix(q_en)
+    to_body, to_ecef = quat.matrix(quat.product(quat.conjugate(q_eb), q_en)), quat.matrix(q_en)
     vel_var = np.where(known, fix[at.FIX_VEL_VAR :], np.square(_UNKNOWN_SPEED_SD))
     pos_var = fix[at.FIX_POS_VAR : at.FIX_VEL_VAR]
     wander = pos_var * (config.gnss.correlation_time > 0.0)
@@ -122,7 +120,7 @@ def _turn(core: Core, f: Filter, angle: float) -> None:
     f.anchor[:] = f.trident
     f.value[at.MAG_OFFSET] -= angle
     change = np.eye(at.STATES)
-    change[at.GNSS_ERROR : at.DELAY, at.GNSS_ERROR : at.DELAY] = _matrix(turn)
+    change[at.GNSS_ERROR : at.DELAY, at.GNSS_ERROR : at.DELAY] = quat.matrix(turn)
     _change_covariance(f, change)
 
 

@@ -127,10 +127,10 @@ def _add_noise(core: Core, f: Filter, h: float, pos_e: Vec, unmodelled: float) -
         for i in range(at.WIND, at.WIND + 2):
             cov[i, i] += _WIND_WALK**2 * h if cov[i, i] < 25.0 else 0.0
         cov[at.DRAG, at.DRAG] += _DRAG_WALK**2 * h if cov[at.DRAG, at.DRAG] < 0.01 else 0.0
-    extra = f.extra_noise
     for i in range(at.STATES):
-        cov[i, i] += extra[i]
-        extra[i] = 0.0
+        cov[i, i] += f.extra_noise[i]
+        f.value[i] += f.extra_value[i]
+        f.extra_noise[i] = f.extra_value[i] = 0.0
 
 
 @jitable

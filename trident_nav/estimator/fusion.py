@@ -99,8 +99,8 @@ def fuse_fix(core: Core, bank: Records, fix: Array, log: Array) -> int:
 
 @jitable
 def _reopen(f: Filter, state: int, residual: float) -> None:
-    """Give an offset a new value. It is as uncertain as the sum that it completes."""
-    f.value[state] += residual
+    """Give an offset a new value. It comes with the next step, where the smoother can see it."""
+    f.extra_value[state] = residual
     f.extra_noise[state] = 100.0**2 if state == at.BARO_OFFSET else 0.5**2
 
 

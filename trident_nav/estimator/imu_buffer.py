@@ -85,7 +85,8 @@ def push(core: Core, sample: Array) -> None:
     imu, t = core.imu, sample[0]
     reading, noise_rate = core.totals[:6], core.totals[6:]
     lost = _calibrate(core, sample, reading)
-    imu.clipped += lost[0] + lost[1] > 0.0
+    if lost[0] + lost[1] > 0.0:
+        imu.clipped, imu.clipped_t = imu.clipped + 1, t
     if imu.count == 0:
         imu.first_t = t
         for i in range(6):
@@ -121,8 +122,8 @@ def push(core: Core, sample: Array) -> None:
 
     if h > 3.5 * period:
         # The samples at a gap's ends hold vibration, which must not be drawn across it.
-        imu.gaps += 1
-        imu.longest_gap = max(imu.longest_gap, h)
+        if h > imu.longest_gap:
+            imu.longest_gap, imu.gap_t = h, t
         _append(imu, t - h + period, smooth, noise_rate)
         _append(imu, t - period, smooth, noise_rate)
     _append(imu, t, reading, noise_rate)

@@ -58,6 +58,7 @@ class Filter:
     anchor: Array = array(12)
     anchor_totals: Array = array(12)
     extra_noise: Array = array(STATES)  # variance to add in the next step
+    extra_value: Array = array(STATES)  # and the change of value that goes with it
     accel_e: Array = array(3)
     accel_var: float  # of its noise, per axis
     slow_vel_e: Array = array(3)
@@ -93,8 +94,9 @@ class ImuBuffer:
     peak: Array = array(6)
     peak_hits: Array = array(6)
     clipped: int
-    gaps: int
+    clipped_t: float
     longest_gap: float
+    gap_t: float
 
 
 class Queues:
@@ -179,6 +181,7 @@ class Step:
     before: Filter
     after: Filter
     transition: Array = array(NAV, DRIVERS)
+    decay: float  # of the GNSS error
 
 
 class Core:

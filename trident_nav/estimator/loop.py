@@ -42,6 +42,7 @@ def _advance(core: Core, bank: Records, i: int, end: float, trace: Records) -> N
         if traced:
             entry = trace[core.traced]
             entry.after = f
+            entry.decay = error_model.gnss_error_decay(core, f.t - entry.before.t)
             for row in range(at.NAV):
                 for column in range(at.DRIVERS):
                     entry.transition[row, column] = core.transition[row, column]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from transforms3d.euler import euler2quat
 
 from trident_nav._jit import Array, Records, records
+from trident_nav.algebra.quaternion import Quat
 from trident_nav.config import Config
 from trident_nav.estimator import fusion, loop, output
 from trident_nav.estimator import layout as at
@@ -35,6 +36,15 @@ INPUTS = ("imu", "gnss", "baro", "mag")
 _NO_ROWS = np.empty((0, len(output.COLUMNS)))
 
 
+def columns(table: Table, *names: str) -> Array:
+    return np.column_stack([table[name] for name in names])
+
+
+def mounting_rotation(config: Config) -> Quat:
+    w, x, y, z = euler2quat(*np.radians(config.imu.rotation_deg))
+    return w, x, y, z
+
+
 def _mirror(section: Any, target: Any) -> None:
     for name in target.dtype.names:
         value = getattr(section, name)
@@ -49,21 +59,20 @@ class Engine:
 
     def __init__(self, config: Config, journal: Journal | None = None) -> None:
         self.config, self.journal = config, journal or Journal()
-        self._cores, self.bank = records(at.Core, 1), records(at.Filter, at.HYPOTHESES + 1)
-        self.core: at.Core = self._cores[0]
+        self.cores, self.bank = records(at.Core, 1), records(at.Filter, at.HYPOTHESES + 1)
+        self.core: at.Core = self.cores[0]
         self.supervisor = Supervisor(self.core, self.bank, self.journal)
-        self.on_innovations: Callable[[Table], None] = lambda table: None
+        self.on_innovations: list[Callable[[Table], None]] = []
         self.on_steps: Callable[[Records], None] = lambda steps: None
         self.trace = records(at.Step, 0)
         self._log = np.empty((1024, len(fusion.LOG_COLUMNS)))
         self._snapshot, self._cov_enu = self.core.output.snapshot, self.core.output.cov_enu
         self._drops = self.core.drops
         # Plain views, since a record's attributes are slow to reach from Python.
-        self._next_input, self._written = self._cores["next_input"], self._cores["rows_written"]
-        self._logged, self._started = self._cores["logged"], self._cores["started"]
+        self._next_input, self._written = self.cores["next_input"], self.cores["rows_written"]
+        self._logged, self._started = self.cores["logged"], self.cores["started"]
         _mirror(config, self.core.config)
-        q_bi = euler2quat(*np.radians(config.imu.rotation_deg))
-        self.mount(q_bi, config.imu.position, config.gnss.antenna)
+        self.mount(mounting_rotation(config), config.imu.position, config.gnss.antenna)
         self.supervisor.stop(forget_time=True)
         self.feed(np.empty((0, at.INPUT_WIDTH)))  # compile, or load the cache, before data comes
 
@@ -82,18 +91,19 @@ class Engine:
         while True:
             event = self._run(inputs, rows)
             if self._logged[0]:
-                self.on_innovations(self._log[: self._logged[0]].copy().view(INNOVATIONS)[:, 0])
+                for listener in self.on_innovations:
+                    listener(self._log[: self._logged[0]].copy().view(INNOVATIONS)[:, 0])
                 self._logged[0] = 0
             if len(self.trace):
                 self.on_steps(self.trace[: self.core.traced])
                 self.core.traced = 0
             if event == at.DONE:
                 return rows[: self._written[0]].view(TRAJECTORY)[:, 0]
-            self.supervisor.handle(event, inputs[min(self._next_input[0], len(inputs) - 1)])
+            self.supervisor.handle(event, inputs[self._next_input[0] :])
 
     def _run(self, inputs: Array, rows: Array) -> int:
         try:
-            return loop.run(self._cores, self.bank, inputs, rows, self._log, self.trace)
+            return loop.run(self.cores, self.bank, inputs, rows, self._log, self.trace)
         except (ArithmeticError, ValueError):  # plain Python raises where compiled code gives NaN
             if not self._started[0]:
                 raise

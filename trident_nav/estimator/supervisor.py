@@ -43,7 +43,7 @@ class Supervisor:
     def _note(self, level: str, code: str, text: str, *, always: bool = True) -> None:
         self._journal.note(imu_buffer.newest_time(self._core.imu), level, code, text, always=always)
 
-    def handle(self, event: int, next_input: Array) -> None:
+    def handle(self, event: int, untaken: Array) -> None:
         core, bank = self._core, self._bank
         if event == at.START:
             self._start(self._oldest(at.GNSS))
@@ -76,7 +76,7 @@ class Supervisor:
             self._note("error", "numerical_failure", "numerical failure; reset to the next fix")
             self.stop()
         elif event == at.GAP:
-            step = next_input[1] - imu_buffer.newest_time(core.imu)
+            step = untaken[0, 1] - imu_buffer.newest_time(core.imu)
             if step > 0.0:
                 self._note("error", "imu_gap", f"gap of {step:.1f} s in the IMU's data is too long "
                            "to bridge; aligning again")

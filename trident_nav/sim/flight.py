@@ -1,6 +1,7 @@
 """A simulated flight: the true motion, as sensors of the MPU9250 and NEO-M8 grade report it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,9 @@ from scipy.signal import lfilter
 
 from trident_nav._jit import Array
 from trident_nav.estimator.magnetic_model import declination_and_dip
-from trident_nav.sim.motion import Motion, Plan, Truth, enu_rotation, geodetic
+from trident_nav.geodesy import enu_rotation, to_geodetic
+from trident_nav.intake.records import Record, from_tables
+from trident_nav.sim.motion import Motion, Plan, Truth
 
 EPOCH = 1.79e9  # stamps are as large as real ones
 
@@ -49,6 +52,11 @@ class Flight:
     sensors: Sensors
     bias: Array  # of gyro and accelerometer, for each IMU row
 
+    def records(self, *, aided: bool = True) -> Iterator[Record]:
+        """With `aided`, the barometer and the compass too."""
+        end = None if aided else 0
+        return from_tables(self.imu, self.gnss, self.baro[:end], self.mag[:end])
+
     def truth(self, stamps: Array) -> Truth:
         return self.motion.at(np.asarray(stamps) - EPOCH)
 
@@ -84,7 +92,7 @@ def _gnss(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> Array:
         error += rng.normal(0.0, math.sqrt(sensors.white_share), (count, 3))
     pos_e = truth.pos_e + truth.attitude_e.apply(sensors.antenna)
     vel_e = truth.vel_e + truth.attitude_e.apply(np.cross(truth.rate_b, sensors.antenna))
-    places = geodetic(pos_e + local.apply(error * sensors.position_sd))
+    places = to_geodetic(pos_e + local.apply(error * sensors.position_sd))
     local = enu_rotation(*places[:, :2].T)  # near a pole, north differs between truth and fix
     table = np.column_stack(
         [

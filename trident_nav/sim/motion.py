@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 from trident_nav import earth
 from trident_nav._jit import Array
 from trident_nav.algebra import vector as vec
+from trident_nav.geodesy import enu_rotation, to_geodetic
 
 _KNOT = 1.0  # s
 _DIFFERENCE = 1e-3  # s, for the rate of the attitude
@@ -46,22 +47,11 @@ class Truth:
 
     def geodetic(self) -> Array:
         """Degrees and metres."""
-        return geodetic(self.pos_e)
+        return to_geodetic(self.pos_e)
 
     def enu(self) -> Rotation:
         """ENU at the vehicle to ECEF."""
         return enu_rotation(*self.geodetic()[:, :2].T)
-
-
-def geodetic(pos_e: Array) -> Array:
-    places: Array = np.array([earth.to_geodetic(p) for p in pos_e.tolist()]).reshape(-1, 3)
-    places[:, :2] = np.degrees(places[:, :2])
-    return places
-
-
-def enu_rotation(lat_deg: Array | float, lon_deg: Array | float) -> Rotation:
-    angles = np.stack([np.add(lon_deg, 90.0), np.subtract(90.0, lat_deg)], axis=-1)
-    return Rotation.from_euler("ZX", angles, degrees=True)
 
 
 def _ramp(t: Array, start: float, length: float) -> Array:

@@ -1,0 +1,1 @@
+"""Replay, metrics, the report, tuning and calibration."""

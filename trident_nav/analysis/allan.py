@@ -1,0 +1,46 @@
+"""Noise densities from the overlapping Allan deviation of a recording at rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trident_nav._jit import Array
+from trident_nav.analysis import bench_data
+from trident_nav.logs.log import LogError
+
+_SHORTEST = 30.0  # s
+_MOST_SPREAD = (0.02, 0.3)  # rad/s and m/s² between one-second means
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Each holds six values: gyro xyz, then accelerometer xyz."""
+
+    density: Array  # per √Hz
+    instability: Array
+    walk: Array  # per √s
+    walk_seen: Array  # false where the curve never turns up, so that `walk` is only a bound
+
+
+def deviation(readings: Array, period: float) -> tuple[Array, Array]:
+    """Averaging times up to a tenth of the record, and the deviation of each column at each."""
+    total = np.cumsum(readings - readings.mean(axis=0), axis=0)
+    sizes = np.unique(np.geomspace(1, len(total) // 10, 60).astype(int))
+    second = ((total[2 * m :] - 2.0 * total[m:-m] + total[: -2 * m]) / m for m in sizes)
+    return sizes * period, np.array([np.sqrt(0.5 * np.mean(d**2, axis=0)) for d in second])
+
+
+def analyse(imu: Array) -> Noise:
+    span = imu[-1, 0] - imu[0, 0]
+    if span < _SHORTEST:
+        raise LogError(f"the recording lasts {span:.0f} s; it needs {_SHORTEST:.0f} s at the least, "
+                       "and an hour to show the bias drift")
+    means = bench_data.windows(imu, 1.0).mean(axis=1)
+    if np.any(np.ptp(means, axis=0) > np.repeat(_MOST_SPREAD, 3)):
+        raise LogError("the IMU moved during the recording; it must lie still throughout")
+    tau, sd = deviation(imu[:, 1:], span / (len(imu) - 1))
+    # From 0.2 s, which is past the chip's low-pass filter, to 2 s, which is short of the drift.
+    white = (tau >= 0.2) & (tau <= 2.0)
+    density = np.median(sd[white] * np.sqrt(tau[white, None]), axis=0)
+    walk = np.min(sd * np.sqrt(3.0 / tau[:, None]), axis=0, where=tau[:, None] > 0.2 * tau[-1], initial=np.inf)
+    return Noise(density, sd[tau >= 0.2].min(axis=0) / 0.664, walk, sd[-1] > 1.5 * sd[tau >= 0.2].min(axis=0))

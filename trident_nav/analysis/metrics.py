@@ -1,0 +1,79 @@
+"""Figures of merit: agreement with an autopilot, and whiteness of innovations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from trident_nav._jit import Array
+from trident_nav.estimator.navigator import Table, columns
+from trident_nav.logs.log import Reference
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def attitude_of(rows: Table) -> Rotation:
+    return Rotation.from_quat(columns(rows, "qx", "qy", "qz", "qw"))
+
+
+def interpolate(table: Array, t: Array) -> Array:
+    """The columns after the first, at other times."""
+    return np.column_stack([np.interp(t, table[:, 0], column) for column in table[:, 1:].T])
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Our rows beside the reference, wherever it exists."""
+
+    rows: Table
+    attitude: Rotation
+    velocity: Array
+
+    @classmethod
+    def of(cls, rows: Table, reference: Reference | None) -> "Comparison | None":
+        if reference is None:
+            return None
+        q, velocity = (t[np.isfinite(t).all(axis=1)] for t in (reference.attitude, reference.velocity))
+        q = q[np.abs(np.linalg.norm(q[:, 1:], axis=1) - 1.0) < 0.1]
+        if len(q) < 2 or len(velocity) < 2:
+            return None
+        rows = rows[(rows["t"] >= q[0, 0]) & (rows["t"] <= q[-1, 0])]
+        flips = np.sum(q[1:, 1:] * q[:-1, 1:], axis=1) < 0.0
+        q[1:, 1:] *= np.cumprod(np.where(flips, -1.0, 1.0))[:, None]
+        if not len(rows):
+            return None
+        return cls(rows, Rotation.from_quat(interpolate(q, rows["t"])), interpolate(velocity, rows["t"]))
+
+    def figures(self) -> dict[str, float | list[float]] | None:
+        """While yaw is valid. The misalignment is the mean turn from their body axes to ours."""
+        valid = self.rows["yaw_valid"] > 0
+        if np.count_nonzero(valid) < 20:
+            return None
+        ours, theirs = attitude_of(self.rows[valid]), self.attitude[valid]
+        turn = (ours * theirs.inv()).as_rotvec(degrees=True)
+        error = (columns(self.rows, "vel_e", "vel_n", "vel_u") - self.velocity)[valid]
+        offset = (theirs.inv() * ours).mean()
+        return {
+            "tilt_deg": rms(np.hypot(turn[:, 0], turn[:, 1])),
+            "yaw_deg": rms(turn[:, 2]),
+            "vel_h": rms(np.hypot(error[:, 0], error[:, 1])),
+            "vel_u": rms(error[:, 2]),
+            "misalignment_deg": offset.as_rotvec(degrees=True).tolist(),
+            "attitude_after_misalignment_deg": rms(np.degrees(((theirs * offset).inv() * ours).magnitude())),
+        }
+
+
+def whitened(innovations: Table, source: int) -> Array:
+    """A source's fused innovations, east, north and up, each over its own sigma."""
+    own = innovations[(innovations["source"] == source) & (innovations["fused"] > 0)]
+    residuals = columns(own, "residual_0", "residual_1", "residual_2")
+    return residuals / np.sqrt(columns(own, "variance_0", "variance_1", "variance_2"))
+
+
+def autocorrelation(series: Array, lags: int) -> Array:
+    """Of each column, for lags from 0 up; zero for a column that is all zero."""
+    power = np.maximum(np.sum(series**2, axis=0), 1e-300)
+    count = len(series)
+    return np.array([np.sum(series[k:] * series[: count - k], axis=0) / power for k in range(min(lags, count))])

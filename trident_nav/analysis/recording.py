@@ -1,0 +1,69 @@
+"""What a replay keeps for its summary and its report."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from trident_nav._jit import Array
+from trident_nav.estimator import layout
+from trident_nav.estimator.navigator import INNOVATIONS, TRAJECTORY, Table
+from trident_nav.samples import Mode, Notice
+
+_MOST_ROWS = 12_000
+_MOST_NOTICES = 2_000
+
+
+class Thinned:
+    """An evenly thinned copy of a trajectory, of bounded size."""
+
+    def __init__(self) -> None:
+        self.rows: Table = np.empty(0, TRAJECTORY)
+        self.count, self._stride = 0, 1
+
+    def add(self, rows: Table) -> None:
+        self.rows = np.concatenate([self.rows, rows[-self.count % self._stride :: self._stride]])
+        self.count += len(rows)
+        while len(self.rows) > _MOST_ROWS:
+            self.rows, self._stride = self.rows[::2].copy(), 2 * self._stride
+
+
+class Recording:
+    def __init__(self) -> None:
+        self.trajectory, self.smoothed = Thinned(), Thinned()
+        self.notices: list[Notice] = []
+        self.mode_seconds: Counter[str] = Counter()
+        self.first_t = self.last_t = self.yaw_valid_t = math.nan
+        self._innovations = [np.empty(0, INNOVATIONS)]
+        self._fixes = [np.empty((0, layout.INPUT_WIDTH))]
+
+    def add_rows(self, rows: Table) -> None:
+        self.trajectory.add(rows)
+        spans = np.nan_to_num(np.diff(rows["t"], prepend=self.last_t))
+        for mode in np.unique(rows["mode"]):
+            own = spans[(rows["mode"] == mode) & (spans > 0.0) & (spans < 3.0)]
+            self.mode_seconds[Mode(int(mode)).label] += own.sum()
+        if math.isnan(self.first_t):
+            self.first_t = float(rows["t"][0])
+        if math.isnan(self.yaw_valid_t) and rows["yaw_valid"].any():
+            self.yaw_valid_t = float(rows["t"][np.argmax(rows["yaw_valid"])])
+        self.last_t = float(rows["t"][-1])
+
+    def add_notices(self, notices: list[Notice]) -> None:
+        self.notices += notices[: _MOST_NOTICES - len(self.notices)]
+
+    def add_innovations(self, table: Table) -> None:
+        self._innovations.append(table[(table["source"] <= layout.FROM_VELOCITY) | (table["fused"] == 0)])
+
+    def add_inputs(self, inputs: Array) -> None:
+        self._fixes.append(inputs[inputs[:, 0] == layout.GNSS])
+
+    @property
+    def innovations(self) -> Table:
+        """Those of GNSS, and the rejected ones of every other source."""
+        return np.concatenate(self._innovations)
+
+    @property
+    def fixes(self) -> Array:
+        """With the fields of GnssSample as columns."""
+        return np.vstack(self._fixes)[:, 1:]

@@ -1,0 +1,133 @@
+"""Runs a log through the same pipeline as the node, and writes the results."""
+
+import contextlib
+import json
+import tempfile
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+
+import numpy as np
+
+from trident_nav.analysis import summary as summaries
+from trident_nav.analysis.recording import Recording
+from trident_nav.config import Config
+from trident_nav.estimator import layout, output
+from trident_nav.estimator.navigator import Table
+from trident_nav.intake import records
+from trident_nav.intake.pipeline import Pipeline
+from trident_nav.intake.records import Record
+from trident_nav.logs import atomic, writers
+from trident_nav.logs.log import Log, LogError
+from trident_nav.outputs import navigation
+from trident_nav.outputs.navigation import MapFrame
+
+_BATCH = 4096  # records
+_ODOMETRY, _TF = "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
+
+
+def run(
+    source: Iterable[Record], pipeline: Pipeline, recording: Recording,
+    after_imu: Callable[[], None] | None = None,
+) -> None:
+    """Feed all records. Raises LogError if they give no estimate at all."""
+    pipeline.on_rows.append(recording.add_rows)
+    add = pipeline.add
+    for count, record in enumerate(source, 1):
+        add(*record)
+        if after_imu and record[0] == records.IMU:
+            after_imu()
+        if not count % _BATCH:
+            pipeline.flush()
+            pipeline.health.review()
+            recording.add_notices(pipeline.journal.take())
+    pipeline.finish()
+    recording.add_notices(pipeline.journal.take())
+    if not recording.trajectory.count:
+        causes = [n.text for n in pipeline.journal.latest.values() if n.level != "info"]
+        causes = causes or ["it needs a valid fix that comes 0.25 s or more into the IMU's data"]
+        seen = ", ".join(f"{count} {stream}" for stream, count in pipeline.received.items())
+        raise LogError(f"the filter never started, on {seen or 'no'} messages: {'; '.join(causes)}")
+
+
+def _map_frame(pipeline: Pipeline) -> MapFrame:
+    return MapFrame(pipeline.config.frames, pipeline.engine.datum or (0.0, 0.0, 0.0))
+
+
+class _BagOutput:
+    """Writes what the node would publish, at its output rate."""
+
+    def __init__(self, pipeline: Pipeline, write: Callable[[str, str, float, bytes], None]) -> None:
+        self._pipeline, self._write = pipeline, write
+        self._pace = navigation.Pace(pipeline.config.rate.output)
+        self._frame: MapFrame | None = None
+
+    def __call__(self) -> None:
+        if not self._pace.due(self._pipeline.clock.t):
+            return
+        self._pipeline.flush()
+        if (estimate := self._pipeline.engine.estimate()) is None:
+            return
+        if self._frame is None:
+            self._frame = _map_frame(self._pipeline)
+            self._write("/tf_static", _TF, estimate.t, self._frame.static_tf(estimate.t))
+        messages = navigation.Messages(self._frame, estimate, estimate.t)
+        for name in ("ecef", "enu", "local"):
+            self._write(f"odometry/{name}", _ODOMETRY, estimate.t, getattr(messages, name)())
+        self._write("fix/filtered", "sensor_msgs/msg/NavSatFix", estimate.t, messages.fix())
+        self._write("/tf", _TF, estimate.t, messages.tf())
+
+
+def _sinks(
+    stack: contextlib.ExitStack, stem: Path, names: tuple[str, ...], extras: Collection[str],
+    pipeline: Pipeline, source: Path,
+) -> list[Callable[[Table], object]]:
+    opened = [writers.csv(stem.with_suffix(".csv"), source, names)]
+    if "tum" in extras:
+        opened.append(writers.tum(stem.with_suffix(".tum"), source, lambda: _map_frame(pipeline)))
+    if "kml" in extras:
+        opened.append(writers.kml(stem.with_suffix(".kml"), source))
+    return [stack.enter_context(writer) for writer in opened]
+
+
+def replay(
+    log: Log, config: Config, folder: Path, extras: Collection[str] = (),
+    progress: Callable[[Iterable[Record]], Iterable[Record]] = iter,
+) -> summaries.Summary:
+    """`extras` may name report, smooth, bag, tum and kml. On failure, nothing is replaced."""
+    pipeline, recording, bag = Pipeline(config), Recording(), None
+    with contextlib.ExitStack() as stack:
+
+        def claim(name: str, signature: str) -> Path:
+            return stack.enter_context(atomic.replacing(folder / name, signature.encode(), log.path))
+
+        summary_path = claim("summary.json", summaries.SIGNATURE)
+        pipeline.on_rows += _sinks(stack, folder / "trajectory", output.COLUMNS, extras, pipeline, log.path)
+        if "bag" in extras:
+            bag = _BagOutput(pipeline, stack.enter_context(writers.ros2_bag(folder / "odometry_bag", log.path)))
+        if "report" in extras:
+            report_path = claim("report.html", writers.MARK)
+            pipeline.engine.on_innovations.append(recording.add_innovations)
+            pipeline.on_inputs.append(recording.add_inputs)
+        if "smooth" in extras:
+            from trident_nav.estimator import smoother
+
+            sinks = _sinks(stack, folder / "smoothed", smoother.COLUMNS, extras, pipeline, log.path)
+            spool = stack.enter_context(tempfile.TemporaryFile())
+            pipeline.on_inputs.append(lambda inputs: spool.write(inputs.tobytes()))
+
+        run(progress(log.read()), pipeline, recording, bag)
+
+        if "smooth" in extras:
+            spool.flush()
+            inputs = np.memmap(spool, float, "r").reshape(-1, layout.INPUT_WIDTH)
+            for rows in smoother.smooth(pipeline.new_engine, inputs):
+                for sink in (*sinks, recording.smoothed.add) if len(rows) else ():
+                    sink(rows)
+        summary = summaries.summarise(log, pipeline, recording)
+        summary_path.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
+        if "report" in extras:
+            from trident_nav.analysis import report
+
+            page = report.render(summary, recording, log.reference)
+            report_path.write_text(page, encoding="utf-8", errors="replace")
+    return summary

@@ -1,0 +1,108 @@
+"""Finds GNSS delay and IMU noise by maximising the likelihood of the GNSS innovations."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from trident_nav._jit import Array
+from trident_nav.analysis import replay
+from trident_nav.analysis.recording import Recording
+from trident_nav.config import Config, load_config
+from trident_nav.estimator import layout
+from trident_nav.estimator.navigator import Table
+from trident_nav.intake.pipeline import Pipeline
+from trident_nav.intake.records import Record
+from trident_nav.logs.log import LogError
+
+_MOST_RECORDS = 400_000  # about half an hour
+_SETTLE = 3.0  # s after yaw is found
+_LEAST_FIXES = 30
+# Twice the textbook rise of −2 log L for 95 %, since real innovations are not independent.
+_RISE = 8.0
+_NOISES = {"imu.gyro_noise": (3e-5, 3e-2), "imu.accel_noise": (1e-3, 1.0)}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A best value, and the 95 % range. An end that the search did not close is infinite."""
+
+    name: str
+    value: float
+    low: float
+    high: float
+    determined: bool
+
+
+class _Likelihood:
+    def __init__(self, source: Iterable[Record], config: Config) -> None:
+        self._pipeline, recording = Pipeline(config), Recording()
+        pieces: list[Array] = []
+        self._pipeline.on_inputs.append(pieces.append)
+        replay.run(itertools.islice(source, _MOST_RECORDS), self._pipeline, recording)
+        self._inputs = np.vstack(pieces)
+        stamps = self._inputs[self._inputs[:, 0] == layout.GNSS, 1]
+        stamps = stamps[(stamps > recording.yaw_valid_t + _SETTLE) & (stamps < recording.last_t - 1.0)]
+        if len(stamps) < _LEAST_FIXES:
+            raise LogError(f"too little motion to tune on: it takes {_LEAST_FIXES} fixes after yaw "
+                           "is found. Fly a minute of brisk starts, stops and turns")
+        # Half-way between fixes, so that every trial scores the same ones.
+        self._span = stamps[:2].mean(), stamps[-2:].mean()
+
+    def __call__(self, values: dict[str, float]) -> float:
+        """−2 log L, with outliers capped at the gate."""
+        config = load_config(values={**values, "gnss.delay_sd": 0.0}, base=self._pipeline.config)
+        engine = self._pipeline.new_engine(config)
+        tables: list[Table] = []
+        engine.on_innovations.append(tables.append)
+        engine.feed(self._inputs)
+        seen = np.concatenate(tables)
+        stamps = seen["t"] + config.gnss.delay
+        seen = seen[(seen["source"] <= layout.FROM_VELOCITY) & (stamps > self._span[0]) & (stamps < self._span[1])]
+        return float(np.sum(np.fmin(seen["nis"], config.gnss.gate**2) + np.nan_to_num(seen["log_det"])))
+
+
+def _profile(cost: Callable[[float], float], grid: Array) -> tuple[float, float, float]:
+    """The minimum over a grid that is refined around it, and where the cost has risen by _RISE."""
+    costs = {x: cost(x) for x in grid.tolist()}
+    step = grid[1] - grid[0]
+    for _ in range(3):
+        best, step = min(costs, key=costs.__getitem__), step / 2.0
+        costs |= {x: cost(x) for x in (best - step, best + step) if grid[0] < x < grid[-1]}
+    x, y = np.array(sorted(costs.items())).T
+    inside = np.flatnonzero(y <= y.min() + _RISE)
+    low, high, limit = inside[0], inside[-1], y.min() + _RISE
+    return (
+        float(x[np.argmin(y)]),
+        float(np.interp(limit, y[[low, low - 1]], x[[low, low - 1]])) if low else -math.inf,
+        float(np.interp(limit, y[high : high + 2], x[high : high + 2])) if high < len(x) - 1 else math.inf,
+    )
+
+
+def tune(source: Iterable[Record], config: Config) -> list[Finding]:
+    likelihood = _Likelihood(source, config)
+    values = {"gnss.delay": config.gnss.delay}
+    findings: dict[str, Finding] = {}
+
+    def keep(finding: Finding) -> None:
+        findings[finding.name] = finding
+        if finding.determined:
+            values[finding.name] = finding.value
+
+    def find_delay() -> None:
+        grid = np.arange(-0.12, 0.61, 0.04)
+        best, low, high = _profile(lambda x: likelihood(values | {"gnss.delay": x}), grid)
+        keep(Finding("gnss.delay", best, low, high, high - low < 0.1))
+
+    def find_noise(name: str) -> None:
+        grid = np.linspace(*np.log(_NOISES[name]), 9)
+        best, low, high = map(math.exp, _profile(lambda x: likelihood(values | {name: math.exp(x)}), grid))
+        keep(Finding(name, best, low, high, high < 10.0 * low))
+
+    find_delay()
+    for name in _NOISES:
+        find_noise(name)
+    find_delay()
+    return list(findings.values())

@@ -1,0 +1,43 @@
+"""The `trident-nav` command. Each subcommand is a module, imported only when it is run."""
+
+import importlib
+import sys
+from typing import Any
+
+import click
+
+from trident_nav._schema import ConfigError
+
+_COMMANDS = ("replay", "play", "tune", "allan", "calibrate", "simulate", "demo", "parameters", "setup")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from trident_nav.logs.log import LogError
+
+        try:
+            return super().invoke(ctx)
+        except (ConfigError, LogError) as error:
+            raise click.ClickException(str(error)) from None
+        except ModuleNotFoundError as error:
+            package = (error.name or "").split(".")[0]
+            ros = package == "rclpy" or package.endswith(("_msgs", "_srvs"))
+            remedy = "source ROS 2, or pip install 'trident_nav[ros]'" if ros else f"pip install {package}"
+            raise click.ClickException(f"{package} is missing: {remedy}") from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="trident_nav")
+def main() -> None:
+    """Replay, tune and simulate flights for the trident navigator."""
+    for stream in (sys.stdout, sys.stderr):  # a ° or a file name must not fail in an ASCII locale
+        getattr(stream, "reconfigure", lambda errors: None)(errors="replace")

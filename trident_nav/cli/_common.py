@@ -1,0 +1,72 @@
+"""Options and steps that several subcommands share."""
+
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+from trident_nav import _schema
+from trident_nav.config import Config, ConfigError, load_config
+from trident_nav.intake import records
+from trident_nav.intake.records import Record
+from trident_nav.logs import atomic
+from trident_nav.logs.log import Log
+from trident_nav.logs.reader import open_log
+
+PATH = click.Path(path_type=Path)
+_MARK = "# written by trident-nav"
+
+
+def log_options(function: Callable[..., None]) -> Callable[..., None]:
+    """LOG, --config and --set, passed as `path`, `files` and `settings`."""
+    for option in (
+        click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Set one parameter."),
+        click.option("--config", "files", multiple=True, type=PATH, metavar="YAML",
+                     help="The node's parameter file. Later ones win."),
+        click.argument("path", metavar="LOG", type=PATH),
+    ):
+        function = option(function)
+    return function
+
+
+def _ask(stream: str, topics: list[str]) -> str:
+    return str(click.prompt(f"Which {stream} topic?", type=click.Choice(topics), err=True))
+
+
+def load(
+    path: Path, files: Iterable[Path], settings: Iterable[str],
+    needed: Iterable[str] = (records.IMU, records.FIX),
+) -> tuple[Log, Config]:
+    """Defaults, overlaid by what the log states, then by the files, then by --set."""
+    values = {}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise ConfigError(f"--set takes NAME=VALUE, not {setting!r}")
+        values[name.strip().removesuffix(":")] = value
+    log = open_log(path, load_config(*files, values=values), _ask if sys.stdin.isatty() else None, needed)
+    base = Config()
+    for name, stated in log.settings.items():
+        try:
+            base = base if stated is None else load_config(values={name: stated}, base=base)
+        except ConfigError as error:
+            log.warnings.append(f"the log's own setting is ignored: {error}")
+    return log, load_config(*files, values=values, base=base)
+
+
+def progress(source: Iterable[Record], count: int) -> Iterable[Record]:
+    """With a bar on a terminal; a bar would litter a log file."""
+    if not sys.stderr.isatty():
+        return source
+    return tqdm(source, total=count or None, unit=" messages", unit_scale=True, leave=False)
+
+
+def write_parameters(path: Path, command: str, source: Path, values: Mapping[str, Any]) -> None:
+    """A file that both the node and --config load. Only that command's own file is replaced."""
+    load_config(values=values)
+    mark = f"{_MARK} {command}"
+    atomic.write_text(path, f"{mark}\n{_schema.to_yaml({'navigator_node': values})}", mark, source)
+    click.echo(f"Wrote {path}")

@@ -1,0 +1,33 @@
+"""trident-nav allan"""
+
+from pathlib import Path
+
+import click
+
+from trident_nav.cli import _common
+from trident_nav.intake import records
+
+
+@click.command()
+@_common.log_options
+@click.option("-o", "--output", type=_common.PATH, help="Also write a parameter file.")
+def command(path: Path, files: tuple[Path, ...], settings: tuple[str, ...], output: Path | None) -> None:
+    """Measure an IMU's noise densities from a recording at rest."""
+    from trident_nav.analysis import allan, bench_data
+
+    log, config = _common.load(path, files, settings, [records.IMU])
+    noise = allan.analyse(bench_data.load(_common.progress(log.read(), log.count), config)[0])
+    values = {}
+    for sensor, unit, own in (("gyro", "rad/s", slice(0, 3)), ("accel", "m/s²", slice(3, 6))):
+        seen = bool(noise.walk_seen[own].any())
+        for label, figures in (
+            (f"noise density ({unit}/√Hz)", noise.density),
+            (f"bias instability ({unit})", noise.instability),
+            (f"bias walk ({unit}/√s){'' if seen else ', at most'}", noise.walk),
+        ):
+            click.echo(f"{sensor + ' ' + label:42}" + "".join(f"{x:11.3e}" for x in figures[own]))
+        values[f"imu.{sensor}_noise"] = float(f"{noise.density[own].max():.3g}")
+        if seen:
+            values[f"imu.{sensor}_bias_walk"] = float(f"{noise.walk[own].max():.3g}")
+    if output:
+        _common.write_parameters(output, "allan", path, values)

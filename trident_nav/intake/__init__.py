@@ -1,0 +1,1 @@
+"""Messages to samples: validity, units, clocks and pairing. The node and replay share it."""

@@ -1,0 +1,72 @@
+"""What every reader returns."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trident_nav._jit import Array
+from trident_nav.intake import records
+from trident_nav.intake.records import Record
+
+CUT_SHORT = "the log is cut short or damaged; all that comes before that point is used"
+FRD_TO_FLU = np.array([1.0, -1.0, -1.0])
+_NAMES = {records.IMU: "IMU", records.FIX: "GNSS"}
+
+
+class LogError(Exception):
+    """A log cannot be used, or output cannot be written. The message says why."""
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The autopilot's own estimate, for comparison only. Column 0 is time."""
+
+    attitude: Array  # base_link to ENU, xyzw
+    velocity: Array  # ENU
+
+
+@dataclass
+class Log:
+    path: Path
+    format: str
+    read: Callable[[], Iterator[Record]]  # in order of arrival
+    count: int  # of records, for a progress bar; 0 if unknown
+    sources: dict[str, str]  # the topic or message behind each stream
+    settings: dict[str, Any] = field(default_factory=dict)  # parameters that the log states
+    reference: Reference | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def require(needed: Iterable[str], found: Mapping[str, str], path: Path, holds: Iterable[str]) -> None:
+    if missing := [_NAMES[stream] for stream in needed if stream not in found]:
+        listing = ", ".join(sorted(holds)) or "nothing"
+        raise LogError(f"{path} has no {' and no '.join(missing)} data. It holds: {listing}")
+
+
+def from_tables(path: Path, name: str, tables: Mapping[str, tuple[str, Array]]) -> Log:
+    """A log of (source name, table) by stream. A fix's table holds its velocity too."""
+    widths = {records.IMU: 7, records.FIX: 13, records.BARO: 2, records.MAG: 4}
+    found = [tables[s][1] if s in tables else np.empty((0, w)) for s, w in widths.items()]
+    sources = {stream: source for stream, (source, table) in tables.items() if len(table)}
+    moving = np.count_nonzero(~np.isnan(found[1][:, 1] + found[1][:, 4]))
+    if moving:
+        sources[records.VELOCITY] = sources[records.FIX]
+    count = sum(map(len, found)) + int(moving)
+    return Log(path, name, lambda: records.from_tables(*found), count, sources)
+
+
+def attitude_from_ned(t: Array, w: Array, x: Array, y: Array, z: Array) -> Array:
+    """An autopilot's FRD-to-NED quaternion as FLU-to-ENU."""
+    return np.column_stack([t, np.sqrt(0.5) * np.column_stack([x + y, x - y, w - z, w + z])])
+
+
+def offset_setting(parameters: Mapping[str, float], *prefixes: str) -> tuple[float, ...] | None:
+    """The first forward-right-down triple of parameters that exists, in FLU."""
+    for prefix in prefixes:
+        if prefix + "X" in parameters:
+            frd = [float(parameters.get(prefix + axis, 0.0)) for axis in "XYZ"]
+            return tuple((np.round(frd * FRD_TO_FLU, 4) + 0.0).tolist())
+    return None

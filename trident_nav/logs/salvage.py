@@ -1,0 +1,94 @@
+"""Reads MCAP and ROS 1 files front to back, for when a power loss has left them with no index."""
+
+import bz2
+import io
+import struct
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import lz4.frame
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+Entry = tuple[str, str, int, bytes]  # topic, type, nanoseconds, serialised message
+_DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
+    b"zstd": zstd.ZstdDecompressor,
+    b"lz4": lz4.frame.LZ4FrameDecompressor,
+    b"bz2": bz2.BZ2Decompressor,
+}
+_DAMAGE = (struct.error, KeyError, ValueError, OSError, RuntimeError, EOFError, zstd.ZstdError)
+_LARGEST = 1 << 30  # bytes in a record; a larger length is garbage
+
+
+def _inflate(method: bytes, data: bytes) -> IO[bytes]:
+    """As much as can be had of a chunk, even if its end is missing."""
+    plain = method in (b"", b"none")
+    return io.BytesIO(data if plain else _DECOMPRESSORS[method]().decompress(data))
+
+
+def _sized(file: IO[bytes]) -> bytes:
+    return file.read(min(struct.unpack("<I", file.read(4))[0], _LARGEST))
+
+
+def _mcap_records(file: IO[bytes], types: dict[int, str], topics: dict[int, tuple[str, str]]) -> Iterator[Entry]:
+    while head := file.read(9):
+        opcode, length = struct.unpack("<BQ", head)
+        data = file.read(min(length, _LARGEST))
+        body = io.BytesIO(data)
+        if opcode == 6:  # chunk
+            body.seek(28)
+            method = _sized(body)
+            yield from _mcap_records(_inflate(method, body.read()[8:]), types, topics)
+        elif len(data) < length or opcode in (0, 15):  # cut, or the end of the data
+            return
+        elif opcode == 3:
+            (schema,) = struct.unpack("<H", body.read(2))
+            types[schema] = _sized(body).decode()
+        elif opcode == 4:
+            channel, schema = struct.unpack("<HH", body.read(4))
+            topics[channel] = _sized(body).decode(), types.get(schema, "")
+        elif opcode == 5:
+            channel, _, logged = struct.unpack_from("<HIQ", data)
+            yield *topics[channel], logged, data[22:]
+
+
+def _ros1_fields(data: bytes) -> dict[bytes, bytes]:
+    file, fields = io.BytesIO(data), {}
+    while file.tell() < len(data):
+        name, _, value = _sized(file).partition(b"=")
+        fields[name] = value
+    return fields
+
+
+def _ros1_records(file: IO[bytes], topics: dict[bytes, tuple[str, str]]) -> Iterator[Entry]:
+    while head := file.read(4):
+        header = _ros1_fields(file.read(min(struct.unpack("<I", head)[0], _LARGEST)))
+        (length,) = struct.unpack("<I", file.read(4))
+        opcode = header[b"op"][0]
+        # A chunk that was still open has a length of zero, and runs to the end of the file.
+        data = file.read(min(length, _LARGEST) if length or opcode != 5 else _LARGEST)
+        if opcode == 5:
+            yield from _ros1_records(_inflate(header[b"compression"], data), topics)
+        elif len(data) < length:
+            return
+        elif opcode == 7:
+            kind = _ros1_fields(data)[b"type"].decode().replace("/", "/msg/")
+            topics[header[b"conn"]] = header[b"topic"].decode(), kind
+        elif opcode == 2:
+            sec, nanosec = struct.unpack("<II", header[b"time"])
+            yield *topics[header[b"conn"]], sec * 10**9 + nanosec, data
+
+
+def entries(path: Path, *, ros1: bool) -> Iterator[Entry]:
+    """Every message up to the first damage."""
+    with path.open("rb") as file:
+        file.seek(13 if ros1 else 8)
+        try:
+            yield from _ros1_records(file, {}) if ros1 else _mcap_records(file, {}, {})
+        except _DAMAGE:
+            return

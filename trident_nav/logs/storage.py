@@ -1,0 +1,124 @@
+"""The files of a bag (MCAP, SQLite or ROS 1; whole, compressed or cut short) as raw messages."""
+
+import contextlib
+import re
+import shutil
+import sqlite3
+import tempfile
+from collections import Counter
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+from rosbags.rosbag1 import Reader as Ros1Reader
+from rosbags.rosbag2.storage_mcap import McapReader
+
+from trident_nav.logs import salvage
+from trident_nav.logs.log import LogError
+from trident_nav.logs.salvage import Entry, zstd
+
+MCAP, SQLITE, ROS1, ZSTD = b"\x89MCAP0\r\n", b"SQLite format 3\x00", b"#ROSBAG V2.0\n", b"\x28\xb5\x2f\xfd"
+BAGS = (MCAP, SQLITE, ROS1, ZSTD)
+
+
+def magic(path: Path, size: int = 16) -> bytes:
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+class File:
+    """`counts` is by (topic, type). `damaged` may be set as late as the end of `entries`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.damaged = path, False
+        if magic(path).startswith(ZSTD) or Path(f"{path}-wal").exists():
+            self._unpack()
+        head = magic(self.path)
+        self.ros1, self._sqlite = head.startswith(ROS1), head.startswith(SQLITE)
+        if not (self.ros1 or self._sqlite or head.startswith(MCAP)):
+            raise LogError(f"{path} is compressed, but holds no readable bag")
+        self.counts: Counter[tuple[str, str]] = Counter()
+        if not self._sqlite:
+            try:
+                with self._indexed() as reader:
+                    for connection in reader.connections:
+                        self.counts[connection.topic, connection.msgtype] += connection.msgcount
+            except Exception:  # rosbags raises whatever the damage happens to cause
+                self.damaged = True
+        if self._sqlite or self.damaged or not self.counts.total():
+            self.counts = Counter(entry[:2] for entry in self._in_file_order(None))
+        self._in_order = self.damaged
+
+    def _unpack(self) -> None:
+        """Work on a copy: decompressed, or one into which SQLite may fold its write-ahead log."""
+        self._folder = tempfile.TemporaryDirectory()
+        source, self.path = self.path, Path(self._folder.name, "bag")
+        if not magic(source).startswith(ZSTD):
+            shutil.copyfile(source, self.path)
+            shutil.copyfile(f"{source}-wal", f"{self.path}-wal")
+            with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(self.path)) as db:
+                db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            return
+        with zstd.open(source, "rb") as packed, self.path.open("wb") as plain:
+            try:
+                shutil.copyfileobj(packed, plain, 1 << 14)
+            except (EOFError, zstd.ZstdError):
+                self.damaged = True
+
+    @contextlib.contextmanager
+    def _indexed(self) -> Iterator[Any]:
+        reader = Ros1Reader(self.path) if self.ros1 else McapReader(self.path)
+        reader.open()
+        try:
+            yield reader
+        finally:
+            reader.close()
+
+    def _in_file_order(self, topics: Collection[str] | None) -> Iterator[Entry]:
+        found = self._rows(topics) if self._sqlite else salvage.entries(self.path, ros1=self.ros1)
+        return (entry for entry in found if topics is None or entry[0] in topics)
+
+    def _rows(self, topics: Collection[str] | None) -> Iterator[Entry]:
+        uri = f"{self.path.resolve().as_uri()}?immutable=1"
+        with contextlib.closing(sqlite3.connect(uri, uri=True)) as db:
+            try:
+                db.execute("PRAGMA writable_schema=ON")  # opens a file that is shorter than it says
+                names = {i: (n, k) for i, n, k in db.execute("SELECT id, name, type FROM topics")}
+                (pages,), (size,) = (db.execute(f"PRAGMA {p}").fetchone() for p in ("page_count", "page_size"))
+                stated = int.from_bytes(magic(self.path, 32)[28:32], "big")
+                self.damaged |= max(pages, stated) * size > self.path.stat().st_size
+                ids = ",".join(str(int(i)) for i in names if topics is None or names[i][0] in topics)
+                order = "id" if self.damaged or topics is None else "timestamp, id"
+                query = (f"SELECT topic_id, timestamp, {'NULL' if topics is None else 'data'} "
+                         f"FROM messages WHERE topic_id IN ({ids}) ORDER BY {order}")
+                for topic, logged, data in db.execute(query):
+                    yield *names[topic], logged, data
+            except (sqlite3.Error, UnicodeDecodeError):
+                self.damaged = True
+
+    def entries(self, topics: Collection[str]) -> Iterator[Entry]:
+        """The messages of some topics, in the order of their record times."""
+        if self._sqlite or self._in_order:
+            yield from self._in_file_order(topics)
+            return
+        try:
+            with self._indexed() as reader:
+                if wanted := [c for c in reader.connections if c.topic in topics]:
+                    for connection, logged, data in reader.messages(wanted):
+                        yield connection.topic, connection.msgtype, logged, data
+        except Exception:
+            self.damaged = True
+
+
+def files_of(path: Path) -> list[File]:
+    """The file itself, or the bag files of a folder in split order. metadata.yaml is not needed."""
+    if not path.is_dir():
+        return [File(path)]
+    found = [p for p in path.iterdir() if p.is_file() and magic(p).startswith(BAGS)]
+    # An interrupted compression leaves both forms of a file.
+    found = [p for p in found if not (p.suffix == ".zstd" and p.with_suffix("") in found)]
+    if not found:
+        listing = ", ".join(sorted(p.name for p in path.iterdir())[:20]) or "nothing"
+        raise LogError(f"{path} is a folder with no bag file in it. It holds: {listing}")
+    found.sort(key=lambda p: [int(s) if s.isdecimal() else s for s in re.split(r"(\d+)", p.name)])
+    return [File(p) for p in found]
