@@ -24,10 +24,10 @@ class Journal:
     def note(self, t: float, level: str, code: str, text: str, *, always: bool = False) -> None:
         """Record a notice. A lasting fault is repeated now and then; information is not."""
         self.counts[code] += 1
-        last = self.latest.get(code)
+        last, t = self.latest.get(code), float(t) if math.isfinite(t) else 0.0
         repeat = _REPEAT_AFTER if level != "info" else math.inf
         if always or last is None or abs(t - last.t) >= repeat:
-            self.latest[code] = Notice(float(t) if math.isfinite(t) else 0.0, level, code, text)
+            self.latest[code] = Notice(t, level, code, text)
             self._unread.append(self.latest[code])
 
     def take(self) -> list[Notice]:

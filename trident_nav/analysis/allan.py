@@ -33,8 +33,10 @@ def deviation(readings: Array, period: float) -> tuple[Array, Array]:
 def analyse(imu: Array) -> Noise:
     span = imu[-1, 0] - imu[0, 0]
     if span < _SHORTEST:
-        raise LogError(f"the recording lasts {span:.0f} s; it needs {_SHORTEST:.0f} s at the least, "
-                       "and an hour to show the bias drift")
+        raise LogError(
+            f"the recording lasts {span:.0f} s; it needs {_SHORTEST:.0f} s at the least, "
+            "and an hour to show the bias drift"
+        )
     means = bench_data.windows(imu, 1.0).mean(axis=1)
     if np.any(np.ptp(means, axis=0) > np.repeat(_MOST_SPREAD, 3)):
         raise LogError("the IMU moved during the recording; it must lie still throughout")
@@ -42,5 +44,9 @@ def analyse(imu: Array) -> Noise:
     # From 0.2 s, which is past the chip's low-pass filter, to 2 s, which is short of the drift.
     white = (tau >= 0.2) & (tau <= 2.0)
     density = np.median(sd[white] * np.sqrt(tau[white, None]), axis=0)
-    walk = np.min(sd * np.sqrt(3.0 / tau[:, None]), axis=0, where=tau[:, None] > 0.2 * tau[-1], initial=np.inf)
-    return Noise(density, sd[tau >= 0.2].min(axis=0) / 0.664, walk, sd[-1] > 1.5 * sd[tau >= 0.2].min(axis=0))
+    walk = np.min(
+        sd * np.sqrt(3.0 / tau[:, None]), axis=0, where=tau[:, None] > 0.2 * tau[-1], initial=np.inf
+    )
+    return Noise(
+        density, sd[tau >= 0.2].min(axis=0) / 0.664, walk, sd[-1] > 1.5 * sd[tau >= 0.2].min(axis=0)
+    )

@@ -40,7 +40,13 @@ def _trace(name: str, x: Array, y: Array, colour: str, *, dots: bool = False) ->
     }  # fmt: skip
 
 
-def _panels(titles: Sequence[str], traces: Sequence[Sequence[Json]], *, x: str = "time (s)", log: bool = False) -> Json:
+def _panels(
+    titles: Sequence[str],
+    traces: Sequence[Sequence[Json]],
+    *,
+    x: str = "time (s)",
+    log: bool = False,
+) -> Json:
     """Panels above one another, which zoom together along x."""
     count, data, seen = len(titles), [], set()
     plan: Json = {
@@ -65,12 +71,18 @@ def _euler(attitude: Any) -> Array:
     """Roll, pitch and yaw in degrees, from the matrix, which has no warning at ±90° of pitch."""
     m = attitude.as_matrix()
     pitch = -np.arcsin(np.clip(m[:, 2, 0], -1.0, 1.0))
-    return np.degrees([np.arctan2(m[:, 2, 1], m[:, 2, 2]), pitch, np.arctan2(m[:, 1, 0], m[:, 0, 0])]).T
+    return np.degrees(
+        [np.arctan2(m[:, 2, 1], m[:, 2, 2]), pitch, np.arctan2(m[:, 1, 0], m[:, 0, 0])]
+    ).T
 
 
 class Plots:
     def __init__(self, recording: Recording, reference: Reference | None, delay: float) -> None:
-        self._recording, self._rows, self._start = recording, recording.trajectory.rows, recording.first_t
+        self._recording, self._rows, self._start = (
+            recording,
+            recording.trajectory.rows,
+            recording.first_t,
+        )
         self._comparison = metrics.Comparison.of(self._rows, reference)
         self._innovations, self._fixes = recording.innovations, recording.fixes
         self._fixes[:, 0] -= delay
@@ -78,16 +90,23 @@ class Plots:
         if recording.smoothed.count:
             self._ours.append(("smoothed", recording.smoothed.rows, _SMOOTH))
 
-    def _series(self, name: str, t: Array, table: Array, colour: str, *, dots: bool = False) -> list[Json]:
+    def _series(
+        self, name: str, t: Array, table: Array, colour: str, *, dots: bool = False
+    ) -> list[Json]:
         return [_trace(name, t - self._start, column, colour, dots=dots) for column in table.T]
 
     def _compared(self, titles: Sequence[str], ours: Any, others: Sequence[list[Json]]) -> Json:
         """`ours` makes a table of a trajectory; each of its columns gets a panel."""
-        own = [self._series(name, rows["t"], ours(rows), colour) for name, rows, colour in self._ours]
+        own = [
+            self._series(name, rows["t"], ours(rows), colour) for name, rows, colour in self._ours
+        ]
         return _panels(titles, list(zip(*others, *own, strict=True)))
 
     def _by_axis(self, t: Array, table: Array, axes: Sequence[str]) -> list[Json]:
-        return [_trace(a, t - self._start, c, k) for a, c, k in zip(axes, table.T, _AXIS_COLOURS, strict=False)]
+        return [
+            _trace(a, t - self._start, c, k)
+            for a, c, k in zip(axes, table.T, _AXIS_COLOURS, strict=False)
+        ]
 
     def _own(self, prefix: str, axes: str, power: int = 1, factor: float = 1.0) -> list[Json]:
         table = factor * columns(self._rows, *(prefix + axis for axis in axes)) ** power
@@ -103,7 +122,11 @@ class Plots:
             return _trace(name, east, north, colour, dots=dots)
 
         traces = [trace(name, columns(r, "lat", "lon", "alt"), c) for name, r, c in self._ours]
-        figure = _panels(["north (m)"], [[trace("fixes", self._fixes[:, 1:4], _RAW, True), *traces]], x="east (m)")
+        figure = _panels(
+            ["north (m)"],
+            [[trace("fixes", self._fixes[:, 1:4], _RAW, True), *traces]],
+            x="east (m)",
+        )
         figure["layout"]["height"], figure["layout"]["yaxis"]["scaleanchor"] = 480, "x"
         return figure
 
@@ -111,14 +134,29 @@ class Plots:
         rejected = self._innovations[self._innovations["fused"] == 0]
         notices = [notice for notice in self._recording.notices if notice.level != "info"]
         codes = sorted({notice.code for notice in notices})
-        places = np.array([(n.t - self._start, codes.index(n.code)) for n in notices]).reshape(-1, 2)
+        places = np.array([(n.t - self._start, codes.index(n.code)) for n in notices]).reshape(
+            -1, 2
+        )
         marks = _trace("notice", places[:, 0], places[:, 1], _PEER, dots=True)
-        marks |= {"text": [html.escape(n.text, quote=False) for n in notices], "marker": {"color": _PEER, "size": 9}}
+        marks |= {
+            "text": [html.escape(n.text, quote=False) for n in notices],
+            "marker": {"color": _PEER, "size": 9},
+        }
         mode = _trace("mode", self._rows["t"] - self._start, self._rows["mode"], _OURS)
-        lost = _trace("rejected", rejected["t"] - self._start, rejected["source"], _AXIS_COLOURS[0], dots=True)
+        lost = _trace(
+            "rejected", rejected["t"] - self._start, rejected["source"], _AXIS_COLOURS[0], dots=True
+        )
         figure = _panels(["", "", ""], [[mode], [lost], [marks]])
-        for axis, names in (("", [m.label for m in Mode]), ("2", layout.SOURCES), ("3", codes or ["no notices"])):
-            ticks = {"tickvals": list(range(len(names))), "ticktext": names, "range": [-0.5, len(names) - 0.5]}
+        for axis, names in (
+            ("", [m.label for m in Mode]),
+            ("2", layout.SOURCES),
+            ("3", codes or ["no notices"]),
+        ):
+            ticks = {
+                "tickvals": list(range(len(names))),
+                "ticktext": names,
+                "range": [-0.5, len(names) - 0.5],
+            }
             figure["layout"][f"yaxis{axis}"] |= ticks
         return figure
 
@@ -128,7 +166,10 @@ class Plots:
             series = metrics.whitened(self._innovations, source)
             values = metrics.autocorrelation(series, _LAGS).reshape(-1, 3)
             lags, band = np.arange(float(len(values))), 1.96 / np.sqrt(max(len(series), 1))
-            traces = [_trace(a, lags, v, c) for a, v, c in zip("ENU", values.T, _AXIS_COLOURS, strict=True)]
+            traces = [
+                _trace(a, lags, v, c)
+                for a, v, c in zip("ENU", values.T, _AXIS_COLOURS, strict=True)
+            ]
             for sign in (1.0, -1.0):
                 traces.append(_trace("95 % band", lags, 0.0 * lags + sign * band, _RAW))
                 traces[-1]["line"]["dash"] = "dash"
@@ -137,26 +178,60 @@ class Plots:
 
     def _nis(self) -> Json:
         own = (self._innovations[self._innovations["source"] == source] for source in range(2))
-        traces = [[_trace("NIS per degree of freedom", t["t"] - self._start, t["nis"] / t["rows"], _OURS, dots=True)] for t in own]
+        traces = [
+            [
+                _trace(
+                    "NIS per degree of freedom",
+                    t["t"] - self._start,
+                    t["nis"] / t["rows"],
+                    _OURS,
+                    dots=True,
+                )
+            ]
+            for t in own
+        ]
         return _panels(["position", "velocity"], traces, log=True)
 
     def _attitude(self) -> Iterator[Figure]:
         peer = self._comparison
-        theirs = [self._series("autopilot", peer.rows["t"], _euler(peer.attitude), _PEER)] if peer else []
+        theirs = (
+            [self._series("autopilot", peer.rows["t"], _euler(peer.attitude), _PEER)]
+            if peer
+            else []
+        )
         titles = ("roll (°)", "pitch (°)", "yaw (°)")
-        yield "Attitude", "Yaw is zero at east and grows anticlockwise.", self._compared(
-            titles, lambda rows: _euler(metrics.attitude_of(rows)), theirs)
+        yield (
+            "Attitude",
+            "Yaw is zero at east and grows anticlockwise.",
+            self._compared(titles, lambda rows: _euler(metrics.attitude_of(rows)), theirs),
+        )
         if peer and (figures := peer.figures()):
             valid = peer.rows["yaw_valid"] > 0
             turn = (peer.attitude.inv() * metrics.attitude_of(peer.rows)).as_rotvec(degrees=True)
             t = peer.rows["t"][valid]
             mean = np.tile(figures["misalignment_deg"], (2, 1))
-            both = self._series("difference", t, turn[valid], _OURS), self._series("misalignment", t[[0, -1]], mean, _PEER)
-            yield "Misalignment", "Our attitude less the autopilot's, about the body axes, and its constant part.", _panels(
-                [f"{axis} (°)" for axis in "xyz"], list(zip(*both, strict=True)))
-        yield "Uncertainty", "One sigma, east, north and up.", _panels(
-            ["attitude (°)", "velocity (m/s)", "position (m)"],
-            [self._own("sd_att_", "enu", factor=180 / np.pi), self._own("sd_vel_", "enu"), self._own("sd_", "enu")], log=True)
+            both = (
+                self._series("difference", t, turn[valid], _OURS),
+                self._series("misalignment", t[[0, -1]], mean, _PEER),
+            )
+            yield (
+                "Misalignment",
+                "Our attitude less the autopilot's, about the body axes, and its constant part.",
+                _panels([f"{axis} (°)" for axis in "xyz"], list(zip(*both, strict=True))),
+            )
+        yield (
+            "Uncertainty",
+            "One sigma, east, north and up.",
+            _panels(
+                ["attitude (°)", "velocity (m/s)", "position (m)"],
+                [
+                    self._own("sd_att_", "enu", factor=180 / np.pi),
+                    self._own("sd_vel_", "enu"),
+                    self._own("sd_", "enu"),
+                ],
+                log=True,
+            ),
+        )
 
     def _motion(self) -> Iterator[Figure]:
         def in_ecef(lat: Array, lon: Array, vel_n: Array) -> Array:
@@ -166,32 +241,88 @@ class Plots:
             return columns(rows, "lat", "lon", "alt")
 
         fixes, peer = self._fixes, self._comparison
-        others = [self._series("fixes", fixes[:, 0], in_ecef(fixes[:, 1], fixes[:, 2], fixes[:, 4:7]), _RAW, dots=True)]
+        others = [
+            self._series(
+                "fixes",
+                fixes[:, 0],
+                in_ecef(fixes[:, 1], fixes[:, 2], fixes[:, 4:7]),
+                _RAW,
+                dots=True,
+            )
+        ]
         if peer:
             theirs = in_ecef(peer.rows["lat"], peer.rows["lon"], peer.velocity)
             others.append(self._series("autopilot", peer.rows["t"], theirs, _PEER))
-        yield "Velocity in ECEF", "", self._compared(
-            [f"{axis} (m/s)" for axis in "xyz"],
-            lambda rows: in_ecef(rows["lat"], rows["lon"], columns(rows, "vel_e", "vel_n", "vel_u")), others)
+        yield (
+            "Velocity in ECEF",
+            "",
+            self._compared(
+                [f"{axis} (m/s)" for axis in "xyz"],
+                lambda rows: in_ecef(
+                    rows["lat"], rows["lon"], columns(rows, "vel_e", "vel_n", "vel_u")
+                ),
+                others,
+            ),
+        )
         raw = self._series("fixes", fixes[:, 0], fixes[:, 1:4], _RAW, dots=True)
-        yield "Geodetic position", "", self._compared(("latitude (°)", "longitude (°)", "height (m)"), place, [raw])
+        yield (
+            "Geodetic position",
+            "",
+            self._compared(("latitude (°)", "longitude (°)", "height (m)"), place, [raw]),
+        )
         origin = geodesy.to_ecef(place(self._rows[:1]))
-        raw = self._series("fixes", fixes[:, 0], geodesy.to_ecef(fixes[:, 1:4]) - origin, _RAW, dots=True)
+        raw = self._series(
+            "fixes", fixes[:, 0], geodesy.to_ecef(fixes[:, 1:4]) - origin, _RAW, dots=True
+        )
         caption = "Metres from the start, which is at ({:.1f}, {:.1f}, {:.1f}).".format(*origin[0])
-        yield "Position in ECEF", caption, self._compared(
-            [f"{axis} (m)" for axis in "xyz"], lambda rows: geodesy.to_ecef(place(rows)) - origin, [raw])
+        yield (
+            "Position in ECEF",
+            caption,
+            self._compared(
+                [f"{axis} (m)" for axis in "xyz"],
+                lambda rows: geodesy.to_ecef(place(rows)) - origin,
+                [raw],
+            ),
+        )
 
     def __iter__(self) -> Iterator[Figure]:
         yield "Ground track", "Drag to zoom, and double-click to return.", self._track()
-        yield "Timeline", "Mode, rejected measurements, and notices such as resets.", self._timeline()
+        yield (
+            "Timeline",
+            "Mode, rejected measurements, and notices such as resets.",
+            self._timeline(),
+        )
         yield from self._attitude()
         yield from self._motion()
-        yield "Autocorrelation of innovations", "White innovations stay inside the band after lag 0.", self._autocorrelation()
+        yield (
+            "Autocorrelation of innovations",
+            "White innovations stay inside the band after lag 0.",
+            self._autocorrelation(),
+        )
         yield "Normalised innovations", "An honest filter averages 1.", self._nis()
         titles = ["gyro (rad/s)", "accel. (m/s²)"]
-        yield "Biases", "What is subtracted from a reading.", _panels(
-            titles, [self._own("gyro_bias_", "xyz"), self._own("accel_bias_", "xyz")])
-        yield "Variances of the biases", "", _panels(
-            ["gyro (rad²/s²)", "accel. (m²/s⁴)"], [self._own("sd_gyro_bias_", "xyz", 2), self._own("sd_accel_bias_", "xyz", 2)], log=True)
-        shaking = self._series("vibration", self._rows["t"], columns(self._rows, "gyro_vibration", "accel_vibration"), _OURS)
-        yield "Vibration", "RMS per axis about the trend.", _panels(titles, [[trace] for trace in shaking])
+        yield (
+            "Biases",
+            "What is subtracted from a reading.",
+            _panels(titles, [self._own("gyro_bias_", "xyz"), self._own("accel_bias_", "xyz")]),
+        )
+        yield (
+            "Variances of the biases",
+            "",
+            _panels(
+                ["gyro (rad²/s²)", "accel. (m²/s⁴)"],
+                [self._own("sd_gyro_bias_", "xyz", 2), self._own("sd_accel_bias_", "xyz", 2)],
+                log=True,
+            ),
+        )
+        shaking = self._series(
+            "vibration",
+            self._rows["t"],
+            columns(self._rows, "gyro_vibration", "accel_vibration"),
+            _OURS,
+        )
+        yield (
+            "Vibration",
+            "RMS per axis about the trend.",
+            _panels(titles, [[trace] for trace in shaking]),
+        )

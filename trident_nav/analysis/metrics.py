@@ -35,7 +35,9 @@ class Comparison:
     def of(cls, rows: Table, reference: Reference | None) -> "Comparison | None":
         if reference is None:
             return None
-        q, velocity = (t[np.isfinite(t).all(axis=1)] for t in (reference.attitude, reference.velocity))
+        q, velocity = (
+            t[np.isfinite(t).all(axis=1)] for t in (reference.attitude, reference.velocity)
+        )
         q = q[np.abs(np.linalg.norm(q[:, 1:], axis=1) - 1.0) < 0.1]
         if len(q) < 2 or len(velocity) < 2:
             return None
@@ -44,24 +46,28 @@ class Comparison:
         q[1:, 1:] *= np.cumprod(np.where(flips, -1.0, 1.0))[:, None]
         if not len(rows):
             return None
-        return cls(rows, Rotation.from_quat(interpolate(q, rows["t"])), interpolate(velocity, rows["t"]))
+        return cls(
+            rows, Rotation.from_quat(interpolate(q, rows["t"])), interpolate(velocity, rows["t"])
+        )
 
     def figures(self) -> dict[str, float | list[float]] | None:
-        """While yaw is valid. The misalignment is the mean turn from their body axes to ours."""
+        """While yaw is valid. The misalignment is the median turn from their body axes to ours."""
         valid = self.rows["yaw_valid"] > 0
         if np.count_nonzero(valid) < 20:
             return None
         ours, theirs = attitude_of(self.rows[valid]), self.attitude[valid]
         turn = (ours * theirs.inv()).as_rotvec(degrees=True)
         error = (columns(self.rows, "vel_e", "vel_n", "vel_u") - self.velocity)[valid]
-        offset = (theirs.inv() * ours).mean()
+        offset = Rotation.from_rotvec(np.median((theirs.inv() * ours).as_rotvec(), axis=0))
         return {
             "tilt_deg": rms(np.hypot(turn[:, 0], turn[:, 1])),
             "yaw_deg": rms(turn[:, 2]),
             "vel_h": rms(np.hypot(error[:, 0], error[:, 1])),
             "vel_u": rms(error[:, 2]),
             "misalignment_deg": offset.as_rotvec(degrees=True).tolist(),
-            "attitude_after_misalignment_deg": rms(np.degrees(((theirs * offset).inv() * ours).magnitude())),
+            "attitude_after_misalignment_deg": rms(
+                np.degrees(((theirs * offset).inv() * ours).magnitude())
+            ),
         }
 
 
@@ -76,4 +82,6 @@ def autocorrelation(series: Array, lags: int) -> Array:
     """Of each column, for lags from 0 up; zero for a column that is all zero."""
     power = np.maximum(np.sum(series**2, axis=0), 1e-300)
     count = len(series)
-    return np.array([np.sum(series[k:] * series[: count - k], axis=0) / power for k in range(min(lags, count))])
+    return np.array(
+        [np.sum(series[k:] * series[: count - k], axis=0) / power for k in range(min(lags, count))]
+    )

@@ -18,14 +18,18 @@ class Thinned:
     """An evenly thinned copy of a trajectory, of bounded size."""
 
     def __init__(self) -> None:
-        self.rows: Table = np.empty(0, TRAJECTORY)
+        self._pieces = [np.empty(0, TRAJECTORY)]
         self.count, self._stride = 0, 1
 
     def add(self, rows: Table) -> None:
-        self.rows = np.concatenate([self.rows, rows[-self.count % self._stride :: self._stride]])
+        self._pieces.append(rows[-self.count % self._stride :: self._stride].copy())
         self.count += len(rows)
-        while len(self.rows) > _MOST_ROWS:
-            self.rows, self._stride = self.rows[::2].copy(), 2 * self._stride
+        while self.count > _MOST_ROWS * self._stride:
+            self._pieces, self._stride = [self.rows[::2].copy()], 2 * self._stride
+
+    @property
+    def rows(self) -> Table:
+        return np.concatenate(self._pieces)
 
 
 class Recording:
@@ -53,7 +57,9 @@ class Recording:
         self.notices += notices[: _MOST_NOTICES - len(self.notices)]
 
     def add_innovations(self, table: Table) -> None:
-        self._innovations.append(table[(table["source"] <= layout.FROM_VELOCITY) | (table["fused"] == 0)])
+        self._innovations.append(
+            table[(table["source"] <= layout.FROM_VELOCITY) | (table["fused"] == 0)]
+        )
 
     def add_inputs(self, inputs: Array) -> None:
         self._fixes.append(inputs[inputs[:, 0] == layout.GNSS])

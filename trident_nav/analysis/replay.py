@@ -25,17 +25,12 @@ _BATCH = 4096  # records
 _ODOMETRY, _TF = "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
 
 
-def run(
-    source: Iterable[Record], pipeline: Pipeline, recording: Recording,
-    after_imu: Callable[[], None] | None = None,
-) -> None:
+def run(source: Iterable[Record], pipeline: Pipeline, recording: Recording) -> None:
     """Feed all records. Raises LogError if they give no estimate at all."""
     pipeline.on_rows.append(recording.add_rows)
     add = pipeline.add
     for count, record in enumerate(source, 1):
         add(*record)
-        if after_imu and record[0] == records.IMU:
-            after_imu()
         if not count % _BATCH:
             pipeline.flush()
             pipeline.health.review()
@@ -53,33 +48,34 @@ def _map_frame(pipeline: Pipeline) -> MapFrame:
     return MapFrame(pipeline.config.frames, pipeline.engine.datum or (0.0, 0.0, 0.0))
 
 
-class _BagOutput:
-    """Writes what the node would publish, at its output rate."""
-
-    def __init__(self, pipeline: Pipeline, write: Callable[[str, str, float, bytes], None]) -> None:
-        self._pipeline, self._write = pipeline, write
-        self._pace = navigation.Pace(pipeline.config.rate.output)
-        self._frame: MapFrame | None = None
-
-    def __call__(self) -> None:
-        if not self._pace.due(self._pipeline.clock.t):
-            return
-        self._pipeline.flush()
-        if (estimate := self._pipeline.engine.estimate()) is None:
-            return
-        if self._frame is None:
-            self._frame = _map_frame(self._pipeline)
-            self._write("/tf_static", _TF, estimate.t, self._frame.static_tf(estimate.t))
-        messages = navigation.Messages(self._frame, estimate, estimate.t)
+def _write_bag(log: Log, config: Config, write: Callable[[str, str, float, bytes], None]) -> None:
+    """What the node would publish. It steps sample by sample, so it has a pass of its own."""
+    pipeline, pace, frame = Pipeline(config), navigation.Pace(config.rate.output), None
+    for record in log.read():
+        pipeline.add(*record)
+        if record[0] != records.IMU or not pace.due(pipeline.clock.t):
+            continue
+        pipeline.flush()
+        if (estimate := pipeline.engine.estimate()) is None:
+            continue
+        t = estimate.t
+        if frame is None:
+            frame = _map_frame(pipeline)
+            write("/tf_static", _TF, t, frame.static_tf(t))
+        messages = navigation.Messages(frame, estimate, t)
         for name in ("ecef", "enu", "local"):
-            self._write(f"odometry/{name}", _ODOMETRY, estimate.t, getattr(messages, name)())
-        self._write("fix/filtered", "sensor_msgs/msg/NavSatFix", estimate.t, messages.fix())
-        self._write("/tf", _TF, estimate.t, messages.tf())
+            write(f"odometry/{name}", _ODOMETRY, t, getattr(messages, name)())
+        write("fix/filtered", "sensor_msgs/msg/NavSatFix", t, messages.fix())
+        write("/tf", _TF, t, messages.tf())
 
 
 def _sinks(
-    stack: contextlib.ExitStack, stem: Path, names: tuple[str, ...], extras: Collection[str],
-    pipeline: Pipeline, source: Path,
+    stack: contextlib.ExitStack,
+    stem: Path,
+    names: tuple[str, ...],
+    extras: Collection[str],
+    pipeline: Pipeline,
+    source: Path,
 ) -> list[Callable[[Table], object]]:
     opened = [writers.csv(stem.with_suffix(".csv"), source, names)]
     if "tum" in extras:
@@ -90,20 +86,27 @@ def _sinks(
 
 
 def replay(
-    log: Log, config: Config, folder: Path, extras: Collection[str] = (),
+    log: Log,
+    config: Config,
+    folder: Path,
+    extras: Collection[str] = (),
     progress: Callable[[Iterable[Record]], Iterable[Record]] = iter,
 ) -> summaries.Summary:
     """`extras` may name report, smooth, bag, tum and kml. On failure, nothing is replaced."""
-    pipeline, recording, bag = Pipeline(config), Recording(), None
+    pipeline, recording = Pipeline(config), Recording()
     with contextlib.ExitStack() as stack:
 
         def claim(name: str, signature: str) -> Path:
-            return stack.enter_context(atomic.replacing(folder / name, signature.encode(), log.path))
+            return stack.enter_context(
+                atomic.replacing(folder / name, signature.encode(), log.path)
+            )
 
         summary_path = claim("summary.json", summaries.SIGNATURE)
-        pipeline.on_rows += _sinks(stack, folder / "trajectory", output.COLUMNS, extras, pipeline, log.path)
+        pipeline.on_rows += _sinks(
+            stack, folder / "trajectory", output.COLUMNS, extras, pipeline, log.path
+        )
         if "bag" in extras:
-            bag = _BagOutput(pipeline, stack.enter_context(writers.ros2_bag(folder / "odometry_bag", log.path)))
+            write_message = stack.enter_context(writers.ros2_bag(folder / "odometry_bag", log.path))
         if "report" in extras:
             report_path = claim("report.html", writers.MARK)
             pipeline.engine.on_innovations.append(recording.add_innovations)
@@ -115,8 +118,10 @@ def replay(
             spool = stack.enter_context(tempfile.TemporaryFile())
             pipeline.on_inputs.append(lambda inputs: spool.write(inputs.tobytes()))
 
-        run(progress(log.read()), pipeline, recording, bag)
+        run(progress(log.read()), pipeline, recording)
 
+        if "bag" in extras:
+            _write_bag(log, config, write_message)
         if "smooth" in extras:
             spool.flush()
             inputs = np.memmap(spool, float, "r").reshape(-1, layout.INPUT_WIDTH)

@@ -14,6 +14,8 @@ from trident_nav.logs.writers import MARK
 
 def render(summary: Summary, recording: Recording, reference: Reference | None) -> str:
     text = (resources.files("trident_nav.analysis") / "report.html.j2").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(text)
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
+        text
+    )
     figures = list(Plots(recording, reference, summary["gnss_delay"]))
     return template.render(summary=summary, figures=figures, plotly=get_plotlyjs(), mark=MARK)

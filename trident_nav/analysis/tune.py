@@ -44,10 +44,14 @@ class _Likelihood:
         replay.run(itertools.islice(source, _MOST_RECORDS), self._pipeline, recording)
         self._inputs = np.vstack(pieces)
         stamps = self._inputs[self._inputs[:, 0] == layout.GNSS, 1]
-        stamps = stamps[(stamps > recording.yaw_valid_t + _SETTLE) & (stamps < recording.last_t - 1.0)]
+        stamps = stamps[
+            (stamps > recording.yaw_valid_t + _SETTLE) & (stamps < recording.last_t - 1.0)
+        ]
         if len(stamps) < _LEAST_FIXES:
-            raise LogError(f"too little motion to tune on: it takes {_LEAST_FIXES} fixes after yaw "
-                           "is found. Fly a minute of brisk starts, stops and turns")
+            raise LogError(
+                f"too little motion to tune on: it takes {_LEAST_FIXES} fixes after yaw "
+                "is found. Fly a minute of brisk starts, stops and turns"
+            )
         # Half-way between fixes, so that every trial scores the same ones.
         self._span = stamps[:2].mean(), stamps[-2:].mean()
 
@@ -60,8 +64,14 @@ class _Likelihood:
         engine.feed(self._inputs)
         seen = np.concatenate(tables)
         stamps = seen["t"] + config.gnss.delay
-        seen = seen[(seen["source"] <= layout.FROM_VELOCITY) & (stamps > self._span[0]) & (stamps < self._span[1])]
-        return float(np.sum(np.fmin(seen["nis"], config.gnss.gate**2) + np.nan_to_num(seen["log_det"])))
+        seen = seen[
+            (seen["source"] <= layout.FROM_VELOCITY)
+            & (stamps > self._span[0])
+            & (stamps < self._span[1])
+        ]
+        return float(
+            np.sum(np.fmin(seen["nis"], config.gnss.gate**2) + np.nan_to_num(seen["log_det"]))
+        )
 
 
 def _profile(cost: Callable[[float], float], grid: Array) -> tuple[float, float, float]:
@@ -77,7 +87,9 @@ def _profile(cost: Callable[[float], float], grid: Array) -> tuple[float, float,
     return (
         float(x[np.argmin(y)]),
         float(np.interp(limit, y[[low, low - 1]], x[[low, low - 1]])) if low else -math.inf,
-        float(np.interp(limit, y[high : high + 2], x[high : high + 2])) if high < len(x) - 1 else math.inf,
+        float(np.interp(limit, y[high : high + 2], x[high : high + 2]))
+        if high < len(x) - 1
+        else math.inf,
     )
 
 
@@ -98,7 +110,9 @@ def tune(source: Iterable[Record], config: Config) -> list[Finding]:
 
     def find_noise(name: str) -> None:
         grid = np.linspace(*np.log(_NOISES[name]), 9)
-        best, low, high = map(math.exp, _profile(lambda x: likelihood(values | {name: math.exp(x)}), grid))
+        best, low, high = map(
+            math.exp, _profile(lambda x: likelihood(values | {name: math.exp(x)}), grid)
+        )
         keep(Finding(name, best, low, high, high < 10.0 * low))
 
     find_delay()

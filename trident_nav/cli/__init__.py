@@ -8,7 +8,17 @@ import click
 
 from trident_nav._schema import ConfigError
 
-_COMMANDS = ("replay", "play", "tune", "allan", "calibrate", "simulate", "demo", "parameters", "setup")
+_COMMANDS = (
+    "replay",
+    "play",
+    "tune",
+    "allan",
+    "calibrate",
+    "simulate",
+    "demo",
+    "parameters",
+    "setup",
+)
 
 
 class _Commands(click.Group):
@@ -31,7 +41,11 @@ class _Commands(click.Group):
         except ModuleNotFoundError as error:
             package = (error.name or "").split(".")[0]
             ros = package == "rclpy" or package.endswith(("_msgs", "_srvs"))
-            remedy = "source ROS 2, or pip install 'trident_nav[ros]'" if ros else f"pip install {package}"
+            remedy = (
+                "source ROS 2, or pip install 'trident_nav[ros]'"
+                if ros
+                else f"pip install {package}"
+            )
             raise click.ClickException(f"{package} is missing: {remedy}") from None
 
 

@@ -23,9 +23,17 @@ _MARK = "# written by trident-nav"
 def log_options(function: Callable[..., None]) -> Callable[..., None]:
     """LOG, --config and --set, passed as `path`, `files` and `settings`."""
     for option in (
-        click.option("--set", "settings", multiple=True, metavar="NAME=VALUE", help="Set one parameter."),
-        click.option("--config", "files", multiple=True, type=PATH, metavar="YAML",
-                     help="The node's parameter file. Later ones win."),
+        click.option(
+            "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Set one parameter."
+        ),
+        click.option(
+            "--config",
+            "files",
+            multiple=True,
+            type=PATH,
+            metavar="YAML",
+            help="The node's parameter file. Later ones win.",
+        ),
         click.argument("path", metavar="LOG", type=PATH),
     ):
         function = option(function)
@@ -37,7 +45,9 @@ def _ask(stream: str, topics: list[str]) -> str:
 
 
 def load(
-    path: Path, files: Iterable[Path], settings: Iterable[str],
+    path: Path,
+    files: Iterable[Path],
+    settings: Iterable[str],
     needed: Iterable[str] = (records.IMU, records.FIX),
 ) -> tuple[Log, Config]:
     """Defaults, overlaid by what the log states, then by the files, then by --set."""
@@ -47,7 +57,9 @@ def load(
         if not equals:
             raise ConfigError(f"--set takes NAME=VALUE, not {setting!r}")
         values[name.strip().removesuffix(":")] = value
-    log = open_log(path, load_config(*files, values=values), _ask if sys.stdin.isatty() else None, needed)
+    log = open_log(
+        path, load_config(*files, values=values), _ask if sys.stdin.isatty() else None, needed
+    )
     base = Config()
     for name, stated in log.settings.items():
         try:

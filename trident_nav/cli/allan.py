@@ -11,7 +11,9 @@ from trident_nav.intake import records
 @click.command()
 @_common.log_options
 @click.option("-o", "--output", type=_common.PATH, help="Also write a parameter file.")
-def command(path: Path, files: tuple[Path, ...], settings: tuple[str, ...], output: Path | None) -> None:
+def command(
+    path: Path, files: tuple[Path, ...], settings: tuple[str, ...], output: Path | None
+) -> None:
     """Measure an IMU's noise densities from a recording at rest."""
     from trident_nav.analysis import allan, bench_data
 

@@ -13,7 +13,9 @@ from trident_nav.logs.log import LogError
 @_common.log_options
 @click.option("-o", "--output", default="calibration.yaml", show_default=True, type=_common.PATH)
 @click.option("--only", type=click.Choice(["accel", "mag"]), help="Calibrate just one sensor.")
-def command(path: Path, files: tuple[Path, ...], settings: tuple[str, ...], output: Path, only: str | None) -> None:
+def command(
+    path: Path, files: tuple[Path, ...], settings: tuple[str, ...], output: Path, only: str | None
+) -> None:
     """Calibrate accelerometer and compass from a recording.
 
     Rest the vehicle on each of its six faces for three seconds, then turn it fully round on each.

@@ -16,9 +16,19 @@ describes the files."""
 
 def reference() -> str:
     lines = [_PREFACE]
-    nodes = {"navigator_node": Config(), "mpu9250_node": Mpu9250Config(), "ublox_node": UbloxConfig()}
+    nodes = {
+        "navigator_node": Config(),
+        "mpu9250_node": Mpu9250Config(),
+        "ublox_node": UbloxConfig(),
+    }
     for node, config in nodes.items():
-        lines += ["", f"## {node}", "", "| Name | Default | Meaning | Allowed |", "|---|---|---|---|"]
+        lines += [
+            "",
+            f"## {node}",
+            "",
+            "| Name | Default | Meaning | Allowed |",
+            "|---|---|---|---|",
+        ]
         for name, entry, value in _schema.walk(config):
             lines.append(f"| `{name}` | `{json.dumps(value)}` | {entry.help} | {entry.allowed} |")
     return "\n".join(lines)

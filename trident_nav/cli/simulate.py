@@ -8,11 +8,23 @@ from trident_nav.cli import _common
 
 
 @click.command()
-@click.option("-o", "--output", required=True, type=_common.PATH, metavar="BAG", help="Bag folder to write.")
-@click.option("--duration", default=60.0, show_default=True, type=click.FloatRange(2.0, 36000.0), help="Seconds.")
-@click.option("--outage", multiple=True, type=(float, float), metavar="START END", help="Withhold GNSS.")
+@click.option(
+    "-o", "--output", required=True, type=_common.PATH, metavar="BAG", help="Bag folder to write."
+)
+@click.option(
+    "--duration",
+    default=60.0,
+    show_default=True,
+    type=click.FloatRange(2.0, 36000.0),
+    help="Seconds.",
+)
+@click.option(
+    "--outage", multiple=True, type=(float, float), metavar="START END", help="Withhold GNSS."
+)
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(0))
-def command(output: Path, duration: float, outage: tuple[tuple[float, float], ...], seed: int) -> None:
+def command(
+    output: Path, duration: float, outage: tuple[tuple[float, float], ...], seed: int
+) -> None:
     """Record a simulated multirotor flight as a ROS 2 bag. Its GNSS stamps are 0.12 s late."""
     from trident_nav.logs import writers
     from trident_nav.sim.flight import Plan, Sensors, simulate

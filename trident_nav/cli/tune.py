@@ -28,5 +28,7 @@ def command(path: Path, files: tuple[Path, ...], settings: tuple[str, ...], outp
         click.echo(f"{found.name:16} {found.value:<9.3g} {verdict}")
     values = {found.name: float(f"{found.value:.3g}") for found in findings if found.determined}
     if not values:
-        raise LogError("this log determines no setting. Fly a minute of brisk starts, stops and turns")
+        raise LogError(
+            "this log determines no setting. Fly a minute of brisk starts, stops and turns"
+        )
     _common.write_parameters(output, "tune", path, values)

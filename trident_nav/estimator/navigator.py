@@ -76,7 +76,9 @@ class Engine:
         self.supervisor.stop(forget_time=True)
         self.feed(np.empty((0, at.INPUT_WIDTH)))  # compile, or load the cache, before data comes
 
-    def mount(self, q_bi: Sequence[float], imu_b: Sequence[float], antenna_b: Sequence[float]) -> None:
+    def mount(
+        self, q_bi: Sequence[float], imu_b: Sequence[float], antenna_b: Sequence[float]
+    ) -> None:
         """Set the IMU's attitude (scalar first) and the places of IMU and antenna in base_link."""
         core = self.core
         turned = abs(float(np.dot(core.q_bi, q_bi))) < 1.0 - 1e-8

@@ -69,7 +69,7 @@ def _admit_measurement(core: Core, kind: int, sample: Array) -> None:
     queues.newest_t[kind] = t
     if queues.added[kind] - queues.taken[kind] == at.QUEUE:
         queues.taken[kind] += 1
-        core.drops[kind, at.OVERFLOW] += 1
+        core.drops[kind, at.OVERFLOW] += core.started
 
 
 @jitable

@@ -27,7 +27,9 @@ _GOOD_YAW_SD = math.radians(2.0)
 _KEPT = 15  # states whose covariance is written out
 _STATE = [("t", float), ("trident", float, 12), ("value", float, at.STATES)]
 _SQUARE = (at.STATES, at.STATES)
-_LINK = np.dtype([("before", _STATE), ("after", _STATE), ("gain", "f4", _SQUARE), ("rest", "f4", _SQUARE)])
+_LINK = np.dtype(
+    [("before", _STATE), ("after", _STATE), ("gain", "f4", _SQUARE), ("rest", "f4", _SQUARE)]
+)
 
 
 class Node:
@@ -46,7 +48,9 @@ class _Heading:
     """Attitude at any time, from the first run's nearest good yaw after it."""
 
     def __init__(self, engine: Engine, inputs: Array) -> None:
-        self._rows = np.concatenate([engine.feed(c, record=True)[::20].copy() for c in _chunks(inputs)])
+        self._rows = np.concatenate(
+            [engine.feed(c, record=True)[::20].copy() for c in _chunks(inputs)]
+        )
         self._inputs, self._core = inputs, engine.core
         self.known = bool(self._rows["yaw_valid"].any())
 
@@ -60,7 +64,11 @@ class _Heading:
         q_eb = quat.product(q_en, (row["qw"], row["qx"], row["qy"], row["qz"]))
         stamps = self._inputs[:, 1]
         imu = self._inputs[(self._inputs[:, 0] == at.IMU) & (stamps >= t) & (stamps <= row["t"])]
-        rates = imu[:, 2:5] * self._core.config.imu.gyro_scale @ quat.matrix(quat.load(self._core.q_bi, 0)).T
+        rates = (
+            imu[:, 2:5]
+            * self._core.config.imu.gyro_scale
+            @ quat.matrix(quat.load(self._core.q_bi, 0)).T
+        )
         rates -= [row[f"gyro_bias_{axis}"] for axis in "xyz"]
         for turn in (rates[1:] * np.diff(imu[:, 1])[:, None])[::-1].tolist():
             q_eb = quat.product(q_eb, quat.exp(vec.scale(turn, -1.0)))
@@ -143,7 +151,9 @@ class _Forward:
 
 
 @kernel
-def _fill(cores: Records, bank: Records, nodes: Records, k: int, inputs: Array, rows: Array) -> tuple[int, int]:
+def _fill(
+    cores: Records, bank: Records, nodes: Records, k: int, inputs: Array, rows: Array
+) -> tuple[int, int]:
     """A row for each IMU sample, carried on from the node before it. k is the next node."""
     core, f, written = cores[0], bank[0], 0
     for n in range(len(inputs)):
@@ -187,7 +197,11 @@ def smooth(new_engine: Callable[[], Engine], inputs: Array) -> Iterator[Table]:
             for chunk in _chunks(piece):
                 engine.feed(chunk)
             forward.finish()
-        nodes, engine, k = np.concatenate(forward.nodes).view(forward.nodes[0].dtype), new_engine(), 0
+        nodes, engine, k = (
+            np.concatenate(forward.nodes).view(forward.nodes[0].dtype),
+            new_engine(),
+            0,
+        )
         engine.core.output.yaw_spread = 0.0 if heading.known else math.pi**2 / 3.0
         for chunk in _chunks(piece):
             rows = np.empty((len(chunk), len(output.COLUMNS)))

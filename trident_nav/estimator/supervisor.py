@@ -55,21 +55,33 @@ class Supervisor:
             variance = hypotheses.yaw_variance(self._best) + core.output.yaw_spread
             alignment.spread(core, bank, math.sqrt(variance))
         elif event == at.WRONG_YAW:
-            self._note("warning", "wrong_yaw", "the IMU and GNSS keep disagreeing in manoeuvres, "
-                       "as they do when yaw is wrong; solving for yaw again")
+            self._note(
+                "warning",
+                "wrong_yaw",
+                "the IMU and GNSS keep disagreeing in manoeuvres, "
+                "as they do when yaw is wrong; solving for yaw again",
+            )
             alignment.spread(core, bank, math.radians(60.0))
             for f in bank[: core.hypotheses]:
                 f.extra_noise[: at.NAV] += np.repeat([0.1, 1.0, 2.0], 3) ** 2
                 f.extra_noise[at.GYRO_BIAS : at.GYRO_SCALE] += np.repeat([0.01, 0.2], 3) ** 2
         elif event == at.JUMP:
             size = vec.norm(vec.load(core.gnss.miss, 0))
-            self._note("warning", "position_reset", f"GNSS position jumped by {size:.1f} m and "
-                       "stayed there; following it (odom does not move)")
+            self._note(
+                "warning",
+                "position_reset",
+                f"GNSS position jumped by {size:.1f} m and "
+                "stayed there; following it (odom does not move)",
+            )
             for f in bank[: core.hypotheses]:
                 f.extra_noise[at.POS : at.POS + 3] += (3.0 * size) ** 2
         elif event == at.RESTART:
-            self._note("error", "diverged", "the filter diverged from GNSS; aligning again. Check "
-                       "the IMU's units, range and vibration, and gnss.delay")
+            self._note(
+                "error",
+                "diverged",
+                "the filter diverged from GNSS; aligning again. Check "
+                "the IMU's units, range and vibration, and gnss.delay",
+            )
             t = self._best.t
             alignment.start(core, bank, core.gnss.previous.copy(), t, self.attitude_at(t))
         elif event == at.NUMERIC:
@@ -78,8 +90,11 @@ class Supervisor:
         elif event == at.GAP:
             step = untaken[0, 1] - imu_buffer.newest_time(core.imu)
             if step > 0.0:
-                self._note("error", "imu_gap", f"gap of {step:.1f} s in the IMU's data is too long "
-                           "to bridge; aligning again")
+                self._note(
+                    "error",
+                    "imu_gap",
+                    f"gap of {step:.1f} s in the IMU's data is too long to bridge; aligning again",
+                )
             else:
                 self._note("warning", "rewind", f"time went back by {-step:.1f} s; reset")
             self.stop(forget_time=True)
@@ -111,7 +126,9 @@ class Supervisor:
         sd = math.sqrt(fix[at.FIX_POS_VAR])
         if sd > WORST_FIRST_FIX and not t - self._poor_since > _FIRST_FIX_PATIENCE:
             self._poor_since = t if math.isnan(self._poor_since) else self._poor_since
-            self._note("info", "poor_fix", f"waiting for a better fix than {sd:.0f} m", always=False)
+            self._note(
+                "info", "poor_fix", f"waiting for a better fix than {sd:.0f} m", always=False
+            )
             return
         force = vec.norm(alignment.mean_force(core, index))
         if not _PLAUSIBLE_FORCE[0] < force < _PLAUSIBLE_FORCE[1]:
@@ -139,15 +156,24 @@ class Supervisor:
             try:
                 declination, expected = declination_and_dip(lat, lon, best.t)
             except ImportError:
-                self._note("warning", "mag_model", "compass unused: pip install pygeomag, or set "
-                           "mag.declination_deg and mag.use_model: false")
+                self._note(
+                    "warning",
+                    "mag_model",
+                    "compass unused: pip install pygeomag, or set "
+                    "mag.declination_deg and mag.use_model: false",
+                )
                 core.mag.retry_t = math.inf
                 return
         if abs(dip - expected) > _DIP_TOLERANCE or abs(dip) > math.radians(85.0):
-            self._note("warning", "mag_implausible", f"compass unused: the field dips by "
-                       f"{math.degrees(dip):.0f}°, where {math.degrees(expected):.0f}° is expected "
-                       "and 85° is the most that gives a heading. Check its axes, or run "
-                       "trident-nav calibrate", always=False)
+            self._note(
+                "warning",
+                "mag_implausible",
+                f"compass unused: the field dips by "
+                f"{math.degrees(dip):.0f}°, where {math.degrees(expected):.0f}° is expected "
+                "and 85° is the most that gives a heading. Check its axes, or run "
+                "trident-nav calibrate",
+                always=False,
+            )
             return
         core.mag.declination = declination
         alignment.adopt_compass(core, self._bank, sample)

@@ -30,6 +30,11 @@ class ImuClock:
         self._skew = self._last_skew = -math.inf
         self._skew_until = -math.inf
 
+    @property
+    def offset(self) -> float:
+        """The latest stamp less its arrival time."""
+        return self._stamp - self._arrival
+
     def now(self, arrival: float) -> float:
         """The time of an IMU sample that arrived without delay at that moment."""
         return arrival + max(self._skew, self._last_skew)
@@ -70,8 +75,13 @@ class ImuClock:
             return stamp or arrival
         if not stamp or stamp == self._stamp:
             state = "frozen" if stamp else "zero"
-            self._journal.note(self.t, "warning", "imu_stamps", f"IMU stamps are {state}; using "
-                               "arrival times, which are less exact. Mend the IMU's driver")
+            self._journal.note(
+                self.t,
+                "warning",
+                "imu_stamps",
+                f"IMU stamps are {state}; using "
+                "arrival times, which are less exact. Mend the IMU's driver",
+            )
             self._stampless = True
             return self._by_arrival(arrival)
         t, seen = stamp + self.shift, self.now(arrival)
@@ -86,8 +96,12 @@ class ImuClock:
         step, self.shift = t - due, known[0] if known else due - stamp
         if not known:
             self._shifts.append(self.shift)
-        self._journal.note(self.t, "warning", "imu_clock_step", f"the IMU's clock stepped by "
-                           f"{step:+.3f} s; bridged by arrival time")
+        self._journal.note(
+            self.t,
+            "warning",
+            "imu_clock_step",
+            f"the IMU's clock stepped by {step:+.3f} s; bridged by arrival time",
+        )
         return stamp + self.shift
 
     def _is_rewind(self, arrival: float, stamp: float) -> bool:
@@ -138,6 +152,11 @@ class SensorClock:
             fault = "frozen" if stamp else "zero"
         else:
             fault = f"{self.offset:+.3f} s off the IMU's clock"
-        self._journal.note(now, "warning", f"{self._name}_clock", f"{self._name} stamps are "
-                           f"{fault}; using arrival times. Stamp all sensors from one clock")
+        self._journal.note(
+            now,
+            "warning",
+            f"{self._name}_clock",
+            f"{self._name} stamps are "
+            f"{fault}; using arrival times. Stamp all sensors from one clock",
+        )
         return now - max(self._latency, 0.0)

@@ -46,11 +46,20 @@ class GnssIntake:
             self._journal.note(now, "warning", "invalid_fix", f"dropping invalid fixes: {fault}")
             return
         if not 0.0 < sd_e < 1e4:
-            self._journal.note(now, "info", "fix_covariance", "fix covariance is unknown or absurd; "
-                               f"using gnss.position_sd, {self._settings.position_sd:g} m")
+            self._journal.note(
+                now,
+                "info",
+                "fix_covariance",
+                "fix covariance is unknown or absurd; "
+                f"using gnss.position_sd, {self._settings.position_sd:g} m",
+            )
         if math.isnan(alt):
-            self._journal.note(now, "warning", "no_altitude", "fixes have no altitude (NaN), so "
-                               "height is not to be trusted")
+            self._journal.note(
+                now,
+                "warning",
+                "no_altitude",
+                "fixes have no altitude (NaN), so height is not to be trusted",
+            )
         self.release()
         if 0.0 < t - self._last_t < 2.5:
             self._period = t - self._last_t
@@ -66,8 +75,12 @@ class GnssIntake:
         self._flat = self._flat + 1 if z == 0.0 else 0
         self._has_vertical = z != 0.0 or (self._has_vertical and self._flat < _FLAT_RUN)
         if self._flat == _FLAT_RUN:
-            self._journal.note(t, "info", "flat_velocity", "GNSS velocity has z always 0, so only "
-                               "east and north are fused")
+            self._journal.note(
+                t,
+                "info",
+                "flat_velocity",
+                "GNSS velocity has z always 0, so only east and north are fused",
+            )
         self._velocity, self._lonely = (t, (x, y, z if self._has_vertical else math.nan, *sd)), 0
         if self._paired():
             self.release()
@@ -88,7 +101,9 @@ class GnssIntake:
             self._check.add(t, (lat, lon, alt), sd_e if sd_e > 0.0 else 2.5, (x, y, z))
             if self._check.trusted:
                 velocity = velocity_check.to_enu(self._settings.velocity_frame, (x, y, z))
-                east, north, up = velocity_check.to_enu(self._settings.velocity_frame, (sd_x, sd_y, sd_z))
+                east, north, up = velocity_check.to_enu(
+                    self._settings.velocity_frame, (sd_x, sd_y, sd_z)
+                )
                 sd = abs(east), abs(north), abs(up)
             self._velocity = None
         else:

@@ -31,8 +31,7 @@ class Health:
     def __init__(self, engine: Engine) -> None:
         self._engine, self._journal = engine, engine.journal
         self.sources = {name: Statistics() for name in layout.SOURCES}
-        self._clipped = self._late = 0
-        self.longest_gap = 0.0
+        self.clipped = self._late = 0
         engine.on_innovations.append(self._count)
 
     def _count(self, table: Table) -> None:
@@ -54,15 +53,27 @@ class Health:
         self._engine.count_drops()
         imu, note = self._engine.core.imu, self._journal.note
         t = imu_buffer.newest_time(imu)
-        if imu.clipped > self._clipped:
-            note(imu.clipped_t, "warning", "imu_clipping", f"{imu.clipped - self._clipped} IMU "
-                 "samples clipped, by vibration or an impact. Widen its range, or damp its mount")
+        if imu.clipped > self.clipped:
+            note(
+                imu.clipped_t,
+                "warning",
+                "imu_clipping",
+                f"{imu.clipped - self.clipped} IMU "
+                "samples clipped, by vibration or an impact. Widen its range, or damp its mount",
+            )
         if imu.longest_gap > _NOTABLE_GAP:
-            note(imu.gap_t, "warning", "imu_dropout", f"bridged a gap of {imu.longest_gap:.2f} s in the "
-                 "IMU's data")
+            note(
+                imu.gap_t,
+                "warning",
+                "imu_dropout",
+                f"bridged a gap of {imu.longest_gap:.2f} s in the IMU's data",
+            )
         late = self._journal.drops["gnss"]["too late"] if "gnss" in self._journal.drops else 0
         if late > self._late:
-            note(t, "warning", "gnss_late", "fixes arrive too late to be fused; waiting longer "
-                 "for them. Check gnss.delay")
-        self.longest_gap = max(self.longest_gap, float(imu.longest_gap))
-        self._clipped, self._late, imu.longest_gap = int(imu.clipped), late, 0.0
+            note(
+                t,
+                "warning",
+                "gnss_late",
+                "fixes arrive too late to be fused; waiting longer for them. Check gnss.delay",
+            )
+        self.clipped, self._late, imu.longest_gap = int(imu.clipped), late, 0.0

@@ -8,6 +8,7 @@ from trident_nav.journal import Journal
 
 _WINDOW = 0.5  # s
 _PERSISTENCE = 4  # windows
+_RATE_PERSISTENCE = 10  # longer than the tumble of a crash
 _SLOWEST = 25.0  # Hz
 _FASTEST_MEAN_RATE = 3.0  # rad/s
 
@@ -37,7 +38,7 @@ class ImuCheck:
         size = math.hypot(*map(sum, force[:3])) / count * abs(settings.accel_scale)
         rate = sum(map(math.hypot, gx, gy, gz)) / count * settings.gyro_scale
         self._forces = [*self._forces[1 - _PERSISTENCE :], size]
-        self._rates = [*self._rates[1 - _PERSISTENCE :], rate]
+        self._rates = [*self._rates[1 - _RATE_PERSISTENCE :], rate]
         self._periods = [*self._periods[1 - _PERSISTENCE :], (t - self._start) / count]
         if len(self._forces) == _PERSISTENCE:
             self._judge(t)
@@ -45,19 +46,44 @@ class ImuCheck:
     def _judge(self, t: float) -> None:
         low, high, note = min(self._forces), max(self._forces), self._journal.note
         mean = sum(self._forces) / _PERSISTENCE
-        if 0.75 < low and high < 1.4:
+        if low > 0.75 and high < 1.4:
             factor = self._settings.accel_scale * earth.STANDARD_GRAVITY
-            note(t, "error", "imu_in_g", f"specific force averages {mean:.2f}, so the IMU seems to "
-                 f"report in g, not m/s². Set imu.accel_scale: {factor:g}")
+            note(
+                t,
+                "error",
+                "imu_in_g",
+                f"specific force averages {mean:.2f}, so the IMU seems to "
+                f"report in g, not m/s². Set imu.accel_scale: {factor:g}",
+            )
         elif high < 3.0:
-            note(t, "error", "imu_no_gravity", f"specific force averages {mean:.2f} m/s², so "
-                 "gravity has been removed. Set imu.topic to a raw topic that still holds it")
+            note(
+                t,
+                "error",
+                "imu_no_gravity",
+                f"specific force averages {mean:.2f} m/s², so "
+                "gravity has been removed. Set imu.topic to a raw topic that still holds it",
+            )
         elif low > 60.0:
-            note(t, "error", "imu_force_unit", f"specific force averages {mean:.0f}, which cannot "
-                 "be m/s². Set imu.accel_scale (0.00980665 for milli-g)")
-        if min(self._rates) > _FASTEST_MEAN_RATE:
-            note(t, "error", "imu_in_degrees", f"the gyro has read over {min(self._rates):.1f} for "
-                 "two seconds, so it seems to report deg/s, not rad/s. Set imu.gyro_scale: 0.0174533")
+            note(
+                t,
+                "error",
+                "imu_force_unit",
+                f"specific force averages {mean:.0f}, which cannot "
+                "be m/s². Set imu.accel_scale (0.00980665 for milli-g)",
+            )
+        if len(self._rates) == _RATE_PERSISTENCE and min(self._rates) > _FASTEST_MEAN_RATE:
+            note(
+                t,
+                "error",
+                "imu_in_degrees",
+                f"the gyro has read over {min(self._rates):.1f} for "
+                "five seconds, so it seems to report deg/s, not rad/s. Set imu.gyro_scale: 0.0174533",
+            )
         if min(self._periods) > 1.0 / _SLOWEST:
-            note(t, "warning", "imu_slow", f"the IMU runs at {1.0 / min(self._periods):.0f} Hz; "
-                 "flight needs 50 Hz or more. With MAVROS, raise the stream rate (docs/stack.md)")
+            note(
+                t,
+                "warning",
+                "imu_slow",
+                f"the IMU runs at {1.0 / min(self._periods):.0f} Hz; "
+                "flight needs 50 Hz or more. With MAVROS, raise the stream rate (docs/stack.md)",
+            )

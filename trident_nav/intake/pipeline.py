@@ -64,8 +64,13 @@ class Pipeline:
         gx, gy, gz, ax, ay, az, frame = fields
         if not math.isfinite(gx + gy + gz + ax + ay + az):
             self.journal.drop("imu", "not finite or marked absent")
-            self.journal.note(stamp, "warning", "invalid_imu", "dropping IMU samples whose rate or "
-                              "force is NaN, infinite, or marked absent by a covariance of -1")
+            self.journal.note(
+                self.clock.t,
+                "warning",
+                "invalid_imu",
+                "dropping IMU samples whose rate or "
+                "force is NaN, infinite, or marked absent by a covariance of -1",
+            )
             return
         t = self.clock.time(arrival, stamp)
         if t is None:

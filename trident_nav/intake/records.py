@@ -4,6 +4,7 @@ These functions take any object with the ROS field names, from rclpy or from a b
 """
 
 import math
+import re
 import struct
 from collections.abc import Iterator
 from typing import Any
@@ -38,6 +39,11 @@ TOPIC_PARAMETERS = {
     BARO: "baro.topic",
     MAG: "mag.topic",
 }
+# Commands, and estimates (ours too), have the types of measurements.
+NO_SENSOR = re.compile(
+    r"cmd|command|setpoint|local_position|diff_pressure|"
+    r"/(fix/filtered|datum|imu/corrected|imu/bias)$"
+)
 UNKNOWN = (math.nan,) * 3
 
 _CDR_HEADER = struct.Struct("<2xxxiII")
@@ -66,7 +72,9 @@ def from_message(stream: str, arrival: float, message: Any) -> Record:
         force = UNKNOWN if message.linear_acceleration_covariance[0] == -1.0 else force
         fields = (*rate, *force, message.header.frame_id)
     elif stream == FIX:
-        sd = _sigmas(message.position_covariance, 4) if message.position_covariance_type else UNKNOWN
+        sd = (
+            _sigmas(message.position_covariance, 4) if message.position_covariance_type else UNKNOWN
+        )
         place = float(message.latitude), float(message.longitude), float(message.altitude)
         fields = (message.status.status, *place, *sd, message.header.frame_id)
     elif stream == VELOCITY:

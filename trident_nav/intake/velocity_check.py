@@ -38,17 +38,23 @@ class VelocityCheck:
     def add(self, t: float, place: Vec, sd: float, velocity: Vec) -> None:
         """Take a fix in degrees and the velocity as published; z is NaN if it is not measured."""
         flat = math.isnan(velocity[2] + place[2])
-        pos_e = earth.to_ecef(math.radians(place[0]), math.radians(place[1]), 0.0 if flat else place[2])
+        pos_e = earth.to_ecef(
+            math.radians(place[0]), math.radians(place[1]), 0.0 if flat else place[2]
+        )
         velocity = (velocity[0], velocity[1], 0.0 if flat else velocity[2])
         h, previous, self._t, self._velocity = t - self._t, self._velocity, t, velocity
         if 0.0 < h < 2.5 and t - self._start_t < _LONGEST_LEG:
             self._integral = vec.add_scaled(self._integral, vec.add(previous, velocity), 0.5 * h)
-            east, north, up = (vec.dot(a, vec.sub(pos_e, self._start_e)) for a in earth.enu_axes(pos_e))
+            east, north, up = (
+                vec.dot(a, vec.sub(pos_e, self._start_e)) for a in earth.enu_axes(pos_e)
+            )
             length = vec.norm(self._integral)
             if length < max(3.0, 5.0 * min(sd, 2.5)) or t - self._start_t < 0.9:
                 return
             moved = (east, north, up)
-            self._vote(t, {f: vec.norm(vec.sub(moved, to_enu(f, self._integral))) / length for f in FRAMES})
+            self._vote(
+                t, {f: vec.norm(vec.sub(moved, to_enu(f, self._integral))) / length for f in FRAMES}
+            )
         self._start_t, self._start_e, self._integral = t, pos_e, vec.ZERO
 
     def _vote(self, t: float, misfits: dict[str, float]) -> None:
@@ -60,9 +66,16 @@ class VelocityCheck:
             if sum(vote[best] < 0.4 for vote in self._votes) >= _MAJORITY:
                 remedy = f"They fit {best.upper()}: set gnss.velocity_frame: {best}"
             else:
-                remedy = ("No gnss.velocity_frame fits, so it may be in body axes or another "
-                          "unit: mend the driver, or set gnss.use_velocity: false")
-            self._journal.note(t, "error", "velocity_axes", "GNSS velocity is ignored: its axes "
-                               f"disagree with the motion of the fixes. {remedy}")
+                remedy = (
+                    "No gnss.velocity_frame fits, so it may be in body axes or another "
+                    "unit: mend the driver, or set gnss.use_velocity: false"
+                )
+            self._journal.note(
+                t,
+                "error",
+                "velocity_axes",
+                "GNSS velocity is ignored: its axes "
+                f"disagree with the motion of the fixes. {remedy}",
+            )
         elif not failures:
             self.trusted = True

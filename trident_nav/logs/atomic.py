@@ -27,8 +27,10 @@ def replacing(path: Path, signature: bytes, source: Path | None = None) -> Itera
         if source and source.resolve().is_relative_to(path.resolve()):
             raise LogError(f"{path} is the input; choose another output")
         if path.exists() and not _is_ours(path, signature):
-            raise LogError(f"{path} exists, and trident-nav did not write it; move it away, or "
-                           "choose another output")
+            raise LogError(
+                f"{path} exists, and trident-nav did not write it; move it away, or "
+                "choose another output"
+            )
         path.parent.mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix=".partial-", dir=path.parent))
         try:

@@ -18,7 +18,15 @@ from trident_nav.logs.log import Log
 from trident_nav.logs.salvage import zstd
 
 _TF = "tf2_msgs/msg/TFMessage"
-_UNREADABLE = (SerdeError, struct.error, ValueError, IndexError, AssertionError, TypeError, zstd.ZstdError)
+_UNREADABLE = (
+    SerdeError,
+    struct.error,
+    ValueError,
+    IndexError,
+    AssertionError,
+    TypeError,
+    zstd.ZstdError,
+)
 
 
 @functools.cache
@@ -30,7 +38,9 @@ def typestore(ros1: bool = False) -> Any:
     return store
 
 
-def _records(files: list[storage.File], streams: dict[str, str], warnings: list[str]) -> Iterator[Record]:
+def _records(
+    files: list[storage.File], streams: dict[str, str], warnings: list[str]
+) -> Iterator[Record]:
     unreadable: Counter[str] = Counter()
     for file in files:
         store = typestore(file.ros1)
@@ -49,7 +59,9 @@ def _records(files: list[storage.File], streams: dict[str, str], warnings: list[
                     yield records.from_message(stream, arrival, deserialise(data, kind))
             except _UNREADABLE:
                 unreadable[topic] += 1
-    found = [f"{count} messages on {topic} cannot be decoded" for topic, count in unreadable.items()]
+    found = [
+        f"{count} messages on {topic} cannot be decoded" for topic, count in unreadable.items()
+    ]
     found += [log.CUT_SHORT] if any(file.damaged for file in files) else []
     warnings += [text for text in found if text not in warnings]
 
@@ -61,9 +73,11 @@ def read(path: Path, needed: Iterable[str], config: Config, ask: topics.Ask | No
     warnings = [log.CUT_SHORT] if any(file.damaged for file in files) else []
     sources = topics.choose(types, config, ask, warnings)
     holds = [f"{topic} ({kind})" for topic, kind in types.items()]
-    log.require(needed, sources, path, holds or warnings[:1] and ["nothing, as it is cut short"])
+    log.require(needed, sources, path, holds or (warnings[:1] and ["nothing, as it is cut short"]))
     streams = {topic: stream for stream, topic in sources.items()}
     streams |= {topic: records.STATIC for topic in types if topic.endswith("tf_static")}
     count = sum(number for (topic, _), number in counts.items() if topic in streams)
     name = "ROS 1 bag" if files[0].ros1 else "ROS 2 bag"
-    return Log(path, name, lambda: _records(files, streams, warnings), count, sources, warnings=warnings)
+    return Log(
+        path, name, lambda: _records(files, streams, warnings), count, sources, warnings=warnings
+    )

@@ -70,7 +70,9 @@ def _parse(path: Path) -> tuple[dict[str, Array], dict[str, float], list[str], b
             if name == "PARM":
                 parameters.setdefault(fields["Name"], fields["Value"])
             elif not fields.get("I", fields.get("C", 0)):
-                rows[name].append([_time(fields), *(fields.get(f, math.nan) for f in _FIELDS[name])])
+                rows[name].append(
+                    [_time(fields), *(fields.get(f, math.nan) for f in _FIELDS[name])]
+                )
     except Exception:
         whole = False
     reader.close()

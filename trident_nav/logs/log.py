@@ -40,7 +40,9 @@ class Log:
     warnings: list[str] = field(default_factory=list)
 
 
-def require(needed: Iterable[str], found: Mapping[str, str], path: Path, holds: Iterable[str]) -> None:
+def require(
+    needed: Iterable[str], found: Mapping[str, str], path: Path, holds: Iterable[str]
+) -> None:
     if missing := [_NAMES[stream] for stream in needed if stream not in found]:
         listing = ", ".join(sorted(holds)) or "nothing"
         raise LogError(f"{path} has no {' and no '.join(missing)} data. It holds: {listing}")

@@ -35,7 +35,9 @@ def _sized(file: IO[bytes]) -> bytes:
     return file.read(min(struct.unpack("<I", file.read(4))[0], _LARGEST))
 
 
-def _mcap_records(file: IO[bytes], types: dict[int, str], topics: dict[int, tuple[str, str]]) -> Iterator[Entry]:
+def _mcap_records(
+    file: IO[bytes], types: dict[int, str], topics: dict[int, tuple[str, str]]
+) -> Iterator[Entry]:
     while head := file.read(9):
         opcode, length = struct.unpack("<BQ", head)
         data = file.read(min(length, _LARGEST))

@@ -17,7 +17,12 @@ from trident_nav.logs import salvage
 from trident_nav.logs.log import LogError
 from trident_nav.logs.salvage import Entry, zstd
 
-MCAP, SQLITE, ROS1, ZSTD = b"\x89MCAP0\r\n", b"SQLite format 3\x00", b"#ROSBAG V2.0\n", b"\x28\xb5\x2f\xfd"
+MCAP, SQLITE, ROS1, ZSTD = (
+    b"\x89MCAP0\r\n",
+    b"SQLite format 3\x00",
+    b"#ROSBAG V2.0\n",
+    b"\x28\xb5\x2f\xfd",
+)
 BAGS = (MCAP, SQLITE, ROS1, ZSTD)
 
 
@@ -56,7 +61,10 @@ class File:
         if not magic(source).startswith(ZSTD):
             shutil.copyfile(source, self.path)
             shutil.copyfile(f"{source}-wal", f"{self.path}-wal")
-            with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(self.path)) as db:
+            with (
+                contextlib.suppress(sqlite3.Error),
+                contextlib.closing(sqlite3.connect(self.path)) as db,
+            ):
                 db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
             return
         with zstd.open(source, "rb") as packed, self.path.open("wb") as plain:
@@ -84,13 +92,19 @@ class File:
             try:
                 db.execute("PRAGMA writable_schema=ON")  # opens a file that is shorter than it says
                 names = {i: (n, k) for i, n, k in db.execute("SELECT id, name, type FROM topics")}
-                (pages,), (size,) = (db.execute(f"PRAGMA {p}").fetchone() for p in ("page_count", "page_size"))
+                (pages,), (size,) = (
+                    db.execute(f"PRAGMA {p}").fetchone() for p in ("page_count", "page_size")
+                )
                 stated = int.from_bytes(magic(self.path, 32)[28:32], "big")
                 self.damaged |= max(pages, stated) * size > self.path.stat().st_size
-                ids = ",".join(str(int(i)) for i in names if topics is None or names[i][0] in topics)
+                ids = ",".join(
+                    str(int(i)) for i in names if topics is None or names[i][0] in topics
+                )
                 order = "id" if self.damaged or topics is None else "timestamp, id"
-                query = (f"SELECT topic_id, timestamp, {'NULL' if topics is None else 'data'} "
-                         f"FROM messages WHERE topic_id IN ({ids}) ORDER BY {order}")
+                query = (
+                    f"SELECT topic_id, timestamp, {'NULL' if topics is None else 'data'} "
+                    f"FROM messages WHERE topic_id IN ({ids}) ORDER BY {order}"
+                )
                 for topic, logged, data in db.execute(query):
                     yield *names[topic], logged, data
             except (sqlite3.Error, UnicodeDecodeError):

@@ -9,7 +9,9 @@ _WIDEST = 24  # bytes of one number
 
 
 @kernel
-def _render(values: Array, decimals: NDArray[np.int64], separator: int, out: NDArray[np.uint8]) -> int:
+def _render(
+    values: Array, decimals: NDArray[np.int64], separator: int, out: NDArray[np.uint8]
+) -> int:
     end = 0
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):

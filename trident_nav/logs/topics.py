@@ -15,18 +15,15 @@ _USUAL = {
     records.VELOCITY: "(global_position/raw/gps_vel|fix_velocity)",
     records.BARO: "imu/static_pressure",
 }
-# Commands, and estimates (ours too), have the types of measurements.
-_NO_SENSOR = re.compile(
-    r"cmd|command|setpoint|local_position|diff_pressure|"
-    r"/(fix/filtered|datum|imu/corrected|imu/bias)$"
-)
 
 
 def _named(topics: list[str], pattern: str) -> list[str]:
     return [topic for topic in topics if re.search(f"(^|/){pattern}$", topic)]
 
 
-def choose(types: Mapping[str, str], config: Config, ask: Ask | None, warnings: list[str]) -> dict[str, str]:
+def choose(
+    types: Mapping[str, str], config: Config, ask: Ask | None, warnings: list[str]
+) -> dict[str, str]:
     """The topic of each stream that the bag has. `types` gives each topic's type."""
     chosen: dict[str, str] = {}
     for stream, parameter in records.TOPIC_PARAMETERS.items():
@@ -36,13 +33,15 @@ def choose(types: Mapping[str, str], config: Config, ask: Ask | None, warnings: 
         found = exact or _named(typed, re.escape(wanted.lstrip("/")))
         needed = stream in (records.IMU, records.FIX)
         if wanted != default and not found:
-            text = (f"{parameter} is {wanted}, but the bag has no such topic of type "
-                    f"{records.TYPES[stream][0]}. Of that type it has: {', '.join(typed) or 'none'}")
+            text = (
+                f"{parameter} is {wanted}, but the bag has no such topic of type "
+                f"{records.TYPES[stream][0]}. Of that type it has: {', '.join(typed) or 'none'}"
+            )
             if needed:
                 raise LogError(text)
             warnings.append(text)
             continue
-        sensors = [topic for topic in typed if not _NO_SENSOR.search(topic)]
+        sensors = [topic for topic in typed if not records.NO_SENSOR.search(topic)]
         found = found or _named(sensors, _USUAL.get(stream, re.escape(default))) or sensors
         if len(found) > 1 and records.IMU in chosen:  # keep to one vehicle
             vehicle = "/".join(chosen[records.IMU].split("/")[:2]) + "/"

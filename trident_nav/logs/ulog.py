@@ -103,7 +103,9 @@ def read(path: Path, needed: Iterable[str]) -> Log:
     delays = (parameters.get(n) for n in ("EKF2_GPS_DELAY", "SENS_GPS0_DELAY", "SENS_GNSS0_DELAY"))
     result.settings = {
         "gnss.delay": 1e-3 * next((delay for delay in delays if delay is not None), 110.0),
-        "gnss.antenna": log.offset_setting(parameters, "EKF2_GPS_POS_", "SENS_GPS0_OFF", "SENS_GNSS0_OFF"),
+        "gnss.antenna": log.offset_setting(
+            parameters, "EKF2_GPS_POS_", "SENS_GPS0_OFF", "SENS_GNSS0_OFF"
+        ),
         "imu.position": log.offset_setting(parameters, "EKF2_IMU_POS_"),
     }
     if "vehicle_attitude" in topics and "vehicle_local_position" in topics:

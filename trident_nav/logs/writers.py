@@ -7,7 +7,14 @@ from pathlib import Path
 from xml.sax.saxutils import escape
 
 import numpy as np
-from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
+from rosbags.interfaces import (
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
 from rosbags.rosbag2 import StoragePlugin, Writer
 from scipy.spatial.transform import Rotation
 
@@ -33,7 +40,10 @@ _LATCHED = Qos(
 @contextlib.contextmanager
 def csv(path: Path, source: Path, names: Sequence[str]) -> Iterator[Sink]:
     decimals = [_DECIMALS.get(name, 5 if name.startswith(_METRIC) else 8) for name in names]
-    with atomic.replacing(path, ",".join(names[:21]).encode(), source) as scratch, scratch.open("wb") as file:
+    with (
+        atomic.replacing(path, ",".join(names[:21]).encode(), source) as scratch,
+        scratch.open("wb") as file,
+    ):
         file.write(",".join(names).encode() + b"\n")
         yield lambda rows: file.write(table_text.render(columns(rows, *names), decimals, ","))
 
@@ -81,7 +91,9 @@ def kml(path: Path, source: Path) -> Iterator[Sink]:
 
 
 @contextlib.contextmanager
-def ros2_bag(path: Path, source: Path | None = None) -> Iterator[Callable[[str, str, float, bytes], None]]:
+def ros2_bag(
+    path: Path, source: Path | None = None
+) -> Iterator[Callable[[str, str, float, bytes], None]]:
     """Yields a function of topic, type, record time and serialised message."""
     connections = {}
 

@@ -86,7 +86,11 @@ def nav_sat_fix(t: float, frame: str, status: int, place: Numbers, cov: Array | 
 
 
 def imu(
-    t: float, frame: str, rate: Numbers, force: Numbers, variances: Numbers = (0.0, 0.0),
+    t: float,
+    frame: str,
+    rate: Numbers,
+    force: Numbers,
+    variances: Numbers = (0.0, 0.0),
     orientation: Numbers = _NO_ORIENTATION,
 ) -> bytes:
     """`variances` are of rate and force; `orientation` is xyzw followed by its covariance."""

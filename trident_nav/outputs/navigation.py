@@ -27,11 +27,11 @@ def _for_ros(pose: Pose) -> cdr.Pose:
     return pose[0], (*pose[1][1:], pose[1][0])
 
 
-def _compose(a: Pose, b: Pose) -> Pose:
+def compose(a: Pose, b: Pose) -> Pose:
     return vec.add(a[0], quat.adjoint(a[1], b[0])), quat.product(a[1], b[1])
 
 
-def _inverse(a: Pose) -> Pose:
+def inverse(a: Pose) -> Pose:
     return vec.scale(quat.inverse_adjoint(a[1], a[0]), -1.0), quat.conjugate(a[1])
 
 
@@ -74,7 +74,7 @@ class Messages:
         self._frame, self._estimate, self._stamp = frame, estimate, stamp
         self._q_nb = from_xyzw(estimate.quat_enu)
         self._pose_e: Pose = estimate.pos_ecef, from_xyzw(estimate.quat_ecef)
-        self._pose_o: Pose = estimate.pos_odom, from_xyzw(estimate.quat_odom)
+        self.pose_o: Pose = estimate.pos_odom, from_xyzw(estimate.quat_odom)
         origin_e, q_em = frame.pose_e
         offset_m = quat.inverse_adjoint(q_em, vec.sub(estimate.pos_ecef, origin_e))
         self.pose_m: Pose = offset_m, quat.product(quat.conjugate(q_em), self._pose_e[1])
@@ -83,7 +83,9 @@ class Messages:
     def _twist_cov(self) -> Array:
         """Velocity in body axes is also as uncertain as the attitude that turns it."""
         east, north, up = self._estimate.vel_enu
-        change = np.array([[0, -up, north, 1, 0, 0], [up, 0, -east, 0, 1, 0], [-north, east, 0, 0, 0, 1]])
+        change = np.array(
+            [[0, -up, north, 1, 0, 0], [up, 0, -east, 0, 1, 0], [-north, east, 0, 0, 0, 1]]
+        )
         change = quat.matrix(self._q_nb).T @ change
         cov = np.zeros((6, 6))
         cov[:3, :3] = change @ self._estimate.cov_enu[:6, :6] @ change.T
@@ -105,19 +107,27 @@ class Messages:
         return self._odometry(self._frame.map, self.pose_m)
 
     def local(self) -> bytes:
-        return self._odometry(self._frame.odom, self._pose_o)
+        return self._odometry(self._frame.odom, self.pose_o)
 
     def fix(self) -> bytes:
         estimate = self._estimate
         status = -1 if estimate.mode == Mode.LOST else 0
         place = estimate.lat, estimate.lon, estimate.alt
-        return cdr.nav_sat_fix(self._stamp, self._frame.base_link, status, place, estimate.cov_enu[6:, 6:])
+        return cdr.nav_sat_fix(
+            self._stamp, self._frame.base_link, status, place, estimate.cov_enu[6:, 6:]
+        )
 
     def imu(self) -> bytes:
         estimate = self._estimate
         orientation = (*estimate.quat_enu, *estimate.cov_enu[:3, :3].ravel())
-        return cdr.imu(self._stamp, self._frame.base_link, estimate.rate_body, estimate.force_body,
-                       (estimate.rate_variance, 0.0), orientation)
+        return cdr.imu(
+            self._stamp,
+            self._frame.base_link,
+            estimate.rate_body,
+            estimate.force_body,
+            (estimate.rate_variance, 0.0),
+            orientation,
+        )
 
     def bias(self) -> bytes:
         estimate = self._estimate
@@ -126,14 +136,9 @@ class Messages:
     def tf(self, *, to_odom: bool = True, to_base_link: bool = True) -> bytes:
         frame, edges = self._frame, []
         if to_odom:
-            edges.append(self._map_to_odom(self._pose_o))
+            edges.append(
+                (frame.map, frame.odom, _for_ros(compose(self.pose_m, inverse(self.pose_o))))
+            )
         if to_base_link:
-            edges.append((frame.odom, frame.base_link, _for_ros(self._pose_o)))
+            edges.append((frame.odom, frame.base_link, _for_ros(self.pose_o)))
         return cdr.transforms(self._stamp, edges)
-
-    def tf_against(self, pose_o: Pose) -> bytes:
-        """`map` → `odom` alone, given base_link's pose in another node's odom at this stamp."""
-        return cdr.transforms(self._stamp, [self._map_to_odom(pose_o)])
-
-    def _map_to_odom(self, pose_o: Pose) -> tuple[str, str, cdr.Pose]:
-        return self._frame.map, self._frame.odom, _for_ros(_compose(self.pose_m, _inverse(pose_o)))

@@ -19,7 +19,9 @@ def serialise(stream: str, stamp: float, fields: Fields, frame: str = "") -> byt
     if stream == records.IMU:
         return cdr.imu(stamp, fields[6], fields[:3], fields[3:6])
     if stream == records.FIX:
-        return cdr.nav_sat_fix(stamp, fields[7], fields[0], fields[1:4], [s * s for s in fields[4:7]])
+        return cdr.nav_sat_fix(
+            stamp, fields[7], fields[0], fields[1:4], [s * s for s in fields[4:7]]
+        )
     if stream == records.VELOCITY:
         return cdr.velocity(stamp, frame or "gnss_link", fields[:3], [s * s for s in fields[3:]])
     if stream == records.BARO:

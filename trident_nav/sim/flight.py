@@ -125,4 +125,6 @@ def simulate(plan: Plan | None = None, sensors: Sensors | None = None, seed: int
     rng, sensors = np.random.default_rng(seed), sensors or Sensors()
     motion = Motion(plan or Plan(), rng)
     imu, bias = _imu(motion, sensors, rng)
-    return Flight(imu, _gnss(motion, sensors, rng), *_baro_and_mag(motion, rng), motion, sensors, bias)
+    return Flight(
+        imu, _gnss(motion, sensors, rng), *_baro_and_mag(motion, rng), motion, sensors, bias
+    )

@@ -74,7 +74,7 @@ def restrict(f: Filter, out: Innovation) -> None:
     kalman.freeze(out, at.ACCEL_BIAS, at.MAG_OFFSET)
     kalman.freeze(out, at.WIND, at.STATES)
     up_b = error_model.up_in_body(f)
-    established = kalman.variance_along(f.cov, at.ATT, up_b) < _ESTABLISHED_SD ** 2
+    established = kalman.variance_along(f.cov, at.ATT, up_b) < _ESTABLISHED_SD**2
     if established and f.t < f.excited_until + _ESTABLISHED_TIME:
         up_b = vec.ZERO
     kalman.confine(out, at.ATT, up_b)

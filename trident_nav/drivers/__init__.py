@@ -1,0 +1,1 @@
+"""Chip and wire protocols, with no ROS in them."""

@@ -1,0 +1,94 @@
+"""The AK8963 compass inside the MPU9250. Facts: its data sheet, and the MPU-9250 register map."""
+
+import struct
+from collections.abc import Callable
+
+from trident_nav.algebra.vector import Vec
+from trident_nav.drivers.bus import I2c, Registers
+
+_ADDRESS, _IDENTITY = 0x0C, 0x48
+_WIA, _ST1, _CNTL1, _CNTL2, _ASA = 0x00, 0x02, 0x0A, 0x0B, 0x10
+_OFF, _FUSE_ROM, _CONTINUOUS_100_HZ_16_BIT = 0x00, 0x0F, 0x16
+_READY, _OVERFLOW = 0x01, 0x08
+_TESLA_PER_COUNT = 0.15e-6
+_SLV0_ADDR, _SLV0_REG, _SLV0_CTRL, _SLV0_DO, _EXT_SENS_DATA = 0x25, 0x26, 0x27, 0x63, 0x49
+
+
+class Bypassed:
+    """The compass as a device of its own on the host's I2C bus."""
+
+    def __init__(self, bus: I2c) -> None:
+        self._bus = bus
+
+    def read(self, register: int, count: int) -> bytes:
+        return self._bus.read(register, count, _ADDRESS)
+
+    def write(self, register: int, value: int) -> None:
+        self._bus.write(register, value, _ADDRESS)
+
+
+class Relayed:
+    """The compass behind the MPU's I2C master, which repeats one transfer at every sample."""
+
+    def __init__(self, bus: Registers, wait_for_sample: Callable[[], None]) -> None:
+        self._bus, self._wait = bus, wait_for_sample
+        self._reading: tuple[int, int] | None = None
+
+    def _start(self, address: int, register: int, count: int) -> None:
+        for target, value in (
+            (_SLV0_CTRL, 0),
+            (_SLV0_ADDR, address),
+            (_SLV0_REG, register),
+            (_SLV0_CTRL, 0x80 | count),
+        ):
+            self._bus.write(target, value)
+        self._wait()
+
+    def read(self, register: int, count: int) -> bytes:
+        if self._reading != (register, count):
+            self._reading = register, count
+            self._start(0x80 | _ADDRESS, register, count)
+        return self._bus.read(_EXT_SENS_DATA, count)
+
+    def write(self, register: int, value: int) -> None:
+        self._reading = None
+        self._bus.write(_SLV0_DO, value)
+        self._start(_ADDRESS, register, 1)
+        self._bus.write(_SLV0_CTRL, 0)
+
+
+class Ak8963:
+    def __init__(self, registers: Registers, sleep: Callable[[float], None]) -> None:
+        """Raises OSError if there is no compass."""
+        self._registers, self._last, self.overflows = registers, bytes(6), 0
+        if registers.read(_WIA, 1)[0] != _IDENTITY:
+            raise OSError("no AK8963 answers")
+        for register, value in (
+            (_CNTL2, 0x01),
+            (_CNTL1, _FUSE_ROM),
+            (_CNTL1, _OFF),
+            (_CNTL1, _CONTINUOUS_100_HZ_16_BIT),
+        ):
+            registers.write(register, value)
+            sleep(0.01)
+            if value == _FUSE_ROM:
+                self._scale = [
+                    _TESLA_PER_COUNT * ((a - 128) / 256 + 1) for a in registers.read(_ASA, 3)
+                ]
+        registers.read(_ST1, 8)
+
+    def read(self) -> Vec | None:
+        """A new field in tesla, in the gyro's axes. Reading on through ST2 releases the next."""
+        data = self._registers.read(_ST1, 8)
+        # The relay may already have read the sample twice, which clears its ready flag.
+        fresh, self._last = data[0] & _READY or data[1:7] != self._last, data[1:7]
+        if not fresh:
+            return None
+        if data[7] & _OVERFLOW:
+            self.overflows += 1
+            return None
+        x, y, z = (
+            count * scale
+            for count, scale in zip(struct.unpack("<3h", data[1:7]), self._scale, strict=True)
+        )
+        return y, x, -z

@@ -1,0 +1,27 @@
+"""What the drivers share: their error, and the words for an operating-system error."""
+
+import errno
+
+_GROUPS = {"i2c": "i2c", "spidev": "spi"}
+
+
+class DeviceError(Exception):
+    """The message names the cause and the remedy. The node closes the device and tries again."""
+
+
+def explain(error: OSError, path: str, parameter: str) -> str:
+    if error.errno == errno.ENOENT:
+        action = (
+            "Plug the receiver in"
+            if parameter == "port"
+            else "Enable the bus (raspi-config, or jetson-io)"
+        )
+        return f"{path} does not exist. {action}, or set the parameter `{parameter}`"
+    if error.errno in (errno.EACCES, errno.EPERM):
+        group = next((group for word, group in _GROUPS.items() if word in path), "dialout")
+        return (
+            f"no permission to open {path}. Run `sudo usermod -aG {group} $USER` and log in again"
+        )
+    if error.errno in (errno.EBUSY, errno.EAGAIN):
+        return f"{path} is in use. Stop the program (gpsd, ModemManager) or kernel driver that holds it"
+    return f"{path} does not answer ({error.strerror or error}). Check its cable, power and `{parameter}`"

@@ -1,0 +1,102 @@
+"""What the driver nodes share: a device that may come and go, and the host's clock."""
+
+import contextlib
+import math
+import time
+from collections.abc import Mapping
+from typing import Generic, Protocol, TypeVar
+
+from trident_nav.drivers.device import DeviceError, explain
+from trident_nav.ros.runtime import BaseNode, Status
+
+_FIRST_RETRY, _LAST_RETRY = 0.25, 3.0  # s
+_REPEAT = 30.0  # s between two like messages
+_CLOCK_STEP = 0.02  # s
+
+
+class Device(Protocol):
+    def close(self) -> None: ...
+
+
+D = TypeVar("D", bound=Device)
+
+
+class DriverNode(BaseNode, Generic[D]):
+    """A subclass opens its device, publishes what a poll gives, and describes its state."""
+
+    def start(self, path: str, parameter: str, poll_rate: float) -> None:
+        self._path, self._parameter = path, parameter
+        self._device: D | None = None
+        self._problem, self._retry_at, self._back_off, self._failures = "", 0.0, _FIRST_RETRY, 0
+        self._said: dict[str, float] = {}
+        self._offset = self.ros_time() - time.monotonic()
+        self.every(1.0 / poll_rate, self._tick)
+        self.every(1.0, self._report)
+
+    def open_device(self) -> D:
+        raise NotImplementedError
+
+    def poll(self, device: D) -> bool:
+        """True if it gave data."""
+        raise NotImplementedError
+
+    def describe(self, device: D) -> Status:
+        raise NotImplementedError
+
+    def stamp(self, monotonic: float) -> float:
+        return monotonic + self._offset
+
+    def complain(self, level: str, text: str) -> None:
+        if (now := time.monotonic()) - self._said.get(text, -math.inf) > _REPEAT:
+            self._said = {said: t for said, t in self._said.items() if now - t < _REPEAT} | {
+                text: now
+            }
+            self.say(level, text)
+
+    def _follow_clock(self) -> None:
+        """The offset changes only when ROS time steps; reading it anew would only add jitter."""
+        before, ros, after = time.monotonic(), self.ros_time(), time.monotonic()
+        if after - before < 1e-3 and abs(ros - after - self._offset) > _CLOCK_STEP:
+            self._offset = ros - after
+
+    def _tick(self) -> None:
+        self._follow_clock()
+        try:
+            if self._device is None and time.monotonic() >= self._retry_at:
+                self._device = self.open_device()
+            if self._device is not None and self.poll(self._device):
+                if self._problem:
+                    self.complain("info", f"{self._path} is delivering again")
+                self._problem, self._back_off = "", _FIRST_RETRY
+        except (OSError, DeviceError) as error:
+            self._problem = (
+                explain(error, self._path, self._parameter)
+                if isinstance(error, OSError)
+                else str(error)
+            )
+            self.complain("error", f"{self._problem}. Retrying")
+            self._close()
+            self._failures += 1
+            self._retry_at, self._back_off = (
+                time.monotonic() + self._back_off,
+                min(2.0 * self._back_off, _LAST_RETRY),
+            )
+
+    def _close(self) -> None:
+        device, self._device = self._device, None
+        if device is not None:
+            with contextlib.suppress(OSError):
+                device.close()
+
+    def _report(self) -> None:
+        values: Mapping[str, object]
+        level, text, values = (
+            ("error", self._problem, {}) if self._device is None else self.describe(self._device)
+        )
+        self.diagnose(
+            {"device": (level, text, {"device": self._path, "failures": self._failures, **values})}
+        )
+
+    def destroy_node(self) -> None:
+        self._close()
+        super().destroy_node()

@@ -1,0 +1,157 @@
+"""navigator_node"""
+
+import gc
+import time
+from typing import Any
+
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu, NavSatFix
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+from trident_nav.config import Config
+from trident_nav.intake import records
+from trident_nav.intake.pipeline import Pipeline
+from trident_nav.outputs.navigation import MapFrame, Messages, Pace
+from trident_nav.ros import inputs, status
+from trident_nav.ros.inputs import Input
+from trident_nav.ros.runtime import LATCHED, BaseNode
+from trident_nav.ros.transforms import Transforms
+from trident_nav.samples import Mode
+
+_REVIEW_PERIOD = 0.5  # s
+_DISCOVERY_PERIOD = 0.05  # s
+_REPEAT_SILENCE = 30.0  # s
+_OUTPUTS = (
+    ("odometry/enu", Odometry, Messages.enu),
+    ("odometry/ecef", Odometry, Messages.ecef),
+    ("odometry/local", Odometry, Messages.local),
+    ("fix/filtered", NavSatFix, Messages.fix),
+    ("imu/corrected", Imu, Messages.imu),
+    ("imu/bias", Imu, Messages.bias),
+)
+
+
+class NavigatorNode(BaseNode):
+    """IMU samples wait in their DDS queue until the timer, or a GNSS message, takes them all."""
+
+    def __init__(self) -> None:
+        super().__init__("navigator_node")
+        config = self.configure(Config())
+        self.say(
+            "info", "loading the filter; the first start compiles it, which takes a minute or more"
+        )
+        self._pipeline = Pipeline(config)
+        self._pace = Pace(config.rate.output)
+        self._frame: MapFrame | None = None
+        self._mode: Mode | None = None
+        self._silences: dict[str, tuple[str, float]] = {}
+        self._discovered = time.monotonic()
+
+        self._outputs = [
+            (self.create_publisher(kind, name, 100), build) for name, kind, build in _OUTPUTS
+        ]
+        self._datum_publisher = self.create_publisher(NavSatFix, "datum", LATCHED)
+        self._mode_publisher = self.create_publisher(String, "~/mode", LATCHED)
+        self._transforms = Transforms(self, self._pipeline)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+
+        optional = {records.BARO: config.baro.enabled, records.MAG: config.mag.enabled}
+        self._polled = [
+            Input(self, config, s) for s in (records.IMU, *filter(optional.get, optional))
+        ]
+        streams = (records.FIX, records.VELOCITY)[: 1 + config.gnss.use_velocity]
+        self._gnss = [Input(self, config, stream, self._on_gnss) for stream in streams]
+        self._monitor = status.Monitor(self._pipeline, self._polled + self._gnss)
+        self._announce(Mode.WAITING)
+        self._publish_datum(self.ros_time())
+        self.every(1.0 / config.rate.propagate, self._on_timer)
+        self.every(_REVIEW_PERIOD, self._review)
+        gc.freeze()  # a full collection of numba's objects would stall the output for 50 ms
+
+    def _drain(self) -> None:
+        pipeline, arrival = self._pipeline, self.arrival_time()
+        for source in self._polled:
+            count = 0
+            for count, data in enumerate(source.waiting(), 1):  # noqa: B007
+                pipeline.add(*source.decode(arrival, data))
+                if source.stream == records.IMU and self._pace.due(pipeline.clock.t):
+                    pipeline.flush()
+                    self._publish()
+            if count == inputs.DEPTH:
+                pipeline.journal.note(
+                    pipeline.clock.t,
+                    "error",
+                    "overload",
+                    f"cannot keep up with {source.topic}: "
+                    "its queue is full, so messages are lost. Lower its rate or rate.output",
+                )
+
+    def _on_timer(self) -> None:
+        self._drain()
+        self._pipeline.flush()
+        if (now := time.monotonic()) - self._discovered > _DISCOVERY_PERIOD:
+            self._discovered = now
+            for source in self._gnss[1:]:
+                if not source.count or now - source.heard > 2.0:
+                    source.follow_type()
+
+    def _on_gnss(self, source: Input, data: bytes) -> None:
+        self._drain()
+        self._pipeline.add(*source.decode(self.arrival_time(), data))
+        self._pipeline.flush()
+
+    def _on_reset(self, _: Any, response: Any) -> Any:
+        self._pipeline.reset()
+        self._announce(Mode.WAITING)
+        response.success, response.message = True, "aligning again; the datum and odom are kept"
+        return response
+
+    def _publish_datum(self, stamp: float) -> None:
+        if self._frame is None and (datum := self._pipeline.engine.datum):
+            self._frame = MapFrame(self._pipeline.config.frames, datum)
+            self._transforms.publish_datum(self._frame, stamp)
+            self._datum_publisher.publish(self._frame.datum_fix(stamp))
+            self.say("info", "datum: {:.7f}°, {:.7f}°, {:.2f} m above the ellipsoid".format(*datum))
+
+    def _publish(self) -> None:
+        estimate = self._pipeline.engine.estimate()
+        self._announce(estimate.mode if estimate else Mode.WAITING)
+        if estimate is None:
+            return
+        # After a clock step, stamp by whichever of the old clock and the new is ROS time.
+        stamp, shift = estimate.t, self._pipeline.clock.shift
+        if shift and abs(stamp - shift - self.ros_time()) < abs(stamp - self.ros_time()):
+            stamp -= shift
+        self._publish_datum(stamp)
+        assert self._frame is not None  # an estimate implies a first fix
+        messages = Messages(self._frame, estimate, stamp)
+        has_odom = self._transforms.rebase(messages, stamp)
+        for publisher, build in self._outputs:
+            if publisher.get_subscription_count() and (has_odom or build is not Messages.local):
+                publisher.publish(build(messages))
+        if has_odom:
+            self._transforms.publish(messages, stamp)
+
+    def _announce(self, mode: Mode) -> None:
+        if mode != self._mode:
+            self._mode = mode
+            self._mode_publisher.publish(String(data=mode.label))
+            level, text = status.describe(mode)
+            self.say(level if mode > Mode.NAVIGATING else "info", text)
+
+    def _review(self) -> None:
+        self._pipeline.health.review()
+        self._transforms.check_for_rivals()
+        for notice in self._pipeline.journal.take():
+            self.say(notice.level, notice.text)
+        statuses, now = self._monitor.statuses(), time.monotonic()
+        for stream in records.SENSORS:
+            level, text, _ = statuses.get(stream, ("info", "", {}))
+            said, when = self._silences.get(stream, ("", now))
+            if level != "info" and (text != said or now - when > _REPEAT_SILENCE):
+                self._silences[stream] = text, now
+                self.say("warning", f"{stream} is {text}")
+            elif level == "info" and self._silences.pop(stream, None):
+                self.say("info", f"{stream} is heard")
+        self.diagnose(statuses)

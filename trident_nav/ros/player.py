@@ -1,0 +1,84 @@
+"""Publishes sensor records in real time, as `ros2 bag play` would."""
+
+import contextlib
+import itertools
+import time
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import Any
+
+import rclpy
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rosgraph_msgs.msg import Clock
+
+from trident_nav.intake import records
+from trident_nav.intake.records import Record
+from trident_nav.outputs import sensors
+from trident_nav.ros import types
+from trident_nav.ros.runtime import LATCHED
+
+_CLOCK_PERIOD = 0.01  # s of data
+_SETTLE = 0.5  # s for the other side to finish discovery too
+
+
+@contextlib.contextmanager
+def session(name: str, arguments: Iterable[str] = ()) -> Iterator[Node]:
+    rclpy.init(args=["--ros-args", *arguments], signal_handler_options=SignalHandlerOptions.NO)
+    node = rclpy.create_node(name)
+    try:
+        yield node
+    finally:
+        node.destroy_node()
+        rclpy.try_shutdown()
+
+
+class Player:
+    def __init__(self, node: Node, streams: Collection[str], *, clock: bool = False) -> None:
+        self._node, self._publishers = node, {}
+        for stream in streams:
+            topic, kind = sensors.TOPICS[stream]
+            self._publishers[stream] = node.create_publisher(types.message_class(kind), topic, 400)
+        self._clock = node.create_publisher(Clock, "/clock", 10) if clock else None
+        self._static: list[Any] = []
+
+    def wait_for_listener(self, patience: float) -> bool:
+        """Until the IMU topic has a subscriber, and then a moment for the other topics."""
+        deadline = time.monotonic() + patience
+        while not self._publishers[records.IMU].get_subscription_count():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(0.02)
+        time.sleep(_SETTLE)
+        return True
+
+    def _publish_static(self, data: bytes) -> None:
+        """Each edge gets a latched publisher of its own, so that none displaces another."""
+        if (kind := types.tf_class()) and len(self._static) < 100:
+            self._static.append(self._node.create_publisher(kind, "/tf_static", LATCHED))
+            self._static[-1].publish(data)
+
+    def play(
+        self,
+        source: Iterable[Record],
+        rate: float = 1.0,
+        idle: Callable[[float], None] = time.sleep,
+    ) -> None:
+        """`idle` is given the seconds until the next message is due."""
+        source = iter(source)
+        first = next(source, None)
+        if first is None:
+            return
+        due, last, ticked = time.monotonic(), first[1], 0.0
+        for stream, arrival, stamp, fields in itertools.chain([first], source):
+            due, last = due + min(max(arrival - last, 0.0), 10.0) / rate, arrival
+            if (wait := due - time.monotonic()) > 0.0:
+                idle(wait)
+            if self._clock and abs(arrival - ticked) >= _CLOCK_PERIOD:
+                ticked, tick = arrival, Clock()
+                tick.clock.sec, tick.clock.nanosec = divmod(round(arrival * 1e9), 10**9)
+                self._clock.publish(tick)
+            data = sensors.serialise(stream, stamp, fields)
+            if stream == records.STATIC:
+                self._publish_static(data)
+            else:
+                self._publishers[stream].publish(data)

@@ -1,0 +1,143 @@
+"""What every node needs: parameters from the schema, clocks, diagnostics and a clean exit."""
+
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.signals import SignalHandlerOptions
+
+from trident_nav import _schema
+from trident_nav.config import Config, ConfigError, Mpu9250Config, UbloxConfig
+
+T = TypeVar("T")
+Status = tuple[str, str, Mapping[str, object]]  # level, message, values
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_LEVELS = {
+    "info": DiagnosticStatus.OK,
+    "warning": DiagnosticStatus.WARN,
+    "error": DiagnosticStatus.ERROR,
+}
+
+
+def _descriptor(entry: _schema.Parameter) -> ParameterDescriptor:
+    descriptor = ParameterDescriptor(
+        description=entry.help, additional_constraints=entry.allowed, read_only=True
+    )
+    if entry.limits and isinstance(entry.default, float):
+        low, high = map(float, entry.limits)
+        descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+    elif entry.limits and isinstance(entry.default, int):
+        low, high = map(int, entry.limits)
+        descriptor.integer_range = [IntegerRange(from_value=low, to_value=high, step=1)]
+    return descriptor
+
+
+class BaseNode(Node):  # type: ignore[misc]
+    def __init__(self, name: str) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._sim_time = bool(self.get_parameter("use_sim_time").value)
+        self._epoch = time.time() - time.monotonic()
+
+    def configure(self, defaults: T) -> T:
+        """Check the parameters that were given, and declare them all. Raises ConfigError."""
+        own = {name for name, _, _ in _schema.walk(defaults)}
+        # A file's `/**` section reaches every node, so a sibling's names are no mistake.
+        siblings = {
+            n for c in (Config(), Mpu9250Config(), UbloxConfig()) for n, _, _ in _schema.walk(c)
+        } - own
+        given = {
+            n: p.value
+            for n, p in self.get_parameters_by_prefix("").items()
+            if not _schema.is_ros_own(n)
+        }
+        config = _schema.updated(defaults, {n: v for n, v in given.items() if n not in siblings})
+        for name in given:
+            self.undeclare_parameter(name)
+        for name, entry, value in _schema.walk(config):
+            plain = list(value) if isinstance(value, tuple) else value
+            self.declare_parameter(name, plain, _descriptor(entry), ignore_override=True)
+        return config
+
+    def every(self, period: float, callback: Callable[[], None]) -> Any:
+        """A timer on the steady clock, which runs whatever /clock does."""
+        return self.create_timer(period, callback, clock=self._steady)
+
+    def ros_time(self) -> float:
+        return float(1e-9 * self.get_clock().now().nanoseconds) if self._sim_time else time.time()
+
+    def arrival_time(self) -> float:
+        """ROS time, but without the steps that NTP gives the wall clock."""
+        return self.ros_time() if self._sim_time else self._epoch + time.monotonic()
+
+    def say(self, level: str, text: str) -> None:
+        # rclpy ties a severity to each line that logs, hence three of them.
+        if level == "error":
+            self.get_logger().error(text)
+        elif level == "warning":
+            self.get_logger().warning(text)
+        else:
+            self.get_logger().info(text)
+
+    def diagnose(self, statuses: Mapping[str, Status]) -> None:
+        message, owner = DiagnosticArray(), self.get_fully_qualified_name().lstrip("/")
+        message.header.stamp = self.get_clock().now().to_msg()
+        message.status = [
+            DiagnosticStatus(
+                level=_LEVELS[level],
+                name=f"{owner}: {name}",
+                message=text,
+                hardware_id=owner,
+                values=[
+                    KeyValue(key=k, value=f"{v:.6g}" if isinstance(v, float) else str(v))
+                    for k, v in values.items()
+                ],
+            )
+            for name, (level, text, values) in statuses.items()
+        ]
+        self._diagnostics.publish(message)
+
+
+def spin(factory: Callable[[], BaseNode]) -> int:
+    """Run a node until SIGINT or SIGTERM, and return the exit code."""
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        print(
+            f"ROS cannot read the arguments or a parameter file: {error}\nA file must be UTF-8 with no "
+            "byte-order mark, and each list of one type (docs/stack.md).",
+            file=sys.stderr,
+        )
+        return 2
+    try:
+        node = factory()
+    except ConfigError as error:
+        print(f"Cannot start: {error}", file=sys.stderr)
+        return 2
+    stops: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: stops.append(received))
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    while not stops and rclpy.ok():
+        try:
+            executor.spin_once()
+        except Exception:  # a node in flight outlives whatever one message does to it
+            node.get_logger().error(traceback.format_exc(), throttle_duration_sec=10.0)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    executor.shutdown()
+    node.destroy_node()
+    rclpy.try_shutdown()
+    return 0

@@ -1,0 +1,101 @@
+"""The navigator's /diagnostics."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Sequence
+
+from trident_nav.intake import records
+from trident_nav.intake.pipeline import Pipeline
+from trident_nav.ros.inputs import Input
+from trident_nav.ros.runtime import Status
+from trident_nav.samples import Estimate, Mode
+
+_SILENT = 2.0  # s
+_FRESH = 12.0  # s for which a notice colours the status; a lasting fault is repeated sooner
+_SOURCES = {
+    records.FIX: "gnss_position",
+    records.VELOCITY: "gnss_velocity",
+    records.BARO: "baro",
+    records.MAG: "mag",
+}
+_MODES = {
+    Mode.WAITING: ("warning", "waiting for IMU data and a valid fix"),
+    Mode.ALIGNING: ("warning", "aligning: yaw is unknown until the vehicle accelerates sideways"),
+    Mode.NAVIGATING: ("info", "navigating"),
+    Mode.DEAD_RECKONING: ("warning", "dead reckoning: no fix has been accepted lately"),
+    Mode.LOST: ("error", "lost: dead reckoning has drifted too far to fly on"),
+}
+
+
+def describe(mode: Mode) -> tuple[str, str]:
+    return _MODES[mode]
+
+
+class Monitor:
+    def __init__(self, pipeline: Pipeline, inputs: Sequence[Input]) -> None:
+        self._pipeline, self._inputs = pipeline, inputs
+        self._counts = deque([(time.monotonic() - 1e-3, [0] * len(inputs))], maxlen=4)
+
+    def _input(self, own: Input, rate: float) -> Status:
+        pipeline, age = self._pipeline, time.monotonic() - own.heard
+        values: dict[str, object] = {
+            "topic": own.topic,
+            "received": own.count,
+            "rate_hz": rate,
+            "age_s": age,
+        }
+        if own.stream == records.IMU:
+            values["clock_offset_s"] = pipeline.clock.offset
+            values["clipped"] = pipeline.health.clipped
+        else:
+            seen = pipeline.health.sources[_SOURCES[own.stream]]
+            values["clock_offset_s"] = pipeline.clocks[own.stream].offset
+            values |= {
+                "innovation_ratio": seen.recent_ratio,
+                "fused": seen.fused,
+                "rejected": seen.rejected,
+            }
+        for reason, count in pipeline.journal.drops.get(
+            own.stream.removesuffix("_fix"), {}
+        ).items():
+            values[f"dropped: {reason}"] = count
+        values = {k: v for k, v in values.items() if not isinstance(v, float) or math.isfinite(v)}
+        needed = own.stream in (records.IMU, records.FIX)
+        if not (needed or own.count or own.has_publisher):
+            return "info", "absent, and optional", values
+        if age > _SILENT:
+            return "error" if needed else "warning", f"silent: {own.why_silent()}", values
+        return "info", "ok" if own.count else "starting", values
+
+    def _filter(self, estimate: Estimate | None) -> Status:
+        mode = estimate.mode if estimate else Mode.WAITING
+        values: dict[str, object] = {
+            "mode": mode.label,
+            "yaw_valid": bool(estimate and estimate.yaw_valid),
+        }
+        if estimate:
+            variances = estimate.cov_enu.diagonal()
+            values["sd_horizontal_m"] = math.sqrt(variances[6] + variances[7])
+            values["sd_yaw_deg"] = math.degrees(math.sqrt(variances[2]))
+            values["gnss_delay_s"] = estimate.gnss_delay
+        return *describe(mode), values
+
+    def _notices(self) -> Status:
+        journal, now = self._pipeline.journal, self._pipeline.clock.t
+        fresh = [
+            n for n in journal.latest.values() if n.level != "info" and not abs(now - n.t) > _FRESH
+        ]
+        level = (
+            "error" if any(n.level == "error" for n in fresh) else "warning" if fresh else "info"
+        )
+        return level, "; ".join(n.text for n in fresh) or "none lately", dict(journal.counts)
+
+    def statuses(self) -> dict[str, Status]:
+        now, counts = time.monotonic(), [own.count for own in self._inputs]
+        then, before = self._counts[0]
+        self._counts.append((now, counts))
+        found = {"mode": self._filter(self._pipeline.engine.estimate()), "notices": self._notices()}
+        for own, count, earlier in zip(self._inputs, counts, before, strict=True):
+            found[own.stream] = self._input(own, (count - earlier) / (now - then))
+        return found

@@ -1,0 +1,19 @@
+"""Message classes by name."""
+
+import importlib
+from typing import Any
+
+TF = "tf2_msgs/msg/TFMessage"
+
+
+def message_class(kind: str) -> Any:
+    package, folder, name = kind.split("/")
+    return getattr(importlib.import_module(f"{package}.{folder}"), name)
+
+
+def tf_class() -> Any:
+    """None where tf2_msgs is missing, as it is among the PyPI wheels until it is generated."""
+    try:
+        return message_class(TF)
+    except ImportError:
+        return None

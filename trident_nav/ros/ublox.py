@@ -1,0 +1,69 @@
+"""ublox_node"""
+
+from geometry_msgs.msg import TwistWithCovarianceStamped
+from sensor_msgs.msg import NavSatFix
+
+from trident_nav.config import UbloxConfig
+from trident_nav.drivers.ublox import Ublox
+from trident_nav.drivers.ubx_fixes import FIX_TYPES, Fix
+from trident_nav.outputs import cdr
+from trident_nav.ros.driver import DriverNode
+from trident_nav.ros.runtime import Status
+
+_POLL_RATE = 100.0  # Hz
+
+
+class UbloxNode(DriverNode[Ublox]):
+    def __init__(self) -> None:
+        super().__init__("ublox_node")
+        self._config = self.configure(UbloxConfig())
+        self._position = self.create_publisher(NavSatFix, "gnss/fix", 100)
+        self._velocity = self.create_publisher(TwistWithCovarianceStamped, "gnss/vel", 100)
+        self._fix: Fix | None = None
+        self.start(self._config.port, "port", _POLL_RATE)
+
+    def open_device(self) -> Ublox:
+        self._fix = None
+        return Ublox(self._config)
+
+    def poll(self, device: Ublox) -> bool:
+        fixes, frame = device.poll(), self._config.frame_id
+        for t, fix in fixes:
+            if self._fix is None:
+                self.complain(
+                    "info", f"hearing a receiver on {self._config.port} at {device.baud} baud"
+                )
+            self._fix, stamp = fix, self.stamp(t)
+            self._position.publish(
+                cdr.nav_sat_fix(stamp, frame, fix.status, fix.place, [s * s for s in fix.sd])
+            )
+            if fix.status >= 0:
+                self._velocity.publish(cdr.velocity(stamp, frame, fix.vel_enu, [fix.sd_vel**2] * 3))
+        while device.warnings:
+            self.complain("warning", device.warnings.pop(0))
+        if device.problem:
+            self.complain("error", device.problem)
+        return bool(fixes)
+
+    def describe(self, device: Ublox) -> Status:
+        fix = self._fix
+        values: dict[str, object] = {
+            "receiver": device.name,
+            "baud": device.baud,
+            "bad_checksums": device.framer.bad_checksums,
+        }
+        if device.problem or fix is None:
+            return (
+                "error" if device.problem else "warning",
+                device.problem or "looking for the receiver",
+                values,
+            )
+        values["fix_type"] = FIX_TYPES[fix.fix_type] if fix.fix_type < len(FIX_TYPES) else "unknown"
+        values |= {
+            "rtk": ("none", "float", "fixed", "unknown")[fix.rtk],
+            "satellites": fix.satellites,
+            "accuracy_m": fix.sd[0],
+        }
+        if fix.status < 0:
+            return "warning", "no fix yet. Give the antenna a clear view of the sky", values
+        return "info", "ok", values
