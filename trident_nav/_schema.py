@@ -4,7 +4,6 @@ import codecs
 import dataclasses
 import difflib
 import math
-import typing
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -172,4 +171,4 @@ def to_yaml(sections: Mapping[str, Mapping[str, Any]]) -> str:
         }
         for node, own in sections.items()
     }
-    return typing.cast(str, yaml.safe_dump(tree, sort_keys=False))
+    return yaml.safe_dump(tree, sort_keys=False)

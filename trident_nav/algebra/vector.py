@@ -1,6 +1,7 @@
 """Three-vectors."""
 
 import math
+from collections.abc import Sequence
 
 from trident_nav._jit import Array, jitable
 
@@ -10,7 +11,7 @@ AXES: tuple[Vec, Vec, Vec] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
 @jitable
-def load(values: Array, start: int) -> Vec:
+def load(values: Array | Sequence[float], start: int) -> Vec:
     return values[start], values[start + 1], values[start + 2]
 
 

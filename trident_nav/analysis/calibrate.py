@@ -97,7 +97,8 @@ def compass(field: Array) -> Fit:
     if sectors < _LEAST_SECTORS:
         raise LogError(
             f"poor coverage: the field was seen from {sectors} of {len(_SECTORS)} "
-            f"directions, and {_LEAST_SECTORS} are needed. Turn the vehicle fully round on each face"
+            f"directions, and {_LEAST_SECTORS} are needed. Turn the vehicle fully round on "
+            "each face"
         )
 
     def misfit(x: Array) -> Array:

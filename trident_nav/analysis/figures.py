@@ -51,8 +51,9 @@ def _panels(
     count, data, seen = len(titles), [], set()
     plan: Json = {
         "height": 90 + 150 * count, "margin": {"l": 90, "r": 20, "t": 30, "b": 45},
-        "legend": {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"}, "showlegend": True,
-        "xaxis": {"title": {"text": x}, "anchor": f"y{count}" if count > 1 else "y", "zeroline": False},
+        "legend": {"orientation": "h", "x": 0, "y": 1.0, "yanchor": "bottom"},
+        "showlegend": True,
+        "xaxis": {"title": {"text": x}, "anchor": "free", "position": 0, "zeroline": False},
     }  # fmt: skip
     for i, (title, own) in enumerate(zip(titles, traces, strict=True)):
         suffix = str(i + 1) if i else ""

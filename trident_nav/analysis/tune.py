@@ -109,7 +109,7 @@ def tune(source: Iterable[Record], config: Config) -> list[Finding]:
         keep(Finding("gnss.delay", best, low, high, high - low < 0.1))
 
     def find_noise(name: str) -> None:
-        grid = np.linspace(*np.log(_NOISES[name]), 9)
+        grid = np.log(np.geomspace(_NOISES[name][0], _NOISES[name][1], 9))
         best, low, high = map(
             math.exp, _profile(lambda x: likelihood(values | {name: math.exp(x)}), grid)
         )

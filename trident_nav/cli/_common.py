@@ -9,7 +9,8 @@ import click
 from tqdm import tqdm
 
 from trident_nav import _schema
-from trident_nav.config import Config, ConfigError, load_config
+from trident_nav._schema import ConfigError
+from trident_nav.config import Config, load_config
 from trident_nav.intake import records
 from trident_nav.intake.records import Record
 from trident_nav.logs import atomic

@@ -46,7 +46,8 @@ def command(
     if ros_arguments[:1] not in ((), ("--ros-args",)):
         raise click.UsageError(f"No such option or argument: {ros_arguments[0]}")
     if path == "sim:":
-        from trident_nav.sim.flight import EPOCH, Plan, simulate
+        from trident_nav.sim.flight import EPOCH, simulate
+        from trident_nav.sim.motion import Plan
 
         flight, streams = simulate(Plan(duration=300.0)), list(records.SENSORS)
         source, count = flight.records(), 0

@@ -27,7 +27,8 @@ def command(
 ) -> None:
     """Record a simulated multirotor flight as a ROS 2 bag. Its GNSS stamps are 0.12 s late."""
     from trident_nav.logs import writers
-    from trident_nav.sim.flight import Plan, Sensors, simulate
+    from trident_nav.sim.flight import Sensors, simulate
+    from trident_nav.sim.motion import Plan
 
     flight = simulate(Plan(duration), Sensors(outages=outage), seed)
     writers.write_records(output, flight.records())

@@ -23,5 +23,11 @@ def explain(error: OSError, path: str, parameter: str) -> str:
             f"no permission to open {path}. Run `sudo usermod -aG {group} $USER` and log in again"
         )
     if error.errno in (errno.EBUSY, errno.EAGAIN):
-        return f"{path} is in use. Stop the program (gpsd, ModemManager) or kernel driver that holds it"
-    return f"{path} does not answer ({error.strerror or error}). Check its cable, power and `{parameter}`"
+        return (
+            f"{path} is in use. Stop the program (gpsd, ModemManager) or kernel driver that "
+            "holds it"
+        )
+    return (
+        f"{path} does not answer ({error.strerror or error}). Check its cable, power and "
+        f"`{parameter}`"
+    )

@@ -91,7 +91,7 @@ def start(core: Core, bank: Records, fix: Array, t: float, q_eb: Quat | None = N
 
     _forget_sensors(core, fix, t, wander)
     core.started, core.hypotheses, core.best, core.stale = True, 1, 0, True
-    core.output.yaw_spread = 0.0
+    core.output.yaw_spread = core.output.vel_spread = core.output.pos_spread = 0.0
     if not core.yaw_given:
         spread(core, bank, math.inf)
 
@@ -151,7 +151,7 @@ def spread(core: Core, bank: Records, sd: float, turn: float = 0.0) -> None:
         _turn(core, bank[i], angle)
         bank[i].log_weight = max(-0.5 * (angle / sd) ** 2, _COMPASS_DOUBT)
     core.hypotheses, core.best, core.stale, core.drag.fits = at.HYPOTHESES, 0, True, False
-    hypotheses.rank(core, bank)
+    hypotheses.measure_spread(core, bank)
 
 
 def adopt_compass(core: Core, bank: Records, sample: Array) -> None:

@@ -4,6 +4,7 @@ import math
 
 from trident_nav._jit import Records, jitable
 from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator import error_model, kalman
 from trident_nav.estimator import layout as at
@@ -27,12 +28,11 @@ def yaw_between(a: Filter, b: Filter) -> float:
 
 @jitable
 def rank(core: Core, bank: Records) -> None:
-    """Pick the best, drop the hopeless and the duplicates, and measure what doubt is left."""
+    """Pick the best, and drop the hopeless and the duplicates."""
     for i in range(core.hypotheses):
         if bank[i].log_weight > bank[core.best].log_weight + 0.5:  # no flicker between equals
             core.best = i
     top, variance = bank[core.best].log_weight, yaw_variance(bank[core.best])
-    total, moment = 0.0, 0.0
     for i in range(core.hypotheses - 1, -1, -1):
         f = bank[i]
         f.log_weight -= top
@@ -44,10 +44,22 @@ def rank(core: Core, bank: Records) -> None:
             core.hypotheses -= 1
             bank[i] = bank[core.hypotheses]
             core.best = i if core.best == core.hypotheses else core.best
-        elif math.isfinite(angle + f.log_weight):
-            total += math.exp(f.log_weight)
-            moment += math.exp(f.log_weight) * angle * angle
-    core.output.yaw_spread = moment / total
+
+
+@jitable
+def measure_spread(core: Core, bank: Records) -> None:
+    """The doubt that lies between the hypotheses, and so in no covariance."""
+    best, total, moments = bank[core.best], 0.0, vec.ZERO
+    _, best_vel_e, best_pos_e = trident.recover(trident.load(best.trident))
+    for i in range(core.hypotheses):
+        _, vel_e, pos_e = trident.recover(trident.load(bank[i].trident))
+        speed, distance = vec.norm(vec.sub(vel_e, best_vel_e)), vec.norm(vec.sub(pos_e, best_pos_e))
+        squares = (yaw_between(best, bank[i]) ** 2, 0.5 * speed**2, 0.5 * distance**2)
+        if math.isfinite(sum(squares) + bank[i].log_weight):
+            weight = math.exp(bank[i].log_weight)
+            total, moments = total + weight, vec.add_scaled(moments, squares, weight)
+    out = core.output
+    out.yaw_spread, out.vel_spread, out.pos_spread = vec.scale(moments, 1.0 / total)
 
 
 @jitable

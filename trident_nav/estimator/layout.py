@@ -164,7 +164,9 @@ class DragState:
 class Output:
     cov_enu: Array = array(NAV, NAV)
     sd: Array = array(15)
-    yaw_spread: float  # variance of yaw between the hypotheses
+    yaw_spread: float  # variances between the hypotheses; the next two per level axis
+    vel_spread: float
+    pos_spread: float
     yaw_valid: bool
     mode: int
     snapshot: Array = array(64)

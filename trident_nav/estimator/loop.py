@@ -88,6 +88,8 @@ def _meet(core: Core, bank: Records, kind: int, log: Array) -> int:
         fusion.fuse_motion(core, bank, log)
     if not _is_sound(best):
         return at.NUMERIC
+    if core.hypotheses > 1 or core.output.yaw_spread > 0.0:
+        hypotheses.measure_spread(core, bank)
     return at.SPREAD if verdict == at.DONE and hypotheses.too_few(core, best) else verdict
 
 

@@ -56,6 +56,9 @@ def refresh_covariance(core: Core, f: Filter) -> None:
     kalman.multiply(change, f.cov, core.product)
     kalman.sandwich(core.product, change, out.cov_enu)
     out.cov_enu[2, 2] += out.yaw_spread
+    for i in range(2):
+        out.cov_enu[at.VEL + i, at.VEL + i] += out.vel_spread
+        out.cov_enu[at.POS + i, at.POS + i] += out.pos_spread
     for i in range(at.NAV):
         out.sd[i] = math.sqrt(out.cov_enu[at.POS - i // 3 * 3 + i % 3, at.POS - i // 3 * 3 + i % 3])
     for i in range(at.NAV, 15):
@@ -72,7 +75,7 @@ def refresh_covariance(core: Core, f: Filter) -> None:
 def step_odom(core: Core, f: Filter, vel_before_e: Vec, h: float) -> None:
     """Odom integrates velocity alone, and is eased, never stepped, back to level."""
     out = core.output
-    _, vel_e, pos_e = trident.recover(trident.load(f.trident))
+    vel_e = trident.recover(trident.load(f.trident))[1]
     q_oe = quat.load(out.q_oe, 0)
     moved = quat.adjoint(q_oe, vec.scale(vec.add(vel_before_e, vel_e), 0.5 * h))
     vec.store(out.pos_odom, 0, vec.add(vec.load(out.pos_odom, 0), moved))

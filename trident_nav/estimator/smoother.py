@@ -89,7 +89,7 @@ def _links(steps: Records) -> Table:
     gain = (np.linalg.solve(scaled, phi @ before / sd) / sd).swapaxes(1, 2)
     links = np.zeros(count, _LINK)
     for end in ("before", "after"):
-        for name, *_ in _STATE:
+        for name in ("t", "trident", "value"):
             links[end][name] = steps[end][name]
     links["gain"], links["rest"] = gain, before - gain @ after @ gain.swapaxes(1, 2)
     return links

@@ -1,4 +1,4 @@
-"""Puts every sensor on one timeline: the IMU's stamps, mended with arrival times where they fail."""
+"""One timeline for all sensors: the IMU's stamps, mended by arrival times where they fail."""
 
 import math
 from collections import deque

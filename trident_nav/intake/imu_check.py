@@ -77,7 +77,8 @@ class ImuCheck:
                 "error",
                 "imu_in_degrees",
                 f"the gyro has read over {min(self._rates):.1f} for "
-                "five seconds, so it seems to report deg/s, not rad/s. Set imu.gyro_scale: 0.0174533",
+                "five seconds, so it seems to report deg/s, not rad/s. Set imu.gyro_scale: "
+                "0.0174533",
             )
         if min(self._periods) > 1.0 / _SLOWEST:
             note(

@@ -69,7 +69,7 @@ def _records(
 def read(path: Path, needed: Iterable[str], config: Config, ask: topics.Ask | None) -> Log:
     files = storage.files_of(path)
     counts = sum((file.counts for file in files), Counter())
-    types = {topic: kind for topic, kind in counts}
+    types = dict(counts.keys())
     warnings = [log.CUT_SHORT] if any(file.damaged for file in files) else []
     sources = topics.choose(types, config, ask, warnings)
     holds = [f"{topic} ({kind})" for topic, kind in types.items()]

@@ -15,6 +15,8 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
+__all__ = ["Entry", "entries", "zstd"]
+
 Entry = tuple[str, str, int, bytes]  # topic, type, nanoseconds, serialised message
 _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     b"zstd": zstd.ZstdDecompressor,

@@ -8,6 +8,7 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 from rosbags.interfaces import (
+    Connection,
     Qos,
     QosDurability,
     QosHistory,
@@ -95,7 +96,7 @@ def ros2_bag(
     path: Path, source: Path | None = None
 ) -> Iterator[Callable[[str, str, float, bytes], None]]:
     """Yields a function of topic, type, record time and serialised message."""
-    connections = {}
+    connections: dict[str, Connection] = {}
 
     def write(topic: str, kind: str, t: float, data: bytes) -> None:
         if topic not in connections:
@@ -105,10 +106,12 @@ def ros2_bag(
             )  # fmt: skip
         writer.write(connections[topic], max(round(t * 1e6), 0) * 1000, data)
 
-    with atomic.replacing(path, b"written_by: trident_nav", source) as scratch:
-        with Writer(scratch, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
-            writer.set_custom_data("written_by", "trident_nav")
-            yield write
+    with (
+        atomic.replacing(path, b"written_by: trident_nav", source) as scratch,
+        Writer(scratch, version=8, storage_plugin=StoragePlugin.MCAP) as writer,
+    ):
+        writer.set_custom_data("written_by", "trident_nav")
+        yield write
 
 
 def write_records(path: Path, source: Iterable[Record]) -> None:

@@ -10,7 +10,8 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
 from rclpy.serialization import deserialize_message
 
-from trident_nav.config import Config, ConfigError
+from trident_nav._schema import ConfigError
+from trident_nav.config import Config
 from trident_nav.intake import records
 from trident_nav.intake.records import Record
 from trident_nav.ros.runtime import BaseNode
@@ -114,7 +115,10 @@ class Input:
             return f"no publisher on {self.topic}. Start its driver{hint}"
         fitting = [info for info in publishers if info.topic_type in kinds]
         if not fitting:
-            return f"{self.topic} has the wrong type: {publishers[0].topic_type}, not {' or '.join(kinds)}"
+            return (
+                f"{self.topic} has the wrong type: {publishers[0].topic_type}, not "
+                f"{' or '.join(kinds)}"
+            )
         verdict, reason = qos_check_compatible(fitting[0].qos_profile, SENSOR_QOS)
         if verdict == QoSCompatibility.ERROR:
             return f"{self.topic} has incompatible QoS: {reason}"

@@ -12,7 +12,10 @@ from trident_nav.ros.driver import DriverNode
 from trident_nav.ros.runtime import Status
 
 _FIELD_VARIANCE = 0.6e-6**2  # T²: four counts
-_OVERFLOW = "the FIFO overflowed because this process stalled, so the data has a gap. Lower the CPU load, or `rate`"
+_OVERFLOW = (
+    "the FIFO overflowed because this process stalled, so the data has a gap. Lower the CPU "
+    "load, or `rate`"
+)
 _CLIPPING = "the IMU is clipping. Widen accel_range and gyro_range, or damp its mount"
 
 
@@ -32,7 +35,8 @@ class Mpu9250Node(DriverNode[Mpu9250]):
         chip, self._clipped = Mpu9250(self._config), 0
         self.complain(
             "info",
-            f"found {chip.name} on {self._config.bus}, {'with' if chip.compass else 'without'} a compass",
+            f"found {chip.name} on {self._config.bus}, "
+            f"{'with' if chip.compass else 'without'} a compass",
         )
         return chip
 

@@ -152,6 +152,7 @@ class NavigatorNode(BaseNode):
             if level != "info" and (text != said or now - when > _REPEAT_SILENCE):
                 self._silences[stream] = text, now
                 self.say("warning", f"{stream} is {text}")
-            elif level == "info" and self._silences.pop(stream, None):
+            elif level == "info" and said:
+                del self._silences[stream]
                 self.say("info", f"{stream} is heard")
         self.diagnose(statuses)

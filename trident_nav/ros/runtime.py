@@ -17,7 +17,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from trident_nav import _schema
-from trident_nav.config import Config, ConfigError, Mpu9250Config, UbloxConfig
+from trident_nav._schema import ConfigError
+from trident_nav.config import Config, Mpu9250Config, UbloxConfig
 
 T = TypeVar("T")
 Status = tuple[str, str, Mapping[str, object]]  # level, message, values
@@ -115,7 +116,8 @@ def spin(factory: Callable[[], BaseNode]) -> int:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         print(
-            f"ROS cannot read the arguments or a parameter file: {error}\nA file must be UTF-8 with no "
+            f"ROS cannot read the arguments or a parameter file: {error}\nA file must be "
+            "UTF-8 with no "
             "byte-order mark, and each list of one type (docs/stack.md).",
             file=sys.stderr,
         )

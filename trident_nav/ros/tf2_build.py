@@ -99,9 +99,11 @@ def build() -> None:
             Path(folder, name).write_text(text)
         out = f"{folder}/build"
         options = {
-            "CMAKE_INSTALL_PREFIX": root, "Python3_EXECUTABLE": sys.executable, "BUILD_TESTING": "OFF",
+            "CMAKE_INSTALL_PREFIX": root,
+            "Python3_EXECUTABLE": sys.executable,
+            "BUILD_TESTING": "OFF",
             "LOCAL_INCLUDES": f"{includes};{np.get_include()}",
-        }  # fmt: skip
+        }
         _run(
             "configure tf2_msgs",
             ["cmake", "-S", folder, "-B", out, *(f"-D{k}={v}" for k, v in options.items())],

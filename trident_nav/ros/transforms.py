@@ -54,7 +54,7 @@ class Transforms:
 
     def _heard(self) -> list[records.Record]:
         """What others have said on /tf of the frames below map."""
-        waiting = inputs.take_all(self._listener) if self._listener else ()
+        waiting = inputs.take_all(self._listener) if self._listener else iter([])
         names = self._odom.encode(), self._base_link.encode()
         wanted = (data for data in waiting if names[0] in data or names[1] in data)
         messages = (deserialize_message(data, self._class) for data in wanted)
@@ -86,7 +86,8 @@ class Transforms:
                 "warning",
                 "no_odom",
                 f"no node publishes "
-                f"{self._odom} → {self._base_link}, so map → odom waits. Start its owner, or set tf.odom_to_base_link: true",
+                f"{self._odom} → {self._base_link}, so map → odom waits. Start its owner, "
+                "or set tf.odom_to_base_link: true",
             )
             return False
         messages.pose_o = pose_o
