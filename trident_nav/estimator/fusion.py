@@ -79,8 +79,9 @@ def fuse_fix(core: Core, bank: Records, fix: Array, log: Array) -> int:
         velocity_fused = _fuse_gnss_part(core, bank, fix, at.FROM_VELOCITY, True)
         _log(core, log, t, at.FROM_VELOCITY, velocity_fused)
         verdict = integrity.judge_velocity(core, t, vec.load(seen.residual, 0), velocity_fused)
-        integrity.watch_yaw(core, best, seen)
-        gnss.learn_velocity_noise(core, seen)
+        if velocity_fused or not integrity.is_velocity_glitch(core, vec.load(seen.residual, 0)):
+            integrity.watch_yaw(core, best, seen)
+            gnss.learn_velocity_noise(core, seen)
         standstill.watch_gnss(core, fix)
     trusted = not integrity.on_probation(core, t)
     fused = _fuse_gnss_part(core, bank, fix, at.FROM_POSITION, trusted)

@@ -32,18 +32,17 @@ def totals_at(imu: ImuBuffer, index: int, t: float, out: Array) -> None:
 
 @jitable
 def _clipping(core: Core, reading: float, axis: int) -> bool:
-    """At the configured range, or at a rail: a peak that is hit again and never passed."""
+    """At the configured range, or at a rail: a large value that comes again and again."""
     imu, size = core.imu, abs(reading)
-    if size < _LOWEST_RAIL[axis // 3] and size < core.config.imu.gyro_range:
-        return False
     if size >= 0.98 * (core.config.imu.gyro_range if axis < 3 else core.config.imu.accel_range):
         return True
-    if size > imu.peak[axis] * 1.0001:
-        imu.peak[axis], imu.peak_hits[axis] = size, 0.0
-    elif size > imu.peak[axis] * 0.9999:
-        imu.peak_hits[axis] += 1.0
-        return bool(imu.peak_hits[axis] >= 3.0)
-    return False
+    if size < _LOWEST_RAIL[axis // 3]:
+        return False
+    same = abs(size - imu.last_large[axis]) < 1e-6 * size
+    imu.last_large[axis], imu.repeats[axis] = size, imu.repeats[axis] + 1.0 if same else 0.0
+    if imu.repeats[axis] >= 3.0:
+        imu.rail[axis] = size
+    return abs(size - imu.rail[axis]) < 1e-6 * size
 
 
 @jitable

@@ -32,6 +32,7 @@ def compare_with_previous(core: Core, fix: Array) -> None:
             state.doppler_miss[i] += miss
         square += miss * miss
     allowed = 5.0 * math.sqrt(fix[at.FIX_POS_VAR]) + h * (3.0 if doppler else 60.0)
+    state.doppler_error = math.sqrt(square) / h if doppler else 0.0
     state.agreeing = state.agreeing + 1 if h < 5.0 and square < allowed**2 else 0
     state.period += 0.2 * (min(h, 2.0 * state.period) - state.period)
     for i in range(at.FIX_WIDTH):
@@ -51,6 +52,13 @@ def on_probation(core: Core, t: float) -> bool:
 def is_small_step(fix: Array, residual: Vec) -> bool:
     """A step within the receiver's own accuracy, as when a satellite sets: no outlier."""
     return vec.norm(residual) < min(3.0, 5.0 * math.sqrt(fix[at.FIX_POS_VAR]))
+
+
+@jitable
+def is_velocity_glitch(core: Core, residual: Vec) -> bool:
+    """A velocity that the fixes themselves contradict says nothing about the IMU."""
+    size = math.hypot(residual[0], residual[1])
+    return size > 2.0 and core.gnss.doppler_error > 0.4 * size
 
 
 @jitable

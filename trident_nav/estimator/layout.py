@@ -91,8 +91,9 @@ class ImuBuffer:
     slow: Array = array(6)
     vibration: Array = array(6)  # variance of each axis about its trend
     activity: Array = array(6)  # variance of the trend
-    peak: Array = array(6)
-    peak_hits: Array = array(6)
+    last_large: Array = array(6)
+    repeats: Array = array(6)
+    rail: Array = array(6)
     clipped: int
     clipped_t: float
     longest_gap: float
@@ -123,6 +124,7 @@ class GnssState:
     miss: Array = array(3)  # the last position residual
     first_miss: Array = array(3)  # and the one that began the run
     doppler_miss: Array = array(3)  # motion of the fixes less the integral of their velocity
+    doppler_error: float  # the same for the last step alone, m/s
     distress: float
     sideways: float
     sideways_var: float

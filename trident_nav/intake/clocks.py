@@ -147,7 +147,9 @@ class SensorClock:
             # So does a reordered message, which the filter then drops.
             if arrival - waited == self._fitted and -2.5 * self._period < step < 0.0:
                 return stamp + self._shift
-        self._fitted = -math.inf
+        was_fit, self._fitted = self._fitted > -math.inf, -math.inf
+        if was_fit:  # perhaps only the first to show a step that the IMU is about to take too
+            return now - max(self._latency, 0.0)
         if not stamp or step == 0.0:
             fault = "frozen" if stamp else "zero"
         else:

@@ -4,6 +4,7 @@ import math
 
 from trident_nav.config import Gnss
 from trident_nav.estimator import layout
+from trident_nav.estimator.aiding.gnss import ABSURD_SD
 from trident_nav.intake import velocity_check
 from trident_nav.intake.records import UNKNOWN, Fields
 from trident_nav.journal import Journal
@@ -45,7 +46,7 @@ class GnssIntake:
             self._journal.drop("gnss", fault)
             self._journal.note(now, "warning", "invalid_fix", f"dropping invalid fixes: {fault}")
             return
-        if not 0.0 < sd_e < 1e4:
+        if not ABSURD_SD[0] < sd_e < ABSURD_SD[1]:
             self._journal.note(
                 now,
                 "info",
@@ -108,5 +109,8 @@ class GnssIntake:
             self._velocity = None
         else:
             self._lonely += 1
+            if self._lonely == _FLAT_RUN and self._settings.use_velocity:
+                self._journal.note(t, "info", "no_velocity", "fixes come with no velocity, so position alone is fused; "
+                    "yaw and tilt are several times better with it")
         self._rows.append((layout.GNSS, t, lat, lon, alt, *velocity, sd_e, sd_n, sd_u, *sd))
         self._fix, self.deadline = None, math.inf

@@ -22,7 +22,7 @@ class ImuCheck:
         self._rates: list[float] = []
         self._periods: list[float] = []
         self._samples: list[tuple[float, ...]] = []
-        self._start = math.nan
+        self._start, self._least_force = math.nan, math.inf
 
     def add(self, t: float, row: tuple[float, ...]) -> None:
         """Take an input row."""
@@ -37,6 +37,7 @@ class ImuCheck:
         _, _, gx, gy, gz, *force = zip(*self._samples, strict=True)
         size = math.hypot(*map(sum, force[:3])) / count * abs(settings.accel_scale)
         rate = sum(map(math.hypot, gx, gy, gz)) / count * settings.gyro_scale
+        self._least_force = min(self._least_force, size)
         self._forces = [*self._forces[1 - _PERSISTENCE :], size]
         self._rates = [*self._rates[1 - _RATE_PERSISTENCE :], rate]
         self._periods = [*self._periods[1 - _PERSISTENCE :], (t - self._start) / count]
@@ -46,7 +47,8 @@ class ImuCheck:
     def _judge(self, t: float) -> None:
         low, high, note = min(self._forces), max(self._forces), self._journal.note
         mean = sum(self._forces) / _PERSISTENCE
-        if low > 0.75 and high < 1.4:
+        # Without gravity the force passes through zero now and then; in g it does not.
+        if self._least_force > 0.3 and high < 2.5:
             factor = self._settings.accel_scale * earth.STANDARD_GRAVITY
             note(
                 t,
@@ -55,7 +57,7 @@ class ImuCheck:
                 f"specific force averages {mean:.2f}, so the IMU seems to "
                 f"report in g, not m/s². Set imu.accel_scale: {factor:g}",
             )
-        elif high < 3.0:
+        elif high < 3.0 and "imu_in_g" not in self._journal.counts:
             note(
                 t,
                 "error",

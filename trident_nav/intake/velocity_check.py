@@ -17,7 +17,7 @@ FRAMES = {
     "nwu": ((1, -1), (0, 1), (2, 1)),
 }
 _VOTES, _MAJORITY = 4, 3
-_LONGEST_LEG = 10.0  # s
+_SHORTEST_LEG, _LONGEST_LEG = 1.9, 10.0  # s; a glitch must not win a majority
 
 
 def to_enu(frame: str, xyz: Vec) -> Vec:
@@ -49,7 +49,7 @@ class VelocityCheck:
                 vec.dot(a, vec.sub(pos_e, self._start_e)) for a in earth.enu_axes(pos_e)
             )
             length = vec.norm(self._integral)
-            if length < max(3.0, 5.0 * min(sd, 2.5)) or t - self._start_t < 0.9:
+            if length < max(3.0, 5.0 * min(sd, 2.5)) or t - self._start_t < _SHORTEST_LEG:
                 return
             moved = (east, north, up)
             self._vote(

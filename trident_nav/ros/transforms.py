@@ -1,6 +1,7 @@
 """The navigator's side of /tf and /tf_static."""
 
 from collections import deque
+from collections.abc import Iterable
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
@@ -54,7 +55,7 @@ class Transforms:
 
     def _heard(self) -> list[records.Record]:
         """What others have said on /tf of the frames below map."""
-        waiting = inputs.take_all(self._listener) if self._listener else iter([])
+        waiting: Iterable[bytes] = inputs.take_all(self._listener) if self._listener else ()
         names = self._odom.encode(), self._base_link.encode()
         wanted = (data for data in waiting if names[0] in data or names[1] in data)
         messages = (deserialize_message(data, self._class) for data in wanted)

@@ -12,7 +12,7 @@ from trident_nav.estimator import kalman, strapdown
 from trident_nav.estimator import layout as at
 from trident_nav.estimator.layout import Core, Filter, Innovation
 
-_ABSURD_SD = 1e4  # m or m/s; drivers write such figures to mean "unknown"
+ABSURD_SD = (1e-4, 1e4)  # m or m/s; drivers write figures beyond these to mean "unknown"
 _STAMP_JITTER = 0.01  # s
 _LEAST_WHITE_SHARE = 1e-3
 _LEAST_VELOCITY_SCALE, _MOST_SCALE = 0.05, 100.0  # of variance
@@ -21,7 +21,7 @@ _RATE = 0.05  # per fix, of the logarithm of a noise scale
 
 @jitable
 def _variance(sd: float, default: float, floor: float) -> float:
-    return max(sd, floor) ** 2 if 0.0 < sd < _ABSURD_SD else default**2
+    return max(sd, floor) ** 2 if ABSURD_SD[0] < sd < ABSURD_SD[1] else default**2
 
 
 @jitable
@@ -124,39 +124,46 @@ def restrict(f: Filter, out: Innovation) -> None:
 
 
 @jitable
+def _blame(core: Core, seen: Innovation) -> float:
+    """Large innovations that persist from fix to fix blame the IMU; others blame the receiver.
+
+    Adapts the IMU's noise, and returns the factor for the receiver's.
+    """
+    now = (
+        seen.residual[0] / math.sqrt(seen.spread[0, 0]),
+        seen.residual[1] / math.sqrt(seen.spread[1, 1]),
+        seen.residual[2] / math.sqrt(seen.spread[2, 2]),
+    )
+    persistence = vec.dot(now, vec.load(core.gnss.last_residual, 0)) / seen.rows
+    persistence, excess = min(max(persistence, -3.0), 3.0), _excess(seen)
+    vec.store(core.gnss.last_residual, 0, now)
+    scale = core.noise_scale * math.exp(_RATE * (excess + 2.0 * persistence))
+    core.noise_scale = min(max(scale, 1.0), _MOST_SCALE)
+    return math.exp(_RATE * (excess - 2.0 * persistence))
+
+
+@jitable
+def _excess(seen: Innovation) -> float:
+    return min(seen.nis / seen.rows, 5.0) - 1.0
+
+
+@jitable
 def learn_position_noise(core: Core, fix: Array, seen: Innovation) -> None:
     """Split the reported variance into a white part and a part that wanders.
 
     A receiver's sigma is mostly wander, and its steps from fix to fix are far smaller.
     """
-    state = core.gnss
+    state, factor = core.gnss, math.exp(2.0 * _RATE * _excess(seen))
+    if core.config.imu.adaptive_noise and not has_velocity(fix):
+        factor = _blame(core, seen) ** 2
     if core.config.gnss.correlation_time > 0.0:
-        ratio = min(seen.nis / seen.rows, 5.0)
-        state.white_share *= math.exp(2.0 * _RATE * (ratio - 1.0))
-        state.white_share = min(max(state.white_share, _LEAST_WHITE_SHARE), 4.0)
+        state.white_share = min(max(state.white_share * factor, _LEAST_WHITE_SHARE), 4.0)
         for i in range(3):
             state.error_var[i] = fix[at.FIX_POS_VAR + i]
 
 
 @jitable
-def _whitened(seen: Innovation) -> Vec:
-    return (
-        seen.residual[0] / math.sqrt(seen.spread[0, 0]),
-        seen.residual[1] / math.sqrt(seen.spread[1, 1]),
-        seen.residual[2] / math.sqrt(seen.spread[2, 2]),
-    )
-
-
-@jitable
 def learn_velocity_noise(core: Core, seen: Innovation) -> None:
-    """Large innovations that persist from fix to fix blame the IMU; others blame the receiver."""
-    state, now = core.gnss, _whitened(seen)
     if core.config.imu.adaptive_noise:
-        excess = min(seen.nis / seen.rows, 5.0) - 1.0
-        persistence = vec.dot(now, vec.load(state.last_residual, 0)) / seen.rows
-        persistence = min(max(persistence, -3.0), 3.0)
-        imu_scale = core.noise_scale * math.exp(_RATE * (excess + 2.0 * persistence))
-        own_scale = state.velocity_scale * math.exp(_RATE * (excess - 2.0 * persistence))
-        core.noise_scale = min(max(imu_scale, 1.0), _MOST_SCALE)
-        state.velocity_scale = min(max(own_scale, _LEAST_VELOCITY_SCALE), _MOST_SCALE)
-    vec.store(state.last_residual, 0, now)
+        scale = core.gnss.velocity_scale * _blame(core, seen)
+        core.gnss.velocity_scale = min(max(scale, _LEAST_VELOCITY_SCALE), _MOST_SCALE)

@@ -1,0 +1,1 @@
+"""Helpers and device models that tests and benchmarks share."""

@@ -1,0 +1,62 @@
+"""The real recordings and the scoring script, which lie beside the repository."""
+
+import functools
+import importlib.util
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from trident_nav import Navigator, load_config
+
+ROOT = Path(__file__).resolve().parents[2]
+SHARED = ROOT.parent / "shared"
+DATA = SHARED / "data"
+SCORED = {
+    "hexa": "hexa_v1.8_tapv2_a",
+    "octo": "octo_v1.14_cubeorange_a",
+    "quad": "quad_v1.15_tropic_fast",
+}
+needs_data = pytest.mark.skipif(not DATA.exists(), reason="../shared/data is absent")
+
+
+@functools.cache
+def scorer():
+    spec = importlib.util.spec_from_file_location("score_flight", SHARED / "tools/score_flight.py")
+    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@functools.cache
+def real_flight(name):
+    return scorer().load(DATA / "ulog" / f"{SCORED[name]}.ulg")
+
+
+def tables(flight, aided=True):
+    """A scorer's flight as tables of samples."""
+    gnss = flight.gnss[:, [0, 1, 2, 3, 4, 5, 6, 7, 7, 8, 9, 9, 9]]
+    end = None if aided else 0
+    return flight.imu.copy(), gnss, flight.baro[:end].copy(), flight.mag[:end].copy()
+
+
+def runner(*files, aided=False, **values):
+    """For the scorer: the estimator alone, which is quicker than writing bags."""
+
+    def run(flight):
+        config = load_config(*files, values={"gnss.delay": flight.delay, **values})
+        return Navigator(config).process(*tables(flight, aided))
+
+    return run
+
+
+def separation(a, b):
+    """Metres and degrees between two trajectory rows."""
+    from scipy.spatial.transform import Rotation
+
+    from trident_nav import geodesy
+
+    places = geodesy.to_ecef(np.array([[row[k] for k in ("lat", "lon", "alt")] for row in (a, b)]))
+    turns = Rotation.from_quat([[row[k] for k in ("qx", "qy", "qz", "qw")] for row in (a, b)])
+    return np.linalg.norm(places[0] - places[1]), np.degrees((turns[0].inv() * turns[1]).magnitude())
