@@ -178,6 +178,14 @@ class UbloxConfig:
     frame_id: str = parameter("gnss_link", "Frame of the antenna.")
 
 
+def without_siblings(values: Mapping[str, Any], own: object) -> dict[str, Any]:
+    """A file's `/**` section reaches every node, so another node's names are no mistake."""
+    others = (c() for c in (Config, Mpu9250Config, UbloxConfig) if not isinstance(own, c))
+    foreign = {name for other in others for name, _, _ in _schema.walk(other)}
+    foreign -= {name for name, _, _ in _schema.walk(own)}
+    return {name: value for name, value in values.items() if name not in foreign}
+
+
 def load_config(
     *files: str | PathLike[str], values: Mapping[str, Any] | None = None, base: Config | None = None
 ) -> Config:
@@ -189,7 +197,7 @@ def load_config(
     for path in files:
         found = _schema.read_file(Path(path), "navigator_node")
         try:
-            config = _schema.updated(config, found)
+            config = _schema.updated(config, without_siblings(found, config))
         except ConfigError as error:
             raise ConfigError(f"{path}: {error}") from None
     return _schema.updated(config, values or {})

@@ -95,7 +95,9 @@ FAULTS = {
     "imu stamps zero": Fault(edit([IMU], lambda t, _: 0.0), "imu_stamps"),
     "all stamps zero": Fault(edit([IMU, *GNSS, BARO, MAG], lambda t, _: 0.0), "gnss_fix_clock"),
     "imu stamps frozen": Fault(edit([IMU], lambda t, start: start), "imu_stamps"),
-    "imu stamps freeze": Fault(edit([IMU], lambda t, start: start + 30, during=(30, 40)), "imu_stamps"),
+    "imu stamps freeze": Fault(
+        edit([IMU], lambda t, start: start + 30, during=(30, 40)), "imu_stamps"
+    ),
     "gnss stamps zero": Fault(edit(GNSS, lambda t, _: 0.0), "gnss_fix_clock"),
     "gnss stamps frozen": Fault(edit(GNSS, lambda t, start: start), "gnss_fix_clock"),
     "repeated": Fault(repeated),
@@ -104,15 +106,23 @@ FAULTS = {
     "imu 3 s ahead": Fault(edit([IMU], lambda t, _: t + 3), "gnss_fix_clock"),
     "gnss 2 s ahead": Fault(edit(GNSS, lambda t, _: t + 2), "gnss_fix_clock"),
     "gnss decades off": Fault(edit(GNSS, lambda t, _: t - DECADES), "gnss_fix_clock"),
-    "gnss changes epoch": Fault(edit(GNSS, lambda t, _: t + 0.2 * DECADES, during=MID), "gnss_fix_clock"),
+    "gnss changes epoch": Fault(
+        edit(GNSS, lambda t, _: t + 0.2 * DECADES, during=MID), "gnss_fix_clock"
+    ),
     "gnss steps back": Fault(edit(GNSS, lambda t, _: t - 5, during=MID), "gnss_fix_clock"),
     "imu changes epoch": Fault(edit([IMU], lambda t, _: t - DECADES, during=MID), "imu_clock_step"),
-    "imu leaps and returns": Fault(edit([IMU], lambda t, _: t + 4, during=(30, 33)), "imu_clock_step"),
-    "all clocks step": Fault(edit([IMU, *GNSS, BARO, MAG], lambda t, _: t + 3600, during=MID), "imu_clock_step"),
+    "imu leaps and returns": Fault(
+        edit([IMU], lambda t, _: t + 4, during=(30, 33)), "imu_clock_step"
+    ),
+    "all clocks step": Fault(
+        edit([IMU, *GNSS, BARO, MAG], lambda t, _: t + 3600, during=MID), "imu_clock_step"
+    ),
     "looping bag": Fault(looped, "rewind"),
     "no fix": Fault(edit([FIX], fields=put(0, -1, 10.0, 10.0), during=(30, 34)), "invalid_fix"),
     "nan fix": Fault(edit([FIX], fields=put(1, NAN, NAN, NAN), during=(30, 34)), "invalid_fix"),
-    "zero fix first": Fault(edit([FIX], fields=put(1, 0.0, 0.0, 0.0), during=(0, 3)), "invalid_fix"),
+    "zero fix first": Fault(
+        edit([FIX], fields=put(1, 0.0, 0.0, 0.0), during=(0, 3)), "invalid_fix"
+    ),
     "unknown covariance": Fault(edit([FIX], fields=put(4, NAN, NAN, NAN)), "fix_covariance"),
     "huge covariance": Fault(edit([FIX], fields=put(4, 1e154, 1e154, 1e154)), "fix_covariance"),
     "tiny covariance": Fault(edit([FIX], fields=put(4, 1e-9, 1e-9, 1e-9)), "fix_covariance"),
@@ -122,18 +132,29 @@ FAULTS = {
     "imu gap 0.5 s": Fault(edit([IMU], during=(30, 30.5), drop=True), "imu_dropout"),
     "imu gap 2 s": Fault(edit([IMU], during=(22, 24), drop=True), "imu_dropout"),
     "imu gap 5 s": Fault(edit([IMU], during=(8, 13), drop=True), "imu_gap"),
-    "clipping": Fault(edit([IMU], fields=lambda f: clipped(scaled(3, 6, 3.0)(f)), during=(30, 30.5)), "imu_clipping"),
+    "clipping": Fault(
+        edit([IMU], fields=lambda f: clipped(scaled(3, 6, 3.0)(f)), during=(30, 30.5)),
+        "imu_clipping",
+    ),
     "impact": Fault(edit([IMU], fields=put(3, 156.9, -156.9), during=(30, 30.03)), "imu_clipping"),
     "uncalibrated": Fault(edit([IMU], fields=uncalibrated)),
     "imu in g": Fault(edit([IMU], fields=scaled(3, 6, 1 / 9.80665)), "imu_in_g", False),
     "imu in deg/s": Fault(edit([IMU], fields=scaled(0, 3, 57.2958)), "imu_in_degrees", False),
     "gravity removed": Fault(no_gravity, "imu_no_gravity", False),
-    "velocity ned": Fault(edit([VELOCITY], fields=lambda f: put(0, f[1], f[0], -f[2])(f)), "velocity_axes", False),
+    "velocity ned": Fault(
+        edit([VELOCITY], fields=lambda f: put(0, f[1], f[0], -f[2])(f)), "velocity_axes", False
+    ),
     "glitch": Fault(edit([FIX], fields=north_by(15), during=(30, 32)), "gnss_position_rejected"),
-    "velocity glitch": Fault(edit([VELOCITY], fields=put(0, 40.0), during=(30, 32)), "gnss_velocity_rejected"),
+    "velocity glitch": Fault(
+        edit([VELOCITY], fields=put(0, 40.0), during=(30, 32)), "gnss_velocity_rejected"
+    ),
     "jump and back": Fault(edit([FIX], fields=north_by(50), during=(25, 40)), "position_reset"),
     "bad fixes after outage": Fault(
-        both(edit(GNSS, during=(20, 35), drop=True), edit([FIX], fields=north_by(700), during=(35, 37)))),
+        both(
+            edit(GNSS, during=(20, 35), drop=True),
+            edit([FIX], fields=north_by(700), during=(35, 37)),
+        )
+    ),
     "pressure times 100": Fault(edit([BARO], fields=scaled(0, 1, 100.0)), "baro_unit"),
     "pressure step": Fault(edit([BARO], fields=lambda f: (f[0] + 400,), during=MID)),
     "field times 1e10": Fault(edit([MAG], fields=scaled(0, 3, 1e10))),

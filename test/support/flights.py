@@ -51,7 +51,9 @@ def run(source, *files, **values):
 
 
 def navigate(flight, *files, aided=False, **values):
-    return run(flight.records(aided=aided), *files, **{"gnss.delay": flight.sensors.delay, **values})
+    return run(
+        flight.records(aided=aided), *files, **{"gnss.delay": flight.sensors.delay, **values}
+    )
 
 
 def yaw_error(flight, rows):

@@ -59,4 +59,6 @@ def separation(a, b):
 
     places = geodesy.to_ecef(np.array([[row[k] for k in ("lat", "lon", "alt")] for row in (a, b)]))
     turns = Rotation.from_quat([[row[k] for k in ("qx", "qy", "qz", "qw")] for row in (a, b)])
-    return np.linalg.norm(places[0] - places[1]), np.degrees((turns[0].inv() * turns[1]).magnitude())
+    return np.linalg.norm(places[0] - places[1]), np.degrees(
+        (turns[0].inv() * turns[1]).magnitude()
+    )

@@ -233,14 +233,40 @@ def retract(f: Filter, error: Array) -> None:
 
 
 @jitable
-def correct(core: Core, f: Filter) -> None:
-    """Fuse the weighed innovation. The error is in body axes, so it turns with the body."""
-    kalman.update(f.cov, core.innovation, core.correction)
+def difference(f: Filter, other: Filter, out: Array) -> None:
+    """The error that `retract` would need to move a filter to another's state."""
+    q_eb, vel_e, pos_e = trident.recover(trident.load(f.trident))
+    q, vel, pos = trident.recover(trident.load(other.trident))
+    vec.store(out, at.ATT, quat.log(quat.product(quat.conjugate(q_eb), q)))
+    vec.store(out, at.VEL, quat.inverse_adjoint(q_eb, vec.sub(vel, vel_e)))
+    vec.store(out, at.POS, quat.inverse_adjoint(q_eb, vec.sub(pos, pos_e)))
+    value, other_value = f.value, other.value
+    for i in range(at.NAV, at.STATES):
+        out[i] = other_value[i] - value[i]
+
+
+@jitable
+def shift(core: Core, f: Filter) -> None:
+    """Apply `core.correction`, and turn the covariance into the new body axes.
+
+    The attitude error follows only the tilt of the correction. That keeps yaw about the vertical,
+    and keeps a tilt error lined up with the accelerometer bias that hides it.
+    """
+    up_before_b, top = up_in_body(f), core.rotation
     retract(f, core.correction)
     trident.store(f.anchor, trident.load(f.trident))
-    turn, top = quat.exp(vec.load(core.correction, at.ATT)), core.rotation
+    turn = quat.exp(vec.load(core.correction, at.ATT))
+    tip = quat.exp(vec.cross(quat.inverse_adjoint(turn, up_before_b), up_before_b))
     for i in range(3):
         row = quat.adjoint(turn, vec.AXES[i])
-        for block in (at.ATT, at.VEL, at.POS):
-            vec.store(top[block + i], block, row)
+        vec.store(top[at.ATT + i], at.ATT, quat.adjoint(tip, vec.AXES[i]))
+        vec.store(top[at.VEL + i], at.VEL, row)
+        vec.store(top[at.POS + i], at.POS, row)
     kalman.transform(f.cov, top, core.product)
+
+
+@jitable
+def correct(core: Core, f: Filter) -> None:
+    """Fuse the weighed innovation."""
+    kalman.update(f.cov, core.innovation, core.correction)
+    shift(core, f)

@@ -50,7 +50,7 @@ def _fuse_gnss_part(core: Core, bank: Records, fix: Array, source: int, trusted:
         else:
             gnss.position(core, f, fix, seen)
         fused = _passes(core, f, gate) and trusted
-        if telling and trusted:
+        if telling and trusted and core.hypotheses > 1:
             # Halved, since real innovations are not independent.
             f.log_weight -= 0.25 * (min(seen.nis, gate * gate) + seen.log_det)
         small = source == at.FROM_POSITION and integrity.is_small_step(

@@ -27,20 +27,42 @@ def yaw_between(a: Filter, b: Filter) -> float:
 
 
 @jitable
+def _absorb(core: Core, best: Filter, other: Filter) -> None:
+    """Replace two hypotheses by one with the mean and covariance of their mixture."""
+    share, error, cov = (
+        1.0 / (1.0 + math.exp(best.log_weight - other.log_weight)),
+        core.correction,
+        best.cov,
+    )
+    error_model.difference(best, other, error)
+    for i in range(at.STATES):
+        for j in range(at.STATES):
+            cov[i, j] += share * (
+                other.cov[i, j] - cov[i, j] + (1.0 - share) * (error[i] * error[j])
+            )
+    for i in range(at.STATES):
+        error[i] *= share
+    error_model.shift(core, best)
+    best.log_weight -= math.log(1.0 - share)
+
+
+@jitable
 def rank(core: Core, bank: Records) -> None:
-    """Pick the best, and drop the hopeless and the duplicates."""
+    """Pick the best, drop the hopeless, and merge those that have come to agree."""
     for i in range(core.hypotheses):
         if bank[i].log_weight > bank[core.best].log_weight + 0.5:  # no flicker between equals
             core.best = i
     top, variance = bank[core.best].log_weight, yaw_variance(bank[core.best])
+    # While yaw drifts from one hypothesis into the next, their weights even out.
+    keep = 0.95 if variance > 0.98 * error_model.YAW_LIMIT**2 else 1.0
+    for i in range(core.hypotheses):
+        bank[i].log_weight = keep * (bank[i].log_weight - top)
     for i in range(core.hypotheses - 1, -1, -1):
-        f = bank[i]
-        f.log_weight -= top
-        if variance > 0.98 * error_model.YAW_LIMIT**2:
-            f.log_weight *= 0.95  # yaw is drifting from one hypothesis into the next
-        angle = yaw_between(bank[core.best], f)
-        useless = not f.log_weight > _HOPELESS or abs(angle) < _SAME
-        if i != core.best and useless and variance < _SETTLED**2:
+        hopeless = not bank[i].log_weight > _HOPELESS
+        near = yaw_between(bank[core.best], bank[i]) ** 2 < _SAME**2 + 4.0 * variance
+        if i != core.best and (hopeless or near) and variance < _SETTLED**2:
+            if not hopeless:
+                _absorb(core, bank[core.best], bank[i])
             core.hypotheses -= 1
             bank[i] = bank[core.hypotheses]
             core.best = i if core.best == core.hypotheses else core.best

@@ -103,17 +103,15 @@ def _turned(cov: Array, turn: Quat) -> Array:
 
 def _sweep(links: Table, last: at.Filter) -> Records:
     """The backward pass over one unbroken run."""
-    nodes, f = records(Node, len(links) + 1), records(at.Filter, 1)[0]
+    nodes, error = records(Node, len(links) + 1), np.zeros(at.STATES)
+    f, predicted = records(at.Filter, 2)
     f.trident[:], f.value[:], cov = last.trident, last.value, last.cov
     nodes[-1] = last.t, f.trident, f.value, cov[:_KEPT, :_KEPT]
     for k in range(len(links) - 1, -1, -1):
         before, after, gain, rest = links[k]
-        q, vel, pos = trident.recover(trident.load(f.trident.tolist()))
-        q0, vel0, pos0 = trident.recover(trident.load(after["trident"].tolist()))
-        turn, error = quat.product(quat.conjugate(q0), q), f.value - after["value"]
-        moved = (quat.inverse_adjoint(q0, vec.sub(*pair)) for pair in ((vel, vel0), (pos, pos0)))
-        error[: at.NAV] = np.concatenate([quat.log(turn), *moved])
-        error = gain @ error
+        predicted.trident[:], predicted.value[:] = after["trident"], after["value"]
+        error_model.difference(predicted, f, error)
+        turn, error = quat.exp(vec.load(error, at.ATT)), gain @ error
         cov = _turned(rest + gain @ _turned(cov, turn) @ gain.T, quat.exp(vec.load(-error, 0)))
         f.trident[:], f.value[:] = before["trident"], before["value"]
         error_model.retract(f, error)

@@ -110,7 +110,12 @@ class GnssIntake:
         else:
             self._lonely += 1
             if self._lonely == _FLAT_RUN and self._settings.use_velocity:
-                self._journal.note(t, "info", "no_velocity", "fixes come with no velocity, so position alone is fused; "
-                    "yaw and tilt are several times better with it")
+                self._journal.note(
+                    t,
+                    "info",
+                    "no_velocity",
+                    "fixes come with no velocity, so position alone is fused; "
+                    "yaw and tilt are several times better with it",
+                )
         self._rows.append((layout.GNSS, t, lat, lon, alt, *velocity, sd_e, sd_n, sd_u, *sd))
         self._fix, self.deadline = None, math.inf

@@ -18,7 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from trident_nav import _schema
 from trident_nav._schema import ConfigError
-from trident_nav.config import Config, Mpu9250Config, UbloxConfig
+from trident_nav.config import without_siblings
 
 T = TypeVar("T")
 Status = tuple[str, str, Mapping[str, object]]  # level, message, values
@@ -53,17 +53,12 @@ class BaseNode(Node):  # type: ignore[misc]
 
     def configure(self, defaults: T) -> T:
         """Check the parameters that were given, and declare them all. Raises ConfigError."""
-        own = {name for name, _, _ in _schema.walk(defaults)}
-        # A file's `/**` section reaches every node, so a sibling's names are no mistake.
-        siblings = {
-            n for c in (Config(), Mpu9250Config(), UbloxConfig()) for n, _, _ in _schema.walk(c)
-        } - own
         given = {
             n: p.value
             for n, p in self.get_parameters_by_prefix("").items()
             if not _schema.is_ros_own(n)
         }
-        config = _schema.updated(defaults, {n: v for n, v in given.items() if n not in siblings})
+        config = _schema.updated(defaults, without_siblings(given, defaults))
         for name in given:
             self.undeclare_parameter(name)
         for name, entry, value in _schema.walk(config):

@@ -7,7 +7,6 @@ from trident_nav._jit import Array, jitable
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import Vec
 from trident_nav.estimator import kalman, strapdown
 from trident_nav.estimator import layout as at
 from trident_nav.estimator.layout import Core, Filter, Innovation
@@ -68,17 +67,18 @@ def position(core: Core, f: Filter, fix: Array, out: Innovation) -> None:
     miss_e = vec.sub(vec.sub(vec.load(fix, at.FIX_POS), pos_e), quat.adjoint(q_eb, lever_b))
     miss_e = vec.sub(miss_e, vec.load(f.value, at.GNSS_ERROR))
     late = _lateness(f, fix) - f.value[at.POSITION_LEAD]
-    vel_e = vec.add_scaled(vel_e, vec.load(f.accel_e, 0), -0.5 * late)
-    miss_e = vec.add_scaled(miss_e, vel_e, late)
+    then_e = vec.add_scaled(vel_e, vec.load(f.accel_e, 0), -late)
+    miss_e = vec.add_scaled(miss_e, vec.add(vel_e, then_e), 0.5 * late)
     jitter = _STAMP_JITTER if core.config.imu.adaptive_noise else 0.0
     axes = earth.enu_axes(vec.load(fix, at.FIX_POS))
     kalman.clear(out, 3)
     for i in range(3):
         axis_b, row = quat.inverse_adjoint(q_eb, axes[i]), out.jacobian[i]
-        speed = vec.dot(axes[i], vel_e)
+        speed = vec.dot(axes[i], then_e)
         out.residual[i] = vec.dot(axes[i], miss_e)
         out.noise[i] = fix[at.FIX_POS_VAR + i] * core.gnss.white_share + (jitter * speed) ** 2
         vec.store(row, at.ATT, vec.cross(lever_b, axis_b))
+        vec.store(row, at.VEL, vec.scale(axis_b, -late))
         vec.store(row, at.POS, axis_b)
         vec.store(row, at.GNSS_ERROR, axes[i])
         row[at.DELAY], row[at.POSITION_LEAD] = -speed, speed if has_velocity(fix) else 0.0

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+
+from support import faults, flights
+from trident_nav import Mode
+from trident_nav.algebra import trident
+from trident_nav.estimator import alignment
+from trident_nav.estimator import layout as at
+from trident_nav.estimator.navigator import columns
+from trident_nav.intake.records import FIX
+from trident_nav.sim.errors import errors
+from trident_nav.sim.flight import EPOCH
+
+
+@pytest.fixture(scope="module")
+def flight():
+    return flights.fly(1)
+
+
+def sabotaged(flight, spoil):
+    """A run whose filters are tampered with at 30 s."""
+    source = list(flight.records(aided=False))
+    result = flights.run([r for r in source if r[1] < EPOCH + 30], **{"gnss.delay": 0.12})
+    pipeline, rows = result.pipeline, [result.rows]
+    spoil(pipeline.engine.core, pipeline.engine.bank[pipeline.engine.core.best])
+    pipeline.on_rows[:] = [rows.append]
+    for record in source:
+        if record[1] >= EPOCH + 30:
+            pipeline.add(*record)
+    pipeline.finish()
+    result.rows = np.concatenate(rows)
+    return result
+
+
+def assert_odom_is_continuous(rows):
+    steps = np.linalg.norm(np.diff(columns(rows, "odom_x", "odom_y", "odom_z"), axis=0), axis=1)
+    speeds = np.linalg.norm(columns(rows, "vel_e", "vel_n", "vel_u"), axis=1)
+    assert (steps < 0.002 + 0.005 * np.maximum(speeds[1:], speeds[:-1])).all()
+
+
+def test_a_short_glitch_is_rejected(flight):
+    glitch = faults.edit([FIX], fields=faults.north_by(15), during=(30, 33))
+    result = flights.run(glitch(list(flight.records(aided=False))), **{"gnss.delay": 0.12})
+    clean = flights.navigate(flight)
+    assert np.abs(result.after(25)["lat"] - clean.after(25)["lat"]).max() < 0.5 * faults.METRE
+    assert result.codes == {"gnss_position_rejected"}
+
+
+@pytest.mark.parametrize("use_velocity", [True, False])
+@pytest.mark.parametrize("metres", [20.0, 5000.0])
+def test_a_lasting_jump_is_followed_within_ten_seconds(flight, metres, use_velocity):
+    jump = faults.edit([FIX], fields=faults.north_by(metres), during=faults.MID)
+    values = {"gnss.delay": 0.12, "gnss.use_velocity": use_velocity}
+    result = flights.run(jump(list(flight.records(aided=False))), **values)
+    np.testing.assert_allclose(errors(flight, result.after(40))[:, 1], metres, atol=4.0)
+    assert_odom_is_continuous(result.rows)
+
+
+def kick(core, f):
+    q, vel, pos = trident.recover(trident.load(f.trident))
+    trident.store(f.trident, trident.compose(q, np.add(vel, 20.0), pos))
+    f.anchor[:] = f.trident
+
+
+def flip(core, f):
+    trident.store(
+        f.trident,
+        trident.product(trident.load(f.trident), trident.exp(((2.5, 0, 0), (0, 0, 0), (0, 0, 0)))),
+    )
+    f.anchor[:] = f.trident
+
+
+def poison(core, f):
+    f.cov[4, 4] = np.nan
+
+
+def poison_state(core, f):
+    f.value[at.GYRO_BIAS] = np.inf
+
+
+@pytest.mark.parametrize(
+    ("spoil", "code"),
+    [
+        (kick, "diverged"),
+        (flip, "diverged"),
+        (poison, "numerical_failure"),
+        (poison_state, "numerical_failure"),
+    ],
+)
+def test_a_broken_filter_recovers_within_ten_seconds(flight, spoil, code):
+    result = sabotaged(flight, spoil)
+    assert code in result.codes
+    assert np.isfinite(result.rows.view(float)).all()
+    error = np.abs(errors(flight, result.after(40)))
+    assert (error.max(axis=0) < np.repeat([6.0, 0.5, 0.15], 3)).all()
+    assert_odom_is_continuous(result.rows)
+
+
+@pytest.mark.parametrize("degrees", [30, 90, 180])
+def test_a_wrong_yaw_lock_is_solved_again(flight, degrees):
+    result = sabotaged(flight, lambda core, f: alignment._turn(core, f, np.radians(degrees)))
+    assert "wrong_yaw" in result.codes
+    assert flights.yaw_error(flight, result.after(40)).max() < 8.0
+
+
+def test_modes_through_a_long_outage():
+    flight = flights.fly(2, {"duration": 130.0}, outages=((40.0, 110.0),))
+    result = flights.navigate(flight, **{"drag.enabled": False})
+    modes = result.rows["mode"]
+    order = [Mode(m).label for m in modes[np.diff(modes, prepend=0) != 0]]
+    assert order == ["aligning", "navigating", "dead reckoning", "lost", "navigating"]
+    assert np.abs(flights.normalised(flight, result.after(25))).max() < 4.5

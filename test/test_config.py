@@ -1,0 +1,79 @@
+import pytest
+
+from support.shared import ROOT
+from trident_nav import Config, ConfigError, _schema, load_config
+from trident_nav.cli.parameters import reference
+from trident_nav.config import Mpu9250Config, UbloxConfig
+
+FILE = (
+    "/**/navigator_node:\n  ros__parameters:\n    rate.output: 5\n    imu:\n      gyro_noise: "
+    "1e-3\n"
+)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_files_load_as_people_save_them(tmp_path, encoding, newline):
+    path = tmp_path / "mine.yaml"
+    path.write_bytes(("# 5° off\n" + FILE).replace("\n", newline).encode(encoding))
+    config = load_config(path)
+    assert (config.rate.output, config.imu.gyro_noise) == (5.0, 0.001)
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        ({"gnss.dealy": 0.1}, "nearest valid name is gnss.delay"),
+        ({"delay": 0.1}, "nearest valid name is gnss.delay"),
+        ({"gnss.delay": 120}, "from -0.5 to 2"),
+        ({"gnss.delay": "nan"}, "from -0.5 to 2"),
+        ({"gnss.delay": True}, "must be a number"),
+        ({"gnss.antenna": [1, 2]}, "3 numbers"),
+        ({"gnss.velocity_frame": "body"}, "one of enu, ned"),
+        ({"baro.enabled": "maybe"}, "true or false"),
+    ],
+)
+def test_mistakes_are_named(values, words):
+    with pytest.raises(ConfigError, match=words):
+        load_config(values=values)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("gnss.delay: 0.1\ngnss.delay: 0.2\n", "repeated on line 2"),
+        ("gnss:\n\tdelay: 0.1\n", "not valid YAML"),
+        ("other_node:\n  ros__parameters:\n    a: 1\n", "no section for navigator_node"),
+        ("- 1\n", "name: value"),
+    ],
+)
+def test_bad_files_are_named(tmp_path, text, words):
+    (tmp_path / "bad.yaml").write_text(text)
+    with pytest.raises(ConfigError, match=words):
+        load_config(tmp_path / "bad.yaml")
+
+
+def test_a_wildcard_section_may_hold_a_drivers_parameters(tmp_path):
+    (tmp_path / "all.yaml").write_text(
+        "/**:\n  ros__parameters:\n    port: /dev/x\n    gnss.delay: 0.3\n"
+    )
+    assert load_config(tmp_path / "all.yaml").gnss.delay == 0.3
+
+
+def test_every_parameter_survives_a_round_trip(tmp_path):
+    config = load_config(values={"gnss.antenna": "[0.1, 0, 2e-5]", "frames.prefix": "no"})
+    values = {name: value for name, _, value in _schema.walk(config)}
+    (tmp_path / "all.yaml").write_text(_schema.to_yaml({"navigator_node": values}))
+    assert load_config(tmp_path / "all.yaml") == config != Config()
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda p: p.name)
+def test_shipped_files_load(path):
+    assert load_config(path) != Config()
+    if "ublox_node" in path.read_text():
+        assert _schema.updated(UbloxConfig(), _schema.read_file(path, "ublox_node")).rate in (1, 5)
+        assert _schema.updated(Mpu9250Config(), _schema.read_file(path, "mpu9250_node")).rate == 200
+
+
+def test_the_reference_is_current():
+    assert (ROOT / "docs/parameters.md").read_text() == reference() + "\n"
