@@ -10,7 +10,9 @@ _TO_RADIANS = np.array([np.pi / 180.0, np.pi / 180.0, 1.0])
 
 
 def to_ecef(places: Array) -> Array:
-    return np.array([earth.to_ecef(*p) for p in (places * _TO_RADIANS).tolist()]).reshape(-1, 3)
+    return np.array([earth.to_ecef(*p) for p in np.multiply(places, _TO_RADIANS).tolist()]).reshape(
+        -1, 3
+    )
 
 
 def to_geodetic(pos_e: Array) -> Array:

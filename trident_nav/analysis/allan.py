@@ -44,9 +44,6 @@ def analyse(imu: Array) -> Noise:
     # From 0.2 s, which is past the chip's low-pass filter, to 2 s, which is short of the drift.
     white = (tau >= 0.2) & (tau <= 2.0)
     density = np.median(sd[white] * np.sqrt(tau[white, None]), axis=0)
-    walk = np.min(
-        sd * np.sqrt(3.0 / tau[:, None]), axis=0, where=tau[:, None] > 0.2 * tau[-1], initial=np.inf
-    )
-    return Noise(
-        density, sd[tau >= 0.2].min(axis=0) / 0.664, walk, sd[-1] > 1.5 * sd[tau >= 0.2].min(axis=0)
-    )
+    floor, long = sd[tau >= 0.2].min(axis=0), tau > 0.2 * tau[-1]
+    walk = np.median(sd[long] * np.sqrt(3.0 / tau[long, None]), axis=0)
+    return Noise(density, floor / 0.664, walk, sd[-1] > 1.5 * floor)

@@ -164,6 +164,7 @@ class Mpu9250:
         self.clock.restart()
 
     def poll(self) -> Batch:
+        asked = self._now()
         size = int.from_bytes(self._bus.read(_FIFO_COUNT, 2), "big") & 0x1FFF
         now, count = self._now(), size // _RECORD.size
         full = size > _FIFO_SIZE - _FIFO_SIZE % _RECORD.size
@@ -183,6 +184,7 @@ class Mpu9250:
             return Batch()
         self._heard = now
         self.clock.observe((self._index + count) * self._period, now)
+        self.clock.miss((self._index + count + 1) * self._period, asked)
         batch = Batch([self._sample(counts) for counts in _RECORD.iter_unpack(data)])
         try:
             batch.field = self.compass.read() if self.compass else None

@@ -137,10 +137,12 @@ class SensorClock:
             self._period += 0.3 * (min(step, 2.0) - self._period)
         if stamp and step != 0.0:
             for shift in (self._shift, self._imu.shift, 0.0):
-                if -_AHEAD < now - (stamp + shift) < _BEHIND:
-                    self._shift, self._fitted = shift, arrival
-                    self._latency += 0.1 * (now - stamp - shift - self._latency)
-                    return stamp + shift
+                # The IMU's latest sample vouches for a stamp too, should the arrival clock jump.
+                for latency in (now - stamp - shift, self._imu.t - stamp - shift):
+                    if -_AHEAD < latency < _BEHIND:
+                        self._shift, self._fitted = shift, arrival
+                        self._latency += 0.1 * (latency - self._latency)
+                        return stamp + shift
             # A stall, or a pause in playback, moves arrivals but leaves the stamps in step.
             if steady and (arrival - self._fitted < _BENEFIT or arrival - waited == self._fitted):
                 return stamp + self._shift

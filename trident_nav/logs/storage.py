@@ -87,27 +87,20 @@ class File:
         return (entry for entry in found if topics is None or entry[0] in topics)
 
     def _rows(self, topics: Collection[str] | None) -> Iterator[Entry]:
-        uri = f"{self.path.resolve().as_uri()}?immutable=1"
+        head, uri = magic(self.path, 32), f"{self.path.resolve().as_uri()}?immutable=1"
+        page, pages = int.from_bytes(head[16:18], "big"), int.from_bytes(head[28:32], "big")
+        self.damaged |= pages * (65536 if page == 1 else page) > self.path.stat().st_size
         with contextlib.closing(sqlite3.connect(uri, uri=True)) as db:
             try:
                 db.execute("PRAGMA writable_schema=ON")  # opens a file that is shorter than it says
                 names = {i: (n, k) for i, n, k in db.execute("SELECT id, name, type FROM topics")}
-                (pages,), (size,) = (
-                    db.execute(f"PRAGMA {p}").fetchone() for p in ("page_count", "page_size")
-                )
-                stated = int.from_bytes(magic(self.path, 32)[28:32], "big")
-                self.damaged |= max(pages, stated) * size > self.path.stat().st_size
-                ids = ",".join(
-                    str(int(i)) for i in names if topics is None or names[i][0] in topics
-                )
-                order = "id" if self.damaged or topics is None else "timestamp, id"
-                query = (
-                    f"SELECT topic_id, timestamp, {'NULL' if topics is None else 'data'} "
-                    f"FROM messages WHERE topic_id IN ({ids}) ORDER BY {order}"
-                )
+                query = f"SELECT topic_id, timestamp, {'data' if topics else 'NULL'} FROM messages"
+                if topics and not self.damaged:  # damage is met last by going in file order
+                    ids = ",".join(str(int(i)) for i in names if names[i][0] in topics)
+                    query += f" WHERE topic_id IN ({ids}) ORDER BY timestamp, id"
                 for topic, logged, data in db.execute(query):
                     yield *names[topic], logged, data
-            except (sqlite3.Error, UnicodeDecodeError):
+            except (sqlite3.Error, UnicodeDecodeError, KeyError):
                 self.damaged = True
 
     def entries(self, topics: Collection[str]) -> Iterator[Entry]:

@@ -1,0 +1,80 @@
+import time
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from support import rig
+from support.live import FIX, ODOMETRY, stamp, values, xyz, xyzw
+from support.receiver_model import Receiver
+from trident_nav.sim.flight import EPOCH
+
+
+def test_a_flight_through_both_drivers_with_an_unplug_of_each(graph, tmp_path):
+    flight, start_file, start = rig.flight(), tmp_path / "start", np.inf
+    receiver = Receiver(
+        tmp_path / "gnss",
+        time.monotonic,
+        motion=lambda now: rig.fix_at(max(now - start, 0.0)),
+        latency=0.1,
+    )
+    navigator = graph.start("navigator_node", "uav.yaml")
+    graph.until(lambda: "waiting" in navigator.said)
+    chip = (
+        f"import pathlib, support.rig; support.rig.install_chip(pathlib.Path({str(start_file)!r}))"
+    )
+    imu_node = graph.start("mpu9250_node", "uav.yaml", prelude=chip)
+    gnss_node = graph.start("ublox_node", "uav.yaml", port=receiver.path)
+    ecef, fixes, status = (
+        graph.listen("odometry/ecef", ODOMETRY),
+        graph.listen("gnss/fix", FIX),
+        graph.diagnostics(),
+    )
+    velocities = graph.listen("gnss/vel", "geometry_msgs/msg/TwistWithCovarianceStamped")
+    temperatures = graph.listen("imu/temperature", "sensor_msgs/msg/Temperature")
+    graph.until(lambda: receiver.step() or ecef)
+
+    start, to_flight = time.monotonic(), EPOCH - time.time()
+    (tmp_path / "scratch").write_text(str(start))
+    (tmp_path / "scratch").rename(start_file)
+    graph.until(lambda: receiver.step() or time.monotonic() - start > rig.GNSS_UNPLUGGED[0])
+    receiver.unplug()
+    graph.pause(np.ptp(rig.GNSS_UNPLUGGED))
+    receiver.plug()
+    graph.until(lambda: receiver.step() or time.monotonic() - start > rig.END)
+
+    last = ecef[-1]
+    truth, attitude = (
+        flight.truth([stamp(last) + to_flight]),
+        Rotation.from_quat(xyzw(last.pose.pose.orientation)),
+    )
+    assert truth.t[0] > rig.END - 1.0
+    assert np.linalg.norm(xyz(last.pose.pose.position) - truth.pos_e[0]) < 1.5
+    assert np.linalg.norm(attitude.apply(xyz(last.twist.twist.linear)) - truth.vel_e[0]) < 0.5
+    assert np.degrees((attitude.inv() * truth.attitude_e).magnitude()) < 8.0
+    assert stamp(velocities[-3]) in map(stamp, fixes)
+    assert (fixes[-1].status.status, list(fixes[-1].position_covariance[::4])) == (
+        0,
+        [1.0, 1.0, 4.0],
+    )
+    assert temperatures[-1].temperature == pytest.approx(30.0, abs=0.01)
+    for name, node in (("mpu9250_node", imu_node), ("ublox_node", gnss_node)):
+        assert int(values(status[f"{name}: device"])["failures"]) > 0
+        assert "delivering again" in node.said
+        assert node.said.count("[ERROR]") <= 3
+    assert float(values(status["mpu9250_node: device"])["clock_error_percent"]) == pytest.approx(
+        1.0, abs=0.05
+    )
+    assert int(values(status["navigator_node: mag"])["fused"]) > 0
+    for node in (navigator, imu_node, gnss_node):
+        node.stop()
+    receiver.unplug()
+
+
+@pytest.mark.parametrize(("name", "parameter"), [("mpu9250_node", "bus"), ("ublox_node", "port")])
+def test_a_missing_device_is_said_once(graph, tmp_path, name, parameter):
+    node, status = graph.start(name, **{parameter: tmp_path / "absent"}), graph.diagnostics()
+    graph.until(lambda: status and int(values(status[f"{name}: device"])["failures"]) >= 3)
+    assert node.said.count("absent does not exist") == 1
+    assert f"`{parameter}`" in status[f"{name}: device"].message
+    node.stop()
