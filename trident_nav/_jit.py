@@ -26,6 +26,7 @@ Records = Any  # an array of structs; numpy's types cannot say of which
 F = TypeVar("F", bound=Callable[..., Any])
 S = TypeVar("S")
 
+COMPILING = "compiling the filter, once: a minute on a desktop, and several on a small board"
 _STRUCTS = ("config", "layout", "samples")  # modules that hold no kernel, yet shape them
 # Division by zero gives inf, as in numpy: the loop checks its results, and must not raise.
 # Kernels allocate nothing, so they need no reference counts.
@@ -46,6 +47,11 @@ def _cache_folder() -> str:
 
 
 _CACHE = _cache_folder() if COMPILED else ""
+
+
+def is_cold() -> bool:
+    """Whether the next start must compile the kernels, which takes a minute or more."""
+    return COMPILED and not any(Path(_CACHE).glob("*/loop.run-*.nbc"))
 
 
 def kernel(function: F) -> F:

@@ -15,7 +15,8 @@ pytestmark = shared.needs_data
 @functools.cache
 def clean(name):
     flight = shared.real_flight(name)
-    source = [r for r in records.from_tables(*shared.tables(flight)) if r[1] < flight.window()[1]]
+    end = flight.window()[1]
+    source = [r for r in records.from_tables(*shared.tables(flight)) if r[1] < end]
     return source, flights.run(source, **{"gnss.delay": flight.delay})
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from trident_nav import _jit
 from trident_nav.cli import _common
 
 
@@ -25,6 +26,8 @@ def command(
 
     log, config = _common.load(path, files, settings)
     click.echo(f"{log.format}: " + ", ".join(f"{k} from {v}" for k, v in log.sources.items()))
+    if _jit.is_cold():
+        click.echo(_jit.COMPILING.capitalize(), err=True)
     wanted = [name for name, on in extras.items() if on]
     summary = replay(
         log, config, output, wanted, lambda source: _common.progress(source, log.count)

@@ -9,6 +9,7 @@ from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
+from trident_nav import _jit
 from trident_nav.config import Config
 from trident_nav.intake import records
 from trident_nav.intake.pipeline import Pipeline
@@ -38,9 +39,8 @@ class NavigatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("navigator_node")
         config = self.configure(Config())
-        self.say(
-            "info", "loading the filter; the first start compiles it, which takes a minute or more"
-        )
+        if _jit.is_cold():
+            self.say("info", _jit.COMPILING)
         self._pipeline = Pipeline(config)
         self._pace = Pace(config.rate.output)
         self._frame: MapFrame | None = None

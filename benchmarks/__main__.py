@@ -1,0 +1,12 @@
+"""python -m benchmarks [PART]..."""
+
+import importlib
+import sys
+
+PARTS = ("flights", "simulation", "loop", "replay", "live", "endurance")
+
+if unknown := set(sys.argv[1:]) - set(PARTS):
+    sys.exit(f"no such part: {', '.join(unknown)}. There are: {', '.join(PARTS)}")
+for part in sys.argv[1:] or PARTS:
+    print(f"\n## {part}", flush=True)
+    importlib.import_module(f"benchmarks.{part}").main()
