@@ -2,10 +2,10 @@
 
 import contextlib
 import os
+import struct
 import sys
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,13 @@ from trident_nav.outputs import sensors
 from trident_nav.ros import inputs, types
 
 SECONDS = 40.0
+OUTPUTS = (
+    ("odometry/enu", live.ODOMETRY, 400),
+    ("odometry/ecef", live.ODOMETRY, 1),
+    ("odometry/local", live.ODOMETRY, 1),
+    ("fix/filtered", live.FIX, 1),
+    ("/tf", live.TF, 1),
+)
 
 
 def _cpu(pid: int) -> float:
@@ -37,30 +44,26 @@ def _measure(bare: bool, imu_rate: float, seconds: float) -> str:
             else graph.start("navigator_node", "uav.yaml")
         )
         graph.until(publishers[records.IMU].get_subscription_count)
-        started, sent, latencies = time.monotonic() - start, {}, []
-
-        def hear(message: Any) -> None:
-            latencies.append(time.monotonic() - sent.get(round(live.stamp(message) * 1e4), np.nan))
-
-        graph.node.create_subscription(
-            types.message_class(live.ODOMETRY), "odometry/enu", hear, 400
-        )
-        group = inputs.Unwatched()  # subscribers that make the node publish, and cost us nothing
-        for topic, kind in (
-            ("odometry/ecef", live.ODOMETRY),
-            ("odometry/local", live.ODOMETRY),
-            ("fix/filtered", live.FIX),
-            ("/tf", live.TF),
-        ):
+        started, sent, latencies, group = time.monotonic() - start, {}, [], inputs.Unwatched()
+        enu, *_ = (
             graph.node.create_subscription(
-                types.message_class(kind), topic, hear, 1, callback_group=group
+                types.message_class(kind), topic, print, depth, callback_group=group, raw=True
             )
+            for topic, kind, depth in OUTPUTS
+        )
         graph.connect(publishers.values())
         cpu, start = _cpu(node.process.pid), time.monotonic()
         for (stream, arrival, t, _), message in zip(source, data, strict=True):
-            graph.pause(start + arrival - source[0][1] - time.monotonic())
-            sent.setdefault(round(t * 1e4), time.monotonic())
+            time.sleep(max(0.0, start + arrival - source[0][1] - time.monotonic()))
+            sent.setdefault(round(t * 1e4), time.time_ns())
             publishers[stream].publish(message)
+            if stream == records.FIX:  # DDS says when each pose was sent, so reading them can wait
+                while taken := enu.handle.take_message(enu.msg_type, True):
+                    sec, nanosec = struct.unpack_from("<iI", taken[0], 4)
+                    latencies.append(
+                        1e-9
+                        * (taken[1]["source_timestamp"] - sent[sec * 10**4 + round(nanosec / 1e5)])
+                    )
         load = (_cpu(node.process.pid) - cpu) / (time.monotonic() - start)
         median, worst = 1e3 * np.nanpercentile(latencies, [50, 99])
         return (

@@ -78,10 +78,12 @@ def _sinks(
     source: Path,
 ) -> list[Callable[[Table], object]]:
     opened = [writers.csv(stem.with_suffix(".csv"), source, names)]
+    if {"tum", "kml"}.intersection(extras):
+        from trident_nav.logs import tracks  # scipy takes half a second to import
     if "tum" in extras:
-        opened.append(writers.tum(stem.with_suffix(".tum"), source, lambda: _map_frame(pipeline)))
+        opened.append(tracks.tum(stem.with_suffix(".tum"), source, lambda: _map_frame(pipeline)))
     if "kml" in extras:
-        opened.append(writers.kml(stem.with_suffix(".kml"), source))
+        opened.append(tracks.kml(stem.with_suffix(".kml"), source))
     return [stack.enter_context(writer) for writer in opened]
 
 

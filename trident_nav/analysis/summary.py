@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from trident_nav import _schema
-from trident_nav.analysis.metrics import Comparison
 from trident_nav.analysis.recording import Recording
 from trident_nav.estimator import layout
 from trident_nav.intake import records
@@ -25,7 +24,11 @@ def _known(value: float) -> float | None:
 
 def summarise(log: Log, pipeline: Pipeline, recording: Recording) -> Summary:
     rows = recording.trajectory.rows
-    comparison = Comparison.of(rows, log.reference)
+    comparison = None
+    if log.reference:
+        from trident_nav.analysis.metrics import Comparison  # scipy takes half a second to import
+
+        comparison = Comparison.of(rows, log.reference)
     summary = {
         "generator": "trident_nav",
         "format_version": FORMAT_VERSION,

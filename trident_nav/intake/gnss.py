@@ -7,9 +7,9 @@ from trident_nav.estimator import layout
 from trident_nav.estimator.aiding.gnss import ABSURD_SD
 from trident_nav.intake import velocity_check
 from trident_nav.intake.records import UNKNOWN, Fields
+from trident_nav.intake.rows import pack_gnss
 from trident_nav.journal import Journal
 
-Row = tuple[float, ...]
 _WAIT = 0.25  # s for a fix's velocity
 _FLAT_RUN = 10  # velocities in a row with z exactly 0, after which z is no measurement
 
@@ -29,7 +29,7 @@ def _fault(status: int, lat: float, lon: float, alt: float) -> str | None:
 
 
 class GnssIntake:
-    def __init__(self, settings: Gnss, journal: Journal, rows: list[Row]) -> None:
+    def __init__(self, settings: Gnss, journal: Journal, rows: list[bytes]) -> None:
         self._settings, self._journal, self._rows = settings, journal, rows
         self._check = velocity_check.VelocityCheck(settings.velocity_frame, journal)
         self._velocity: tuple[float, Fields] | None = None
@@ -117,5 +117,7 @@ class GnssIntake:
                     "fixes come with no velocity, so position alone is fused; "
                     "yaw and tilt are several times better with it",
                 )
-        self._rows.append((layout.GNSS, t, lat, lon, alt, *velocity, sd_e, sd_n, sd_u, *sd))
+        self._rows.append(
+            pack_gnss(layout.GNSS, t, lat, lon, alt, *velocity, sd_e, sd_n, sd_u, *sd)
+        )
         self._fix, self.deadline = None, math.inf

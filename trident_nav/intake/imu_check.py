@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from trident_nav import earth
 from trident_nav.config import Imu
+from trident_nav.intake import rows
 from trident_nav.journal import Journal
 
 _WINDOW = 0.5  # s
@@ -21,10 +24,10 @@ class ImuCheck:
         self._forces: list[float] = []
         self._rates: list[float] = []
         self._periods: list[float] = []
-        self._samples: list[tuple[float, ...]] = []
+        self._samples: list[bytes] = []
         self._start, self._least_force = math.nan, math.inf
 
-    def add(self, t: float, row: tuple[float, ...]) -> None:
+    def add(self, t: float, row: bytes) -> None:
         """Take an input row."""
         self._samples.append(row)
         if not 0.0 <= t - self._start < _WINDOW:
@@ -34,9 +37,9 @@ class ImuCheck:
 
     def _close(self, t: float) -> None:
         count, settings = len(self._samples), self._settings
-        _, _, gx, gy, gz, *force = zip(*self._samples, strict=True)
-        size = math.hypot(*map(sum, force[:3])) / count * abs(settings.accel_scale)
-        rate = sum(map(math.hypot, gx, gy, gz)) / count * settings.gyro_scale
+        readings = np.clip(rows.as_array(self._samples)[:, 2:8], -1e9, 1e9)
+        size = math.hypot(*readings[:, 3:].sum(axis=0)) / count * abs(settings.accel_scale)
+        rate = np.sqrt(np.square(readings[:, :3]).sum(axis=1)).sum() / count * settings.gyro_scale
         self._least_force = min(self._least_force, size)
         self._forces = [*self._forces[1 - _PERSISTENCE :], size]
         self._rates = [*self._rates[1 - _RATE_PERSISTENCE :], rate]

@@ -1,27 +1,23 @@
 """Records in, estimates out: all that the node and replay have in common."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
-
-import numpy as np
 
 from trident_nav._jit import Array
 from trident_nav.config import Config
 from trident_nav.estimator import layout
 from trident_nav.estimator.aiding import baro
 from trident_nav.estimator.navigator import Engine, Table
-from trident_nav.intake import records
+from trident_nav.intake import records, rows
 from trident_nav.intake.clocks import ImuClock, SensorClock
-from trident_nav.intake.gnss import GnssIntake, Row
+from trident_nav.intake.gnss import GnssIntake
 from trident_nav.intake.health import Health
 from trident_nav.intake.imu_check import ImuCheck
 from trident_nav.intake.mounting import Mounting
 from trident_nav.intake.records import Fields
 from trident_nav.journal import Journal
 
-_PADDING = (0.0,) * layout.INPUT_WIDTH
-_IMU_PADDING = _PADDING[8:]
 _PRESSURE_UNITS = ((1.0, "Pa"), (100.0, "hPa"), (0.01, "hundredths of a pascal"))
 
 
@@ -36,8 +32,8 @@ class Pipeline:
         self.clock = ImuClock(self.journal)
         self.clocks = {s: SensorClock(s, self.clock, self.journal) for s in records.SENSORS[1:]}
         self.mounting = Mounting(config)
-        self.received: Counter[str] = Counter()
-        self.rows: list[Row] = []
+        self.received: defaultdict[str, int] = defaultdict(int)
+        self.rows: list[bytes] = []
         self._gnss = GnssIntake(config.gnss, self.journal, self.rows)
         self._imu_check = ImuCheck(config.imu, self.journal)
         self._latest: dict[str, tuple[float, Fields]] = {}
@@ -78,13 +74,14 @@ class Pipeline:
         if frame != self.mounting.imu_frame:
             self.mounting.imu_frame = frame
             self._remount()
-        if t > self._gnss.deadline or self.clock.rewinds != self._rewinds:
+        if t > self._gnss.deadline:
             self._gnss.release()
         if self.clock.rewinds != self._rewinds:
+            self._gnss.release()
             self._rewinds = self.clock.rewinds
             for clock in self.clocks.values():
                 clock.forget()
-        row = (layout.IMU, t, gx, gy, gz, ax, ay, az, *_IMU_PADDING)
+        row = rows.pack_imu(layout.IMU, t, gx, gy, gz, ax, ay, az)
         self.rows.append(row)
         self._imu_check.add(t, row)
 
@@ -97,9 +94,9 @@ class Pipeline:
         elif stream == records.VELOCITY:
             self._gnss.add_velocity(t, fields)
         elif stream == records.MAG:
-            self.rows.append((layout.MAG, t, *fields, *_PADDING[5:]))
+            self.rows.append(rows.pack_mag(layout.MAG, t, *fields))
         elif self.config.baro.enabled:
-            self.rows.append((layout.BARO, t, self._pascals(t, fields[0]), *_PADDING[3:]))
+            self.rows.append(rows.pack_baro(layout.BARO, t, self._pascals(t, fields[0])))
 
     def _pascals(self, t: float, pressure: float) -> float:
         """The ranges of the units in use do not overlap, so there is no doubt which one it is."""
@@ -118,7 +115,7 @@ class Pipeline:
     def flush(self) -> None:
         """Run the filter on all that has come in."""
         if self.rows:
-            inputs = np.array(self.rows)
+            inputs = rows.as_array(self.rows)
             self.rows.clear()
             trajectory = self.engine.feed(inputs, record=bool(self.on_rows))
             for take_inputs in self.on_inputs:

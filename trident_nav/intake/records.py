@@ -46,7 +46,8 @@ NO_SENSOR = re.compile(
 )
 UNKNOWN = (math.nan,) * 3
 
-_CDR_HEADER = struct.Struct("<2xxxiII")
+_LITTLE_ENDIAN = 0x0100
+_CDR_HEADER = struct.Struct("<H2xiII")
 _IMU_BODY = struct.Struct("<104x4d64x4d")  # each vector, and the first entry of its covariance
 
 
@@ -57,7 +58,8 @@ def _xyz(vector: Any) -> tuple[float, float, float]:
 def _sigmas(covariance: Any, stride: int) -> tuple[float, ...]:
     if covariance[0] < 0.0:
         return UNKNOWN
-    return tuple(math.sqrt(v) if v > 0.0 else math.nan for v in covariance[::stride][:3])
+    diagonal = covariance[: 3 * stride : stride].tolist()
+    return tuple([math.sqrt(v) if v > 0.0 else math.nan for v in diagonal])
 
 
 def seconds(stamp: Any) -> float:
@@ -106,17 +108,15 @@ def from_serialised_imu(arrival: float, data: bytes) -> Record | None:
 
     None for anything else, which the caller then deserialises in the ordinary way.
     """
-    if data[:2] != b"\x00\x01":
-        return None
     try:
-        sec, nanosec, length = _CDR_HEADER.unpack_from(data)
+        encoding, sec, nanosec, length = _CDR_HEADER.unpack_from(data)
         gx, gy, gz, has_rate, ax, ay, az, has_force = _IMU_BODY.unpack_from(
             data, 4 + (19 + length & ~7)
         )
-        frame = str(data[16 : 15 + length], "utf-8")
+        frame = data[16 : 15 + length].decode()
     except (struct.error, UnicodeDecodeError):
         return None
-    if has_rate == -1.0 or has_force == -1.0:
+    if encoding != _LITTLE_ENDIAN or has_rate == -1.0 or has_force == -1.0:
         return None
     return IMU, arrival, sec + 1e-9 * nanosec, (gx, gy, gz, ax, ay, az, frame)
 

@@ -45,13 +45,13 @@ def _records(
     for file in files:
         store = typestore(file.ros1)
         deserialise = store.deserialize_ros1 if file.ros1 else store.deserialize_cdr
+        quick = None if file.ros1 else records.IMU
         for topic, kind, logged, data in file.entries(streams):
             stream, arrival = streams[topic], 1e-9 * logged
             try:
-                if data[:4] == storage.ZSTD:
+                if data.startswith(storage.ZSTD):
                     data = zstd.decompress(data)
-                quick = stream == records.IMU and not file.ros1
-                if quick and (record := records.from_serialised_imu(arrival, data)):
+                if stream == quick and (record := records.from_serialised_imu(arrival, data)):
                     yield record
                 elif stream == records.STATIC:
                     yield from records.from_transforms(arrival, deserialise(data, _TF))

@@ -13,7 +13,7 @@ from typing import Any
 from rosbags.rosbag1 import Reader as Ros1Reader
 from rosbags.rosbag2.storage_mcap import McapReader
 
-from trident_nav.logs import salvage
+from trident_nav.logs import mcap_chunks, salvage
 from trident_nav.logs.log import LogError
 from trident_nav.logs.salvage import Entry, zstd
 
@@ -110,9 +110,12 @@ class File:
             return
         try:
             with self._indexed() as reader:
-                if wanted := [c for c in reader.connections if c.topic in topics]:
+                if not self.ros1 and mcap_chunks.are_in_order(reader):
+                    for chunk in mcap_chunks.read(reader, topics):
+                        yield from chunk
+                elif wanted := [c for c in reader.connections if c.topic in topics]:
                     for connection, logged, data in reader.messages(wanted):
-                        yield connection.topic, connection.msgtype, logged, data
+                        yield connection.topic, connection.msgtype, logged, bytes(data)
         except Exception:
             self.damaged = True
 

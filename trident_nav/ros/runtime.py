@@ -20,6 +20,11 @@ from trident_nav import _schema
 from trident_nav._schema import ConfigError
 from trident_nav.config import without_siblings
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
 T = TypeVar("T")
 Status = tuple[str, str, Mapping[str, object]]  # level, message, values
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -50,6 +55,15 @@ class BaseNode(Node):  # type: ignore[misc]
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._sim_time = bool(self.get_parameter("use_sim_time").value)
         self._epoch = time.time() - time.monotonic()
+
+    # rclpy's default QoS event handlers are each waited on at every wake-up, at a high price.
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        options["event_callbacks"] = PublisherEventCallbacks(use_default_callbacks=False)
+        return super().create_publisher(*arguments, **options)
+
+    def create_subscription(self, *arguments: Any, **options: Any) -> Any:
+        options["event_callbacks"] = SubscriptionEventCallbacks(use_default_callbacks=False)
+        return super().create_subscription(*arguments, **options)
 
     def configure(self, defaults: T) -> T:
         """Check the parameters that were given, and declare them all. Raises ConfigError."""

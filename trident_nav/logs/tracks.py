@@ -1,0 +1,59 @@
+"""The trajectory for other programs: evo and Google Earth."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from xml.sax.saxutils import escape
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from trident_nav import geodesy
+from trident_nav.algebra import quaternion as quat
+from trident_nav.estimator.navigator import Table, columns
+from trident_nav.logs import atomic, table_text
+from trident_nav.logs.writers import MARK, Sink
+from trident_nav.outputs.navigation import MapFrame
+
+
+@contextlib.contextmanager
+def tum(path: Path, source: Path, frame: Callable[[], MapFrame]) -> Iterator[Sink]:
+    """Poses in the map frame, as `evo` reads them."""
+
+    def write(rows: Table) -> None:
+        origin_e, q_em = frame().pose_e
+        to_map = Rotation.from_matrix(quat.matrix(q_em).T)
+        places = columns(rows, "lat", "lon", "alt")
+        q_nb = Rotation.from_quat(columns(rows, "qx", "qy", "qz", "qw"))
+        q_mb = to_map * geodesy.enu_rotation(rows["lat"], rows["lon"]) * q_nb
+        pos_m = to_map.apply(geodesy.to_ecef(places) - origin_e)
+        table = np.column_stack([rows["t"], pos_m, q_mb.as_quat()])
+        file.write(table_text.render(table, [6, 5, 5, 5, 8, 8, 8, 8], " "))
+
+    with atomic.replacing(path, MARK.encode(), source) as scratch, scratch.open("wb") as file:
+        file.write(f"# t x y z qx qy qz qw in the map frame, {MARK}\n".encode())
+        yield write
+
+
+@contextlib.contextmanager
+def kml(path: Path, source: Path) -> Iterator[Sink]:
+    """Five points a second. KML has no ellipsoidal height, so heights count from the first."""
+    ground, last = math.nan, math.nan
+
+    def write(rows: Table) -> None:
+        nonlocal ground, last
+        ground, ticks = rows["alt"][0] if math.isnan(ground) else ground, np.floor(5.0 * rows["t"])
+        points = columns(rows[np.diff(ticks, prepend=last) != 0.0], "lon", "lat", "alt")
+        file.write(table_text.render(points - (0.0, 0.0, ground), [8, 8, 2], ","))
+        last = ticks[-1]
+
+    name = escape("".join(c if c.isprintable() else "?" for c in source.name))
+    with atomic.replacing(path, MARK.encode(), source) as scratch, scratch.open("wb") as file:
+        file.write(
+            f'<?xml version="1.0" encoding="UTF-8"?>\n<!-- {MARK} -->\n'
+            f'<kml xmlns="http://www.opengis.net/kml/2.2"><Placemark><name>{name}</name>\n'
+            "<LineString><altitudeMode>relativeToGround</altitudeMode><coordinates>\n".encode()
+        )
+        yield write
+        file.write(b"</coordinates></LineString></Placemark></kml>\n")
