@@ -28,6 +28,10 @@ def main() -> None:
                 for name, value in monte_carlo.campaign(*setting).items()
             },
         )
+    more = monte_carlo.campaign(monte_carlo.WHITE, monte_carlo.MATCHED, monte_carlo.FLIGHTS)
+    print(
+        "matched, 50 more flights", {name: round(float(value), 2) for name, value in more.items()}
+    )
     for sd in (0.1, 1.0):
         filtered, smoothed, nees = smoothing.outage(range(20), position_sd=(sd, sd, 2 * sd))
         print(

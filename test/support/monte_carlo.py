@@ -34,10 +34,10 @@ def band(dof):
     return tuple(chi2.ppf([0.025, 0.975], FLIGHTS * dof) / (FLIGHTS * dof))
 
 
-def campaign(sensors, values):
+def campaign(sensors, values, first_seed=0):
     """From 10 s after the first manoeuvre: the worst yaw error, and mean NEES and NIS per dof."""
     yaw, nees, position, nis = [], [], [], []
-    for seed in range(FLIGHTS):
+    for seed in range(first_seed, first_seed + FLIGHTS):
         flight = flights.fly(seed, PLAN, **sensors)
         engine = Engine(load_config(values={"gnss.delay": flight.sensors.delay, **values}))
         start = EPOCH + flight.motion.plan.manoeuvre + 10.0

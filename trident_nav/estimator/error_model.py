@@ -70,7 +70,10 @@ def transition(f: Filter, totals: Array, yaw_coupled: bool, out: Array) -> None:
             out, at.GYRO_BIAS + j, q1, lost, vec.scale(tipped, 0.5), vec.scale(tipped, h / 6.0)
         )
         _set_column(out, at.ACCEL_BIAS + j, q1, vec.ZERO, lost, vec.scale(lost, 0.5 * h))
-        mean = (totals[at.ANGLE + j] - f.anchor_totals[at.ANGLE + j]) / h
+        # A turn that may be mere vibration would teach a scale error that is not there.
+        angle = totals[at.ANGLE + j] - f.anchor_totals[at.ANGLE + j]
+        noise = totals[at.ANGLE_VAR + j] - f.anchor_totals[at.ANGLE_VAR + j]
+        mean = angle / h if angle * angle > 16.0 * noise else 0.0
         for i in range(at.NAV):
             out[i, at.GYRO_SCALE + j] = out[i, at.GYRO_BIAS + j] * mean
 

@@ -178,7 +178,7 @@ def fuse_motion(core: Core, bank: Records, log: Array) -> None:
         _log(core, log, best.t, at.FROM_STANDSTILL, fused)
     elif drag.applies(core, best):
         coasting = best.t - core.gnss.fused_t > 1.5 * core.gnss.period + 0.1
-        if coasting and not core.drag.fits:
+        if coasting and not drag.is_needed(core, best):
             return
         drag.force(core, best, mean_force, span, core.innovation)
         fused = _passes(core, best, drag.GATE)

@@ -101,6 +101,8 @@ class BaseNode(Node):  # type: ignore[misc]
             self.get_logger().info(text)
 
     def diagnose(self, statuses: Mapping[str, Status]) -> None:
+        if not self._diagnostics.get_subscription_count():
+            return
         message, owner = DiagnosticArray(), self.get_fully_qualified_name().lstrip("/")
         message.header.stamp = self.get_clock().now().to_msg()
         message.status = [
