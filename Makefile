@@ -38,5 +38,5 @@ $(VENV)/.test: $(VENV)/.ready
 	@touch $@
 
 $(VENV)/.bench: $(VENV)/.test
-	$(BIN)/pip install -q 'gtsam>=4.3a0'
+	$(BIN)/pip install -q --no-deps 'gtsam>=4.3'  # it would pull in pytest 9, which launch_testing cannot use
 	@touch $@

@@ -1,0 +1,31 @@
+import re
+
+from support.shared import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_api_example_prints_what_it_says(capsys):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.S)[1]
+    exec(code)
+    assert capsys.readouterr().out.strip() == code.rpartition("# ")[2].strip()
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for path, _, anchor in (
+            link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text())
+        ):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_notice_is_explained():
+    source = "".join(path.read_text() for path in (ROOT / "trident_nav").rglob("*.py"))
+    codes = set(re.findall(r'note\([^"]*"(?:info|warning|error)",\s*"(\w+)"', source))
+    page = (ROOT / "docs/troubleshooting.md").read_text()
+    assert len(codes) > 25
+    assert not {code for code in codes if f"`{code}`" not in page}
