@@ -51,7 +51,9 @@ def main() -> None:
             writers.write_records(
                 bag, flights.fly(0, {"duration": 60.0 * minutes}).records(aided=False)
             )
-            seconds, peak = min(_replay(bag, "--no-report") for _ in range(3))
+            seconds, peak = min(
+                _replay(bag, "--no-report") for _ in range(3 if minutes == 30 else 1)
+            )
             print(f"{minutes} min: {seconds:.1f} s, {peak:.0f} MB")
             if minutes == 30:
                 peer = min(_deserialise(bag) for _ in range(3))

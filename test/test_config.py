@@ -45,6 +45,7 @@ def test_mistakes_are_named(values, words):
         ("gnss:\n\tdelay: 0.1\n", "not valid YAML"),
         ("other_node:\n  ros__parameters:\n    a: 1\n", "no section for navigator_node"),
         ("- 1\n", "name: value"),
+        ("", "is empty"),
     ],
 )
 def test_bad_files_are_named(tmp_path, text, words):

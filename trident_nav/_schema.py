@@ -137,6 +137,8 @@ def read_file(path: Path, node: str) -> dict[str, Any]:
         raise ConfigError(f"cannot read {path}: {error.strerror}") from None
     except (yaml.YAMLError, ValueError) as error:
         raise ConfigError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+    if not text.strip():
+        raise ConfigError(f"{path} is empty")
     if not isinstance(tree, dict):
         raise ConfigError(f"{path} must hold `name: value` pairs")
     sections: dict[str, dict[str, Any]] = {}

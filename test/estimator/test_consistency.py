@@ -37,3 +37,16 @@ def test_awkward_places(origin, column, reach):
     assert np.abs(flights.normalised(flight, result.after(25))).max() < 4.5
     assert flights.yaw_error(flight, result.after(25)).max() < 5.0
     assert not result.codes
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rtk_that_locks_and_is_lost_again(seed):
+    flight, precise = flights.fly(seed), flights.fly(seed, position_sd=(0.05, 0.05, 0.05))
+    t = flight.gnss[:, 0] - flight.imu[0, 0]
+    locked = (t > 30.0) & (t < 45.0)
+    flight.gnss[locked] = precise.gnss[locked]
+    result = flights.navigate(flight)
+    assert result.after(32, 45)["sd_e"].max() < 0.1
+    assert result.after(47)["sd_e"].min() > 0.05
+    assert np.abs(flights.normalised(flight, result.after(32))[:, :3]).max() < 4.0
+    assert not result.codes

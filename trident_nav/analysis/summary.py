@@ -107,6 +107,8 @@ def _data(summary: Summary) -> list[str]:
     for notice in sorted(first.values(), key=lambda notice: notice["level"] != "error"):
         t = notice["t"] - summary["start"]
         found.append(f"{f'At {t:.1f} s' if t >= 0.0 else 'Before the start'}: {notice['text']}")
+    if coasted := sum(summary["seconds_in_mode"].get(m, 0.0) for m in ("dead reckoning", "lost")):
+        found.append(f"For {coasted:.0f} s in all, fixes were missing or rejected.")
     for name, reasons in summary["dropped"].items():
         found += [f"{count} {name} samples dropped: {reason}" for reason, count in reasons.items()]
     return found or ["Nothing was found wrong with the data."]

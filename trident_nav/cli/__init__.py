@@ -1,6 +1,9 @@
 """The `trident-nav` command. Each subcommand is a module, imported only when it is run."""
 
+import atexit
+import gc
 import importlib
+import os
 import sys
 from typing import Any
 
@@ -28,6 +31,10 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
+        # numba's many objects make collections slow, and the matrices are too small for threads.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
         return command
 

@@ -79,10 +79,10 @@ def transition(f: Filter, totals: Array, yaw_coupled: bool, out: Array) -> None:
 
 
 @jitable
-def gnss_error_decay(core: Core, h: float) -> float:
+def gnss_error_decay(core: Core, f: Filter, h: float) -> float:
     """A receiver whose fixes show next to no white noise smooths them, so they wander slower."""
     lasting = core.config.gnss.correlation_time / min(1.0, 100.0 * core.gnss.white_share)
-    return math.exp(-h / lasting) if lasting > 0.0 else 1.0
+    return (1.0 - f.error_lost) * math.exp(-h / lasting) if lasting > 0.0 else 1.0
 
 
 @jitable
@@ -112,13 +112,16 @@ def _add_noise(core: Core, f: Filter, h: float, pos_e: Vec, unmodelled: float) -
         cov[at.POS + i, at.POS + i] += h * h * speed / 3.0
         cov[at.GYRO_BIAS + i, at.GYRO_BIAS + i] += imu.gyro_bias_walk**2 * h
         cov[at.ACCEL_BIAS + i, at.ACCEL_BIAS + i] += imu.accel_bias_walk**2 * h
-    decay = gnss_error_decay(core, h)
+    decay = gnss_error_decay(core, f, h)
     if decay < 1.0:
         for i in range(at.GNSS_ERROR, at.GNSS_ERROR + 3):
             f.value[i] *= decay
             kalman.scale_state(cov, i, decay)
         fresh = vec.scale(vec.load(core.gnss.error_var, 0), 1.0 - decay * decay)
+        if f.error_fresh[0] > 0.0:
+            fresh = vec.load(f.error_fresh, 0)
         add_enu_variance(cov, at.GNSS_ERROR, pos_e, fresh)
+        f.error_lost = f.error_fresh[0] = 0.0
     if core.baro.started:
         cov[at.BARO_OFFSET, at.BARO_OFFSET] += core.config.baro.drift**2 * h
     if core.mag.started:

@@ -59,6 +59,8 @@ class Filter:
     anchor_totals: Array = array(12)
     extra_noise: Array = array(STATES)  # variance to add in the next step
     extra_value: Array = array(STATES)  # and the change of value that goes with it
+    error_lost: float  # share of the GNSS error that the next step replaces,
+    error_fresh: Array = array(3)  # and the ENU variance that it brings
     accel_e: Array = array(3)
     accel_var: float  # of its noise, per axis
     slow_vel_e: Array = array(3)

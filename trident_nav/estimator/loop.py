@@ -20,6 +20,7 @@ from trident_nav.estimator import (
     strapdown,
 )
 from trident_nav.estimator import layout as at
+from trident_nav.estimator.aiding import gnss
 from trident_nav.estimator.layout import Core, Filter
 
 _TICK = 0.25  # s; the bank steps at least this often, measurement or not
@@ -42,7 +43,7 @@ def _advance(core: Core, bank: Records, i: int, end: float, trace: Records) -> N
         if traced:
             entry = trace[core.traced]
             entry.after = f
-            entry.decay = error_model.gnss_error_decay(core, f.t - entry.before.t)
+            entry.decay = error_model.gnss_error_decay(core, entry.before, f.t - entry.before.t)
             for row in range(at.NAV):
                 for column in range(at.DRIVERS):
                     entry.transition[row, column] = core.transition[row, column]
@@ -116,6 +117,8 @@ def _catch_up(core: Core, bank: Records, now: float, log: Array, trace: Records)
                 core.horizon = max(core.horizon, now - t + 0.2)
             continue
         if t > best.t + _LEAST_STEP:
+            if kind == at.GNSS:
+                gnss.expect(core, bank, core.queues.rows[queues.oldest(core.queues, kind)])
             for i in range(core.hypotheses):
                 _advance(core, bank, i, t, trace)
         verdict = _meet(core, bank, kind, log)

@@ -52,9 +52,10 @@ class ImuClock:
                     self._skew_until = arrival + 0.5
                 if t - arrival > self._skew:
                     self._skew = t - arrival
-            if self._count:
-                gain = 0.01 if self._count > 100 else 1.0 / self._count
-                self._period += gain * (min(max(arrival - self._arrival, 0.0), 0.2) - self._period)
+            if 0.0 <= (waited := arrival - self._arrival) < _STEP:
+                self._period += (waited - self._period) / (
+                    100 if self._count > 100 else self._count
+                )
             self.t, self._stamp, self._arrival = t, stamp, arrival
             self._count += 1
         return t

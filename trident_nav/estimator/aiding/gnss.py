@@ -3,7 +3,7 @@
 import math
 
 from trident_nav import earth
-from trident_nav._jit import Array, jitable
+from trident_nav._jit import Array, Records, jitable
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
@@ -52,6 +52,23 @@ def prepare(core: Core, sample: Array, fix: Array) -> bool:
 @jitable
 def has_velocity(fix: Array) -> bool:
     return not math.isnan(fix[at.FIX_VEL] + fix[at.FIX_VEL + 1])
+
+
+@jitable
+def expect(core: Core, bank: Records, fix: Array) -> None:
+    """A marked change of stated accuracy, as when RTK locks or is lost, brings a new error."""
+    old, keep, marked = core.gnss.error_var, 1.0, False
+    if core.config.gnss.correlation_time == 0.0:
+        return
+    for i in range(3):
+        ratio = fix[at.FIX_POS_VAR + i] / old[i]
+        keep, marked = min(keep, ratio), marked or not 0.5 < ratio < 2.0
+    if marked:
+        for i in range(3):
+            for k in range(core.hypotheses):
+                bank[k].error_lost = 1.0 - keep
+                bank[k].error_fresh[i] = fix[at.FIX_POS_VAR + i] - keep * keep * old[i]
+            old[i] = fix[at.FIX_POS_VAR + i]
 
 
 @jitable
@@ -158,8 +175,6 @@ def learn_position_noise(core: Core, fix: Array, seen: Innovation) -> None:
         factor = _blame(core, seen) ** 2
     if core.config.gnss.correlation_time > 0.0:
         state.white_share = min(max(state.white_share * factor, _LEAST_WHITE_SHARE), 4.0)
-        for i in range(3):
-            state.error_var[i] = fix[at.FIX_POS_VAR + i]
 
 
 @jitable
