@@ -36,7 +36,10 @@ def test_an_uncalibrated_mpu9250_aligns(seed, takeoff):
 @pytest.mark.parametrize("seed", range(4))
 def test_it_aligns_in_the_middle_of_a_manoeuvre(seed):
     flight = flights.fly(seed, {"duration": 30.0, "takeoff": -20.0, "manoeuvre": -10.0})
-    assert flights.yaw_error(flight, flights.navigate(flight).after(15)).max() < 5.0
+    result = flights.navigate(flight)
+    assert result.after(12)["yaw_valid"].all()
+    assert np.abs(flights.normalised(flight, result.after(5))[:, 8]).max() < 3.5
+    assert flights.yaw_error(flight, result.after(20)).max() < 5.0
 
 
 def test_position_alone_is_enough():

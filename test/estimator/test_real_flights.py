@@ -65,7 +65,8 @@ def test_ahead_of_pyins():
 def test_aids_do_no_harm():
     for figure in FIGURES:
         assert (across(figure, True) <= 1.1 * across(figure)).all()
-    assert across("vel_u", True).mean() < across("vel_u").mean()
+    # By ratio: the quad's figure is ten times the hexa's, and is mostly the autopilot's own error.
+    assert np.mean(across("vel_u", True) / across("vel_u")) < 1.0
 
 
 @pytest.mark.parametrize("name", shared.SCORED)

@@ -118,7 +118,7 @@ def _turn(core: Core, f: Filter, angle: float) -> None:
     pos_e = vec.add(pos_e, vec.sub(lever_e, quat.adjoint(turn, lever_e)))
     trident.store(f.trident, trident.compose(quat.product(turn, q_eb), vel_e, pos_e))
     f.anchor[:] = f.trident
-    f.value[at.MAG_OFFSET] -= angle
+    f.value[at.MAG_OFFSET] -= angle * core.mag.started
     change = np.eye(at.STATES)
     change[at.GNSS_ERROR : at.DELAY, at.GNSS_ERROR : at.DELAY] = quat.matrix(turn)
     _change_covariance(f, change)
