@@ -24,7 +24,6 @@ except ImportError:
 Array = NDArray[np.float64]
 Records = Any  # an array of structs; numpy's types cannot say of which
 F = TypeVar("F", bound=Callable[..., Any])
-S = TypeVar("S")
 
 COMPILING = "compiling the filter, once: a minute on a desktop, and several on a small board"
 _STRUCTS = ("config", "layout", "samples")  # modules that hold no kernel, yet shape them
@@ -107,8 +106,3 @@ def dtype_of(struct: type) -> np.dtype[np.void]:
 def records(struct: type, count: int) -> Records:
     """A zeroed array of structs."""
     return np.zeros(count, np.dtype((np.record, dtype_of(struct))))
-
-
-def record(struct: type[S]) -> S:
-    """One zeroed struct."""
-    return cast(S, records(struct, 1)[0])

@@ -152,3 +152,14 @@ def test_mounting_comes_from_tf_static_through_any_chain():
         source, **{"gnss.antenna": (1, 0, 0), "tf.use_static": False}
     ).pipeline.engine.core
     np.testing.assert_array_equal(core.lever_b, (1, 0, 0))
+
+
+def test_a_reset_keeps_the_datum_and_aligns_again():
+    pipeline = flights.run(SOURCE[:900]).pipeline
+    datum = pipeline.engine.datum
+    pipeline.reset()
+    assert pipeline.engine.estimate() is None
+    for record in SOURCE[900:]:
+        pipeline.add(*record)
+    pipeline.finish()
+    assert (pipeline.engine.datum, pipeline.engine.estimate().t) == (datum, SOURCE[-1][2])

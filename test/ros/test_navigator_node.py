@@ -92,12 +92,12 @@ def test_topics_and_tf_agree_and_reset_works(graph):
     corrected, bias = (
         graph.listen(f"imu/{name}", "sensor_msgs/msg/Imu") for name in ("corrected", "bias")
     )
+    modes = graph.listen("navigator_node/mode", "std_msgs/msg/String", LATCHED)
     publishers = graph.sensors(qos=live.BEST_EFFORT)
     graph.connect(publishers.values())
     graph.play(SOURCE, publishers, 1.5)
     graph.until(lambda: all(own and stamp(own[-1]) > END for own in (*heard.values(), fixes, bias)))
     static, datum = graph.listen("/tf_static", TF, LATCHED), graph.listen("datum", FIX, LATCHED)
-    modes = graph.listen("navigator_node/mode", "std_msgs/msg/String", LATCHED)
     graph.until(lambda: static and datum and modes and stamp(tf[-1].transforms[0]) > END)
 
     assert np.median(np.diff([stamp(message) for message in heard["enu"]])) == pytest.approx(
@@ -130,12 +130,14 @@ def test_topics_and_tf_agree_and_reset_works(graph):
     assert xyz(bias[-1].angular_velocity) == pytest.approx(FLIGHT.bias[-1, :3], abs=0.02)
     assert corrected[-1].header.frame_id == "base_link"
 
-    assert modes[-1].data == "navigating"
+    graph.until(lambda: len(modes) == 4)  # the last because the IMU has fallen silent
+    assert [mode.data for mode in modes] == ["waiting", "aligning", "navigating", "waiting"]
     trigger = live.types.message_class("std_srvs/srv/Trigger")
     client = graph.node.create_client(trigger, "navigator_node/reset")
     graph.until(client.service_is_ready)
     answer = client.call_async(trigger.Request())
-    graph.until(lambda: answer.done() and modes[-1].data == "waiting")
+    graph.until(lambda: answer.done() and "reset on request" in node.said)
+    assert answer.result().success
     node.stop()
 
 

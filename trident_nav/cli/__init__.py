@@ -31,14 +31,14 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        # numba's many objects make collections slow, and the matrices are too small for threads.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        # numba's many objects make collections slow, and the matrices are too small for threads.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         from trident_nav.logs.log import LogError
 
         try:

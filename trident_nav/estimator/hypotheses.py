@@ -9,6 +9,7 @@ from trident_nav.algebra import vector as vec
 from trident_nav.estimator import error_model, kalman
 from trident_nav.estimator import layout as at
 from trident_nav.estimator.layout import Core, Filter
+from trident_nav.estimator.observability import YAW_LIMIT
 
 _HOPELESS = -20.0  # log of the likelihood ratio to the best
 _SETTLED = math.radians(12.0)
@@ -54,7 +55,7 @@ def rank(core: Core, bank: Records) -> None:
             core.best = i
     top, variance = bank[core.best].log_weight, yaw_variance(bank[core.best])
     # While yaw drifts from one hypothesis into the next, their weights even out.
-    keep = 0.95 if variance > 0.98 * error_model.YAW_LIMIT**2 else 1.0
+    keep = 0.95 if variance > 0.98 * YAW_LIMIT**2 else 1.0
     for i in range(core.hypotheses):
         bank[i].log_weight = keep * (bank[i].log_weight - top)
     for i in range(core.hypotheses - 1, -1, -1):
@@ -89,4 +90,4 @@ def too_few(core: Core, best: Filter) -> bool:
     """Whether yaw has drifted beyond what the remaining hypotheses cover."""
     if core.hypotheses == at.HYPOTHESES or core.yaw_given:
         return False
-    return yaw_variance(best) > 0.98 * error_model.YAW_LIMIT**2
+    return yaw_variance(best) > 0.98 * YAW_LIMIT**2

@@ -160,3 +160,15 @@ def variance_along(cov: Array, start: int, axis: vec.Vec) -> float:
     for i in range(3):
         total += axis[i] * vec.dot(axis, vec.load(cov[start + i], start))
     return total
+
+
+@jitable
+def total_variance(cov: Array, start: int) -> float:
+    """Of a three-vector state."""
+    return cov[start, start] + cov[start + 1, start + 1] + cov[start + 2, start + 2]
+
+
+@jitable
+def variance_across(cov: Array, start: int, axis: vec.Vec) -> float:
+    """Of a three-vector state, for each of the two directions square to a unit axis."""
+    return 0.5 * max(0.0, total_variance(cov, start) - variance_along(cov, start, axis))

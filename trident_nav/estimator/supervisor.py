@@ -145,9 +145,8 @@ class Supervisor:
         """Once tilt is known, and only if the field dips as the Earth's does here."""
         core, best = self._core, self._best
         core.mag.retry_t = best.t + 0.5
-        up_b = error_model.up_in_body(best)
-        tilt_var = np.trace(best.cov[:3, :3]) - kalman.variance_along(best.cov, at.ATT, up_b)
-        if tilt_var > 2.0 * _COMPASS_TILT_SD**2:
+        tilt_var = kalman.variance_across(best.cov, at.ATT, error_model.up_in_body(best))
+        if tilt_var > _COMPASS_TILT_SD**2:
             return
         declination = math.radians(core.config.mag.declination_deg)
         dip = expected = mag.dip(mag.field_enu(best, sample))

@@ -22,6 +22,7 @@ from trident_nav.samples import Mode
 
 _REVIEW_PERIOD = 0.5  # s
 _DISCOVERY_PERIOD = 0.05  # s
+_STALLED = 1.0  # s
 _REPEAT_SILENCE = 30.0  # s
 _OUTPUTS = (
     ("odometry/enu", Odometry, Messages.enu),
@@ -145,7 +146,11 @@ class NavigatorNode(BaseNode):
         self._transforms.check_for_rivals()
         for notice in self._pipeline.journal.take():
             self.say(notice.level, notice.text)
-        statuses, now = self._monitor.statuses(), time.monotonic()
+        now = time.monotonic()
+        stalled = now - self._polled[0].heard > _STALLED
+        if stalled:  # output has stopped with the IMU, and the latched mode must not say otherwise
+            self._announce(Mode.WAITING)
+        statuses = self._monitor.statuses(None if stalled else self._pipeline.engine.estimate())
         for stream in records.SENSORS:
             level, text, _ = statuses.get(stream, ("info", "", {}))
             said, when = self._silences.get(stream, ("", now))

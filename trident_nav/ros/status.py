@@ -91,11 +91,11 @@ class Monitor:
         )
         return level, "; ".join(n.text for n in fresh) or "none lately", dict(journal.counts)
 
-    def statuses(self) -> dict[str, Status]:
+    def statuses(self, estimate: Estimate | None) -> dict[str, Status]:
         now, counts = time.monotonic(), [own.count for own in self._inputs]
         then, before = self._counts[0]
         self._counts.append((now, counts))
-        found = {"mode": self._filter(self._pipeline.engine.estimate()), "notices": self._notices()}
+        found = {"mode": self._filter(estimate), "notices": self._notices()}
         for own, count, earlier in zip(self._inputs, counts, before, strict=True):
             found[own.stream] = self._input(own, (count - earlier) / (now - then))
         return found

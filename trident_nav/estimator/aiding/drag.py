@@ -29,8 +29,7 @@ def applies(core: Core, f: Filter) -> bool:
 @jitable
 def is_needed(core: Core, f: Filter) -> bool:
     """Gusts last, so drag does harm while the IMU alone still knows the velocity far better."""
-    total = f.cov[3, 3] + f.cov[4, 4] + f.cov[5, 5]
-    variance = 0.5 * (total - kalman.variance_along(f.cov, at.VEL, error_model.up_in_body(f)))
+    variance = kalman.variance_across(f.cov, at.VEL, error_model.up_in_body(f))
     return core.drag.fits and variance * f.value[at.DRAG] ** 2 > 0.1 * core.drag.residual_var
 
 

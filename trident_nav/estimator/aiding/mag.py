@@ -85,9 +85,8 @@ def restrict(f: Filter, out: Innovation) -> None:
 def is_usual(core: Core, f: Filter, sample: Array) -> bool:
     """Whether the field has the strength and dip that it has had of late."""
     state, field = core.mag, field_enu(f, sample)
-    tilt_var = f.cov[0, 0] + f.cov[1, 1] + f.cov[2, 2]
-    tilt_var -= kalman.variance_along(f.cov, at.ATT, error_model.up_in_body(f))
-    tolerance = _DIP_TOLERANCE + 2.0 * math.sqrt(max(tilt_var, 0.0))
+    tilt_var = 2.0 * kalman.variance_across(f.cov, at.ATT, error_model.up_in_body(f))
+    tolerance = _DIP_TOLERANCE + 2.0 * math.sqrt(tilt_var)
     steady = abs(vec.norm(field) / state.usual_norm - 1.0) < _NORM_TOLERANCE
     return bool(steady and abs(dip(field) - state.usual_dip) < tolerance)
 

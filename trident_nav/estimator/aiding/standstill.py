@@ -37,7 +37,7 @@ def detect(core: Core, f: Filter) -> bool:
     state, row = core.standstill, core.imu.rows[f.index % at.BUFFER]
     vibration = math.sqrt(row[at.VIBRATION + 1])
     speed = vec.norm(trident.recover(trident.load(f.trident))[1])
-    speed_var = f.cov[3, 3] + f.cov[4, 4] + f.cov[5, 5]
+    speed_var = kalman.total_variance(f.cov, at.VEL)
     if speed * speed > 1.0 + 9.0 * speed_var:
         share = 0.05 if state.flight_vibration > 0.0 else 1.0
         state.flight_vibration += share * (vibration + 1e-9 - state.flight_vibration)
