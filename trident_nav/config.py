@@ -49,7 +49,7 @@ class Gnss:
     delay: float = parameter(0.0, "Seconds by which GNSS stamps are late.", (-0.5, 2.0))
     delay_sd: float = parameter(0.06, "Doubt in that delay, s; 0 is not estimated.", (0.0, 0.5))
     correlation_time: float = parameter(
-        120.0, "How long a position error lasts, s; 0 takes errors as white.", (0.0, 1e4)
+        300.0, "How long a position error lasts, s; 0 takes errors as white.", (0.0, 1e4)
     )
     position_sd: float = parameter(2.5, "Horizontal sigma where a fix gives none, m.", (1e-3, 100))
     velocity_sd: float = parameter(0.2, "Sigma where a velocity gives none, m/s.", (1e-3, 10.0))
