@@ -127,9 +127,8 @@ def spin(factory: Callable[[], BaseNode]) -> int:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         print(
-            f"ROS cannot read the arguments or a parameter file: {error}\nA file must be "
-            "UTF-8 with no "
-            "byte-order mark, and each list of one type (docs/stack.md).",
+            f"ROS cannot read the arguments or a parameter file: {error}\n"
+            "A file must be UTF-8, and each list of one type, as [0.0, 0.5] (docs/stack.md).",
             file=sys.stderr,
         )
         return 2
