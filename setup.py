@@ -1,3 +1,4 @@
+import runpy
 from glob import glob
 from pathlib import Path
 from xml.etree import ElementTree
@@ -7,6 +8,7 @@ from setuptools import find_packages, setup
 NAME = "trident_nav"
 HERE = Path(__file__).parent
 PACKAGE = ElementTree.parse(HERE / "package.xml")
+LIBRARIES = runpy.run_path(str(HERE / NAME / "_install.py"))["LIBRARIES"]
 MESSAGES = ("sensor-msgs", "nav-msgs", "diagnostic-msgs", "std-srvs")
 
 setup(
@@ -23,10 +25,7 @@ setup(
         (f"share/{NAME}/launch", glob("launch/*.py")),
         (f"share/{NAME}/config", glob("config/*")),
     ],
-    install_requires=[
-        *("numpy", "scipy", "numba", "transforms3d", "PyYAML", "pygeomag", "pyserial", "smbus2"),
-        *("rosbags>=0.11.9,<0.12", "pyulog", "pymavlink", "plotly>=6", "jinja2", "click", "tqdm"),
-    ],
+    install_requires=[library.requirement for library in LIBRARIES.values()],
     extras_require={
         # Community builds of ROS 2 for x86-64 Linux, for machines that have no ROS.
         "ros": ["ros-rclpy[fastrtps]==9.1.2", *(f"ros-{name}==5.5.1" for name in MESSAGES)],
@@ -44,7 +43,7 @@ setup(
     },
     entry_points={
         "console_scripts": [
-            "trident-nav = trident_nav.cli:main",
+            "trident-nav = trident_nav.__main__:main",
             *(f"{n}_node = trident_nav.ros:{n}_node" for n in ("navigator", "mpu9250", "ublox")),
         ]
     },

@@ -7,14 +7,22 @@ its target and then source frame (`q_eb`): e is ECEF, n ENU, b base_link, i the 
 Noise is a root power spectral density. See docs/conventions.md.
 """
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
-from trident_nav._schema import ConfigError
-from trident_nav.config import Config, load_config
-from trident_nav.samples import BaroSample, Estimate, GnssSample, ImuSample, MagSample, Mode, Notice
-
 if TYPE_CHECKING:
+    from trident_nav._schema import ConfigError
+    from trident_nav.config import Config, load_config
     from trident_nav.estimator.navigator import Navigator
+    from trident_nav.samples import (
+        BaroSample,
+        Estimate,
+        GnssSample,
+        ImuSample,
+        MagSample,
+        Mode,
+        Notice,
+    )
 
 __all__ = [
     "BaroSample",
@@ -29,11 +37,21 @@ __all__ = [
     "Notice",
     "load_config",
 ]
+_HOMES = dict.fromkeys(__all__, "samples") | {
+    "Config": "config",
+    "ConfigError": "_schema",
+    "Navigator": "estimator.navigator",
+    "load_config": "config",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name != "Navigator":  # loaded on demand, so that the driver nodes do without it
+    # Loaded on demand, so that an executable can set its signal handlers before any slow import.
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from trident_nav.estimator.navigator import Navigator
+    value = globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return value
 
-    return Navigator
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

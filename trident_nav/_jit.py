@@ -3,8 +3,13 @@
 Kernels keep their memory in C-like structs: numpy records, which numba passes as one pointer.
 """
 
+import contextlib
 import hashlib
+import io
+import logging
 import os
+import platform
+import sys
 import typing
 from collections.abc import Callable
 from pathlib import Path
@@ -13,19 +18,25 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-try:
-    import numba
-    from numba import extending
+from trident_nav import _install
 
-    COMPILED = not getattr(numba.config, "DISABLE_JIT", False)
-except ImportError:
-    COMPILED = False
+try:
+    # A numba built for another numpy prints tracebacks of its own as it fails.
+    with contextlib.redirect_stderr(io.StringIO()):
+        import numba
+        from numba import extending
+
+    COMPILED, PROBLEM = not getattr(numba.config, "DISABLE_JIT", False), ""
+except Exception as error:  # a clash of versions raises almost anything
+    COMPILED, PROBLEM = False, _install.explain_import("numba", error)
 
 Array = NDArray[np.float64]
 Records = Any  # an array of structs; numpy's types cannot say of which
 F = TypeVar("F", bound=Callable[..., Any])
 
 COMPILING = "compiling the filter, once: a minute on a desktop, and several on a small board"
+_LOG = logging.getLogger("trident_nav")
+_unsaid = [PROBLEM] if PROBLEM else []
 _STRUCTS = ("config", "layout", "samples")  # modules that hold no kernel, yet shape them
 # Division by zero gives inf, as in numpy: the loop checks its results, and must not raise.
 # Kernels allocate nothing, so they need no reference counts.
@@ -35,7 +46,8 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False}
 def _cache_folder() -> str:
     """A folder named after the source: numba alone misses edits to the files a kernel calls."""
     package = Path(__file__).resolve().parent
-    digest = hashlib.sha256(str(package).encode())
+    toolchain = sys.implementation.cache_tag, numba.__version__, platform.machine()
+    digest = hashlib.sha256(f"{package} {toolchain}".encode())
     for path in sorted(package.rglob("*.py")):
         source = path.read_bytes()
         if b"@jitable" in source or b"@kernel" in source or path.stem in _STRUCTS:
@@ -45,19 +57,25 @@ def _cache_folder() -> str:
     return str(Path(numba.config.CACHE_DIR or default, f"trident_nav-{digest.hexdigest()[:16]}"))
 
 
-_CACHE = _cache_folder() if COMPILED else ""
+CACHE = _cache_folder() if COMPILED else ""
+
+
+def warn_if_plain(say: Callable[[str], object] = _LOG.warning) -> None:
+    """Say, once in a process, why numba is not in use."""
+    while _unsaid:
+        say(f"the filter runs as plain Python, hundreds of times slower, as {_unsaid.pop()}")
 
 
 def is_cold() -> bool:
     """Whether the next start must compile the kernels, which takes a minute or more."""
-    return COMPILED and not any(Path(_CACHE).glob("*/loop.run-*.nbc"))
+    return COMPILED and not any(Path(CACHE).glob("*/loop.run-*.nbc"))
 
 
 def kernel(function: F) -> F:
     """An entry point from Python into compiled code, cached on disk."""
     if not COMPILED:
         return function
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, CACHE
     try:
         return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # nowhere to write: compile on every start
@@ -88,7 +106,7 @@ def array(*shape: int) -> Any:
     return shape
 
 
-def dtype_of(struct: type) -> np.dtype[np.void]:
+def dtype_of(struct: type) -> "np.dtype[np.void]":
     """The record layout of an annotated class. Text fields are left out."""
     fields: list[tuple[Any, ...]] = []
     for name, kind in typing.get_type_hints(struct).items():

@@ -10,10 +10,12 @@ from typing import Any, TypeVar
 
 import yaml
 
+from trident_nav._errors import Refusal
+
 T = TypeVar("T")
 
 
-class ConfigError(ValueError):
+class ConfigError(Refusal, ValueError):
     """A parameter or parameter file is wrong. The message says which, and what is allowed."""
 
 

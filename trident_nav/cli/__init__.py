@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from trident_nav._schema import ConfigError
+from trident_nav import _errors
 
 _COMMANDS = (
     "replay",
@@ -39,21 +39,10 @@ class _Commands(click.Group):
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        from trident_nav.logs.log import LogError
-
         try:
             return super().invoke(ctx)
-        except (ConfigError, LogError) as error:
+        except _errors.Refusal as error:
             raise click.ClickException(str(error)) from None
-        except ModuleNotFoundError as error:
-            package = (error.name or "").split(".")[0]
-            ros = package == "rclpy" or package.endswith(("_msgs", "_srvs"))
-            remedy = (
-                "source ROS 2, or pip install 'trident_nav[ros]'"
-                if ros
-                else f"pip install {package}"
-            )
-            raise click.ClickException(f"{package} is missing: {remedy}") from None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

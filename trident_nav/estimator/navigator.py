@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from transforms3d.euler import euler2quat
 
-from trident_nav._jit import Array, Records, records
+from trident_nav._jit import Array, Records, records, warn_if_plain
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.config import Config
 from trident_nav.estimator import fusion, loop, output
@@ -58,6 +58,7 @@ class Engine:
     """Runs the loop on input rows. The node, replay and the smoother build on this."""
 
     def __init__(self, config: Config, journal: Journal | None = None) -> None:
+        warn_if_plain()
         self.config, self.journal = config, journal or Journal()
         self.cores, self.bank = records(at.Core, 1), records(at.Filter, at.HYPOTHESES + 1)
         self.core: at.Core = self.cores[0]

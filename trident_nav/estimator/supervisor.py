@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trident_nav import earth
+from trident_nav import _install, earth
 from trident_nav._jit import Array, Records
 from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
@@ -154,11 +154,11 @@ class Supervisor:
             lat, lon, _ = earth.to_geodetic(trident.recover(trident.load(best.trident))[2])
             try:
                 declination, expected = declination_and_dip(lat, lon, best.t)
-            except ImportError:
+            except ImportError as error:
                 self._note(
                     "warning",
                     "mag_model",
-                    "compass unused: pip install pygeomag, or set "
+                    f"compass unused, as {_install.explain_import('pygeomag', error)}. Or set "
                     "mag.declination_deg and mag.use_model: false",
                 )
                 core.mag.retry_t = math.inf

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from trident_nav import _interrupts
 from trident_nav.logs.log import LogError
 
 
@@ -33,13 +34,11 @@ def replacing(path: Path, signature: bytes, source: Path | None = None) -> Itera
             )
         path.parent.mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix=".partial-", dir=path.parent))
-        try:
+        with _interrupts.finally_do(lambda: shutil.rmtree(folder, ignore_errors=True)):
             yield folder / path.name
             if path.is_dir():
                 path.rename(folder / f"{path.name}.old")
             os.replace(folder / path.name, path)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
         raise LogError(f"cannot write {path}: {error.strerror or error}") from None
 

@@ -6,17 +6,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from trident_nav._errors import Refusal
 from trident_nav._jit import Array
 from trident_nav.intake import records
 from trident_nav.intake.records import Record
 
 CUT_SHORT = "the log is cut short or damaged; all that comes before that point is used"
+SEA_LEVEL = "the log has no ellipsoidal height, so altitudes are above sea level"
 FRD_TO_FLU = np.array([1.0, -1.0, -1.0])
+# m. Logs round heights to 1 cm, and the geoid is nowhere further than 107 m from the ellipsoid.
+_LEAST_SEPARATION, _MOST_SEPARATION = 0.015, 120.0
 _NAMES = {records.IMU: "IMU", records.FIX: "GNSS"}
 
 
-class LogError(Exception):
+class LogError(Refusal):
     """A log cannot be used, or output cannot be written. The message says why."""
 
 
@@ -58,6 +63,23 @@ def from_tables(path: Path, name: str, tables: Mapping[str, tuple[str, Array]]) 
         sources[records.VELOCITY] = sources[records.FIX]
     count = sum(map(len, found)) + int(moving)
     return Log(path, name, lambda: records.from_tables(*found), count, sources)
+
+
+def heights(sea_level: Array, ellipsoid: Array, valid: ArrayLike, warnings: list[str]) -> Array:
+    """Above the ellipsoid if any valid fix tells it; otherwise above sea level, with a warning.
+
+    A receiver that does not know it gives 0, a huge number, or a copy of the sea-level height.
+    """
+    separation = ellipsoid - sea_level
+    stated = np.logical_and(valid, np.abs(ellipsoid) > 0.0)
+    known = stated & (np.abs(separation) > _LEAST_SEPARATION)
+    known &= np.abs(separation) < _MOST_SEPARATION
+    if known.any():
+        return np.where(known, ellipsoid, sea_level + np.median(separation[known]))
+    if stated.any() and not np.any(np.abs(sea_level) > 0.0):  # it is sea level that is unknown
+        return ellipsoid
+    warnings.append(SEA_LEVEL)
+    return sea_level
 
 
 def attitude_from_ned(t: Array, w: Array, x: Array, y: Array, z: Array) -> Array:

@@ -1,6 +1,7 @@
 """The files of a bag (MCAP, SQLite or ROS 1; whole, compressed or cut short) as raw messages."""
 
 import contextlib
+import functools
 import re
 import shutil
 import sqlite3
@@ -13,6 +14,7 @@ from typing import Any
 from rosbags.rosbag1 import Reader as Ros1Reader
 from rosbags.rosbag2.storage_mcap import McapReader
 
+from trident_nav import _interrupts
 from trident_nav.logs import mcap_chunks, salvage
 from trident_nav.logs.log import LogError
 from trident_nav.logs.salvage import Entry, zstd
@@ -57,6 +59,7 @@ class File:
     def _unpack(self) -> None:
         """Work on a copy: decompressed, or one into which SQLite may fold its write-ahead log."""
         self._folder = tempfile.TemporaryDirectory()
+        _interrupts.at_signal(functools.partial(shutil.rmtree, self._folder.name))
         source, self.path = self.path, Path(self._folder.name, "bag")
         if not magic(source).startswith(ZSTD):
             shutil.copyfile(source, self.path)

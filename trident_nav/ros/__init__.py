@@ -2,24 +2,25 @@
 
 import importlib
 import os
-import signal
 import sys
+
+from trident_nav import _interrupts
 
 
 def _run(module: str, name: str) -> None:
-    # Until the node spins there is nothing to tidy, and compiling must not hold up a Ctrl-C.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: os._exit(0))
+    _interrupts.exit_at_once(0)  # until the node spins there is nothing to tidy
+    from trident_nav import _errors, _install
+
     # The matrices are tiny, so BLAS threads would only cost memory and wake-ups.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         runtime = importlib.import_module(f"{__name__}.runtime")
         factory = getattr(importlib.import_module(f"{__name__}.{module}"), name)
-    except ModuleNotFoundError as error:
-        sys.exit(
-            f"{error.name} is missing: source ROS 2 and run rosdep, or pip install "
-            "'trident_nav[ros]'"
-        )
+    except Exception as error:
+        if not (text := _install.explain(error)):
+            raise
+        print(f"Cannot start: {text}", file=sys.stderr)
+        sys.exit(_errors.CANNOT_START)
     sys.exit(runtime.spin(factory))
 
 

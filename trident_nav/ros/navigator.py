@@ -40,6 +40,7 @@ class NavigatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("navigator_node")
         config = self.configure(Config())
+        _jit.warn_if_plain(lambda text: self.say("warning", text))
         if _jit.is_cold():
             self.say("info", _jit.COMPILING)
         self._pipeline = Pipeline(config)

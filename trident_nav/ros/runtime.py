@@ -16,7 +16,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
-from trident_nav import _schema
+from trident_nav import _interrupts, _schema
+from trident_nav._errors import CANNOT_START
 from trident_nav._schema import ConfigError
 from trident_nav.config import without_siblings
 
@@ -131,15 +132,14 @@ def spin(factory: Callable[[], BaseNode]) -> int:
             "A file must be UTF-8, and each list of one type, as [0.0, 0.5] (docs/stack.md).",
             file=sys.stderr,
         )
-        return 2
+        return CANNOT_START
     try:
         node = factory()
     except ConfigError as error:
         print(f"Cannot start: {error}", file=sys.stderr)
-        return 2
+        return CANNOT_START
     stops: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: stops.append(received))
+    _interrupts.handle(lambda received, _: stops.append(received))
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     while not stops and rclpy.ok():
@@ -147,8 +147,7 @@ def spin(factory: Callable[[], BaseNode]) -> int:
             executor.spin_once()
         except Exception:  # a node in flight outlives whatever one message does to it
             node.get_logger().error(traceback.format_exc(), throttle_duration_sec=10.0)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)
+    _interrupts.handle(signal.SIG_IGN)
     executor.shutdown()
     node.destroy_node()
     rclpy.try_shutdown()

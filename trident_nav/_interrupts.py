@@ -1,0 +1,51 @@
+"""How our executables stop on SIGINT and SIGTERM.
+
+A KeyboardInterrupt inside an import or a compilation ends in a traceback, or is swallowed. So none
+is raised: the handler tidies up, and exits on the spot.
+"""
+
+import contextlib
+import os
+import signal
+from collections.abc import Callable, Iterator
+from types import FrameType
+
+_SIGNAL_BASE = 128  # shells report a death by signal N as 128 + N
+_chores: list[Callable[[], object]] = []
+
+
+def handle(handler: Callable[[int, FrameType | None], object] | signal.Handlers) -> None:
+    """This also takes back a SIGINT that was inherited as ignored, as after `&` in a script."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)
+
+
+def exit_at_once(code: int | None = None) -> None:
+    """Call this before importing any library. With no code, the signal gives it."""
+
+    def leave(number: int, _: FrameType | None) -> None:
+        handle(signal.SIG_IGN)  # a second signal must not cut the chores short
+        for chore in reversed(_chores):
+            with contextlib.suppress(Exception):
+                chore()
+        os._exit(_SIGNAL_BASE + number if code is None else code)
+
+    handle(leave)
+
+
+def at_signal(chore: Callable[[], object]) -> None:
+    """For what Python would tidy at an ordinary exit."""
+    _chores.append(chore)
+
+
+@contextlib.contextmanager
+def finally_do(chore: Callable[[], object]) -> Iterator[None]:
+    """Like `finally`, but the chore is also done when a signal ends the process."""
+    at_signal(chore)
+    try:
+        yield
+    finally:
+        try:
+            chore()
+        finally:
+            _chores.remove(chore)
