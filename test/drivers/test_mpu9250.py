@@ -1,4 +1,5 @@
 import errno
+import os
 import sys
 
 import numpy as np
@@ -32,13 +33,14 @@ def bench(monkeypatch):
 @pytest.mark.parametrize(("gyro", "accel"), [(250, 2), (500, 4), (1000, 8), (2000, 16)])
 def test_readings_are_si_in_the_gyros_axes(bench, bus, gyro, accel):
     time, _, driver = bench({"bus": bus, "gyro_range": gyro, "accel_range": accel})
-    time.sleep(0.2)
+    time.sleep(0.1)
+    first = driver.poll()
+    time.sleep(0.101)
     batch = driver.poll()
-    assert len(batch.samples) == pytest.approx(40, abs=1)
+    assert len(first.samples + batch.samples) == pytest.approx(40, abs=1)
     assert batch.samples[-1][1:] == pytest.approx((0.1, -0.2, 0.3, 1.0, -2.0, 9.5), abs=0.003)
-    assert batch.field == pytest.approx(chip_model.FIELD, abs=0.1e-6)
-    time.sleep(0.01)
-    assert (batch.temperature or driver.poll().temperature) == pytest.approx(30.0, abs=0.01)
+    assert first.field == pytest.approx(chip_model.FIELD, abs=0.1e-6)
+    assert batch.temperature == pytest.approx(30.0, abs=0.01)
 
 
 def test_the_papers_set_up_is_the_default(bench):
@@ -94,7 +96,7 @@ def stamp_errors(bench, clock_error, seed):
     while len(stamps) < 12_000:
         time.sleep(rng.uniform(0.0, 0.02))
         stamps += [sample.t for sample in driver.poll().samples]
-    assert len(stamps) + len(chip.fifo) // 12 == len(chip.times)
+    assert len(stamps) + len(chip.fifo) // 14 == len(chip.times)
     assert (np.diff(stamps) > 0.004).all()
     return np.subtract(stamps, chip.times[: len(stamps)])[4000:]
 
@@ -110,15 +112,141 @@ def test_stamps_follow_the_chips_clock_through_jitter(bench, clock_error, seed):
 @BUSES
 def test_an_overflow_is_realigned_and_reported(bench, bus):
     time, chip, driver = bench({"bus": bus})
-    time.sleep(0.205)
+    time.sleep(0.155)
     before = driver.poll()
-    assert len(before.samples) in (41, 42)
+    assert len(before.samples) in (31, 32)
     time.sleep(0.5)
     assert driver.poll().lost
     time.sleep(0.05)
     after = driver.poll().samples
     assert after[0][1:] == before.samples[0][1:]
     assert after[0].t + 9.9e-3 == pytest.approx(chip.times[0], abs=5.1e-3)
+
+
+def run(time, driver, polls):
+    batches = []
+    for _ in range(polls):
+        time.sleep(0.01)
+        batches.append(driver.poll())
+    return batches
+
+
+def assert_true_readings(batches, least):
+    readings = np.array([sample[1:] for batch in batches for sample in batch.samples])
+    assert len(readings) >= least
+    assert np.abs(readings - (0.1, -0.2, 0.3, 1.0, -2.0, 9.5)).max() < 0.003
+
+
+@BUSES
+def test_a_restart_of_the_fifo_leaves_no_half_record(bench, bus):
+    time, _, driver = bench({"bus": bus})
+    batches = run(time, driver, 5)
+    time.sleep(0.5)
+    assert_true_readings(batches + run(time, driver, 11), 29)
+    assert (driver.counts["fifo_overflows"], driver.counts["fifo_corruptions"]) == (1, 0)
+
+
+@BUSES
+@pytest.mark.parametrize("slip", [1, 6, 8, 12])
+@pytest.mark.parametrize("celsius", [21.0, 30.0])  # at 21 °C, temperature reads like a still gyro
+def test_a_slip_is_dropped_counted_and_mended(bench, bus, slip, celsius):
+    time, chip, driver = bench({"bus": bus}, prepare=lambda chip: setattr(chip, "celsius", celsius))
+    time.sleep(0.05)
+    chip.read(0x74, slip)
+    batches = run(time, driver, 11)
+    assert_true_readings(batches, 19)
+    assert [bool(batch.lost) for batch in batches] == [True] + [False] * 10
+    assert driver.counts["fifo_corruptions"] == 1
+
+
+def test_bytes_lost_during_a_read_never_become_a_sample(bench):
+    """The FIFO then runs dry, which leaves its count in step."""
+    time, chip, driver = bench()
+    read, glitches = chip.read, [6]
+    chip.read = lambda start, count: (
+        start == 0x74 and glitches and read(start, glitches.pop()),
+        read(start, count),
+    )[1]
+    assert_true_readings(run(time, driver, 11), 19)
+    assert driver.counts["fifo_corruptions"] == 1
+
+
+def test_a_count_read_in_mid_record_is_no_slip(bench):
+    time, chip, driver = bench()
+    read, extra = chip.read, [0, 6, 0]
+    chip.read = lambda start, count: (
+        list((int.from_bytes(bytes(read(start, 2)), "big") + extra.pop()).to_bytes(2, "big"))
+        if start == 0x72 and extra
+        else read(start, count)
+    )
+    assert not any(batch.lost for batch in run(time, driver, 3))
+
+
+def test_a_step_in_temperature_is_no_corruption(bench):
+    time, chip, driver = bench()
+    run(time, driver, 2)
+    chip.celsius += 15.0
+    assert not any(batch.lost for batch in run(time, driver, 3))
+
+
+def test_lasting_corruption_is_an_error(bench):
+    time, chip, driver = bench()
+    read = chip.read
+    chip.read = lambda start, count: [0x7F] * count if start == 0x74 else read(start, count)
+    with pytest.raises(DeviceError, match="only corrupt data"):
+        run(time, driver, 110)
+
+
+@BUSES
+def test_the_end_of_a_deep_fifo_is_not_believed(bench, bus):
+    time, chip, driver = bench({"bus": bus})
+    run(time, driver, 100)
+    time.sleep(0.172)
+    chip.read(0x75, 1)
+    taken, batch = chip.times[-34], driver.poll()
+    assert_true_readings([batch], 24)
+    assert batch.lost
+    assert batch.samples[0].t + 9.9e-3 == pytest.approx(taken, abs=5.1e-3)
+
+
+def test_the_compass_survives_a_second_start(bench):
+    time, _, driver = bench({"bus": "/dev/spidev0.0"})
+    driver.close()
+    again = Mpu9250(Mpu9250Config(bus="/dev/spidev0.0"), time, time.sleep)
+    assert run(time, again, 1)[0].field == pytest.approx(chip_model.FIELD, abs=0.1e-6)
+
+
+def test_a_relayed_field_is_never_half_old_and_half_new(bench):
+    def flipping(t):  # each count changes in both its bytes
+        return (0, 0, 0), (0, 0, 9.8), np.multiply(chip_model.FIELD, (-1) ** int(100 * t))
+
+    time, chip, driver = bench({"bus": "/dev/spidev0.0"}, motion=flipping)
+    fields = []
+    for arrived in range(40):
+        time.t = chip.next_t + 0.005 + (arrived % 8 + 0.5) * chip_model.BYTE_TIME
+        fields += filter(None, [driver.poll().field])
+    assert len(fields) > 30
+    ratios = np.divide(fields, chip_model.FIELD)
+    np.testing.assert_allclose(ratios * np.sign(ratios[:, :1]), 1.0, atol=0.02)
+
+
+def test_a_relayed_compass_that_dies_is_not_repeated(bench):
+    time, chip, driver = bench({"bus": "/dev/spidev0.0"})
+    assert run(time, driver, 3)[0].field
+    chip.registers[0x49] |= 0x01  # its last reading was a fresh one
+    chip.compass.hung = True
+    batches = run(time, driver, 5)
+    assert all(batch.samples and batch.field is None for batch in batches)
+    assert driver.counts["compass_errors"] == 5
+
+
+def test_a_failed_open_leaks_no_descriptor():
+    """With the real smbus2, on a file that is no bus."""
+    before = len(os.listdir("/proc/self/fd"))
+    for _ in range(5):
+        with pytest.raises(DeviceError, match="is no bus"):
+            Mpu9250(Mpu9250Config(bus=os.devnull))
+    assert len(os.listdir("/proc/self/fd")) <= before
 
 
 def test_clipping_and_compass_overflow_are_counted(bench):

@@ -12,6 +12,7 @@ _OFF, _FUSE_ROM, _CONTINUOUS_100_HZ_16_BIT = 0x00, 0x0F, 0x16
 _READY, _OVERFLOW = 0x01, 0x08
 _TESLA_PER_COUNT = 0.15e-6
 _SLV0_ADDR, _SLV0_REG, _SLV0_CTRL, _SLV0_DO, _EXT_SENS_DATA = 0x25, 0x26, 0x27, 0x63, 0x49
+_MST_STATUS, _SLV0_NACK = 0x36, 0x01  # reading the status clears it
 
 
 class Bypassed:
@@ -48,6 +49,9 @@ class Relayed:
         if self._reading != (register, count):
             self._reading = register, count
             self._start(0x80 | _ADDRESS, register, count)
+            self._bus.read(_MST_STATUS, 1)
+        elif self._bus.read(_MST_STATUS, 1)[0] & _SLV0_NACK:
+            raise OSError("the AK8963 does not answer")  # the relay would repeat its last reading
         return self._bus.read(_EXT_SENS_DATA, count)
 
     def write(self, register: int, value: int) -> None:
@@ -57,11 +61,18 @@ class Relayed:
         self._bus.write(_SLV0_CTRL, 0)
 
 
+def answers(registers: Registers) -> bool:
+    try:
+        return registers.read(_WIA, 1)[0] == _IDENTITY
+    except OSError:
+        return False
+
+
 class Ak8963:
     def __init__(self, registers: Registers, sleep: Callable[[float], None]) -> None:
         """Raises OSError if there is no compass."""
         self._registers, self._last, self.overflows = registers, bytes(6), 0
-        if registers.read(_WIA, 1)[0] != _IDENTITY:
+        if not answers(registers):
             raise OSError("no AK8963 answers")
         for register, value in (
             (_CNTL2, 0x01),

@@ -5,15 +5,16 @@ import os
 import re
 from typing import Protocol
 
-from trident_nav.drivers.device import DeviceError
+from trident_nav import _install
+from trident_nav.drivers.device import DeviceError, closed_on_error
 
-_SMBUS_BLOCK = 24  # bytes; SMBus allows 32, and this is two whole FIFO records
+_SMBUS_BLOCK = 28  # bytes; SMBus allows 32, and this is two whole FIFO records
 _SPI_SPEED = 1_000_000  # Hz, the most at which every register works
 
 
 class Registers(Protocol):
     def read(self, register: int, count: int) -> bytes:
-        """At most 24 bytes."""
+        """At most 28 bytes."""
 
     def write(self, register: int, value: int) -> None: ...
 
@@ -22,7 +23,10 @@ class I2c:
     def __init__(self, path: str, address: int) -> None:
         import smbus2
 
-        self._bus, self._address = smbus2.SMBus(path), address
+        # Given the path, the constructor would keep its descriptor open when the file is no bus.
+        self._bus, self._address = smbus2.SMBus(), address
+        with closed_on_error(self):
+            self._bus.open(path)
 
     def read(self, register: int, count: int, address: int = 0) -> bytes:
         return bytes(self._bus.read_i2c_block_data(address or self._address, register, count))
@@ -43,8 +47,9 @@ class Spi:
         import spidev
 
         self._device = spidev.SpiDev()
-        self._device.open(bus, select)
-        self._device.max_speed_hz, self._device.mode = _SPI_SPEED, 3
+        with closed_on_error(self):
+            self._device.open(bus, select)
+            self._device.max_speed_hz, self._device.mode = _SPI_SPEED, 3
 
     def read(self, register: int, count: int) -> bytes:
         return bytes(self._device.xfer2([register | 0x80, *bytes(count)])[1:])
@@ -64,9 +69,7 @@ def open_bus(path: str, address: int) -> I2c | Spi:
     try:
         return Spi(int(spi[1]), int(spi[2])) if spi else I2c(path, address)
     except ImportError as error:
-        raise DeviceError(
-            f"the {error.name} library is missing: pip install {error.name}"
-        ) from None
+        raise DeviceError(_install.explain_import("spidev" if spi else "smbus2", error)) from None
     except OSError as error:
         if error.errno == errno.ENOTTY:
             raise DeviceError(

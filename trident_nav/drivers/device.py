@@ -1,12 +1,30 @@
-"""What the drivers share: their error, and the words for an operating-system error."""
+"""What the drivers share: their error, closing, and the words for an operating-system error."""
 
+import contextlib
 import errno
+from collections.abc import Iterator
+from typing import Protocol
 
 _GROUPS = {"i2c": "i2c", "spidev": "spi"}
 
 
 class DeviceError(Exception):
     """The message names the cause and the remedy. The node closes the device and tries again."""
+
+
+class Device(Protocol):
+    def close(self) -> None: ...
+
+
+@contextlib.contextmanager
+def closed_on_error(device: Device) -> Iterator[None]:
+    """For a constructor. A node retries for ever, so a leak there uses up its descriptors."""
+    try:
+        yield
+    except BaseException:
+        with contextlib.suppress(OSError):
+            device.close()
+        raise
 
 
 def explain(error: OSError, path: str, parameter: str) -> str:

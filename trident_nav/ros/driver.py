@@ -4,19 +4,14 @@ import contextlib
 import math
 import time
 from collections.abc import Mapping
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, TypeVar
 
-from trident_nav.drivers.device import DeviceError, explain
+from trident_nav.drivers.device import Device, DeviceError, explain
 from trident_nav.ros.runtime import BaseNode, Status
 
 _FIRST_RETRY, _LAST_RETRY = 0.25, 3.0  # s
 _REPEAT = 30.0  # s between two like messages
 _CLOCK_STEP = 0.02  # s
-
-
-class Device(Protocol):
-    def close(self) -> None: ...
-
 
 D = TypeVar("D", bound=Device)
 

@@ -7,15 +7,18 @@ from sensor_msgs.msg import Imu, MagneticField, Temperature
 from trident_nav.config import Mpu9250Config
 from trident_nav.drivers import mpu9250
 from trident_nav.drivers.mpu9250 import Mpu9250
+from trident_nav.drivers.mpu9250_fifo import Loss
 from trident_nav.outputs import cdr
 from trident_nav.ros.driver import DriverNode
 from trident_nav.ros.runtime import Status
 
 _FIELD_VARIANCE = 0.6e-6**2  # T²: four counts
-_OVERFLOW = (
-    "the FIFO overflowed because this process stalled, so the data has a gap. Lower the CPU "
-    "load, or `rate`"
-)
+_LOSSES = {
+    Loss.OVERFLOW: "the FIFO overflowed because this process stalled, so the data has a gap. "
+    "Lower the CPU load, or `rate`",
+    Loss.CORRUPTION: "the FIFO's data was corrupt or out of step, so it was dropped and the data "
+    "has a gap. Shorten the wires, and check the power",
+}
 _CLIPPING = "the IMU is clipping. Widen accel_range and gyro_range, or damp its mount"
 
 
@@ -58,7 +61,7 @@ class Mpu9250Node(DriverNode[Mpu9250]):
             )
         if batch.lost or device.counts["clipped"] > self._clipped:
             self._trouble, self._clipped = (
-                _OVERFLOW if batch.lost else _CLIPPING,
+                _LOSSES[batch.lost] if batch.lost else _CLIPPING,
                 device.counts["clipped"],
             )
             self.complain("warning", self._trouble)
@@ -73,7 +76,7 @@ class Mpu9250Node(DriverNode[Mpu9250]):
             "clock_error_percent": 100.0 * (1.0 / device.clock.rate - 1.0),
             **{
                 name: device.counts[name]
-                for name in ("samples", "clipped", "fifo_overflows", "compass_errors")
+                for name in ("samples", "clipped", *(loss.value for loss in Loss), "compass_errors")
             },
         }
         return "warning" if trouble else "info", trouble or "ok", values
