@@ -1,3 +1,4 @@
+import os
 import select
 
 import numpy as np
@@ -47,7 +48,8 @@ def test_each_generation_is_found_and_set_up(bench, generation, baud):
     b = bench(generation=generation, baud=baud)
     b.run(12.0)
     fixes, receiver = b.run(2.0), b.receiver
-    assert (receiver.baud, receiver.period, receiver.model, receiver.nmea) == (115200, 0.2, 7, 0)
+    assert (receiver.port.baud, receiver.port.nmea) == (115200, False)
+    assert (receiver.period, receiver.model) == (0.2, 7)
     assert len(fixes) == pytest.approx(10, abs=1)
     assert fixes[0][1].place == pytest.approx((47.4, 8.5, 450.0))
     assert (b.driver.name, b.driver.warnings, b.driver.problem) == (
@@ -56,6 +58,58 @@ def test_each_generation_is_found_and_set_up(bench, generation, baud):
         "",
     )
     assert "CFG-CFG" not in {command.identity for command in receiver.commands}
+
+
+WIRINGS = [
+    *[(generation, port) for generation in (6, 7, 8, 9) for port in ("UART1", "USB")],
+    (9, "UART2"),
+    (10, "UART1"),
+]
+
+
+def assert_set_up_alone(b, port, within):
+    b.run(within)
+    assert len(b.run(2.0)) >= 9
+    assert b.receiver.changed_ports() == {port}
+    assert (b.receiver.port.nmea, b.driver.warnings, b.driver.port_name) == (False, [], port)
+
+
+@pytest.mark.parametrize("device", ["ttyACM0", "ttyUSB0"])
+@pytest.mark.parametrize(("generation", "port"), WIRINGS)
+def test_our_port_is_set_up_and_no_other(bench, monkeypatch, device, generation, port):
+    """Whatever the device is called: a CH9102 bridge to a UART is a ttyACM."""
+    monkeypatch.setattr(os.path, "realpath", lambda path, **_: f"/dev/{device}")
+    assert_set_up_alone(bench(generation=generation, port=port, saved={"ubx": True}), port, 4.0)
+
+
+@pytest.mark.parametrize("port", ["UART1", "UART2", "USB"])
+def test_firmware_without_cfg_prt_tells_its_port_by_mon_comms(bench, port):
+    b = bench(generation=9, port=port, saved={"ubx": True}, tells=["MON-COMMS"])
+    assert_set_up_alone(b, port, 4.0)
+
+
+@pytest.mark.parametrize(("generation", "port"), WIRINGS)
+def test_a_port_that_sends_only_nmea_is_set_up(bench, generation, port):
+    b = bench(generation=generation, port=port, saved={"ubx": False, "nmea": True})
+    assert_set_up_alone(b, port, 12.0)
+
+
+def test_a_silent_uart2_is_set_up(bench):
+    assert_set_up_alone(bench(generation=9, port="UART2", baud=38400), "UART2", 20.0)
+
+
+def test_a_port_that_is_not_named_gives_fixes_and_a_warning(bench):
+    b = bench(generation=9, port="UART2", baud=38400, saved={"ubx": True}, tells=[])
+    assert b.run(8.0)
+    assert (b.receiver.changed_ports(), b.receiver.port.baud) == ({"UART2"}, 38400)
+    assert ["which of its ports" in text for text in b.driver.warnings] == [True]
+
+
+@pytest.mark.parametrize("inputs", [0x01, 0x21])
+def test_what_a_port_takes_in_is_kept(bench, inputs):
+    b = bench(generation=8, saved={"inputs": inputs})
+    assert b.run(5.0)
+    assert b.receiver.port.inputs == inputs
 
 
 @pytest.mark.parametrize(
@@ -78,14 +132,14 @@ def test_listening_writes_nothing(bench):
     b.receiver.read = lambda: pytest.fail("it wrote") if Terminal.read(b.receiver) else b""
     assert not b.run(12.0)
     assert "NMEA but no UBX" in b.driver.problem
-    b.receiver.enabled = {7}
+    b.receiver.port.enabled = {7}
     assert b.run(14.0)
     assert not b.driver.problem
 
 
 def test_a_receiver_that_cannot_hear_is_used_as_it_is(bench):
     b = bench()
-    b.receiver.deaf, b.receiver.enabled = True, {7}
+    b.receiver.deaf, b.receiver.port.enabled = True, {7}
     assert len(b.run(10.0)) >= 7
     assert "RX pin" in b.driver.warnings[0]
 

@@ -45,12 +45,7 @@ def test_work_is_linear_even_for_the_worst_input(monkeypatch):
 
 def test_frames_match_the_published_vectors():
     assert ubx.frame(ubx.MON_VER).hex() == "b5620a0400000e34"
-    assert ubx.frame(*Commands(7, False).rate(5.0)).hex() == "b56206080600c80001000100de6a"
-
-
-def test_usb_leaves_the_uart_alone():
-    assert Commands(8, True).port(115200)[1][0] == 3
-    assert b"\x01\x00\x52\x40" not in Commands(9, True).port(115200)[1]
+    assert ubx.frame(*Commands(7, None).rate(5.0)).hex() == "b56206080600c80001000100de6a"
 
 
 def decode(*frames):

@@ -1,17 +1,21 @@
 """A u-blox receiver behind a real pseudo-terminal. pyubx2 makes and reads all of its frames."""
 
 import contextlib
+import copy
 import os
 import termios
 import tty
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from pyubx2 import GET, SET, UBXMessage, UBXReader
+from pyubx2 import GET, SET, UBX_MSGIDS, UBXMessage, UBXReader
 
 from trident_nav import geodesy
 
 HARDWARE = {6: "00040007", 7: "00070000", 8: "00080000", 9: "00190000", 10: "000A0000"}
 NAMES = {0x02: "POSLLH", 0x06: "SOL", 0x07: "PVT", 0x12: "VELNED"}
+PORT_IDS = {"UART1": 1, "UART2": 2, "USB": 3}
+INPUTS = {"inUBX": 0, "inNMEA": 1, "inRTCM": 2, "inRTCM3": 5}
 NMEA = b"$GPGGA,092750.000,5321.6802,N,00630.3372,W,1,8,1.03,61.7,M,55.2,M,,*76\r\n"
 
 
@@ -84,8 +88,21 @@ class Terminal:
             os.write(self.master, data)
 
 
+@dataclass
+class Port:
+    baud: int | None
+    ubx: bool = True  # output protocols
+    nmea: bool = True
+    inputs: int = 0x07
+    enabled: set = field(default_factory=set)  # ids of NAV messages
+
+
 class Receiver(Terminal):
-    """Starts as from the factory: NMEA at 1 Hz. At a wrong baud rate it is heard as noise."""
+    """Starts as from the factory: NMEA at 1 Hz. At a wrong baud rate a UART is heard as noise.
+
+    We are wired to `port`, and `saved` changes its state at power-on. `tells` has the messages by
+    which the firmware says which port is in use.
+    """
 
     def __init__(
         self,
@@ -97,10 +114,19 @@ class Receiver(Terminal):
         refuses=(),
         tow=100_000.0,
         latency=0.0,
+        port="UART1",
+        saved=None,
+        tells=("CFG-PRT", "MON-COMMS"),
     ):
-        self.now, self.generation, self.first_baud, self.motion = now, generation, baud, motion
+        self.now, self.generation, self.motion = now, generation, motion
         self.refuses, self.tow, self.latency, self.start = refuses, tow, latency, now()
-        self.commands, self.deaf = [], False
+        self.commands, self.deaf, self.port_name, self.tells = [], False, port, tells
+        self.saved = {"UART1": Port(9600)}
+        if generation != 10:
+            self.saved["USB"] = Port(None)
+        if generation == 9:
+            self.saved["UART2"] = Port(38400, ubx=False, nmea=False)
+        vars(self.saved[port]).update({"baud": None if port == "USB" else baud} | (saved or {}))
         super().__init__(path)
 
     def plug(self):
@@ -108,27 +134,30 @@ class Receiver(Terminal):
         self.power_on()
 
     def power_on(self):
-        self.baud, self.period, self.model, self.nmea, self.enabled = (
-            self.first_baud,
-            1.0,
-            0,
-            True,
-            set(),
-        )
+        self.ports, self.period, self.model = copy.deepcopy(self.saved), 1.0, 0
+        self.port = self.ports[self.port_name]
         self.epoch, self.heard = float(int(self.now() - self.start)), b""
 
-    def _in_tune(self):
-        return termios.tcgetattr(self.slave)[4] == getattr(termios, f"B{self.baud}")
+    def changed_ports(self):
+        return {name for name, port in self.ports.items() if port != self.saved[name]}
 
-    def _send(self, data):
+    def _in_tune(self):
+        baud = self.port.baud
+        return baud is None or termios.tcgetattr(self.slave)[4] == getattr(termios, f"B{baud}")
+
+    def _send(self, ubx, nmea=b""):
+        data = nmea * self.port.nmea + ubx * self.port.ubx
         self.write(data if self._in_tune() else bytes(b & 0x98 for b in data))
+
+    def _answer(self, name, **fields):
+        self._send(UBXMessage(name[:3], name, GET, **fields).serialize())
 
     def step(self):
         data = self.read()
         self.heard += data if self._in_tune() and not self.deaf else b""
         while len(self.heard) >= (size := 8 + int.from_bytes(self.heard[4:6], "little")):
             frame, self.heard = self.heard[:size], self.heard[size:]
-            self._obey(frame)
+            (self._obey if size > 8 else self._tell)(frame)
         while self.start + self.epoch + self.period + self.latency <= self.now():
             self.epoch += self.period
             tow, state = (
@@ -137,49 +166,69 @@ class Receiver(Terminal):
             )
             frames = [
                 nav(NAMES[i], tow, *state, short=self.generation == 7 and i == 7)
-                for i in sorted(self.enabled)
+                for i in sorted(self.port.enabled)
             ]
-            self._send(NMEA * self.nmea + b"".join(frames))
+            self._send(b"".join(frames), NMEA)
+
+    def _acknowledge(self, frame, accepted):
+        self._answer("ACK-ACK" if accepted else "ACK-NAK", clsID=frame[2], msgID=frame[3])
+
+    def _tell(self, poll):
+        name, port, number = UBX_MSGIDS[poll[2:4]], self.port, PORT_IDS[self.port_name]
+        if name == "MON-VER":
+            hardware = HARDWARE[self.generation].encode().ljust(10, b"\0")
+            self._answer(name, swVersion=bytes(30), hwVersion=hardware)
+        elif name == "MON-COMMS" and self.generation >= 9:
+            self._answer(name, nPorts=4, outputPort=(number + 1) * (name in self.tells))
+        elif name == "CFG-PRT":
+            if known := name in self.tells and self.generation != 10:
+                uart = {"charLen": 3, "parity": 4, "baudRate": port.baud} if port.baud else {}
+                inputs = {bit: port.inputs >> shift & 1 for bit, shift in INPUTS.items()}
+                outputs = {"outUBX": int(port.ubx), "outNMEA": int(port.nmea)}
+                self._answer(name, portID=number, **uart, **inputs, **outputs)
+            self._acknowledge(poll, known)
 
     def _obey(self, frame):
-        if frame[2:4] == b"\x0a\x04":
-            fields = {
-                "swVersion": bytes(30),
-                "hwVersion": HARDWARE[self.generation].encode().ljust(10, b"\0"),
-            }
-            return self._send(UBXMessage("MON", "MON-VER", GET, **fields).serialize())
         command = UBXReader.parse(frame, msgmode=SET)
         self.commands.append(command)
-        known = (command.identity == "CFG-VALSET") == (self.generation >= 9)
+        # Generation 9 speaks both dialects.
+        known = self.generation >= 9 if command.identity == "CFG-VALSET" else self.generation <= 9
         refused = any(word in str(command) for word in self.refuses)
-        accepted = known and not refused and self._apply(command)
-        answer = UBXMessage(
-            "ACK", "ACK-ACK" if accepted else "ACK-NAK", GET, clsID=frame[2], msgID=frame[3]
-        )
-        return self._send(answer.serialize())
+        self._acknowledge(frame, known and not refused and self._apply(command))
+
+    def _set_values(self, c):
+        keys = {key: value for key, value in vars(c).items() if key.startswith("CFG_")}
+        absent = set(PORT_IDS) - set(self.ports)
+        if any(name in key for key in keys for name in absent):  # one unknown key voids them all
+            return False
+        for name, port in self.ports.items():
+            port.baud = keys.get(f"CFG_{name}_BAUDRATE", port.baud)
+            port.ubx = bool(keys.get(f"CFG_{name}OUTPROT_UBX", port.ubx))
+            port.nmea = bool(keys.get(f"CFG_{name}OUTPROT_NMEA", port.nmea))
+            port.enabled |= {7} if keys.get(f"CFG_MSGOUT_UBX_NAV_PVT_{name}") else set()
+        self.period = keys.get("CFG_RATE_MEAS", 1e3 * self.period) / 1e3
+        self.model = keys.get("CFG_NAVSPG_DYNMODEL", self.model)
+        return (c.ram, c.bbr, c.flash) == (1, 0, 0)
+
+    def _set_port(self, c):
+        port = next((p for name, p in self.ports.items() if PORT_IDS[name] == c.portID), None)
+        if port is None or (port.baud and (c.charLen, c.parity) != (3, 4)) or not c.inUBX:
+            return False
+        port.baud, port.ubx, port.nmea = port.baud and c.baudRate, bool(c.outUBX), bool(c.outNMEA)
+        port.inputs = sum(getattr(c, bit) << shift for bit, shift in INPUTS.items())
+        return True
 
     def _apply(self, c):
         if c.identity == "CFG-VALSET":
-            self.baud = getattr(c, "CFG_UART1_BAUDRATE", self.baud)
-            self.nmea = getattr(c, "CFG_UART1OUTPROT_NMEA", self.nmea)
-            self.period = getattr(c, "CFG_RATE_MEAS", 1e3 * self.period) / 1e3
-            self.model = getattr(c, "CFG_NAVSPG_DYNMODEL", self.model)
-            self.enabled |= {7} if getattr(c, "CFG_MSGOUT_UBX_NAV_PVT_UART1", 0) else set()
-            return (c.ram, c.bbr, c.flash) == (1, 0, 0)
-        if c.identity == "CFG-PRT" and (c.portID, c.charLen, c.parity, c.inUBX, c.outUBX) == (
-            1,
-            3,
-            4,
-            1,
-            1,
-        ):
-            self.baud, self.nmea = c.baudRate, c.outNMEA
-        elif c.identity == "CFG-RATE":
+            return self._set_values(c)
+        if c.identity == "CFG-PRT":
+            return self._set_port(c)
+        if c.identity == "CFG-RATE":
             self.period = c.measRate / 1e3
         elif c.identity == "CFG-NAV5" and c.dyn:
             self.model = c.dynModel
         elif c.identity == "CFG-MSG" and (self.generation, c.msgID) != (6, 7):
-            self.enabled.add(c.msgID)
+            self.port.enabled.add(c.msgID)
         else:
             return False
         return True

@@ -2,29 +2,19 @@
 
 import itertools
 import math
-import os
-import re
-import termios
 import time
-from collections.abc import Callable, Generator
-from typing import TypeVar
-
-import serial
+from collections.abc import Callable
 
 from trident_nav.config import UbloxConfig
-from trident_nav.drivers import ubx
-from trident_nav.drivers.device import DeviceError
+from trident_nav.drivers import ubx, ubx_ports
 from trident_nav.drivers.device_clock import DeviceClock
 from trident_nav.drivers.ubx import Frame
-from trident_nav.drivers.ubx_commands import Commands
+from trident_nav.drivers.ubx_commands import Commands, Port
 from trident_nav.drivers.ubx_fixes import Epochs, Fix
+from trident_nav.drivers.ubx_link import ANSWER, BAUDS, Link, Steps
 
-T = TypeVar("T")
-Steps = Generator[None, None, T]  # a procedure that yields whenever it must wait
-_BAUDS = (9600, 38400, 115200, 57600, 230400, 460800, 19200, 921600)
-_ANSWER = 1.2  # s: a receiver answers within one, and speaks at least once in one
 _WEEK = 604800.0
-_NMEA = re.compile(rb"\$G[A-Z]{4},")
+_BITS_PER_FIX = 1920.0  # of the baud rate: about twice a NAV-PVT frame, to leave the line room
 
 
 class Ublox:
@@ -32,45 +22,30 @@ class Ublox:
 
     def __init__(self, config: UbloxConfig, now: Callable[[], float] = time.monotonic) -> None:
         self._config, self._now = config, now
-        self.framer, self._epochs, self._clock = ubx.Framer(), Epochs(), DeviceClock(2e-4)
-        self.name, self.problem = "u-blox receiver", ""
+        self._epochs, self._clock = Epochs(), DeviceClock(2e-4)
+        self.name, self.port_name, self.problem = "u-blox receiver", "unknown", ""
         self.warnings: list[str] = []
-        self._answers: dict[bytes, bytes] = {}
-        self._fix_t = self._nmea_t = -math.inf
+        self._fix_t = -math.inf
         self._weeks = self._tow = 0.0
-        self._tail = b""
-        self._usb = "ttyACM" in os.path.realpath(config.port)
-        self._port = serial.Serial(
-            config.port, config.baud, timeout=0, write_timeout=0.5, exclusive=True
-        )
+        self._link = Link(config.port, config.baud, now)
+        self.framer = self._link.framer
         self._steps = self._run()
 
     @property
     def baud(self) -> int:
-        return int(self._port.baudrate)
+        return self._link.baud
 
     def close(self) -> None:
-        self._port.close()
+        self._link.close()
 
     def poll(self) -> list[tuple[float, Fix]]:
         """The new fixes, each with its stamp."""
-        data, fixes = self._port.read(1 << 14), []
-        now = self._now()
-        if _NMEA.search(self._tail + data):
-            self._nmea_t = now
-        self._tail = (self._tail + data)[-6:]
-        for message, payload in self.framer.feed(data):
-            self._answers[message + payload if message[0] == 5 else message] = payload
-            fixes += self._epochs.add(message, payload, now)
+        frames, now = self._link.receive(), self._now()
+        fixes = [fix for frame in frames for fix in self._epochs.add(*frame, now)]
         fixes += self._epochs.overdue(now)
         if fixes:
             self._fix_t, self.problem = now, ""
-        try:
-            next(self._steps)
-        except (termios.error, ValueError) as error:  # pyserial lets these through
-            raise DeviceError(
-                f"{self._config.port} cannot be set up ({error}). Check its cable"
-            ) from None
+        next(self._steps)
         return [(self._stamp(fix), fix) for fix in fixes]
 
     def _stamp(self, fix: Fix) -> float:
@@ -79,32 +54,6 @@ class Ublox:
         self._clock.observe(self._weeks + self._tow, fix.arrival)
         return self._clock.stamp(self._weeks + self._tow)
 
-    def _wait(self, seconds: float, done: Callable[[], bool] = lambda: False) -> Steps[bool]:
-        deadline = self._now() + seconds
-        while not done() and self._now() < deadline:
-            yield
-        return done()
-
-    def _version(self) -> Steps[bytes | None]:
-        self._answers.clear()
-        self._port.write(ubx.frame(ubx.MON_VER))
-        yield from self._wait(_ANSWER, lambda: ubx.MON_VER in self._answers)
-        return self._answers.get(ubx.MON_VER)
-
-    def _command(self, command: Frame) -> Steps[bool]:
-        """An answer names only the class and id, so one command is in flight at a time."""
-        accepted, refused = ubx.ACK_ACK + command[0], ubx.ACK_NAK + command[0]
-        for _ in range(2):
-            self._answers.clear()
-            self._port.write(ubx.frame(*command))
-            if (
-                yield from self._wait(
-                    _ANSWER, lambda: accepted in self._answers or refused in self._answers
-                )
-            ):
-                break
-        return accepted in self._answers
-
     def _run(self) -> Steps[None]:
         while True:
             yield from self._search()
@@ -112,29 +61,37 @@ class Ublox:
             patience = max(3.0, 3.0 / self._config.rate) if self._config.configure else 10.0
             since = self._now()
             while self._now() - max(self._fix_t, since) < patience:
-                self._answers.clear()
                 yield
             self.problem = (
                 "fixes have stopped; looking for the receiver again. Check its power and cable"
             )
 
+    def _version(self, *, silent: bool) -> Steps[bytes | None]:
+        """MON-VER at the present baud rate. Our port's UBX output may have to be switched on."""
+        link, start = self._link, self._now()
+        if version := (yield from link.ask(ubx.MON_VER)):
+            return version
+        if max(link.nmea_t, link.ubx_t) <= start:
+            return (yield from ubx_ports.unmute_uart2(link)) if silent else None
+        # The baud rate is right. At 9600, an answer can wait for over a second behind NMEA.
+        version = yield from link.ask(ubx.MON_VER)
+        if version or link.ubx_t > start:
+            return version
+        return (yield from ubx_ports.unmute(link))
+
     def _search(self) -> Steps[None]:
-        config, began = self._config, self._now()
-        bauds = list(dict.fromkeys([self.baud, config.baud, *_BAUDS]))
+        config, link, began = self._config, self._link, self._now()
+        bauds = list(dict.fromkeys([self.baud, config.baud, *BAUDS]))
         for count, baud in enumerate(itertools.cycle(bauds), 1):
-            self._port.baudrate, start = baud, self._now()
+            link.baud, start = baud, self._now()
             if config.configure:
-                version = yield from self._version()
-                if version is None and self._nmea_t > start:  # its UBX output may be switched off
-                    self._port.write(
-                        b"".join(ubx.frame(*Commands(g, self._usb).port(baud)) for g in (8, 9))
-                    )
-                    version = yield from self._version()
-                if version is not None:
-                    yield from self._configure(Commands.for_receiver(version, self._usb))
+                # Only a line that was silent at every baud rate is taken for a muted UART2.
+                silent = count > len(bauds) and max(link.nmea_t, link.ubx_t) < began
+                if version := (yield from self._version(silent=silent)):
+                    yield from self._configure((yield from ubx_ports.find(link, version)))
                     return
             else:
-                yield from self._wait(_ANSWER, lambda: self._fix_t >= began)
+                yield from link.wait(ANSWER, lambda: self._fix_t >= began)
             if self._fix_t >= start:
                 if config.configure:
                     self.warnings.append(
@@ -142,7 +99,7 @@ class Ublox:
                         "used as it is. Check the wire to its RX pin"
                     )
                 return
-            if self._nmea_t >= began:
+            if link.nmea_t >= began:
                 remedy = (
                     "Check the wire to its RX pin"
                     if config.configure
@@ -155,21 +112,31 @@ class Ublox:
                     "Check its power, and that TX goes to RX"
                 )
 
-    def _configure(self, commands: Commands) -> Steps[None]:
-        config, old = self._config, self.baud
-        self.name = f"u-blox generation {commands.generation}"
-        if commands.usb or old == config.baud:
-            yield from self._optional("switching NMEA off", commands.port(old))
+    def _set_up_port(self, commands: Commands) -> Steps[None]:
+        link, old = self._link, self.baud
+        new = old if commands.port is Port.USB else self._config.baud
+        if not (command := commands.ubx_only(new)):
+            self.warnings.append(
+                "the receiver does not say which of its ports this is, so its baud rate and "
+                "protocols stay as they are"
+            )
+        elif new == old:
+            yield from self._optional("switching NMEA off", command)
         else:
-            self._port.write(ubx.frame(*commands.port(config.baud)))
-            yield from self._wait(0.2)  # its answer comes at either rate, so it is not awaited
-            self._port.baudrate = config.baud
-            if (yield from self._version()) is None:
-                self._port.baudrate = old
-                self.warnings.append(
-                    f"the receiver did not move to {config.baud} baud; staying at {old}"
-                )
-        rate = min(config.rate, math.inf if commands.usb else self.baud / 1920.0)
+            link.send(command)
+            yield from link.wait(0.2)  # its answer comes at either rate, so it is not awaited
+            link.baud = new
+            if (yield from link.ask(ubx.MON_VER)) is None:
+                link.baud = old
+                self.warnings.append(f"the receiver did not move to {new} baud; staying at {old}")
+
+    def _configure(self, commands: Commands) -> Steps[None]:
+        config = self._config
+        self.name = f"u-blox generation {commands.generation}"
+        self.port_name = commands.port.name if commands.port else "unknown"
+        yield from self._set_up_port(commands)
+        most = math.inf if commands.port is Port.USB else self.baud / _BITS_PER_FIX
+        rate = min(config.rate, most)
         yield from self._optional(f"a rate of {rate:g} Hz", commands.rate(rate))
         yield from self._optional(
             f"the {config.dynamics} model", commands.dynamics(config.dynamics)
@@ -177,11 +144,11 @@ class Ublox:
         for choice in commands.messages():
             accepted = True
             for command in choice:
-                accepted = accepted and (yield from self._command(command))
+                accepted = accepted and (yield from self._link.command(command))
             if accepted:
                 return
         self.warnings.append("the receiver refused to switch its navigation messages on")
 
     def _optional(self, what: str, command: Frame) -> Steps[None]:
-        if not (yield from self._command(command)):
+        if not (yield from self._link.command(command)):
             self.warnings.append(f"the receiver refused {what}; carrying on with its own setting")

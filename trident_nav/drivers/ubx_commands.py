@@ -1,8 +1,10 @@
 """Configuration commands of both u-blox dialects. All of them write to RAM only."""
 
+import enum
 import re
 import struct
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from trident_nav.drivers import ubx
 from trident_nav.drivers.ubx import Frame
@@ -10,6 +12,32 @@ from trident_nav.drivers.ubx import Frame
 _GENERATIONS = {"00040007": 6, "00070000": 7, "00080000": 8, "00190000": 9, "000A0000": 10}
 _MODELS = {"portable": 0, "airborne_1g": 6, "airborne_2g": 7, "airborne_4g": 8}
 _KEY_SIZES = {1: 1, 2: 1, 3: 2, 4: 4}  # bytes, by the top digit of a key
+_UBX, _NMEA, _RTCM = 0x01, 0x02, 0x24  # protocol bits of CFG-PRT
+_8N1 = 0x08D0
+_PRT = struct.Struct("<B3xIIHH4x")  # port, mode, baud rate, protocols in and out
+_PRT_BAUD_AND_PROTOCOLS = slice(8, 16)
+
+
+class Port(enum.IntEnum):
+    """The receiver's ports that can be at the other end of a serial device, by CFG-PRT's number."""
+
+    UART1 = 1
+    UART2 = 2
+    USB = 3
+
+
+class _Keys(NamedTuple):
+    ubx_out: int
+    nmea_out: int
+    nav_pvt: int
+    baud: int | None
+
+
+_KEYS = {
+    Port.UART1: _Keys(0x10740001, 0x10740002, 0x20910007, 0x40520001),
+    Port.UART2: _Keys(0x10760001, 0x10760002, 0x20910008, 0x40530001),
+    Port.USB: _Keys(0x10780001, 0x10780002, 0x20910009, None),
+}
 
 
 def _valset(values: dict[int, int]) -> Frame:
@@ -20,29 +48,45 @@ def _valset(values: dict[int, int]) -> Frame:
     return ubx.CFG_VALSET, b"\x00\x01\x00\x00" + b"".join(items)
 
 
+def generation_of(version: bytes) -> int:
+    """From MON-VER: by hardware string, or for an unknown one by protocol version."""
+    hardware = version[30:40].partition(b"\0")[0].decode("ascii", "replace").upper()
+    protocol = re.search(rb"PROTVER[= ](\d+)", version)
+    return _GENERATIONS.get(hardware, 9 if protocol and int(protocol[1]) >= 27 else 8)
+
+
+def allow_ubx(port: Port) -> Frame:
+    """Generation 9 on. It permits UBX output, and changes nothing else."""
+    return _valset({_KEYS[port].ubx_out: 1})
+
+
+def factory_protocols(port: Port, baud: int) -> Frame:
+    """Up to generation 8, where one protocol cannot be set without the rest of its port."""
+    mode, speed = (0, 0) if port is Port.USB else (_8N1, baud)
+    return ubx.CFG_PRT, _PRT.pack(port, mode, speed, _UBX | _NMEA | _RTCM, _UBX | _NMEA)
+
+
 @dataclass(frozen=True)
 class Commands:
     generation: int
-    usb: bool
+    port: Port | None  # the one that we are on; None if the receiver would not say
+    settings: bytes = b""  # of that port, as CFG-PRT gave them
 
-    @classmethod
-    def for_receiver(cls, version: bytes, usb: bool) -> "Commands":
-        """From MON-VER: by hardware string, or for an unknown one by protocol version."""
-        hardware = version[30:40].partition(b"\0")[0].decode("ascii", "replace").upper()
-        protocol = re.search(rb"PROTVER[= ](\d+)", version)
-        return cls(_GENERATIONS.get(hardware, 9 if protocol and int(protocol[1]) >= 27 else 8), usb)
-
-    def port(self, baud: int) -> Frame:
-        """UBX alone out of the port in use; on a UART, at that baud rate."""
+    def ubx_only(self, baud: int) -> Frame | None:
+        """UBX alone out of our port; on a UART, at that baud rate. None for an unknown port."""
+        if self.port is None:
+            return None
+        keys = _KEYS[self.port]
         if self.generation >= 9:
-            return _valset(
-                {0x10780001: 1, 0x10780002: 0}
-                if self.usb
-                else {0x10740001: 1, 0x10740002: 0, 0x40520001: baud}
-            )
-        inputs = 0x27 if self.generation == 8 else 0x07  # UBX, NMEA and corrections
-        port, mode, speed = (3, 0, 0) if self.usb else (1, 0x08D0, baud)
-        return ubx.CFG_PRT, struct.pack("<B3xIIHH4x", port, mode, speed, inputs, 0x01)
+            speed = {keys.baud: baud} if keys.baud else {}
+            return _valset({keys.ubx_out: 1, keys.nmea_out: 0} | speed)
+        # What the port takes in, such as corrections, stays as it is.
+        _, _, old_baud, inputs, _ = _PRT.unpack(self.settings)
+        payload = bytearray(self.settings)
+        payload[_PRT_BAUD_AND_PROTOCOLS] = struct.pack(
+            "<IHH", baud if keys.baud else old_baud, inputs, _UBX
+        )
+        return ubx.CFG_PRT, bytes(payload)
 
     def rate(self, hertz: float) -> Frame:
         period = round(1000.0 / hertz)
@@ -57,8 +101,9 @@ class Commands:
 
     def messages(self) -> list[list[Frame]]:
         """Sets of commands that would each give fixes, the best first."""
-        if self.generation >= 9:
-            return [[_valset({0x20910009 if self.usb else 0x20910007: 1})]]
+        if self.generation >= 9 and self.port:
+            return [[_valset({_KEYS[self.port].nav_pvt: 1})]]
+        # CFG-MSG acts on the port that it comes in by, whichever that is.
         choices = [[ubx.NAV_PVT], [ubx.NAV_POSLLH, ubx.NAV_VELNED, ubx.NAV_SOL]]
         return [
             [(ubx.CFG_MSG, m + b"\x01") for m in own] for own in choices[self.generation == 6 :]

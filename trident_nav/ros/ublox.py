@@ -49,6 +49,7 @@ class UbloxNode(DriverNode[Ublox]):
         fix = self._fix
         values: dict[str, object] = {
             "receiver": device.name,
+            "receiver_port": device.port_name,
             "baud": device.baud,
             "bad_checksums": device.framer.bad_checksums,
         }

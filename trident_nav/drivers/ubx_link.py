@@ -1,0 +1,96 @@
+"""A conversation in UBX over a serial device, which never blocks."""
+
+import contextlib
+import math
+import re
+import termios
+from collections.abc import Callable, Generator, Iterator
+from typing import TypeVar
+
+import serial
+
+from trident_nav.drivers import ubx
+from trident_nav.drivers.device import DeviceError
+from trident_nav.drivers.ubx import Frame
+
+T = TypeVar("T")
+Steps = Generator[None, None, T]  # a procedure that yields whenever it must wait
+BAUDS = (9600, 38400, 115200, 57600, 230400, 460800, 19200, 921600)  # the likeliest first
+ANSWER = 1.2  # s: a receiver answers within one, and speaks at least once in one
+_NMEA = re.compile(rb"\$G[A-Z]{4},")
+_NMEA_OVERLAP = 6  # bytes of that pattern that one read may end with
+_ACKS = (ubx.ACK_ACK, ubx.ACK_NAK)
+
+
+class Link:
+    """Call `receive` between the steps of a procedure. Raises OSError or DeviceError."""
+
+    def __init__(self, path: str, baud: int, now: Callable[[], float]) -> None:
+        self._path, self.now, self.framer = path, now, ubx.Framer()
+        self.nmea_t = self.ubx_t = -math.inf  # when each protocol was last heard
+        self._answers: dict[bytes, bytes] = {}
+        self._tail = b""
+        with self._setting_up():
+            self._device = serial.Serial(path, baud, timeout=0, write_timeout=0.5, exclusive=True)
+
+    @contextlib.contextmanager
+    def _setting_up(self) -> Iterator[None]:
+        try:
+            yield
+        except (termios.error, ValueError) as error:  # pyserial lets these through
+            raise DeviceError(f"{self._path} cannot be set up ({error}). Check its cable") from None
+
+    @property
+    def baud(self) -> int:
+        return int(self._device.baudrate)
+
+    @baud.setter
+    def baud(self, baud: int) -> None:
+        with self._setting_up():
+            self._device.baudrate = baud
+
+    def close(self) -> None:
+        self._device.close()
+
+    def receive(self) -> list[Frame]:
+        data = self._device.read(1 << 14)
+        if _NMEA.search(self._tail + data):
+            self.nmea_t = self.now()
+        self._tail = (self._tail + data)[-_NMEA_OVERLAP:]
+        frames = self.framer.feed(data)
+        for message, payload in frames:
+            # An acknowledgement's payload is the class and id that it answers.
+            self._answers[message + payload if message in _ACKS else message] = payload
+            self.ubx_t = self.now()
+        return frames
+
+    def send(self, *frames: Frame) -> None:
+        self._answers.clear()
+        self._device.write(b"".join(ubx.frame(*frame) for frame in frames))
+
+    def wait(self, seconds: float, done: Callable[[], bool] = lambda: False) -> Steps[bool]:
+        deadline = self.now() + seconds
+        while not done() and self.now() < deadline:
+            yield
+        return done()
+
+    def _exchange(self, frame: Frame, answer: bytes, tries: int) -> Steps[bytes | None]:
+        """A refusal names only the class and id, so one frame is in flight at a time."""
+        refusal = ubx.ACK_NAK + frame[0]
+        for _ in range(tries):
+            self.send(frame)
+            if (yield from self.wait(ANSWER, lambda: bool({answer, refusal} & set(self._answers)))):
+                break
+        return self._answers.get(answer)
+
+    def ask(self, message: bytes, tries: int = 1) -> Steps[bytes | None]:
+        """Poll a message, which changes nothing in the receiver. Gives its payload."""
+        payload = yield from self._exchange((message, b""), message, tries)
+        if payload is not None and message == ubx.CFG_PRT:
+            # This poll is acknowledged too, which the next command must not take for its own.
+            yield from self.wait(ANSWER, lambda: ubx.ACK_ACK + message in self._answers)
+        return payload
+
+    def command(self, frame: Frame) -> Steps[bool]:
+        """Whether the receiver accepted it."""
+        return (yield from self._exchange(frame, ubx.ACK_ACK + frame[0], tries=2)) is not None
