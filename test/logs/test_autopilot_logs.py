@@ -1,10 +1,13 @@
-import struct
+import json
 
 import numpy as np
 import pytest
 from pyulog import ULog
+from scipy.spatial.transform import Rotation
 
 from support import shared
+from support.autopilot_logs import dataflash
+from support.command import trident_nav
 from trident_nav.intake.records import FIX, IMU, MAG, VELOCITY
 from trident_nav.logs.log import CUT_SHORT, LogError
 from trident_nav.logs.reader import open_log
@@ -30,7 +33,8 @@ def test_ulog_agrees_with_the_scoring_script(name):
         1.0,
         atol=1e-5,
     )
-    assert (log.settings["gnss.delay"], log.warnings) == (pytest.approx(flight.delay), [])
+    assert log.settings["gnss.delay"] == pytest.approx(flight.delay)
+    assert len(log.warnings) == (name == "octo")  # it has no ellipsoidal height
 
 
 @shared.needs_data
@@ -57,13 +61,13 @@ def test_ulog_with_the_newest_names(tmp_path):
         "vel_d_m_s": "vel_down",
         "s_variance_m_s": "speed_accuracy",
     }
-    from trident_nav.logs.ulog import _gnss
+    from trident_nav.logs import ulog_gnss
 
     data = ulog.get_dataset("vehicle_gps_position").data
     nested = {f"receiver.{names.get(k, k)}": v for k, v in data.items()} | {
         "timestamp": data["timestamp"]
     }
-    np.testing.assert_array_equal(_gnss(nested, []), _gnss(data, []))
+    np.testing.assert_array_equal(*(ulog_gnss.read(t, {}, {}, []).table for t in (nested, data)))
 
 
 @shared.needs_data
@@ -76,31 +80,6 @@ def test_a_cut_log_gives_what_precedes_the_cut(tmp_path, name):
     log = open_log(tmp_path / "cut")
     assert CUT_SHORT in set(log.warnings) - set(whole.warnings)
     assert 0.4 < log.count / whole.count < 0.6
-
-
-def dataflash(messages):
-    """The 4.x layout: instance fields, microseconds, and accuracy in GPA."""
-    packing = {
-        "Q": "Q",
-        "B": "B",
-        "f": "f",
-        "L": "i",
-        "e": "i",
-        "C": "H",
-        "N": "16s",
-        "I": "I",
-        "H": "H",
-    }
-    out = b"\xa3\x95\x80" + struct.pack(
-        "<BB4s16s64s", 128, 89, b"FMT", b"BBnNZ", b"Type,Length,Name,Format,Columns"
-    )
-    for kind, (name, letters, labels, rows) in enumerate(messages, 10):
-        row = struct.Struct("<" + "".join(packing[c] for c in letters))
-        out += b"\xa3\x95\x80" + struct.pack(
-            "<BB4s16s64s", kind, row.size + 3, name.encode(), letters.encode(), labels.encode()
-        )
-        out += b"".join(bytes([0xA3, 0x95, kind]) + row.pack(*values) for values in rows)
-    return out
 
 
 def test_dataflash_4(tmp_path):
@@ -137,3 +116,80 @@ def test_dataflash_4(tmp_path):
     (tmp_path / "log").write_bytes(dataflash([parameters, imu]))
     with pytest.raises(LogError, match=r"no GNSS data\. It holds: FMT, IMU, PARM"):
         open_log(tmp_path / "log")
+
+
+@pytest.fixture
+def small_dataflash(tmp_path):
+    """One fix, 400 m above sea level."""
+
+    def build(parameters, gpa=("B", "VV", 1)):
+        letter, label, value = gpa
+        messages = [
+            (
+                "PARM",
+                "QNf",
+                "TimeUS,Name,Value",
+                [(1, k.encode(), v) for k, v in parameters.items()],
+            ),
+            (
+                "IMU",
+                "Qffffff",
+                "TimeUS,GyrX,GyrY,GyrZ,AccX,AccY,AccZ",
+                [(10**6, 0, 0, 0, 0, 0, -9)],
+            ),
+            ("GPS", "QBLLe", "TimeUS,Status,Lat,Lng,Alt", [(10**6, 3, 474000000, 85000000, 40000)]),
+            ("GPA", "Q" + letter, "TimeUS," + label, [(10**6, value)]),
+        ]
+        (tmp_path / "log").write_bytes(dataflash(messages))
+        return open_log(tmp_path / "log")
+
+    return build
+
+
+@pytest.mark.parametrize(
+    ("gpa", "options", "height", "warned"),
+    [
+        (("f", "Und", -47.0), 0, 447.0, False),
+        (("f", "Und", 0.0), 0, 400.0, True),
+        (("f", "Und", -47.0), 16, 400.0, False),  # Alt is ellipsoidal already
+        (("e", "AEl", 40000), 0, 400.0, True),
+        (("e", "AEl", -(2**31)), 0, 400.0, True),
+    ],
+)
+def test_dataflash_heights(small_dataflash, gpa, options, height, warned):
+    log = small_dataflash({"GPS_DRV_OPTIONS": options}, gpa)
+    assert first(log, FIX)[3] == pytest.approx(height)
+    assert ["above sea level" in text for text in log.warnings] == [True] * warned
+
+
+@pytest.mark.parametrize(
+    ("parameters", "delay"),
+    [
+        ({"EK2_GPS_DELAY": 220}, 0.22),
+        ({"AHRS_EKF_TYPE": 2, "EK2_GPS_DELAY": 180, "EKF_VEL_DELAY": 220}, 0.18),
+        ({"AHRS_EKF_TYPE": 1, "EK2_GPS_DELAY": 180, "EKF_VEL_DELAY": 220}, 0.22),
+        ({"AHRS_EKF_TYPE": 2, "EK2_GPS_DELAY": 180, "GPS_DELAY_MS": 90}, 0.18),
+        ({"AHRS_EKF_TYPE": 2, "GPS_DELAY_MS": 90}, 0.09),
+        ({"AHRS_EKF_TYPE": 3, "EK2_GPS_DELAY": 220, "GPS_DELAY_MS": 0}, 0.15),
+    ],
+)
+def test_dataflash_delay_is_that_of_the_filter_in_use(small_dataflash, parameters, delay):
+    assert small_dataflash(parameters).settings["gnss.delay"] == pytest.approx(delay)
+
+
+def test_trim_is_the_imus_attitude_in_the_vehicle(small_dataflash):
+    log = small_dataflash({"AHRS_TRIM_X": 0.1, "AHRS_TRIM_Y": -0.15, "AHRS_TRIM_Z": 0.05})
+    flip, in_frd = (
+        Rotation.from_rotvec([np.pi, 0, 0]),
+        Rotation.from_euler("xyz", [0.1, -0.15, 0.05]),
+    )
+    ours = Rotation.from_euler("xyz", log.settings["imu.rotation_deg"], degrees=True)
+    assert (ours.inv() * flip * in_frd * flip).magnitude() < 1e-5
+
+
+@shared.needs_data
+def test_the_trimmed_plane_is_aligned_with_its_autopilot(tmp_path):
+    path = shared.DATA / "dataflash/plane_4.6.0_trim.bin"
+    trident_nav("replay", path, "-o", tmp_path, "--no-report")
+    reference = json.loads((tmp_path / "summary.json").read_text())["reference"]
+    assert np.linalg.norm(reference["misalignment_deg"]) < 2.0

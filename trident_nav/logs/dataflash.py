@@ -5,7 +5,7 @@ import io
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +22,16 @@ _VELOCITY_SOURCES = ("XKF1", "NKF1", "EKF1")
 _FIELDS = {
     "IMU": ("GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ"),
     "GPS": ("Status", "Lat", "Lng", "Alt", "Spd", "GCrs", "VZ"),
-    "GPA": ("HAcc", "VAcc", "SAcc", "AEl"),
+    "GPA": ("HAcc", "VAcc", "SAcc", "AEl", "Und"),
     "BARO": ("Press",),
     "MAG": ("MagX", "MagY", "MagZ"),
     "ATT": ("Yaw", "Pitch", "Roll"),
     **dict.fromkeys(_VELOCITY_SOURCES, ("VE", "VN", "VD")),
 }
 _USUAL_DELAY = 0.15  # s; a parameter of 0 leaves it to the receiver's driver
+_RECEIVER_DELAYS = ("GPS1_DELAY_MS", "GPS_DELAY_MS")
+_FILTER_DELAYS = {1: "EKF_VEL_DELAY", 2: "EK2_GPS_DELAY"}  # by AHRS_EKF_TYPE, in firmware 3.x
+_ALT_IS_ELLIPSOIDAL = 0x10  # bit of GPS_DRV_OPTIONS
 
 
 @contextlib.contextmanager
@@ -79,20 +82,36 @@ def _parse(path: Path) -> tuple[dict[str, Array], dict[str, float], list[str], b
     return {name: np.array(table, float) for name, table in rows.items()}, parameters, names, whole
 
 
-def _gnss(gps: Array, accuracy: Array | None, warnings: list[str]) -> Array:
+def _gnss(gps: Array, gpa: Array | None, options: int, warnings: list[str]) -> Array:
     t, status, lat, lon, alt, speed, course, down = gps.T
-    extra = np.full((len(t), 4), np.nan)
-    if accuracy is not None:
-        beside = accuracy[np.minimum(np.searchsorted(accuracy[:, 0], t - 1e-3), len(accuracy) - 1)]
+    extra = np.full((len(t), len(_FIELDS["GPA"])), np.nan)
+    if gpa is not None:
+        beside = gpa[np.minimum(np.searchsorted(gpa[:, 0], t - 1e-3), len(gpa) - 1)]
         extra = np.where(np.abs(beside[:, :1] - t[:, None]) < 0.05, beside[:, 1:], np.nan)
-    known = (np.abs(extra[:, 3]) > 0.0) & (status >= 3)
-    if known.any():
-        alt = alt + np.median((extra[:, 3] - alt)[known])
-    else:
-        warnings.append("the log has no ellipsoidal height, so altitudes are above sea level")
+    sd_h, sd_v, sd_speed, ellipsoid, undulation = extra.T
+    # Before 4.6 the log has Und, whose sign is the opposite of the geodesists'.
+    ellipsoid = np.where(np.isnan(ellipsoid), alt - undulation, ellipsoid)
+    valid = status >= 3
+    height = log.heights(alt, ellipsoid, valid, warnings)
+    if options & _ALT_IS_ELLIPSOIDAL:  # the autopilot has already converted it, where it could
+        height = alt
     east, north = speed * np.sin(np.radians(course)), speed * np.cos(np.radians(course))
-    place = np.where(status >= 3, lat, np.nan), lon, alt
-    return np.column_stack([t, *place, east, north, -down, extra[:, [0, 0, 1, 2, 2, 2]]])
+    place = np.where(valid, lat, np.nan), lon, height
+    return np.column_stack([t, *place, east, north, -down, sd_h, sd_h, sd_v, *[sd_speed] * 3])
+
+
+def _delay(parameters: Mapping[str, float]) -> float:
+    """The one that the autopilot's own filter used. EKF3 has none of its own."""
+    in_use = parameters.get("AHRS_EKF_TYPE")
+    own = [name for kind, name in _FILTER_DELAYS.items() if in_use in (kind, None)]
+    names = (*_RECEIVER_DELAYS, *own) if in_use is None else (*own, *_RECEIVER_DELAYS)
+    return next((1e-3 * parameters[name] for name in names if parameters.get(name)), _USUAL_DELAY)
+
+
+def _trim(parameters: Mapping[str, float]) -> tuple[float, ...]:
+    """Roll, pitch and yaw of the autopilot in base_link, in degrees. IMU and MAG are untrimmed."""
+    frd = [parameters.get(f"AHRS_TRIM_{axis}", 0.0) for axis in "XYZ"]
+    return tuple((np.round(np.degrees(frd) * FRD_TO_FLU, 4) + 0.0).tolist())
 
 
 def read(path: Path, needed: Iterable[str]) -> Log:
@@ -108,15 +127,16 @@ def read(path: Path, needed: Iterable[str]) -> Log:
         if name in found:
             tables[stream] = name, found[name] * factor
     if "GPS" in found:
-        tables[records.FIX] = "GPS", _gnss(found["GPS"], found.get("GPA"), warnings)
+        options = int(parameters.get("GPS_DRV_OPTIONS", 0))
+        tables[records.FIX] = "GPS", _gnss(found["GPS"], found.get("GPA"), options, warnings)
     result = log.from_tables(path, "ArduPilot DataFlash", tables)
     log.require(needed, result.sources, path, names)
 
-    delays = (parameters.get(name) for name in ("GPS1_DELAY_MS", "GPS_DELAY_MS", "EKF_VEL_DELAY"))
     result.settings = {
-        "gnss.delay": next((1e-3 * delay for delay in delays if delay), _USUAL_DELAY),
+        "gnss.delay": _delay(parameters),
         "gnss.antenna": log.offset_setting(parameters, "GPS1_POS_", "GPS_POS1_"),
         "imu.position": log.offset_setting(parameters, "INS_POS1_"),
+        "imu.rotation_deg": _trim(parameters),
     }
     velocity = next((found[name] for name in _VELOCITY_SOURCES if name in found), None)
     if "ATT" in found and velocity is not None:
