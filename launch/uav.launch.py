@@ -1,12 +1,22 @@
-"""Starts navigator_node, fed by our drivers, another stack's, the simulator or a log."""
+"""Starts navigator_node, fed by our drivers, another stack's, the simulator or a log.
+
+`ros2` runs this outside the virtual environment, so it imports nothing of ours.
+"""
 
 import os
+import signal
+import tempfile
+import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import launch.logging
 from ament_index_python.packages import get_package_share_directory
-from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
+from launch.event_handlers import OnProcessIO
+from launch.events.process import ProcessExited
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
@@ -22,6 +32,7 @@ ARGUMENTS = (
     ("sensors", "drivers", "Where the data comes from.", list(PRESETS)),
     ("sim", "false", "Fly the simulator instead.", ["true", "false"]),
     ("bag", "", "Play this log instead: a bag, a ULog or a DataFlash file.", None),
+    ("exit_at_end", "false", "End the launch when the log or simulation ends.", ["true", "false"]),
     ("config", "", "Parameter files that override the preset, separated by commas.", None),
     ("namespace", "", "Namespace of the nodes and their topics.", None),
     ("frame_prefix", "", "Put before each frame but earth, such as uav1/.", None),
@@ -29,9 +40,11 @@ ARGUMENTS = (
     ("ublox", "auto", "Start ublox_node.", SWITCH),
     ("bus", "", "The IMU's bus; /dev/i2c-1 unless a file says otherwise.", None),
     ("port", "", "The receiver's port; /dev/ttyACM0 unless a file says otherwise.", None),
-    ("use_sim_time", "false", "Follow /clock.", ["true", "false"]),
+    ("use_sim_time", "auto", "Follow /clock; auto leaves it to the files.", SWITCH),
     ("rviz", "false", "Start RViz.", ["true", "false"]),
 )
+CANNOT_START = 2  # a node's exit code when it refuses its parameters, or lacks a library
+PATIENCE = "900"  # s that the player waits, as the navigator's first start compiles its filter
 
 
 def _existing(path: str) -> str:
@@ -42,47 +55,99 @@ def _existing(path: str) -> str:
     return path
 
 
-def _nodes(context: LaunchContext) -> list[Node]:
+def _hear_interrupts() -> None:
+    """After `ros2 launch … &` in a script SIGINT is ignored, and launch would never see one."""
+    ignored = signal.getsignal(signal.SIGINT) == signal.SIG_IGN
+    if ignored and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, lambda *_: None)  # launch listens behind any handler
+
+
+def _failure(text: str) -> list[Action]:
+    """Unlike Shutdown, an exception also gives `ros2 launch` a failing exit code."""
+
+    def fail(_: LaunchContext) -> None:
+        raise RuntimeError(f"{text}; the reason is above")
+
+    return [OpaqueFunction(function=fail)]
+
+
+def _node(name: str, given: dict[str, str], files: list[Path], values: dict[str, Any]) -> Node:
+    values = {parameter: value for parameter, value in values.items() if value}
+    if given["use_sim_time"] != "auto":
+        values["use_sim_time"] = given["use_sim_time"] == "true"
+
+    def on_exit(event: ProcessExited, _: LaunchContext) -> list[Action]:
+        # Any other exit leaves the launch running, since it may hold the rest of a flying stack.
+        return _failure(f"{name} cannot start") if event.returncode == CANNOT_START else []
+
+    return Node(
+        package="trident_nav",
+        executable=name,
+        name=name,
+        namespace=given["namespace"],
+        output="screen",
+        parameters=[*files, *([values] if values else [])],
+        on_exit=on_exit,
+    )
+
+
+def _playback(
+    log: str, given: dict[str, str], user_files: list[Path], navigator: Callable[[Path], Node]
+) -> list[Action]:
+    """The player, and the navigator once the player has written the log's own parameters."""
+    folder = tempfile.mkdtemp(prefix="trident_nav-", dir=launch.logging.launch_config.log_dir)
+    log_file = Path(folder, "log.yaml")
+    waiting = [navigator(log_file)]
+
+    def on_output(_: object) -> list[Action]:
+        return [waiting.pop()] if waiting and log_file.exists() else []
+
+    def on_exit(event: ProcessExited, context: LaunchContext) -> list[Action]:
+        if context.is_shutdown or event.returncode < 0:  # a signal ended it
+            return []
+        if event.returncode:
+            return _failure(f"{log} cannot be played")
+        return [Shutdown(reason="the log has ended")] if given["exit_at_end"] == "true" else []
+
+    player = Node(
+        package="trident_nav",
+        executable="trident-nav",
+        namespace=given["namespace"],
+        output="screen",
+        arguments=[
+            *("play", log, "--wait", PATIENCE, "--write-parameters", str(log_file)),
+            *(word for file in user_files for word in ("--config", str(file))),
+            *{"auto": [], "true": ["--clock"], "false": ["--no-clock"]}[given["use_sim_time"]],
+        ],
+        on_exit=on_exit,
+    )
+    return [RegisterEventHandler(OnProcessIO(target_action=player, on_stdout=on_output)), player]
+
+
+def _actions(context: LaunchContext) -> list[Action]:
+    _hear_interrupts()
     given = {name: LaunchConfiguration(name).perform(context) for name, *_ in ARGUMENTS}
     folder = Path(get_package_share_directory("trident_nav"), "config")
     played = _existing(given["bag"]) if given["bag"] else "sim:" if given["sim"] == "true" else ""
     preset = "drivers" if played else given["sensors"]
     files = [folder / "uav.yaml", *([] if preset == "drivers" else [folder / f"{preset}.yaml"])]
-    files += [Path(_existing(path)) for path in given["config"].split(",") if path.strip()]
-    prefix, sim_time = given["frame_prefix"], given["use_sim_time"] == "true"
+    user_files = [Path(_existing(path)) for path in given["config"].split(",") if path.strip()]
+    prefix = given["frame_prefix"]
 
-    def node(executable: str, values: dict[str, Any], **more: Any) -> Node:
-        values = {name: value for name, value in values.items() if value} | {
-            "use_sim_time": sim_time
-        }
-        return Node(
-            package="trident_nav",
-            executable=executable,
-            namespace=given["namespace"],
-            output="screen",
-            parameters=[*files, values],
-            **more,
-        )
+    def navigator(*log_file: Path) -> Node:
+        own = [*files, *log_file, *user_files]
+        return _node("navigator_node", given, own, {"frames.prefix": prefix})
 
-    nodes = [node("navigator_node", {"frames.prefix": prefix}, name="navigator_node")]
+    actions = _playback(played, given, user_files, navigator) if played else [navigator()]
     for driver, device, frame in (("mpu9250", "bus", "imu_link"), ("ublox", "port", "gnss_link")):
         if given[driver] == "true" or (
             given[driver] == "auto" and not played and driver in PRESETS[preset]
         ):
             values = {device: given[device], "frame_id": prefix and prefix + frame}
-            nodes.append(node(f"{driver}_node", values, name=f"{driver}_node"))
-    if played:
-        # The first start of the navigator compiles its filter, so the player must be patient.
-        nodes.append(
-            node(
-                "trident-nav",
-                {},
-                arguments=["play", played, "--wait", "900", *["--clock"] * sim_time],
-            )
-        )
+            actions.append(_node(f"{driver}_node", given, files + user_files, values))
     if given["rviz"] == "true":
         arguments = ["-d", str(folder / "trident_nav.rviz"), "-f", prefix + "map"]
-        nodes.append(
+        actions.append(
             Node(
                 package="rviz2",
                 executable="rviz2",
@@ -90,7 +155,7 @@ def _nodes(context: LaunchContext) -> list[Node]:
                 arguments=arguments,
             )
         )
-    return nodes
+    return actions
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -98,4 +163,4 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument(name, default_value=default, description=text, choices=choices)
         for name, default, text, choices in ARGUMENTS
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
+    return LaunchDescription([*arguments, OpaqueFunction(function=_actions)])

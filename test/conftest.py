@@ -1,12 +1,28 @@
 import os
+import sys
+from pathlib import Path
 
 # Before anything imports rclpy: stay on loopback, in a domain of this worker's own.
 os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
+if os.environ.get("ROS_DISTRO") == "humble":  # it predates the discovery range
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# For `support`. The pytest of Ubuntu 22.04 has no `pythonpath` option.
+sys.path.insert(0, str(Path(__file__).parent))
 
+import pytest
 from hypothesis import settings
 
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def graph():
+    from support.live import Graph
+
+    own = Graph()
+    yield own
+    own.close()

@@ -10,6 +10,7 @@ def main() -> None:
     _interrupts.exit_at_once(0 if "play" in sys.argv[1:2] else None)
     from trident_nav import _install
 
+    _install.waive_script_requirements()
     try:
         from trident_nav import cli
 

@@ -47,6 +47,15 @@ _UBUNTUS = ("22.04", "24.04")  # those with a file in requirements/
 _COVERAGE = "coverage>=7.6.1"  # numba 0.61 and later fail to import beside an older one
 
 
+def waive_script_requirements() -> None:
+    """Call this before an executable imports numba.
+
+    The scripts that colcon writes set `__requires__`. numba 0.55 imports pkg_resources, which then
+    insists on every dependency of ours, and on Ubuntu 22.04 overlooks some that are installed.
+    """
+    vars(sys.modules["__main__"]).pop("__requires__", None)
+
+
 def _ubuntu() -> str | None:
     try:
         system = platform.freedesktop_os_release()

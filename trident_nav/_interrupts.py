@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 
 _SIGNAL_BASE = 128  # shells report a death by signal N as 128 + N
+_PATIENCE = 3  # s for the chores, after which SIGALRM ends the process
 _chores: list[Callable[[], object]] = []
 
 
@@ -25,6 +26,7 @@ def exit_at_once(code: int | None = None) -> None:
 
     def leave(number: int, _: FrameType | None) -> None:
         handle(signal.SIG_IGN)  # a second signal must not cut the chores short
+        signal.alarm(_PATIENCE)  # a chore may need a lock that the interrupted code holds
         for chore in reversed(_chores):
             with contextlib.suppress(Exception):
                 chore()
@@ -45,7 +47,5 @@ def finally_do(chore: Callable[[], object]) -> Iterator[None]:
     try:
         yield
     finally:
-        try:
-            chore()
-        finally:
-            _chores.remove(chore)
+        _chores.remove(chore)
+        chore()

@@ -19,6 +19,10 @@ class ConfigError(Refusal, ValueError):
     """A parameter or parameter file is wrong. The message says which, and what is allowed."""
 
 
+class NoSectionError(ConfigError):
+    """A parameter file is for other nodes."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Parameter:
     """One entry of a schema."""
@@ -128,6 +132,11 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_file(path: Path, node: str) -> dict[str, Any]:
+    """As `read_section`, without the parameters that ROS declares on every node."""
+    return {k: v for k, v in read_section(path, node).items() if not is_ros_own(k)}
+
+
+def read_section(path: Path, node: str) -> dict[str, Any]:
     """The values that a ROS 2 parameter file, or a bare YAML mapping, holds for a node."""
     try:
         data = path.read_bytes()
@@ -150,8 +159,8 @@ def read_file(path: Path, node: str) -> dict[str, Any]:
             sections.setdefault(owner.rstrip(".") if marker else "*", {})[name] = value
     ours = [s for s in sections if s.replace(".", "/").split("/")[-1] in (node, "*", "**")]
     if sections and not ours:
-        raise ConfigError(f"{path} has no section for {node}, only for {', '.join(sections)}")
-    return {k: v for s in ours for k, v in sections[s].items() if not is_ros_own(k)}
+        raise NoSectionError(f"{path} has no section for {node}, only for {', '.join(sections)}")
+    return {k: v for s in ours for k, v in sections[s].items()}
 
 
 def is_ros_own(name: str) -> bool:

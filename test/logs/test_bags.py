@@ -3,7 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
-from support import bags, flights
+from support import bags, flights, shared
 from trident_nav import load_config
 from trident_nav.intake.records import FIX, IMU, VELOCITY
 from trident_nav.logs.log import CUT_SHORT, LogError
@@ -102,3 +102,12 @@ def test_a_bag_without_gnss_lists_what_it_holds(tmp_path):
         LogError, match=r"no GNSS data. It holds: /imu/data_raw \(sensor_msgs/msg/Imu\)"
     ):
         open_log(path)
+
+
+@pytest.mark.parametrize("prefixes", [["/"], ["/ublox_gps_node/"], ["/ublox_gps_node/", "/"]])
+def test_the_ublox_gps_preset_reads_bags_of_either_release(tmp_path, prefixes):
+    names = {FIX: "fix", VELOCITY: "fix_velocity"}
+    topics = {stream: [prefix + name for prefix in prefixes] for stream, name in names.items()}
+    bag = bags.write_ros2(tmp_path / "bag", SOURCE[:500], topics=topics)
+    log = open_log(bag, load_config(shared.ROOT / "config/ublox_gps.yaml"))
+    assert [log.sources[stream] for stream in names] == [own[0] for own in topics.values()]

@@ -54,6 +54,10 @@ UBLOX_GPS = OWN_IMU | {
         lambda t, f: cdr.velocity(t - 0.12, "gps", f[:3], [0.01] * 3),
     ),
 }
+UBLOX_GPS_2_3_0 = {
+    stream: (topic.removeprefix("ublox_gps_node/"), *rest)
+    for stream, (topic, *rest) in UBLOX_GPS.items()
+}
 NMEA = OWN_IMU | {
     records.FIX: (
         "fix",
@@ -73,7 +77,12 @@ def assert_tracks(flight, message):
 
 @pytest.mark.parametrize(
     ("preset", "shapes"),
-    [("mavros", MAVROS), ("ublox_gps", UBLOX_GPS), ("nmea_navsat_driver", NMEA)],
+    [
+        ("mavros", MAVROS),
+        ("ublox_gps", UBLOX_GPS),
+        ("ublox_gps", UBLOX_GPS_2_3_0),
+        ("nmea_navsat_driver", NMEA),
+    ],
 )
 def test_presets(graph, preset, shapes):
     node, status = graph.start("navigator_node", "uav.yaml", f"{preset}.yaml"), graph.diagnostics()

@@ -33,6 +33,23 @@ def ulog(topics, parameters):
     return out + data
 
 
+def flight_as_ulog(flight, parameters):
+    """The IMU and the receiver of a simulated flight."""
+    imu, gnss, frd = flight.imu, flight.gnss, np.array([1.0, -1.0, -1.0])
+    imu_t, gnss_t = (
+        (1e6 * (table[:, 0] - imu[0, 0] + 1.0)).astype(np.int64) for table in (imu, gnss)
+    )
+    combined = {
+        "timestamp": imu_t,
+        "gyro_rad": imu[:, 1:4] * frd,
+        "accelerometer_m_s2": imu[:, 4:] * frd,
+    }
+    names = ("latitude_deg", "longitude_deg", "altitude_ellipsoid_m", "vel_e_m_s", "vel_n_m_s")
+    fixes = {"timestamp": gnss_t, **dict(zip(names, gnss[:, 1:6].T, strict=True))}
+    fixes |= {"vel_d_m_s": -gnss[:, 6], "fix_type": np.full(len(gnss), 3, np.uint8)}
+    return ulog([("sensor_combined", 0, combined), ("vehicle_gps_position", 0, fixes)], parameters)
+
+
 def dataflash(messages):
     """`messages` has (name, format letters, labels, rows)."""
     out = b"\xa3\x95\x80" + struct.pack(

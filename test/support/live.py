@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ from support.shared import ROOT
 rclpy = pytest.importorskip("rclpy")
 
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from rclpy.parameter import parameter_value_to_python  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy  # noqa: E402
 
 from trident_nav.intake import records  # noqa: E402
@@ -28,11 +30,19 @@ PATIENCE = 120.0  # s; a node may have to compile first
 
 
 class Process:
-    def __init__(self, command):
+    def __init__(self, command, ignoring=False):
+        """It leads a group of its own. With `ignoring`, SIGINT is as after `&` in a script."""
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT / "test"), *sys.path])}
+        environment = dict(os.environ)
+        if command[0] == sys.executable:
+            environment["PYTHONPATH"] = os.pathsep.join([str(ROOT / "test"), *sys.path])
         self.process = subprocess.Popen(
-            command, stdout=self._log, stderr=subprocess.STDOUT, env=environment
+            ["env", f"--{'ignore' if ignoring else 'default'}-signal=INT", *command],
+            stdin=subprocess.DEVNULL,
+            stdout=self._log,
+            stderr=subprocess.STDOUT,
+            env=environment,
+            start_new_session=True,
         )
 
     @property
@@ -60,8 +70,8 @@ class Graph:
         self.executor.add_node(self.node)
         self.processes, self.subscriptions = [], []
 
-    def run(self, *command):
-        self.processes.append(Process(list(map(str, command))))
+    def run(self, *command, ignoring=False):
+        self.processes.append(Process(list(map(str, command)), ignoring))
         return self.processes[-1]
 
     def start(self, executable, *files, namespace="/", prelude="pass", **parameters):
@@ -90,6 +100,15 @@ class Graph:
             50,
         )
         return latest
+
+    def parameters(self, node, *names):
+        kind = types.message_class("rcl_interfaces/srv/GetParameters")
+        client = self.node.create_client(kind, f"{node}/get_parameters")
+        self.until(client.service_is_ready)
+        self.pause(0.5)  # for the way back to be matched too
+        answer = client.call_async(kind.Request(names=names))
+        self.until(answer.done)
+        return [parameter_value_to_python(value) for value in answer.result().values]
 
     def publisher(self, topic, kind, qos=400):
         return self.node.create_publisher(types.message_class(kind), topic, qos)
@@ -137,6 +156,11 @@ class Graph:
         self.executor.shutdown()
         self.node.destroy_node()
         rclpy.shutdown(context=self.context)
+
+
+def our_frames(said):
+    """Traceback lines in our modules. Python's own start-up may still be interrupted."""
+    return re.findall(r'File ".*/(?:trident_nav/.*|uav\.launch)\.py", line', said)
 
 
 def stamp(message):

@@ -19,6 +19,14 @@ from trident_nav.logs.reader import open_log
 
 PATH = click.Path(path_type=Path)
 _MARK = "# written by trident-nav"
+config_option = click.option(
+    "--config",
+    "files",
+    multiple=True,
+    type=PATH,
+    metavar="YAML",
+    help="The node's parameter file. Later ones win.",
+)
 
 
 def log_options(function: Callable[..., None]) -> Callable[..., None]:
@@ -27,14 +35,7 @@ def log_options(function: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--set", "settings", multiple=True, metavar="NAME=VALUE", help="Set one parameter."
         ),
-        click.option(
-            "--config",
-            "files",
-            multiple=True,
-            type=PATH,
-            metavar="YAML",
-            help="The node's parameter file. Later ones win.",
-        ),
+        config_option,
         click.argument("path", metavar="LOG", type=PATH),
     ):
         function = option(function)
@@ -61,12 +62,14 @@ def load(
     log = open_log(
         path, load_config(*files, values=values), _ask if sys.stdin.isatty() else None, needed
     )
-    base = Config()
+    base, accepted = Config(), {}
     for name, stated in log.settings.items():
         try:
-            base = base if stated is None else load_config(values={name: stated}, base=base)
+            if stated is not None:
+                base, accepted[name] = load_config(values={name: stated}, base=base), stated
         except ConfigError as error:
             log.warnings.append(f"the log's own setting is ignored: {error}")
+    log.settings = accepted
     return log, load_config(*files, values=values, base=base)
 
 

@@ -1,19 +1,53 @@
 """trident-nav play"""
 
-import contextlib
-import signal
 import time
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import click
 
+from trident_nav import _schema
 from trident_nav.cli import _common
+from trident_nav.config import load_config
 from trident_nav.intake import records
+from trident_nav.intake.records import Record
+from trident_nav.logs.log import Log
+
+_SIMULATED = "sim:"
+_FLUSH = 0.2  # s for the last messages to leave
+
+
+def _sections(files: Iterable[Path]) -> list[tuple[Path, dict[str, Any]]]:
+    """What each file says to the navigator. A launch hands over the drivers' files as well."""
+    found = []
+    for file in files:
+        try:
+            found.append((file, _schema.read_section(file, "navigator_node")))
+        except _schema.NoSectionError as error:
+            click.echo(f"Note: {error}", err=True)
+    return found
+
+
+def _simulated() -> Log:
+    from trident_nav.sim.flight import EPOCH, simulate
+    from trident_nav.sim.motion import Plan
+
+    flight = simulate(Plan(duration=300.0))
+
+    def read() -> Iterator[Record]:
+        shift = time.time() - EPOCH
+        for stream, arrival, stamp, fields in flight.records():
+            yield stream, arrival + shift, stamp + shift, fields
+
+    sources = dict.fromkeys(records.SENSORS, "the simulator")
+    return Log(Path(_SIMULATED), "simulation", read, 0, sources)
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("path", metavar="LOG")
 @click.argument("ros_arguments", nargs=-1, type=click.UNPROCESSED, metavar="[--ros-args ...]")
+@_common.config_option
 @click.option(
     "--set",
     "settings",
@@ -27,51 +61,63 @@ from trident_nav.intake import records
     type=click.FloatRange(0.01, 100.0),
     help="Speed, as a multiple of real time.",
 )
-@click.option("--clock", is_flag=True, help="Publish /clock, for use_sim_time.")
+@click.option(
+    "--clock/--no-clock",
+    default=None,
+    help="Publish /clock. By default, only if --config sets use_sim_time.",
+)
 @click.option("--wait", default=5.0, show_default=True, help="Seconds to wait for a subscriber.")
+@click.option(
+    "--write-parameters",
+    "parameter_file",
+    type=_common.PATH,
+    metavar="YAML",
+    help="First write the log's delay, lever arms and mounting here, for the navigator.",
+)
 def command(
     path: str,
     ros_arguments: tuple[str, ...],
+    files: tuple[Path, ...],
     settings: tuple[str, ...],
     rate: float,
-    clock: bool,
+    clock: bool | None,
     wait: float,
+    parameter_file: Path | None,
 ) -> None:
-    """Publish a log's sensors in real time, on the navigator's default topics.
+    """Publish a log's sensors in real time, on the navigator's topics.
 
+    Those are the default ones, or the ones in --config, which also choose among a bag's.
     LOG may be `sim:` for a simulated flight of five minutes, stamped from now.
     """
-    from trident_nav.ros import player
+    from trident_nav.ros import inputs, player
 
     if ros_arguments[:1] not in ((), ("--ros-args",)):
         raise click.UsageError(f"No such option or argument: {ros_arguments[0]}")
-    if path == "sim:":
-        from trident_nav.sim.flight import EPOCH, simulate
-        from trident_nav.sim.motion import Plan
-
-        flight, streams = simulate(Plan(duration=300.0)), list(records.SENSORS)
-        source, count = flight.records(), 0
+    sections = _sections(files)
+    own_files = [file for file, _ in sections]
+    config = load_config(*own_files)
+    if clock is None:
+        stated = [values["use_sim_time"] for _, values in sections if "use_sim_time" in values]
+        clock = stated[-1:] == [True]
+    if path == _SIMULATED:
+        log = _simulated()
     else:
-        log, _ = _common.load(Path(path), (), settings, [records.IMU])
-        source, count, streams = log.read(), log.count, list(log.sources)
-        for text in log.warnings:
-            click.echo(f"Warning: {text}", err=True)
-        if "gnss.delay" in log.settings:
-            click.echo(f"This log's gnss.delay is {log.settings['gnss.delay']:.3f}")
-    with (
-        contextlib.suppress(KeyboardInterrupt),
-        player.session("trident_nav_play", ros_arguments[1:]) as node,
-    ):
-        try:
-            publisher = player.Player(node, streams, clock=clock)
-            if not publisher.wait_for_listener(wait):
-                click.echo(
-                    "Nothing subscribes to the IMU topic yet; playing all the same", err=True
-                )
-            if path == "sim:":
-                shift = time.time() - EPOCH
-                source = ((s, arrival + shift, stamp + shift, f) for s, arrival, stamp, f in source)
-            publisher.play(_common.progress(source, count), rate)
-            time.sleep(0.2)  # for the last messages to leave
-        finally:
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
+        log, _ = _common.load(Path(path), own_files, settings, [records.IMU])
+    for text in log.warnings:
+        click.echo(f"Warning: {text}", err=True)
+    for name, value in log.settings.items():
+        click.echo(f"This log's {name} is {f'{value:.3f}' if isinstance(value, float) else value}")
+
+    with player.session(inputs.PLAYER, ros_arguments[1:]) as node:
+        publisher = player.Player(node, list(log.sources), config, clock=clock)
+        if parameter_file:
+            topics = {
+                records.TOPIC_PARAMETERS[stream]: ", ".join(records.topic_names(config, stream))
+                for stream in log.sources
+            }
+            _common.write_parameters(parameter_file, "play", log.path, topics | log.settings)
+        if not publisher.wait_for_listener(wait):
+            click.echo("Nothing subscribes to the IMU topic yet; playing all the same", err=True)
+        publisher.play(_common.progress(log.read(), log.count), rate)
+        time.sleep(_FLUSH)
+    click.echo("The log has ended")

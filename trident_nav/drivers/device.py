@@ -2,6 +2,9 @@
 
 import contextlib
 import errno
+import grp
+import os
+import stat
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -27,6 +30,19 @@ def closed_on_error(device: Device) -> Iterator[None]:
         raise
 
 
+def _access(path: str) -> str:
+    """Boards differ in the group that owns a device, so the file is asked where it can be."""
+    try:
+        status = os.stat(path)
+        group = grp.getgrgid(status.st_gid).gr_name
+    except (OSError, KeyError):
+        group = next((group for word, group in _GROUPS.items() if word in path), "dialout")
+    else:
+        if group == "root" or not status.st_mode & stat.S_IWGRP:
+            return "No group may use it, so give it one with a udev rule (docs/hardware.md)"
+    return f"Run `sudo usermod -aG {group} $USER` and log in again"
+
+
 def explain(error: OSError, path: str, parameter: str) -> str:
     if error.errno == errno.ENOENT:
         action = (
@@ -36,10 +52,7 @@ def explain(error: OSError, path: str, parameter: str) -> str:
         )
         return f"{path} does not exist. {action}, or set the parameter `{parameter}`"
     if error.errno in (errno.EACCES, errno.EPERM):
-        group = next((group for word, group in _GROUPS.items() if word in path), "dialout")
-        return (
-            f"no permission to open {path}. Run `sudo usermod -aG {group} $USER` and log in again"
-        )
+        return f"no permission to open {path}. {_access(path)}"
     if error.errno in (errno.EBUSY, errno.EAGAIN):
         return (
             f"{path} is in use. Stop the program (gpsd, ModemManager) or kernel driver that "

@@ -69,15 +69,12 @@ class Ublox:
     def _version(self, *, silent: bool) -> Steps[bytes | None]:
         """MON-VER at the present baud rate. Our port's UBX output may have to be switched on."""
         link, start = self._link, self._now()
-        if version := (yield from link.ask(ubx.MON_VER)):
-            return version
-        if max(link.nmea_t, link.ubx_t) <= start:
-            return (yield from ubx_ports.unmute_uart2(link)) if silent else None
-        # The baud rate is right. At 9600, an answer can wait for over a second behind NMEA.
-        version = yield from link.ask(ubx.MON_VER)
+        version = yield from link.version()
         if version or link.ubx_t > start:
             return version
-        return (yield from ubx_ports.unmute(link))
+        if link.nmea_t > start:
+            return (yield from ubx_ports.unmute(link))
+        return (yield from ubx_ports.unmute_uart2(link)) if silent else None
 
     def _search(self) -> Steps[None]:
         config, link, began = self._config, self._link, self._now()

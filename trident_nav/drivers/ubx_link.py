@@ -7,8 +7,7 @@ import termios
 from collections.abc import Callable, Generator, Iterator
 from typing import TypeVar
 
-import serial
-
+from trident_nav import _install
 from trident_nav.drivers import ubx
 from trident_nav.drivers.device import DeviceError
 from trident_nav.drivers.ubx import Frame
@@ -30,6 +29,10 @@ class Link:
         self.nmea_t = self.ubx_t = -math.inf  # when each protocol was last heard
         self._answers: dict[bytes, bytes] = {}
         self._tail = b""
+        try:
+            import serial
+        except ImportError as error:
+            raise DeviceError(_install.explain_import("serial", error)) from None
         with self._setting_up():
             self._device = serial.Serial(path, baud, timeout=0, write_timeout=0.5, exclusive=True)
 
@@ -90,6 +93,15 @@ class Link:
             # This poll is acknowledged too, which the next command must not take for its own.
             yield from self.wait(ANSWER, lambda: ubx.ACK_ACK + message in self._answers)
         return payload
+
+    def version(self) -> Steps[bytes | None]:
+        """MON-VER, if a receiver answers at the present baud rate."""
+        start = self.now()
+        version = yield from self.ask(ubx.MON_VER)
+        if version is None and max(self.nmea_t, self.ubx_t) > start:
+            # The rate is right. At 9600 baud, an answer can wait for over a second behind NMEA.
+            version = yield from self.ask(ubx.MON_VER)
+        return version
 
     def command(self, frame: Frame) -> Steps[bool]:
         """Whether the receiver accepted it."""

@@ -4,6 +4,7 @@ These functions take any object with the ROS field names, from rclpy or from a b
 """
 
 import math
+import operator
 import re
 import struct
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from trident_nav._jit import Array
+from trident_nav.config import Config
 
 # Fields by stream:
 IMU = "imu"  # rate xyz, specific force xyz, frame
@@ -49,6 +51,12 @@ UNKNOWN = (math.nan,) * 3
 _LITTLE_ENDIAN = 0x0100
 _CDR_HEADER = struct.Struct("<H2xiII")
 _IMU_BODY = struct.Struct("<104x4d64x4d")  # each vector, and the first entry of its covariance
+
+
+def topic_names(config: Config, stream: str) -> list[str]:
+    """A topic parameter may list alternatives, the best first."""
+    given: str = operator.attrgetter(TOPIC_PARAMETERS[stream])(config)
+    return [name.strip() for name in given.split(",")]
 
 
 def _xyz(vector: Any) -> tuple[float, float, float]:

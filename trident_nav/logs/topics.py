@@ -1,6 +1,6 @@
 """Picks a bag's topic for each stream: by type, and by name where several share a type."""
 
-import operator
+import itertools
 import re
 from collections.abc import Callable, Mapping
 
@@ -21,20 +21,26 @@ def _named(topics: list[str], pattern: str) -> list[str]:
     return [topic for topic in topics if re.search(f"(^|/){pattern}$", topic)]
 
 
+def _matching(topics: list[str], names: list[str]) -> list[str]:
+    """Of the first name that is there in full, or failing that, in some namespace."""
+    exact = ([topic for topic in topics if topic.lstrip("/") == name] for name in names)
+    nested = (_named(topics, re.escape(name)) for name in names)
+    return next(filter(None, itertools.chain(exact, nested)), [])
+
+
 def choose(
     types: Mapping[str, str], config: Config, ask: Ask | None, warnings: list[str]
 ) -> dict[str, str]:
     """The topic of each stream that the bag has. `types` gives each topic's type."""
     chosen: dict[str, str] = {}
     for stream, parameter in records.TOPIC_PARAMETERS.items():
-        wanted, default = (operator.attrgetter(parameter)(c) for c in (config, Config()))
+        wanted, [default] = (records.topic_names(c, stream) for c in (config, Config()))
         typed = sorted(topic for topic, kind in types.items() if kind in records.TYPES[stream])
-        exact = [topic for topic in typed if topic.lstrip("/") == wanted.lstrip("/")]
-        found = exact or _named(typed, re.escape(wanted.lstrip("/")))
+        found = _matching(typed, [name.lstrip("/") for name in wanted])
         needed = stream in (records.IMU, records.FIX)
-        if wanted != default and not found:
+        if wanted != [default] and not found:
             text = (
-                f"{parameter} is {wanted}, but the bag has no such topic of type "
+                f"{parameter} is {' or '.join(wanted)}, but the bag has no such topic of type "
                 f"{records.TYPES[stream][0]}. Of that type it has: {', '.join(typed) or 'none'}"
             )
             if needed:

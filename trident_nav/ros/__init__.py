@@ -11,6 +11,7 @@ def _run(module: str, name: str) -> None:
     _interrupts.exit_at_once(0)  # until the node spins there is nothing to tidy
     from trident_nav import _errors, _install
 
+    _install.waive_script_requirements()
     # The matrices are tiny, so BLAS threads would only cost memory and wake-ups.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

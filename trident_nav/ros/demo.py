@@ -1,21 +1,33 @@
 """Streams records through a real navigator_node process, and collects its Odometry."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
 from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from nav_msgs.msg import Odometry
 
+from trident_nav import _interrupts
 from trident_nav._jit import Array
+from trident_nav.config import Config
 from trident_nav.intake import records
 from trident_nav.intake.records import Record
 from trident_nav.ros import inputs, player
 
 _START_PATIENCE = 600.0  # s: the first start compiles
+_DOMAINS = range(50, 100)
+_NAMESPACE = "/trident_nav_trial"
+_WIDTH = 47  # of a row
+_CPU_TICKS = slice(11, 13)  # utime and stime, among the fields of /proc/PID/stat after the name
+
+
+class Trial(NamedTuple):
+    rows: Array  # of odometry/ecef: stamp, position, quaternion, body velocity, pose covariance
+    cpu_share: float  # of one core, that the node took while the data came
 
 
 def _row(message: Odometry) -> list[float]:
@@ -38,49 +50,70 @@ def _row(message: Odometry) -> list[float]:
     ]
 
 
-def stream(
-    source: Iterable[Record], streams: list[str], rate: float, parameters: Iterable[str]
-) -> Array:
-    """Rows of odometry/ecef: stamp, position, quaternion, body velocity and pose covariance."""
-    # Made-up data must never reach a network, or a real vehicle on it.
-    os.environ.pop("ROS_STATIC_PEERS", None)
+def _isolate() -> list[str]:
+    """Made-up data must never reach a network, or a real stack on this computer.
+
+    Gives the ROS arguments that keep a node to topics of its own, even in a shared domain.
+    """
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        os.environ.pop(name, None)
+    free = [domain for domain in map(str, _DOMAINS) if domain != os.environ.get("ROS_DOMAIN_ID")]
     os.environ |= {
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-        "ROS_DOMAIN_ID": str(50 + os.getpid() % 50),
+        "ROS_DOMAIN_ID": free[os.getpid() % len(free)],
     }
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    command = [
-        sys.executable,
-        "-c",
-        "from trident_nav.ros import navigator_node; navigator_node()",
-        "--ros-args",
-    ]
-    child = subprocess.Popen(command + [word for setting in parameters for word in ("-p", setting)])
+    shared = (f"/{name}:={_NAMESPACE}/{name}" for name in ("tf", "tf_static", "diagnostics"))
+    return [word for rule in (f"__ns:={_NAMESPACE}", *shared) for word in ("-r", rule)]
+
+
+def _cpu_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return sum(map(int, fields[_CPU_TICKS])) / os.sysconf("SC_CLK_TCK")
+
+
+def stream(
+    source: Iterable[Record],
+    streams: list[str],
+    rate: float,
+    parameters: Iterable[str],
+    log_level: str = "info",
+) -> Trial:
+    """It has no rows if the node never subscribes."""
+    apart = _isolate()
+    script = "from trident_nav.ros import navigator_node; navigator_node()"
+    settings = [word for setting in parameters for word in ("-p", setting)]
+    child = subprocess.Popen(
+        [sys.executable, "-c", script, "--ros-args", "--log-level", log_level, *apart, *settings]
+    )
     rows: list[list[float]] = []
-    try:
-        with player.session("demo") as node:
-            listener = node.create_subscription(
-                Odometry,
-                "odometry/ecef",
-                lambda _: None,
-                inputs.SENSOR_QOS,
-                callback_group=inputs.Unwatched(),
-            )
+    with (
+        child,  # waits for it at the end
+        _interrupts.finally_do(child.terminate),
+        player.session("demo", apart) as node,
+    ):
+        listener = node.create_subscription(
+            Odometry,
+            "odometry/ecef",
+            lambda _: None,
+            inputs.SENSOR_QOS,
+            callback_group=inputs.Unwatched(),
+        )
 
-            def idle(seconds: float) -> None:
-                end = time.monotonic() + seconds
-                rows.extend(map(_row, inputs.take_all(listener)))
-                time.sleep(max(0.0, end - time.monotonic()))
+        def idle(seconds: float) -> None:
+            end = time.monotonic() + seconds
+            rows.extend(map(_row, inputs.take_all(listener)))
+            time.sleep(max(0.0, end - time.monotonic()))
 
-            source_node, deadline = player.Player(node, streams), time.monotonic() + _START_PATIENCE
-            while not source_node.wait_for_listener(1.0):
-                if child.poll() is not None or time.monotonic() > deadline:
-                    return np.empty((0, 47))
-            source_node.play(source, rate, idle)
-            for _ in range(10):
-                idle(0.05)
-    finally:
-        child.send_signal(signal.SIGINT)
-        child.wait()
-    return np.array(rows).reshape(-1, 47)
+        sender = player.Player(node, streams, Config())
+        deadline = time.monotonic() + _START_PATIENCE
+        while not sender.wait_for_listener(1.0):
+            if child.poll() is not None or time.monotonic() > deadline:
+                return Trial(np.empty((0, _WIDTH)), 0.0)
+        start, used = time.monotonic(), _cpu_seconds(child.pid)
+        sender.play(source, rate, idle)
+        share = (_cpu_seconds(child.pid) - used) / (time.monotonic() - start)
+        for _ in range(10):
+            idle(0.05)
+    return Trial(np.array(rows).reshape(-1, _WIDTH), share)

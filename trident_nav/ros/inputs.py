@@ -1,12 +1,12 @@
 """The navigator's subscriptions, and why one of them is silent."""
 
-import operator
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
 from rclpy.serialization import deserialize_message
 
@@ -20,6 +20,9 @@ from trident_nav.ros.types import message_class
 DEPTH = 400  # two seconds of a 200 Hz IMU, and the most that Fast DDS keeps by default
 # Best effort hears reliable publishers too; the reverse does not hold.
 SENSOR_QOS = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+PLAYER = "trident_nav_play"
+_PLAYERS = {PLAYER, "rosbag2_player"}
+_NAMELESS = "_NODE_NAME_UNKNOWN_"  # a publisher whose node is not yet, or no longer, known
 
 
 class Unwatched(ReentrantCallbackGroup):  # type: ignore[misc]
@@ -39,6 +42,18 @@ def take_all(subscription: Any) -> Iterator[Any]:
         yield taken[0]
 
 
+def resolve(node: Node, config: Config, stream: str) -> dict[str, str]:
+    """Each name that the stream's parameter lists, with its full topic. Raises ConfigError."""
+    topics = {}
+    for name in records.topic_names(config, stream):
+        try:
+            topics[name] = node.resolve_topic_name(name)
+        except (InvalidTopicNameException, RuntimeError, ValueError):
+            parameter = records.TOPIC_PARAMETERS[stream]
+            raise ConfigError(f"{parameter} must be a ROS topic name, not {name!r}") from None
+    return topics
+
+
 class Input:
     """One sensor topic. With `on_message` it wakes the node; without, it waits to be polled."""
 
@@ -51,38 +66,46 @@ class Input:
     ) -> None:
         self._node, self.stream, self._on_message = node, stream, on_message
         self._parameter = records.TOPIC_PARAMETERS[stream]
-        self._name = operator.attrgetter(self._parameter)(config)
-        self._kind, self._subscription = "", None
+        self._topics, self._kinds = resolve(node, config, stream), records.TYPES[stream]
+        self._name, self._kind, self._subscription = next(iter(self._topics)), "", None
         self._group = None if on_message else Unwatched()
         self.count, self.heard = 0, time.monotonic()
-        try:
-            self.topic: str = node.resolve_topic_name(self._name)
-        except (InvalidTopicNameException, RuntimeError, ValueError):
-            raise ConfigError(
-                f"{self._parameter} must be a ROS topic name, not {self._name!r}"
-            ) from None
-        if len(records.TYPES[stream]) == 1:
-            self._subscribe(records.TYPES[stream][0])
+        self.has_choice = len(self._topics) * len(self._kinds) > 1
+        self.from_log = False  # whether its latest publisher was playing a recording
+        if len(self._kinds) == 1:
+            self._subscribe(self._name, self._kinds[0])
 
-    def _subscribe(self, kind: str) -> None:
+    @property
+    def topic(self) -> str:
+        return self._topics[self._name]
+
+    def _subscribe(self, name: str, kind: str) -> None:
         if self._subscription:
             self._node.destroy_subscription(self._subscription)
-        self._kind, self._class = kind, message_class(kind)
+        self._name, self._kind, self._class = name, kind, message_class(kind)
         self._subscription = self._node.create_subscription(
             self._class,
-            self._name,
+            name,
             lambda data: self._on_message and self._on_message(self, data),
             SENSOR_QOS,
             callback_group=self._group,
             raw=True,
         )
 
-    def follow_type(self) -> None:
-        """A process can give a topic only one type, so take the one that is being published."""
-        offered = {info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)}
-        usable = [kind for kind in records.TYPES[self.stream] if kind in offered]
-        if usable and self._kind not in usable:
-            self._subscribe(usable[-1])
+    def follow(self) -> None:
+        """Take the first of its topics that is being published, and in the type that is offered.
+
+        A process can give a topic only one type, so it cannot simply subscribe to them all.
+        """
+        for name, topic in self._topics.items():
+            publishers = self._node.get_publishers_info_by_topic(topic)
+            offered = {info.topic_type for info in publishers}
+            if usable := [kind for kind in self._kinds if kind in offered]:
+                if name != self._name or self._kind not in usable:
+                    self._subscribe(name, usable[-1])
+                if nodes := {info.node_name for info in publishers} - {_NAMELESS}:
+                    self.from_log = nodes <= _PLAYERS
+                return
 
     def waiting(self) -> Iterator[bytes]:
         return take_all(self._subscription)
@@ -99,10 +122,10 @@ class Input:
         return bool(self._node.count_publishers(self.topic))
 
     def why_silent(self) -> str:
-        kinds, publishers = (
-            records.TYPES[self.stream],
-            self._node.get_publishers_info_by_topic(self.topic),
-        )
+        kinds = self._kinds
+        offers = {t: self._node.get_publishers_info_by_topic(t) for t in self._topics.values()}
+        topic = self.topic if offers[self.topic] else max(offers, key=lambda t: len(offers[t]))
+        publishers = offers[topic]
         if not publishers:
             others = [
                 name
@@ -112,17 +135,16 @@ class Input:
                 and not records.NO_SENSOR.search(name)
             ]
             hint = f", or set {self._parameter} to one of {', '.join(others)}" if others else ""
-            return f"no publisher on {self.topic}. Start its driver{hint}"
+            return f"no publisher on {' or '.join(offers)}. Start its driver{hint}"
         fitting = [info for info in publishers if info.topic_type in kinds]
         if not fitting:
             return (
-                f"{self.topic} has the wrong type: {publishers[0].topic_type}, not "
-                f"{' or '.join(kinds)}"
+                f"{topic} has the wrong type: {publishers[0].topic_type}, not {' or '.join(kinds)}"
             )
         verdict, reason = qos_check_compatible(fitting[0].qos_profile, SENSOR_QOS)
         if verdict == QoSCompatibility.ERROR:
-            return f"{self.topic} has incompatible QoS: {reason}"
+            return f"{topic} has incompatible QoS: {reason}"
         return (
-            f"{fitting[0].node_name} offers {self.topic} with a fitting type and QoS, but sends "
+            f"{fitting[0].node_name} offers {topic} with a fitting type and QoS, but sends "
             "nothing. Check that node, and its device or stream rate"
         )

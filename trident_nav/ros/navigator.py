@@ -2,6 +2,7 @@
 
 import gc
 import time
+from collections.abc import Mapping
 from typing import Any
 
 from nav_msgs.msg import Odometry
@@ -16,7 +17,7 @@ from trident_nav.intake.pipeline import Pipeline
 from trident_nav.outputs.navigation import MapFrame, Messages, Pace
 from trident_nav.ros import inputs, status
 from trident_nav.ros.inputs import Input
-from trident_nav.ros.runtime import LATCHED, BaseNode
+from trident_nav.ros.runtime import LATCHED, BaseNode, Status
 from trident_nav.ros.transforms import Transforms
 from trident_nav.samples import Mode
 
@@ -48,7 +49,7 @@ class NavigatorNode(BaseNode):
         self._frame: MapFrame | None = None
         self._mode: Mode | None = None
         self._silences: dict[str, tuple[str, float]] = {}
-        self._discovered = time.monotonic()
+        self._discovered, self._log_ended = time.monotonic(), False
 
         self._outputs = [
             (self.create_publisher(kind, name, 100), build) for name, kind, build in _OUTPUTS
@@ -64,7 +65,9 @@ class NavigatorNode(BaseNode):
         ]
         streams = (records.FIX, records.VELOCITY)[: 1 + config.gnss.use_velocity]
         self._gnss = [Input(self, config, stream, self._on_gnss) for stream in streams]
-        self._monitor = status.Monitor(self._pipeline, self._polled + self._gnss)
+        self._inputs = self._polled + self._gnss
+        self._choosy = [source for source in self._inputs if source.has_choice]
+        self._monitor = status.Monitor(self._pipeline, self._inputs)
         self._announce(Mode.WAITING)
         self._publish_datum(self.ros_time())
         self.every(1.0 / config.rate.propagate, self._on_timer)
@@ -94,9 +97,9 @@ class NavigatorNode(BaseNode):
         self._pipeline.flush()
         if (now := time.monotonic()) - self._discovered > _DISCOVERY_PERIOD:
             self._discovered = now
-            for source in self._gnss[1:]:
-                if not source.count or now - source.heard > 2.0:
-                    source.follow_type()
+            for source in self._choosy:
+                if not source.count or now - source.heard > status.SILENT:
+                    source.follow()
 
     def _on_gnss(self, source: Input, data: bytes) -> None:
         self._drain()
@@ -143,6 +146,8 @@ class NavigatorNode(BaseNode):
             self.say(level if mode > Mode.NAVIGATING else "info", text)
 
     def _review(self) -> None:
+        for source in self._inputs:
+            source.follow()
         self._pipeline.health.review()
         self._transforms.check_for_rivals()
         for notice in self._pipeline.journal.take():
@@ -152,6 +157,14 @@ class NavigatorNode(BaseNode):
         if stalled:  # output has stopped with the IMU, and the latched mode must not say otherwise
             self._announce(Mode.WAITING)
         statuses = self._monitor.statuses(None if stalled else self._pipeline.engine.estimate())
+        self._tell_silences(statuses, now)
+        self.diagnose(statuses)
+
+    def _tell_silences(self, statuses: Mapping[str, Status], now: float) -> None:
+        was_over, self._log_ended = self._log_ended, self._monitor.log_ended
+        if self._log_ended and not was_over:
+            self._silences.clear()
+            self.say("info", status.LOG_ENDED)
         for stream in records.SENSORS:
             level, text, _ = statuses.get(stream, ("info", "", {}))
             said, when = self._silences.get(stream, ("", now))
@@ -161,4 +174,3 @@ class NavigatorNode(BaseNode):
             elif level == "info" and said:
                 del self._silences[stream]
                 self.say("info", f"{stream} is heard")
-        self.diagnose(statuses)

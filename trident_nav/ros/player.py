@@ -11,10 +11,12 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 
+from trident_nav import _interrupts
+from trident_nav.config import Config
 from trident_nav.intake import records
 from trident_nav.intake.records import Record
 from trident_nav.outputs import sensors
-from trident_nav.ros import types
+from trident_nav.ros import inputs, types
 from trident_nav.ros.runtime import LATCHED
 
 _CLOCK_PERIOD = 0.01  # s of data
@@ -25,19 +27,21 @@ _SETTLE = 0.5  # s for the other side to finish discovery too
 def session(name: str, arguments: Iterable[str] = ()) -> Iterator[Node]:
     rclpy.init(args=["--ros-args", *arguments], signal_handler_options=SignalHandlerOptions.NO)
     node = rclpy.create_node(name)
-    try:
+    # After a signal too, or the other nodes would go on seeing this one until DDS gives up on it.
+    with _interrupts.finally_do(rclpy.try_shutdown), _interrupts.finally_do(node.destroy_node):
         yield node
-    finally:
-        node.destroy_node()
-        rclpy.try_shutdown()
 
 
 class Player:
-    def __init__(self, node: Node, streams: Collection[str], *, clock: bool = False) -> None:
+    def __init__(
+        self, node: Node, streams: Collection[str], config: Config, *, clock: bool = False
+    ) -> None:
+        """It publishes where a navigator with that configuration listens."""
         self._node, self._publishers = node, {}
         for stream in streams:
-            topic, kind = sensors.TOPICS[stream]
-            self._publishers[stream] = node.create_publisher(types.message_class(kind), topic, 400)
+            name, *_ = inputs.resolve(node, config, stream)
+            kind = types.message_class(sensors.TOPICS[stream][1])
+            self._publishers[stream] = node.create_publisher(kind, name, inputs.DEPTH)
         self._clock = node.create_publisher(Clock, "/clock", 10) if clock else None
         self._static: list[Any] = []
 

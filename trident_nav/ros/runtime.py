@@ -138,6 +138,9 @@ def spin(factory: Callable[[], BaseNode]) -> int:
     except ConfigError as error:
         print(f"Cannot start: {error}", file=sys.stderr)
         return CANNOT_START
+    except Exception:  # such as ROS refusing two types on one topic
+        traceback.print_exc()
+        return CANNOT_START
     stops: list[int] = []
     _interrupts.handle(lambda received, _: stops.append(received))
     executor = SingleThreadedExecutor()

@@ -11,7 +11,8 @@ from trident_nav.ros.inputs import Input
 from trident_nav.ros.runtime import Status
 from trident_nav.samples import Estimate, Mode
 
-_SILENT = 2.0  # s
+LOG_ENDED = "the log has ended"
+SILENT = 2.0  # s
 _FRESH = 12.0  # s for which a notice colours the status; a lasting fault is repeated sooner
 _SOURCES = {
     records.FIX: "gnss_position",
@@ -35,6 +36,8 @@ def describe(mode: Mode) -> tuple[str, str]:
 class Monitor:
     def __init__(self, pipeline: Pipeline, inputs: Sequence[Input]) -> None:
         self._pipeline, self._inputs = pipeline, inputs
+        self._imu = next(own for own in inputs if own.stream == records.IMU)
+        self.log_ended = False  # as of the latest `statuses`
         self._counts = deque([(time.monotonic() - 1e-3, [0] * len(inputs))], maxlen=4)
 
     def _input(self, own: Input, rate: float) -> Status:
@@ -64,8 +67,12 @@ class Monitor:
         needed = own.stream in (records.IMU, records.FIX)
         if not (needed or own.count or own.has_publisher):
             return "info", "absent, and optional", values
-        if age > _SILENT:
-            return "error" if needed else "warning", f"silent: {own.why_silent()}", values
+        if self.log_ended and (own.from_log or not own.has_publisher):
+            return "info", LOG_ENDED, values
+        if age > SILENT:
+            played = own.from_log or (self._imu.from_log and not own.has_publisher)
+            why = f"the log has nothing for {own.topic} here" if played else own.why_silent()
+            return "error" if needed else "warning", f"silent: {why}", values
         return "info", "ok" if own.count else "starting", values
 
     def _filter(self, estimate: Estimate | None) -> Status:
@@ -95,6 +102,7 @@ class Monitor:
         now, counts = time.monotonic(), [own.count for own in self._inputs]
         then, before = self._counts[0]
         self._counts.append((now, counts))
+        self.log_ended = self._imu.from_log and not self._imu.has_publisher
         found = {"mode": self._filter(estimate), "notices": self._notices()}
         for own, count, earlier in zip(self._inputs, counts, before, strict=True):
             found[own.stream] = self._input(own, (count - earlier) / (now - then))

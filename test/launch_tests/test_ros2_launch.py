@@ -1,0 +1,154 @@
+"""The launch file under `ros2 launch` itself, where exit codes and signals are a user's own."""
+
+import contextlib
+import os
+import random
+import signal
+import time
+
+import pytest
+
+pytest.importorskip("launch_ros", reason="launch_ros is not on PyPI: see docs/development.md")
+
+from support import autopilot_logs, bags, flights, live
+from trident_nav import _schema
+from trident_nav.intake import records
+
+FLIGHT = flights.fly(0, {"duration": 5.0})
+STATED = {"EKF2_GPS_DELAY": 170.0, "EKF2_GPS_POS_X": 0.25, "EKF2_IMU_POS_X": -0.5}
+BLAME = ("is silent", "Start its driver")
+
+
+@pytest.fixture
+def launch(graph):
+    groups = []
+
+    def start(ignoring=False, **arguments):
+        words = [f"{name}:={value}" for name, value in arguments.items()]
+        own = graph.run("ros2", "launch", "trident_nav", "uav.launch.py", *words, ignoring=ignoring)
+        groups.append(own.process.pid)
+        return own
+
+    yield start
+    for group in groups:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(group, signal.SIGKILL)
+
+
+@pytest.fixture
+def ulog(tmp_path):
+    (tmp_path / "flight.ulg").write_bytes(autopilot_logs.flight_as_ulog(FLIGHT, STATED))
+    return tmp_path / "flight.ulg"
+
+
+def parameter_file(folder, values, node="navigator_node"):
+    (folder / f"{node}.yaml").write_text(_schema.to_yaml({node: values}))
+    return folder / f"{node}.yaml"
+
+
+def interrupt(own):
+    """As Ctrl-C does: the whole group. Nothing of it may be left."""
+    os.killpg(own.process.pid, signal.SIGINT)
+    code = own.process.wait(30)
+    with pytest.raises(ProcessLookupError):
+        os.killpg(own.process.pid, 0)
+    return code
+
+
+@pytest.mark.parametrize(
+    ("node", "values", "arguments", "words"),
+    [
+        ("navigator_node", {"gnss.dealy": 0.1}, {}, "nearest valid name is gnss.delay"),
+        (
+            "navigator_node",
+            {"gnss.dealy": 0.1},
+            {"sim": "true"},
+            "nearest valid name is gnss.delay",
+        ),
+        ("navigator_node", {"gnss.antenna": [0, 0.5, 1]}, {"sim": "true"}, "list of one type"),
+        ("mpu9250_node", {"rate": 300.0}, {}, "1000 over a whole number"),
+        ("navigator_node", {}, {"bag": __file__}, "is not a PX4 ULog"),
+    ],
+)
+def test_a_refusal_ends_the_launch(launch, tmp_path, node, values, arguments, words):
+    own = launch(config=parameter_file(tmp_path, values, node), **arguments)
+    assert own.process.wait(live.PATIENCE) == 1
+    assert words in own.said
+    assert "Traceback" not in own.said
+
+
+def test_the_end_of_a_log_is_said_and_no_driver_blamed(graph, launch, ulog):
+    own = launch(bag=ulog)
+    graph.until(lambda: "navigator_node]: the log has ended" in own.said)
+    graph.pause(4.0)
+    assert not [words for words in BLAME if words in own.said]
+    assert own.process.poll() is None
+    assert interrupt(own) == 0
+
+
+def test_the_launch_can_end_with_the_log(launch, ulog):
+    own = launch(bag=ulog, exit_at_end="true")
+    assert own.process.wait(live.PATIENCE) == 0
+    assert "datum" in own.said
+    assert "ERROR" not in own.said
+
+
+@pytest.mark.parametrize("namespace", ["", "/uav1"])
+@pytest.mark.parametrize("section", ["/**/navigator_node", "/**", "{}/navigator_node"])
+def test_the_logs_settings_lie_under_the_users(graph, launch, ulog, tmp_path, namespace, section):
+    config = tmp_path / "mine.yaml"
+    config.write_text(
+        f"{section.format(namespace)}: {{ros__parameters: {{imu.position: [1., 2., 3.]}}}}"
+    )
+    launch(bag=ulog, config=config, **({"namespace": namespace} if namespace else {}))
+    names = "gnss.delay", "gnss.antenna", "imu.position"
+    delay, antenna, position = graph.parameters(f"{namespace}/navigator_node", *names)
+    assert (delay, list(antenna), list(position)) == (0.17, [0.25, 0, 0], [1, 2, 3])
+
+
+def test_a_bag_is_played_on_the_topics_in_config(graph, launch, tmp_path):
+    topics = {records.IMU: ["/front/imu", "/rear/imu"], records.FIX: ["/a/fix", "/b/fix"]}
+    bag = bags.write_ros2(tmp_path / "bag", FLIGHT.records(), topics=topics)
+    mine = parameter_file(tmp_path, {"imu.topic": "/rear/imu", "gnss.fix_topic": "b/fix"})
+    unrelated = parameter_file(tmp_path, {"rate": 1.0}, "ublox_node")
+    heard = graph.listen("/uav1/odometry/enu", live.ODOMETRY)
+    launch(bag=bag, config=f"{mine},{unrelated}", namespace="uav1")
+    graph.until(lambda: heard and live.stamp(heard[-1]) > FLIGHT.imu[-1, 0] - 0.05)
+
+
+@pytest.mark.parametrize(
+    ("in_file", "argument", "expected"),
+    [
+        (True, {}, True),
+        (True, {"use_sim_time": "false"}, False),
+        (False, {"use_sim_time": "true"}, True),
+    ],
+)
+def test_use_sim_time_is_the_files_unless_given(
+    graph, launch, ulog, tmp_path, in_file, argument, expected
+):
+    ticks = graph.listen("/clock", "rosgraph_msgs/msg/Clock")
+    own = launch(bag=ulog, config=parameter_file(tmp_path, {"use_sim_time": in_file}), **argument)
+    assert graph.parameters("/navigator_node", "use_sim_time") == [expected]
+    graph.until(lambda: "navigator_node]: the log has ended" in own.said)
+    assert bool(ticks) == expected
+
+
+@pytest.mark.parametrize("ignoring", [False, True], ids=["heeded", "ignored"])
+@pytest.mark.parametrize("seed", range(10))
+def test_an_interrupt_at_any_moment_stops_everything(graph, launch, ulog, ignoring, seed):
+    source = [{"bag": ulog}, {"sim": "true"}, {"port": "/absent", "bus": "/absent"}][seed % 3]
+    own = launch(ignoring, **source)
+    graph.until(lambda: "process started" in own.said)
+    time.sleep(6.0 * random.Random(2 * seed + ignoring).random() ** 2)  # most while it starts
+    interrupt(own)
+    assert "SIGKILL" not in own.said
+    assert not live.our_frames(own.said)
+
+
+def test_an_interrupt_to_a_background_launch_alone_stops_it(graph, launch):
+    """`ros2 launch … &` in a script, and later `kill -INT $!`."""
+    own = launch(ignoring=True, sim="true")
+    graph.until(lambda: "datum" in own.said)
+    own.process.send_signal(signal.SIGINT)
+    assert own.process.wait(30) == 0

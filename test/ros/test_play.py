@@ -1,0 +1,84 @@
+"""`trident-nav play`, as the launch file runs it, and how our executables stop."""
+
+import signal
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from support import autopilot_logs, bags, flights, live
+from trident_nav import _schema
+from trident_nav.intake import records
+
+FLIGHT = flights.fly(0, {"duration": 4.0})
+END = FLIGHT.imu[-1, 0] - 0.05
+COMMAND = sys.executable, "-m", "trident_nav"
+NODE = sys.executable, "-c", "from trident_nav.ros import navigator_node; navigator_node()"
+
+
+def test_config_chooses_the_topics_and_the_end_blames_no_driver(graph, tmp_path):
+    topics = {records.IMU: ["/front/imu", "/rear/imu"]}
+    bag, mine = bags.write_ros2(tmp_path / "bag", FLIGHT.records(), topics=topics), tmp_path / "my"
+    values = {"imu.topic": "rear/imu", "use_sim_time": True}
+    mine.write_text(_schema.to_yaml({"navigator_node": values}))
+    enu, status = graph.listen("odometry/enu", live.ODOMETRY), graph.diagnostics()
+    ticks = graph.listen("/clock", "rosgraph_msgs/msg/Clock")
+    player = graph.run(*COMMAND, "play", bag, "--config", mine, "--rate", 2, "--wait", 120)
+    graph.until(lambda: graph.node.count_publishers("/rear/imu"))
+    node = graph.start("navigator_node", mine)
+    graph.until(lambda: enu and live.stamp(enu[-1]) > END and "the log has ended" in node.said)
+    graph.pause(3.0)
+    assert (player.process.wait(20), player.said.strip()) == (0, "The log has ended")
+    assert "Start its driver" not in node.said and node.said.count("the log has ended") == 1
+    assert status["navigator_node: gnss_fix"].message == "the log has ended"
+    assert ticks
+    node.stop()
+
+
+def test_a_node_takes_the_parameters_that_a_log_states(graph, tmp_path):
+    stated = {"EKF2_GPS_DELAY": 170.0, "EKF2_GPS_POS_X": 0.25}
+    (tmp_path / "log").write_bytes(autopilot_logs.flight_as_ulog(FLIGHT, stated))
+    written = tmp_path / "log.yaml"
+    graph.run(*COMMAND, "play", tmp_path / "log", "--write-parameters", written)
+    graph.until(written.exists)
+    graph.start("navigator_node", "uav.yaml", written)
+    delay, antenna = graph.parameters("navigator_node", "gnss.delay", "gnss.antenna")
+    assert (delay, list(antenna)) == (pytest.approx(0.17), [0.25, 0.0, 0.0])
+
+
+def is_loading_numba(process):
+    return "llvmlite" in Path(f"/proc/{process.pid}/maps").read_text()
+
+
+@pytest.mark.parametrize("ignoring", [False, True], ids=["heeded", "ignored"])
+@pytest.mark.parametrize("command", [(*COMMAND, "play", "sim:"), NODE], ids=["play", "node"])
+def test_an_interrupt_during_the_imports_is_quiet(graph, command, ignoring):
+    own = graph.run(*command, ignoring=ignoring)
+    while not is_loading_numba(own.process):
+        assert own.process.poll() is None, own.said
+        time.sleep(0.002)
+    own.stop()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_play_stops_and_leaves_the_graph_though_sigint_was_ignored(graph, tmp_path, number):
+    bag = bags.write_ros2(tmp_path / "bag", FLIGHT.records())
+    heard = graph.listen("imu/data_raw", "sensor_msgs/msg/Imu")
+    own = graph.run(*COMMAND, "play", bag, "--rate", 0.02, ignoring=True)
+    graph.until(lambda: heard)
+    own.process.send_signal(number)
+    assert (own.process.wait(20), own.said) == (0, "")
+    graph.until(lambda: not graph.node.count_publishers("/imu/data_raw"), 5.0)
+
+
+def test_an_interrupted_replay_leaves_nothing_behind(graph, tmp_path):
+    bag, out = bags.write_ros2(tmp_path / "bag", FLIGHT.records()), tmp_path / "out"
+    stall = "import time, trident_nav.analysis.replay as r; r.run = lambda *_: time.sleep(60)"
+    script = f"{stall}; from trident_nav.__main__ import main; main()"
+    own = graph.run(sys.executable, "-c", script, "replay", bag, "-o", out)
+    graph.until(lambda: len(list(out.glob(".partial-*"))) == 3)
+    graph.pause(0.2)
+    own.process.send_signal(signal.SIGINT)
+    assert (own.process.wait(20), list(out.iterdir())) == (130, [])
+    assert "Traceback" not in own.said
