@@ -21,6 +21,7 @@ _COMMANDS = (
     "demo",
     "parameters",
     "setup",
+    "doctor",
 )
 
 

@@ -24,7 +24,7 @@ def command(output: Path) -> None:
         f"Flying 60 s at {_SPEED:g} times real time: no compass, and no GNSS from "
         "{:g} to {:g} s".format(*_OUTAGE)
     )
-    rows = demo.stream(
+    rows, _ = demo.stream(
         flight.records(aided=False),
         list(records.SENSORS[:3]),
         _SPEED,

@@ -7,15 +7,18 @@ import click
 
 @click.command()
 def command() -> None:
-    """Generate tf2_msgs for the PyPI ROS wheels, and compile the filter ahead of its first run."""
-    from trident_nav import Navigator
+    """Compile the filter ahead of its first run, and generate tf2_msgs for the PyPI ROS wheels."""
+    from trident_nav import Navigator, _install, _jit
     from trident_nav.ros import tf2_build
 
-    try:
-        if importlib.util.find_spec("tf2_msgs") is None:
-            click.echo("Generating tf2_msgs")
-            tf2_build.build()
-    except tf2_build.BuildError as error:
-        raise click.ClickException(str(error)) from None
-    click.echo("Compiling the filter")
+    if _jit.COMPILED:
+        click.echo("Compiling the filter")
     Navigator()
+    if importlib.util.find_spec("rclpy") is None:
+        click.echo(f"Replay is ready. For the nodes, {_install.NO_ROS}")
+    elif importlib.util.find_spec("tf2_msgs") is None:
+        click.echo("Generating tf2_msgs")
+        try:
+            tf2_build.build()
+        except tf2_build.BuildError as error:
+            raise click.ClickException(str(error)) from None
