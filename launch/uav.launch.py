@@ -5,6 +5,7 @@
 
 import os
 import signal
+import subprocess
 import tempfile
 import threading
 from collections.abc import Callable
@@ -62,6 +63,18 @@ def _hear_interrupts() -> None:
         signal.signal(signal.SIGINT, lambda *_: None)  # launch listens behind any handler
 
 
+def _guard(context: LaunchContext) -> str | None:
+    """A prefix that holds SIGINT back until our executable has set its handler.
+
+    Without it, an interrupt while Python starts gives a traceback. It needs GNU's `env`.
+    """
+    command = ["env", "--block-signal=INT"]
+    if context.launch_configurations.get("launch-prefix"):  # the user's own, such as a debugger
+        return None
+    trial = subprocess.run([*command, "true"], capture_output=True, check=False)
+    return None if trial.returncode else " ".join(command)
+
+
 def _failure(text: str) -> list[Action]:
     """Unlike Shutdown, an exception also gives `ros2 launch` a failing exit code."""
 
@@ -71,7 +84,7 @@ def _failure(text: str) -> list[Action]:
     return [OpaqueFunction(function=fail)]
 
 
-def _node(name: str, given: dict[str, str], files: list[Path], values: dict[str, Any]) -> Node:
+def _node(name: str, given: dict[str, Any], files: list[Path], values: dict[str, Any]) -> Node:
     values = {parameter: value for parameter, value in values.items() if value}
     if given["use_sim_time"] != "auto":
         values["use_sim_time"] = given["use_sim_time"] == "true"
@@ -86,13 +99,14 @@ def _node(name: str, given: dict[str, str], files: list[Path], values: dict[str,
         name=name,
         namespace=given["namespace"],
         output="screen",
+        prefix=given["guard"],
         parameters=[*files, *([values] if values else [])],
         on_exit=on_exit,
     )
 
 
 def _playback(
-    log: str, given: dict[str, str], user_files: list[Path], navigator: Callable[[Path], Node]
+    log: str, given: dict[str, Any], user_files: list[Path], navigator: Callable[[Path], Node]
 ) -> list[Action]:
     """The player, and the navigator once the player has written the log's own parameters."""
     folder = tempfile.mkdtemp(prefix="trident_nav-", dir=launch.logging.launch_config.log_dir)
@@ -114,6 +128,7 @@ def _playback(
         executable="trident-nav",
         namespace=given["namespace"],
         output="screen",
+        prefix=given["guard"],
         arguments=[
             *("play", log, "--wait", PATIENCE, "--write-parameters", str(log_file)),
             *(word for file in user_files for word in ("--config", str(file))),
@@ -127,6 +142,7 @@ def _playback(
 def _actions(context: LaunchContext) -> list[Action]:
     _hear_interrupts()
     given = {name: LaunchConfiguration(name).perform(context) for name, *_ in ARGUMENTS}
+    given["guard"] = _guard(context)
     folder = Path(get_package_share_directory("trident_nav"), "config")
     played = _existing(given["bag"]) if given["bag"] else "sim:" if given["sim"] == "true" else ""
     preset = "drivers" if played else given["sensors"]

@@ -3,7 +3,7 @@ import pytest
 from support.shared import ROOT
 from trident_nav import Config, ConfigError, _schema, load_config
 from trident_nav.cli.parameters import reference
-from trident_nav.config import Mpu9250Config, UbloxConfig
+from trident_nav.config import Mpu9250Config, UbloxConfig, without_siblings
 
 FILE = (
     "/**/navigator_node:\n  ros__parameters:\n    rate.output: 5\n    imu:\n      gyro_noise: "
@@ -78,3 +78,9 @@ def test_shipped_files_load(path):
 
 def test_the_reference_is_current():
     assert (ROOT / "docs/parameters.md").read_text() == reference() + "\n"
+
+
+def test_a_driver_leaves_a_misspelt_navigator_parameter_to_the_navigator():
+    given = {"gnss.dealy": 0.1, "rate": 5.0, "prot": "x"}
+    assert without_siblings(given, UbloxConfig()) == {"rate": 5.0, "prot": "x"}
+    assert "gnss.dealy" in without_siblings(given, Config())

@@ -29,3 +29,9 @@ def test_every_notice_is_explained():
     page = (ROOT / "docs/troubleshooting.md").read_text()
     assert len(codes) > 25
     assert not {code for code in codes if f"`{code}`" not in page}
+
+
+def test_the_receivers_lags_are_ardupilots():
+    """As AP_GPS_UBLOX::get_lag gives them."""
+    page = " ".join((ROOT / "docs/hardware.md").read_text().split())
+    assert "0.22 s for generation 6, and 0.12 s for 7 and later" in page

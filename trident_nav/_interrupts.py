@@ -19,6 +19,7 @@ def handle(handler: Callable[[int, FrameType | None], object] | signal.Handlers)
     """This also takes back a SIGINT that was inherited as ignored, as after `&` in a script."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, handler)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # uav.launch.py blocks it till now
 
 
 def exit_at_once(code: int | None = None) -> None:

@@ -183,7 +183,9 @@ def without_siblings(values: Mapping[str, Any], own: object) -> dict[str, Any]:
     others = (c() for c in (Config, Mpu9250Config, UbloxConfig) if not isinstance(own, c))
     foreign = {name for other in others for name, _, _ in _schema.walk(other)}
     foreign -= {name for name, _, _ in _schema.walk(own)}
-    return {name: value for name, value in values.items() if name not in foreign}
+    # A misspelt name in another node's section is that node's to refuse: it knows the nearest.
+    sections = tuple({name.split(".")[0] + "." for name in foreign if "." in name})
+    return {k: v for k, v in values.items() if k not in foreign and not k.startswith(sections)}
 
 
 def load_config(

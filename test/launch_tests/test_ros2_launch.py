@@ -143,7 +143,7 @@ def test_an_interrupt_at_any_moment_stops_everything(graph, launch, ulog, ignori
     time.sleep(6.0 * random.Random(2 * seed + ignoring).random() ** 2)  # most while it starts
     interrupt(own)
     assert "SIGKILL" not in own.said
-    assert not live.our_frames(own.said)
+    assert "Traceback" not in own.said
 
 
 def test_an_interrupt_to_a_background_launch_alone_stops_it(graph, launch):

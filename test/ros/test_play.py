@@ -82,3 +82,11 @@ def test_an_interrupted_replay_leaves_nothing_behind(graph, tmp_path):
     own.process.send_signal(signal.SIGINT)
     assert (own.process.wait(20), list(out.iterdir())) == (130, [])
     assert "Traceback" not in own.said
+
+
+def test_an_interrupt_that_the_launch_held_back_is_heeded(graph):
+    own = graph.run("env", "--block-signal=INT", *NODE)
+    while "SigBlk:\t0000000000000002" not in Path(f"/proc/{own.process.pid}/status").read_text():
+        assert not is_loading_numba(own.process)
+    own.process.send_signal(signal.SIGINT)
+    assert (own.process.wait(20), own.said) == (0, "")

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -156,11 +155,6 @@ class Graph:
         self.executor.shutdown()
         self.node.destroy_node()
         rclpy.shutdown(context=self.context)
-
-
-def our_frames(said):
-    """Traceback lines in our modules. Python's own start-up may still be interrupted."""
-    return re.findall(r'File ".*/(?:trident_nav/.*|uav\.launch)\.py", line', said)
 
 
 def stamp(message):
