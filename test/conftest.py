@@ -5,7 +5,7 @@ from pathlib import Path
 # Before anything imports rclpy: stay on loopback, in a domain of this worker's own.
 os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
+os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 40)  # the doctor's trial takes one above
 if os.environ.get("ROS_DISTRO") == "humble":  # it predates the discovery range
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"

@@ -222,8 +222,8 @@ def test_a_relayed_field_is_never_half_old_and_half_new(bench):
 
     time, chip, driver = bench({"bus": "/dev/spidev0.0"}, motion=flipping)
     fields = []
-    for arrived in range(40):
-        time.t = chip.next_t + 0.005 + (arrived % 8 + 0.5) * chip_model.BYTE_TIME
+    for sample in range(80):
+        time.t = chip.next_t + (sample % 7 + 0.5) * chip_model.BYTE_TIME
         fields += filter(None, [driver.poll().field])
     assert len(fields) > 30
     ratios = np.divide(fields, chip_model.FIELD)

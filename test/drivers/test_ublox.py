@@ -71,7 +71,8 @@ def assert_set_up_alone(b, port, within):
     b.run(within)
     assert len(b.run(2.0)) >= 9
     assert b.receiver.changed_ports() == {port}
-    assert (b.receiver.port.nmea, b.driver.warnings, b.driver.port_name) == (False, [], port)
+    assert (b.receiver.port.nmea, b.driver.warnings) == (False, [])
+    assert b.driver.port_name == port
 
 
 @pytest.mark.parametrize("device", ["ttyACM0", "ttyUSB0"])

@@ -107,6 +107,19 @@ def test_presets(graph, preset, shapes):
     node.stop()
 
 
+def test_a_topic_that_was_heard_is_not_left_for_a_later_one(graph):
+    node, status = graph.start("navigator_node", "ublox_gps.yaml"), graph.diagnostics()
+    ours, stranger = (graph.publisher(topic, FIX) for topic in ("ublox_gps_node/fix", "fix"))
+    graph.connect([ours])
+    ours.publish(cdr.nav_sat_fix(1.0, "gps", 0, (47.4, 8.5, 450.0), (1, 1, 4)))
+    graph.until(lambda: status and values(status["navigator_node: gnss_fix"])["received"] == "1")
+    graph.node.destroy_publisher(ours)
+    graph.until(lambda: not graph.node.count_publishers("/ublox_gps_node/fix"))
+    graph.pause(1.5)
+    assert not stranger.get_subscription_count()
+    node.stop()
+
+
 def test_two_vehicles_share_a_domain(graph):
     other = flights.fly(
         1, {"duration": 9.0, "takeoff": 1.0, "manoeuvre": 1.5, "origin": (-33.0, 151.0, 20.0)}

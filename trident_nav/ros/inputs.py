@@ -106,6 +106,8 @@ class Input:
                 if nodes := {info.node_name for info in publishers} - {_NAMELESS}:
                     self.from_log = nodes <= _PLAYERS
                 return
+            if name == self._name and self.count:
+                return  # our driver is down for now, and a later name may be another sensor's
 
     def waiting(self) -> Iterator[bytes]:
         return take_all(self._subscription)
@@ -123,7 +125,8 @@ class Input:
 
     def why_silent(self) -> str:
         kinds = self._kinds
-        offers = {t: self._node.get_publishers_info_by_topic(t) for t in self._topics.values()}
+        wanted = [self.topic] if self.count else self._topics.values()
+        offers = {topic: self._node.get_publishers_info_by_topic(topic) for topic in wanted}
         topic = self.topic if offers[self.topic] else max(offers, key=lambda t: len(offers[t]))
         publishers = offers[topic]
         if not publishers:
