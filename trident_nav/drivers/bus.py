@@ -71,7 +71,7 @@ def open_bus(path: str, address: int) -> I2c | Spi:
     except ImportError as error:
         raise DeviceError(_install.explain_import("spidev" if spi else "smbus2", error)) from None
     except OSError as error:
-        if error.errno == errno.ENOTTY:
+        if error.errno in (errno.ENOTTY, errno.ENOSYS):  # the file knows no such request
             raise DeviceError(
                 f"{path} is no bus: set `bus` to /dev/i2c-N or /dev/spidevB.C"
             ) from None
