@@ -86,7 +86,7 @@ def _interview(link: Link, config: UbloxConfig) -> Steps[Finding]:
             return Finding(Verdict.OK, "GNSS", text)
         if link.ubx_t > start and not config.configure:
             return Finding(Verdict.OK, "GNSS", f"a receiver sends UBX {where}")
-        if max(link.nmea_t, link.ubx_t) > start:
+        if link.heard_t > start:
             if not config.configure:
                 text = f"only NMEA is heard {where}. Set configure: true, or enable NAV-PVT"
                 return Finding(Verdict.FAILED, "GNSS", text)

@@ -83,7 +83,7 @@ class Ublox:
             link.baud, start = baud, self._now()
             if config.configure:
                 # Only a line that was silent at every baud rate is taken for a muted UART2.
-                silent = count > len(bauds) and max(link.nmea_t, link.ubx_t) < began
+                silent = count > len(bauds) and link.heard_t < began
                 if version := (yield from self._version(silent=silent)):
                     yield from self._configure((yield from ubx_ports.find(link, version)))
                     return

@@ -52,6 +52,11 @@ class Link:
         with self._setting_up():
             self._device.baudrate = baud
 
+    @property
+    def heard_t(self) -> float:
+        """When the receiver was last heard, in either protocol."""
+        return max(self.nmea_t, self.ubx_t)
+
     def close(self) -> None:
         self._device.close()
 
@@ -67,9 +72,9 @@ class Link:
             self.ubx_t = self.now()
         return frames
 
-    def send(self, *frames: Frame) -> None:
+    def send(self, frame: Frame) -> None:
         self._answers.clear()
-        self._device.write(b"".join(ubx.frame(*frame) for frame in frames))
+        self._device.write(ubx.frame(*frame))
 
     def wait(self, seconds: float, done: Callable[[], bool] = lambda: False) -> Steps[bool]:
         deadline = self.now() + seconds
@@ -98,7 +103,7 @@ class Link:
         """MON-VER, if a receiver answers at the present baud rate."""
         start = self.now()
         version = yield from self.ask(ubx.MON_VER)
-        if version is None and max(self.nmea_t, self.ubx_t) > start:
+        if version is None and self.heard_t > start:
             # The rate is right. At 9600 baud, an answer can wait for over a second behind NMEA.
             version = yield from self.ask(ubx.MON_VER)
         return version

@@ -111,7 +111,7 @@ def _delay(parameters: Mapping[str, float]) -> float:
 def _trim(parameters: Mapping[str, float]) -> tuple[float, ...]:
     """Roll, pitch and yaw of the autopilot in base_link, in degrees. IMU and MAG are untrimmed."""
     frd = [parameters.get(f"AHRS_TRIM_{axis}", 0.0) for axis in "XYZ"]
-    return tuple((np.round(np.degrees(frd) * FRD_TO_FLU, 4) + 0.0).tolist())
+    return log.triple_setting(np.degrees(frd))
 
 
 def read(path: Path, needed: Iterable[str]) -> Log:

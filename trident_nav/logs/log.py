@@ -87,10 +87,14 @@ def attitude_from_ned(t: Array, w: Array, x: Array, y: Array, z: Array) -> Array
     return np.column_stack([t, np.sqrt(0.5) * np.column_stack([x + y, x - y, w - z, w + z])])
 
 
+def triple_setting(frd: ArrayLike) -> tuple[float, ...]:
+    """An autopilot's forward-right-down triple as the value of a parameter, in FLU."""
+    return tuple((np.round(np.multiply(frd, FRD_TO_FLU), 4) + 0.0).tolist())
+
+
 def offset_setting(parameters: Mapping[str, float], *prefixes: str) -> tuple[float, ...] | None:
     """The first forward-right-down triple of parameters that exists, in FLU."""
     for prefix in prefixes:
         if prefix + "X" in parameters:
-            frd = [float(parameters.get(prefix + axis, 0.0)) for axis in "XYZ"]
-            return tuple((np.round(frd * FRD_TO_FLU, 4) + 0.0).tolist())
+            return triple_setting([parameters.get(prefix + axis, 0.0) for axis in "XYZ"])
     return None
