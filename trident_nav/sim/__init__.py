@@ -1,1 +1,1 @@
-"""Simulated multirotor flights with exact truth."""
+"""Simulated vehicles with exact truth."""

@@ -11,9 +11,12 @@ from trident_nav._jit import Array
 from trident_nav.estimator.magnetic_model import declination_and_dip
 from trident_nav.geodesy import enu_rotation, to_geodetic
 from trident_nav.intake.records import Record, from_tables
-from trident_nav.sim.motion import Motion, Plan, Truth
+from trident_nav.sim.motion import Motion, Plan, Truth, wander
+from trident_nav.sim.vehicles import VEHICLES
 
 EPOCH = 1.79e9  # stamps are as large as real ones
+_WARMING_TIME = 90.0  # s
+_SMOOTHING_POINTS = 5
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,20 @@ class Sensors:
     delay: float = 0.12
     antenna: tuple[float, float, float] = (0.0, 0.0, 0.0)
     outages: tuple[tuple[float, float], ...] = ()
+    # The rest are faults of real sensors that a data sheet does not give.
+    axis_error: float = 0.0  # rad by which each axis of the IMU is out of true
+    aliased: float = 0.0  # share of the vibration's power that is white
+    rectified: tuple[float, float] = (0.0, 0.0)  # shift of the biases while it shakes
+    warming: tuple[float, float] = (0.0, 0.0)  # their drift on the way to a new temperature
+    position_lead: float = 0.0  # s by which position is less late than velocity
+    delay_drift: float = 0.0  # s/s
+    velocity_smoothing: float = 0.0  # s over which the receiver averages its velocity
+    velocity_correlation_time: float = 0.0
+    overstated: float = 1.0  # the stated sigma of velocity over the true one
+    has_velocity: bool = True
+    iron: float = 0.3e-6  # T of hard iron left after calibration
+    motor_field: float = 0.0  # T, under way
+    airflow: float = 0.0  # m of barometric height per (m/s)² of speed
 
 
 @dataclass(frozen=True)
@@ -61,61 +78,93 @@ class Flight:
         return self.motion.at(np.asarray(stamps) - EPOCH)
 
 
-def _imu(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> tuple[Array, Array]:
+def _imu(
+    motion: Motion, sensors: Sensors, rng: np.random.Generator, faults: np.random.Generator
+) -> tuple[Array, Array]:
     h = 1.0 / sensors.imu_rate
     truth = motion.at(np.arange(0.0, motion.plan.duration, h))
     shape = (len(truth.t), 6)
     walk = np.repeat([sensors.gyro_bias_walk, sensors.accel_bias_walk], 3) * math.sqrt(h)
     bias = rng.normal(0.0, np.repeat([sensors.gyro_bias, sensors.accel_bias], 3))
     bias = bias + np.cumsum(rng.normal(0.0, walk, shape), axis=0)
-    readings = np.hstack([truth.rate_b, truth.force_b]) + bias
+    shaking = motion.stir(truth.t + 2.0)[:, None]  # motors start before the vehicle moves
+    warmth = -np.expm1(-truth.t / _WARMING_TIME)[:, None]
+    bias += shaking * faults.normal(0.0, np.repeat(sensors.rectified, 3))
+    bias += warmth * faults.normal(0.0, np.repeat(sensors.warming, 3))
+    skew = np.eye(3) + faults.normal(0.0, sensors.axis_error, (2, 3, 3)) * (1.0 - np.eye(3))
+    readings = np.hstack([truth.rate_b @ skew[0], truth.force_b @ skew[1]]) + bias
     readings *= 1.0 + rng.normal(0.0, sensors.scale_error, 6)
     noise = np.repeat([sensors.gyro_noise, sensors.accel_noise], 3) / math.sqrt(h)
     readings += rng.normal(0.0, noise, shape)
     # Rotor tones, whose pitch wanders, at about a third of the sample rate.
     phase = np.cumsum(rng.uniform(1.6, 2.6, 6) + rng.normal(0.0, 0.15, shape), axis=0)
-    spinning = (truth.t > motion.plan.takeoff - 1.0)[:, None]
-    readings += spinning * np.repeat(sensors.vibration, 3) * math.sqrt(2.0) * np.sin(phase)
+    shake = math.sqrt(2.0 * (1.0 - sensors.aliased)) * np.sin(phase)
+    shake += faults.normal(0.0, math.sqrt(sensors.aliased), shape)
+    readings += shaking * np.repeat(sensors.vibration, 3) * shake
     kept = rng.random(len(truth.t)) >= sensors.missing
     return np.column_stack([truth.t + EPOCH, readings])[kept], bias[kept]
+
+
+def _lasting(noise: Array, h: float, correlation_time: float) -> Array:
+    """White noise made into a Gauss-Markov process of the same variance."""
+    if not correlation_time:
+        return noise
+    decay = math.exp(-h / correlation_time)
+    noise[1:] *= math.sqrt(1.0 - decay**2)
+    return np.asarray(lfilter([1.0], [1.0, -decay], noise, axis=0))
+
+
+def _antenna_velocity(motion: Motion, sensors: Sensors, t: Array) -> Array:
+    """In ECEF, as the receiver reports it: older than its position, and averaged."""
+    count = _SMOOTHING_POINTS if sensors.velocity_smoothing else 1
+    offsets = ((np.arange(count) + 0.5) / count - 0.5) * sensors.velocity_smoothing
+    truths = (motion.at(t - sensors.position_lead + offset) for offset in offsets)
+    swung = [x.vel_e + x.attitude_e.apply(np.cross(x.rate_b, sensors.antenna)) for x in truths]
+    return np.asarray(np.mean(swung, axis=0))
 
 
 def _gnss(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> Array:
     h = 1.0 / sensors.gnss_rate
     truth = motion.at(np.arange(0.0125, motion.plan.duration - sensors.delay - 0.02, h))
     count, local = len(truth.t), truth.enu()
-    error = rng.normal(size=(count, 3))
+    error = _lasting(rng.normal(size=(count, 3)), h, sensors.correlation_time)
     if sensors.correlation_time:
-        decay = math.exp(-h / sensors.correlation_time)
-        error[1:] *= math.sqrt(1.0 - decay**2)
-        error = lfilter([1.0], [1.0, -decay], error, axis=0)
         error += rng.normal(0.0, math.sqrt(sensors.white_share), (count, 3))
     pos_e = truth.pos_e + truth.attitude_e.apply(sensors.antenna)
-    vel_e = truth.vel_e + truth.attitude_e.apply(np.cross(truth.rate_b, sensors.antenna))
     places = to_geodetic(pos_e + local.apply(error * sensors.position_sd))
     local = enu_rotation(*places[:, :2].T)  # near a pole, north differs between truth and fix
+    noise = rng.normal(0.0, sensors.velocity_sd, (count, 3))
+    velocity = local.inv().apply(_antenna_velocity(motion, sensors, truth.t))
+    velocity += _lasting(noise, h, sensors.velocity_correlation_time)
+    late = sensors.delay - sensors.position_lead + sensors.delay_drift * truth.t
+    stated = sensors.velocity_sd * sensors.overstated
     table = np.column_stack(
         [
-            truth.t + EPOCH + sensors.delay,
+            truth.t + EPOCH + late,
             places,
-            local.inv().apply(vel_e) + rng.normal(0.0, sensors.velocity_sd, (count, 3)),
-            np.tile([*sensors.position_sd, *[sensors.velocity_sd] * 3], (count, 1)),
+            velocity if sensors.has_velocity else np.full((count, 3), np.nan),
+            np.tile([*sensors.position_sd, *[stated] * 3], (count, 1)),
         ]
     )
     lost = [(truth.t >= start) & (truth.t < end) for start, end in sensors.outages]
     return np.asarray(table[~np.any([np.zeros(count, bool), *lost], axis=0)])
 
 
-def _baro_and_mag(motion: Motion, rng: np.random.Generator) -> tuple[Array, Array]:
+def _baro_and_mag(
+    motion: Motion, sensors: Sensors, rng: np.random.Generator, faults: np.random.Generator
+) -> tuple[Array, Array]:
     truth = motion.at(np.arange(0.0075, motion.plan.duration - 0.02, 0.05))
     count, (lat, lon, _) = len(truth.t), motion.plan.origin
     height = truth.geodetic()[:, 2] - 30.0 + rng.normal(0.0, 0.2, count)
     height += np.cumsum(rng.normal(0.0, 0.005, count))
+    height += sensors.airflow * np.sum(truth.vel_e**2, axis=1)
     pressure = 101325.0 * (1.0 - height / 44330.8) ** 5.25588
     declination, dip = declination_and_dip(math.radians(lat), math.radians(lon), EPOCH)
     field_n = 48e-6 * np.array([math.sin(declination), math.cos(declination), -math.tan(dip)])
     field_e = enu_rotation(lat, lon).apply(field_n * math.cos(dip))
-    field_b = truth.attitude_e.inv().apply(field_e) + rng.normal(0.0, 0.3e-6, 3)
+    field_b = truth.attitude_e.inv().apply(field_e) + rng.normal(0.0, sensors.iron, 3)
+    current = motion.stir(truth.t)[:, None] * (1.0 + 0.3 * wander(truth.t, 2.0, 1, faults))
+    field_b += current * faults.normal(0.0, sensors.motor_field, 3)
     field_b += rng.normal(0.0, 0.4e-6, (count, 3))
     stamps = truth.t + EPOCH
     return np.column_stack([stamps, pressure]), np.column_stack([stamps, field_b])
@@ -123,8 +172,9 @@ def _baro_and_mag(motion: Motion, rng: np.random.Generator) -> tuple[Array, Arra
 
 def simulate(plan: Plan | None = None, sensors: Sensors | None = None, seed: int = 0) -> Flight:
     rng, sensors = np.random.default_rng(seed), sensors or Sensors()
-    motion = Motion(plan or Plan(), rng)
-    imu, bias = _imu(motion, sensors, rng)
-    return Flight(
-        imu, _gnss(motion, sensors, rng), *_baro_and_mag(motion, rng), motion, sensors, bias
-    )
+    # A stream of their own, so that adding a fault leaves the rest of a flight as it was.
+    faults, plan = np.random.default_rng([seed, 1]), plan or Plan()
+    motion = VEHICLES[plan.vehicle](plan, rng)
+    imu, bias = _imu(motion, sensors, rng, faults)
+    gnss = _gnss(motion, sensors, rng)
+    return Flight(imu, gnss, *_baro_and_mag(motion, sensors, rng, faults), motion, sensors, bias)

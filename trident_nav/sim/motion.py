@@ -1,14 +1,16 @@
-"""True motion of a multirotor, and the error-free IMU readings that go with it.
+"""True motion of a vehicle, and the error-free IMU readings that go with it.
 
 Position is a smooth spline in a tangent frame that turns with the Earth. Attitude follows from
-the thrust that the path needs, so nothing here shares code with the strapdown it tests.
+the forces that the path needs, so nothing here shares code with the strapdown it tests.
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
+from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from trident_nav import earth
@@ -16,7 +18,9 @@ from trident_nav._jit import Array
 from trident_nav.algebra import vector as vec
 from trident_nav.geodesy import enu_rotation, to_geodetic
 
-_KNOT = 1.0  # s
+MARGIN = 20.0  # s of path before the start and after the end
+WEIGHT = (0.0, 0.0, 9.81)  # the force that holds a vehicle up, ENU
+_GUST_TIME = 1.5  # s
 _DIFFERENCE = 1e-3  # s, for the rate of the attitude
 
 
@@ -34,6 +38,12 @@ class Plan:
     wind: tuple[float, float] = (2.0, -1.0)  # m/s, east and north
     level: bool = False  # a car or a boat: it accelerates without tilting
     cruise: float = 0.0  # m/s east, added throughout
+    vehicle: str = "rotor"  # or "wing" or "wheels"
+    pace: float = 1.0  # how quickly manoeuvres follow each other
+    gust: float = 0.0  # m/s, one sigma
+    quadratic_drag: float = 0.0  # 1/m
+    wobble: float = 0.0  # rad of attitude that the path does not explain
+    mounting: tuple[float, float, float] = (0.0, 0.0, 0.0)  # base_link in the airframe, a rotvec
 
 
 @dataclass(frozen=True)
@@ -54,41 +64,63 @@ class Truth:
         return enu_rotation(*self.geodetic()[:, :2].T)
 
 
-def _ramp(t: Array, start: float, length: float) -> Array:
+def ramp(t: Array, start: float, length: float) -> Array:
     """From 0 to 1, with three continuous derivatives."""
     x = np.clip((t - start) / length, 0.0, 1.0)
     return np.asarray(x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3))
 
 
-class Motion:
+def wander(t: Array, seconds: float, columns: int, rng: np.random.Generator) -> Array:
+    """Smooth random signals of unit variance, which keep their value for about `seconds`."""
+    width = seconds / (t[1] - t[0])
+    noise = gaussian_filter1d(rng.normal(size=(len(t), columns)), width, axis=0, truncate=6.0)
+    return np.asarray(noise * math.sqrt(2.0 * math.sqrt(math.pi) * width))
+
+
+class Motion(ABC):
+    """A kind of vehicle lays out its path, and says which attitude goes with it."""
+
+    KNOT = 0.25  # s
+
     def __init__(self, plan: Plan, rng: np.random.Generator) -> None:
         self.plan = plan
         lat, lon, alt = plan.origin
         self._origin_e = np.array(earth.to_ecef(math.radians(lat), math.radians(lon), alt))
         self._frame = enu_rotation(lat, lon)
-        t = np.arange(-20.0, plan.duration + 20.0, _KNOT / 4)
-        active = _ramp(t, plan.manoeuvre, 4.0)
-        rates = np.zeros((len(t), 4))  # of east, north, up and yaw
-        for axis, size in enumerate((plan.speed, plan.speed, 0.2 * plan.speed, 0.4)):
-            for low, high in ((0.2, 0.35), (0.45, 0.7)):
-                wave = np.sin(rng.uniform(low, high) * t + rng.uniform(0.0, 2.0 * np.pi))
-                rates[:, axis] += 0.6 * size * active * wave
-        rates[:, 0] += plan.cruise
-        rates[:, 2] += 2.0 * (_ramp(t, plan.takeoff, 2.0) - _ramp(t, plan.takeoff + 5.0, 2.0))
-        path = make_interp_spline(t, rates, k=5).antiderivative()
-        self._path, self._start = path, path(0.0)
+        t = np.arange(-MARGIN, plan.duration + MARGIN, self.KNOT)
+        self._path = make_interp_spline(t, self._rates(t, rng), k=5).antiderivative()
+        self._start = self._path(0.0)
+        self._wind = self._disturbance(t, plan.gust, _GUST_TIME, rng, (*plan.wind, 0.0))
+        self._wobble = self._disturbance(t, plan.wobble, self.KNOT, rng, vec.ZERO)
+
+    @staticmethod
+    def _disturbance(
+        t: Array, size: float, seconds: float, rng: np.random.Generator, mean: vec.Vec
+    ) -> BSpline:
+        values = size * wander(t, seconds, 3, rng) if size else np.zeros((len(t), 3))
+        return make_interp_spline(t, values + mean, k=5)
+
+    @abstractmethod
+    def _rates(self, t: Array, rng: np.random.Generator) -> Array:
+        """Of east, north, up and heading."""
+
+    @abstractmethod
+    def _airframe(self, t: Array) -> Rotation:
+        """From the airframe's axes to the tangent frame."""
+
+    def stir(self, t: Array) -> Array:
+        """From 0 at rest to 1 under way: what shakes the IMU and rocks the airframe."""
+        return ramp(t, self.plan.takeoff, 2.0)
+
+    def _heading(self, t: Array) -> Rotation:
+        yaw = self.plan.yaw + self._path(t)[:, 3] - self._start[3]
+        return Rotation.from_rotvec(np.outer(yaw, vec.AXES[2]))
 
     def _attitude(self, t: Array) -> Rotation:
-        """Body z lies along the thrust, which must also overcome the rotor drag."""
-        plan = self.plan
-        flying = _ramp(t, plan.takeoff, 2.0)[:, None]
-        air = self._path(t, 1)[:, :3] - (*plan.wind, 0.0)
-        up = self._path(t, 2)[:, :3] + (0.0, 0.0, 9.81) + plan.drag * flying * air
-        up = np.tile((0.0, 0.0, 1.0), (len(t), 1)) if plan.level else up
-        up /= np.linalg.norm(up, axis=1, keepdims=True)
-        tilt = Rotation.from_quat(np.column_stack([-up[:, 1], up[:, 0], 0.0 * t, 1.0 + up[:, 2]]))
-        yaw = plan.yaw + self._path(t)[:, 3] - self._start[3]
-        return self._frame * tilt * Rotation.from_rotvec(np.outer(yaw, (0.0, 0.0, 1.0)))
+        attitude = self._frame * self._airframe(t)
+        if self.plan.wobble:
+            attitude *= Rotation.from_rotvec(self._wobble(t) * self.stir(t)[:, None])
+        return attitude * Rotation.from_rotvec(self.plan.mounting)
 
     def at(self, t: Array) -> Truth:
         pos_e = self._origin_e + self._frame.apply(self._path(t)[:, :3] - self._start[:3])
