@@ -58,7 +58,9 @@ def _sensors(rng: np.random.Generator) -> Sensors:
     slow = imu_rate < 100.0
     shake = _between(rng, 0.1, 0.5) if slow else _between(rng, 0.3, 8.0)
     sd = _between(rng, 0.01, 0.03) if rng.random() < 0.25 else _between(rng, 0.3, 3.0)
+    offset = rng.normal(0.0, _between(rng, 0.03, 0.25), 3)
     return Sensors(
+        imu_offset=(offset[0], offset[1], offset[2]),
         imu_rate=imu_rate,
         gyro_bias=_between(rng, 0.002, 0.03),
         accel_bias=_between(rng, 0.05, 0.3),

@@ -43,6 +43,7 @@ class Sensors:
     outages: tuple[tuple[float, float], ...] = ()
     # The rest are faults of real sensors that a data sheet does not give.
     axis_error: float = 0.0  # rad by which each axis of the IMU is out of true
+    imu_offset: tuple[float, float, float] = (0.0, 0.0, 0.0)  # m from base_link, and not declared
     aliased: float = 0.0  # share of the vibration's power that is white
     rectified: tuple[float, float] = (0.0, 0.0)  # shift of the biases while it shakes
     warming: tuple[float, float] = (0.0, 0.0)  # their drift on the way to a new temperature
@@ -75,7 +76,12 @@ class Flight:
         return from_tables(self.imu, self.gnss, self.baro[:end], self.mag[:end])
 
     def truth(self, stamps: Array) -> Truth:
-        return self.motion.at(np.asarray(stamps) - EPOCH)
+        return _base_link(self.motion, self.sensors, np.asarray(stamps) - EPOCH)
+
+
+def _base_link(motion: Motion, sensors: Sensors, t: Array) -> Truth:
+    """The path is the IMU's."""
+    return motion.at(t).beside(-np.array(sensors.imu_offset))
 
 
 def _imu(
@@ -118,19 +124,19 @@ def _antenna_velocity(motion: Motion, sensors: Sensors, t: Array) -> Array:
     """In ECEF, as the receiver reports it: older than its position, and averaged."""
     count = _SMOOTHING_POINTS if sensors.velocity_smoothing else 1
     offsets = ((np.arange(count) + 0.5) / count - 0.5) * sensors.velocity_smoothing
-    truths = (motion.at(t - sensors.position_lead + offset) for offset in offsets)
-    swung = [x.vel_e + x.attitude_e.apply(np.cross(x.rate_b, sensors.antenna)) for x in truths]
-    return np.asarray(np.mean(swung, axis=0))
+    truths = (_base_link(motion, sensors, t - sensors.position_lead + dt) for dt in offsets)
+    return np.asarray(np.mean([x.beside(np.array(sensors.antenna)).vel_e for x in truths], axis=0))
 
 
 def _gnss(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> Array:
     h = 1.0 / sensors.gnss_rate
-    truth = motion.at(np.arange(0.0125, motion.plan.duration - sensors.delay - 0.02, h))
+    t = np.arange(0.0125, motion.plan.duration - sensors.delay - 0.02, h)
+    truth = _base_link(motion, sensors, t)
     count, local = len(truth.t), truth.enu()
     error = _lasting(rng.normal(size=(count, 3)), h, sensors.correlation_time)
     if sensors.correlation_time:
         error += rng.normal(0.0, math.sqrt(sensors.white_share), (count, 3))
-    pos_e = truth.pos_e + truth.attitude_e.apply(sensors.antenna)
+    pos_e = truth.beside(np.array(sensors.antenna)).pos_e
     places = to_geodetic(pos_e + local.apply(error * sensors.position_sd))
     local = enu_rotation(*places[:, :2].T)  # near a pole, north differs between truth and fix
     noise = rng.normal(0.0, sensors.velocity_sd, (count, 3))

@@ -6,7 +6,7 @@ the forces that the path needs, so nothing here shares code with the strapdown i
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
@@ -54,6 +54,12 @@ class Truth:
     attitude_e: Rotation  # base_link to ECEF
     rate_b: Array  # relative to the stars, as a gyro reads it
     force_b: Array
+
+    def beside(self, offset_b: Array) -> "Truth":
+        """With the position and velocity of another point of the body."""
+        pos_e = self.pos_e + self.attitude_e.apply(offset_b)
+        vel_e = self.vel_e + self.attitude_e.apply(np.cross(self.rate_b, offset_b))
+        return replace(self, pos_e=pos_e, vel_e=vel_e)
 
     def geodetic(self) -> Array:
         """Degrees and metres."""
