@@ -5,13 +5,14 @@
     imu.accel_noise: 0.04
     imu.adaptive_noise: false
     imu.gyro_scale_sd: 0.0
+    gnss.antenna_sd: 0.0
     gnss.delay_sd: 0.0
     gnss.correlation_time: 0.0
     gnss.min_position_sd: 0.5
     baro.enabled: false
     mag.enabled: false
     standstill.enabled: false
-    drag.enabled: false
+    vehicle.model: none
     rate.propagate: 200.0
 
 /**/mpu9250_node:

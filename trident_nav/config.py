@@ -34,7 +34,7 @@ class Imu:
     gyro_bias_walk: float = parameter(5e-5, "Gyro bias drift, rad/s/√s.", (0.0, 0.1))
     accel_bias_walk: float = parameter(1e-3, "Accelerometer bias drift, m/s²/√s.", (0.0, 1.0))
     gyro_scale_sd: float = parameter(0.01, "Gyro scale error; 0 is not estimated.", (0.0, 0.2))
-    adaptive_noise: bool = parameter(True, "Raise the noise with vibration and innovations.")
+    adaptive_noise: bool = parameter(True, "Learn noise and bias drift; weigh outliers smoothly.")
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,9 @@ class Gnss:
         "enu", "What the velocity's x, y and z are.", choices=("enu", "ned", "neu", "end", "nwu")
     )
     antenna: Vec = parameter(ZERO, "Where the antenna is in base_link, m.", _OFFSET)
+    antenna_sd: float = parameter(
+        0.12, "Doubt in its place relative to the IMU, m; 0 is not estimated.", (0.0, 2.0)
+    )
     delay: float = parameter(0.0, "Seconds by which GNSS stamps are late.", (-0.5, 2.0))
     delay_sd: float = parameter(0.06, "Doubt in that delay, s; 0 is not estimated.", (0.0, 0.5))
     correlation_time: float = parameter(
@@ -55,7 +58,7 @@ class Gnss:
     velocity_sd: float = parameter(0.2, "Sigma where a velocity gives none, m/s.", (1e-3, 10.0))
     min_position_sd: float = parameter(0.05, "Floor on a fix's sigma, m.", (1e-3, 100.0))
     min_velocity_sd: float = parameter(0.15, "Floor on a velocity's sigma, m/s.", (1e-3, 10.0))
-    gate: float = parameter(5.5, "Innovations beyond this many sigma are rejected.", (2.0, 1e3))
+    gate: float = parameter(5.5, "Sigmas beyond which a fix counts as rejected.", (2.0, 1e3))
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,16 @@ class Standstill:
 
 @dataclass(frozen=True)
 class Drag:
-    enabled: bool = parameter(True, "Bound drift in outages with rotor drag, where it fits.")
+    enabled: bool = parameter(True, "False turns a vehicle.model of auto or rotor into none.")
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    model: str = parameter(
+        "auto",
+        "The motion that bounds drift in outages; auto recognises it.",
+        choices=("auto", "rotor", "wing", "wheels", "none"),
+    )
 
 
 @dataclass(frozen=True)
@@ -133,6 +145,7 @@ class Config:
     frames: Frames = Frames()
     tf: Tf = Tf()
     rate: Rates = Rates()
+    vehicle: Vehicle = Vehicle()
 
 
 @dataclass(frozen=True)

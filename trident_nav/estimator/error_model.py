@@ -9,17 +9,19 @@ from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
-from trident_nav.estimator import imu_buffer, kalman, observability
+from trident_nav.estimator import bias_doubt, imu_buffer, kalman, observability
 from trident_nav.estimator import layout as at
+from trident_nav.estimator.aiding import vehicle_models
 from trident_nav.estimator.layout import Core, Filter
 
 STEP = 0.125  # s, the longest covariance step
 _ACCEL_TIME = 0.08  # s over which acceleration is averaged
 _SWAY_TIME = 1.0  # s for which a level acceleration keeps its direction
-_WIND_WALK = 0.1  # m/s/√s
-_DRAG_WALK = 1e-3  # 1/s/√s
+# √s: noise density for each m/s² of manoeuvre. It stands for errors of scale, axes and timing.
+_MANOEUVRE_NOISE = 0.03
+_DELAY_WALK = 0.002  # s/√s; the car's delay falls by 0.09 s in nine minutes
 _MAG_WALK = math.radians(0.1)  # rad/√s
-_MAG_PER_TURN = 0.1  # rad/√rad: iron errors change with attitude
+_MAG_PER_TURN = 0.25  # rad/√rad: iron errors change with attitude
 
 
 @jitable
@@ -93,43 +95,59 @@ def add_enu_variance(cov: Array, start: int, pos_e: Vec, variance: Vec) -> None:
 
 
 @jitable
-def _add_noise(core: Core, f: Filter, h: float, pos_e: Vec, unmodelled: float) -> None:
+def _fade(core: Core, f: Filter, state: int, decay: float) -> None:
+    f.value[state] *= decay
+    kalman.scale_state(f.cov, state, decay)
+    core.decay[state] = decay
+
+
+@jitable
+def _add_imu_noise(core: Core, f: Filter, h: float, unmodelled: float) -> None:
     cov, imu, totals, since = f.cov, core.config.imu, core.totals, f.anchor_totals
-    f.accel_var = 0.0
+    activity = core.imu.rows[f.index % at.BUFFER, at.ACTIVITY + 1] if imu.adaptive_noise else 0.0
+    force_var = imu.accel_noise**2 + _MANOEUVRE_NOISE**2 * activity
+    gyro_walk = imu.gyro_bias_walk**2 * core.bias_doubt.walk_scale[bias_doubt.GYRO]
+    accel_walk = imu.accel_bias_walk**2 * core.bias_doubt.walk_scale[bias_doubt.ACCEL]
     for i in range(3):
         angle = imu.gyro_noise**2 * h + totals[at.ANGLE_VAR + i] - since[at.ANGLE_VAR + i]
-        speed = imu.accel_noise**2 * h + totals[at.SPEED_VAR + i] - since[at.SPEED_VAR + i]
-        angle, speed = angle * core.noise_scale, speed * core.noise_scale
-        f.accel_var += speed / (3.0 * h * max(h, _ACCEL_TIME))
-        speed += unmodelled * h
+        speed = force_var * h + totals[at.SPEED_VAR + i] - since[at.SPEED_VAR + i]
+        angle, speed = angle * core.noise_scale, speed * core.noise_scale + unmodelled * h
         cov[at.ATT + i, at.ATT + i] += angle
         cov[at.VEL + i, at.VEL + i] += speed
         cov[at.VEL + i, at.POS + i] += 0.5 * h * speed
         cov[at.POS + i, at.VEL + i] += 0.5 * h * speed
         cov[at.POS + i, at.POS + i] += h * h * speed / 3.0
-        cov[at.GYRO_BIAS + i, at.GYRO_BIAS + i] += imu.gyro_bias_walk**2 * h
-        cov[at.ACCEL_BIAS + i, at.ACCEL_BIAS + i] += imu.accel_bias_walk**2 * h
-    decay = gnss_error_decay(core, f, h)
+        cov[at.GYRO_BIAS + i, at.GYRO_BIAS + i] += gyro_walk * h
+        cov[at.ACCEL_BIAS + i, at.ACCEL_BIAS + i] += accel_walk * h
+
+
+@jitable
+def _age_aids(core: Core, f: Filter, h: float, pos_e: Vec) -> None:
+    cov, decay = f.cov, gnss_error_decay(core, f, h)
+    core.decay[:] = 1.0
     if decay < 1.0:
         for i in range(at.GNSS_ERROR, at.GNSS_ERROR + 3):
-            f.value[i] *= decay
-            kalman.scale_state(cov, i, decay)
+            _fade(core, f, i, decay)
         fresh = vec.scale(vec.load(core.gnss.error_var, 0), 1.0 - decay * decay)
         if f.error_fresh[0] > 0.0:
             fresh = vec.load(f.error_fresh, 0)
         add_enu_variance(cov, at.GNSS_ERROR, pos_e, fresh)
         f.error_lost = f.error_fresh[0] = 0.0
+    if core.config.gnss.delay_sd > 0.0:
+        cov[at.DELAY, at.DELAY] += _DELAY_WALK**2 * h
     if core.baro.started:
         cov[at.BARO_OFFSET, at.BARO_OFFSET] += core.config.baro.drift**2 * h
     if core.mag.started:
-        turn = vec.sub(vec.load(totals, at.ANGLE), vec.load(since, at.ANGLE))
+        turn = vec.sub(vec.load(core.totals, at.ANGLE), vec.load(f.anchor_totals, at.ANGLE))
         turn = vec.add_scaled(turn, vec.load(f.value, at.GYRO_BIAS), -h)
         wander = _MAG_WALK**2 * h + _MAG_PER_TURN**2 * max(0.0, vec.norm(turn) - 0.1 * h)
         cov[at.MAG_OFFSET, at.MAG_OFFSET] += wander
-    if core.config.drag.enabled:
-        for i in range(at.WIND, at.WIND + 2):
-            cov[i, i] += _WIND_WALK**2 * h if cov[i, i] < 25.0 else 0.0
-        cov[at.DRAG, at.DRAG] += _DRAG_WALK**2 * h if cov[at.DRAG, at.DRAG] < 0.01 else 0.0
+    for i in range(at.VEHICLE, at.STATES):
+        if f.release:
+            _fade(core, f, i, 0.0)
+        elif core.vehicle.engaged != at.NO_MODEL:
+            cov[i, i] += vehicle_models.WALK[core.vehicle.engaged][i - at.VEHICLE] ** 2 * h
+    f.release = False
     for i in range(at.STATES):
         cov[i, i] += f.extra_noise[i]
         f.value[i] += f.extra_value[i]
@@ -161,7 +179,8 @@ def propagate(core: Core, f: Filter) -> None:
     yaw_var = min(kalman.variance_along(f.cov, at.ATT, up_b), 1.0)
     level_e = vec.reject(vec.load(f.slow_accel_e, 0), up_e)
     left_out = vec.dot(level_e, level_e) * (0.75 * yaw_var**2 if coupled else yaw_var)
-    _add_noise(core, f, h, pos_e, left_out * _SWAY_TIME)
+    _add_imu_noise(core, f, h, left_out * _SWAY_TIME)
+    _age_aids(core, f, h, pos_e)
     observability.doubt_turning(core, f, h, up_b)
     observability.watch_excitation(f, h, vel_e, up_e, up_b)
     if core.hypotheses > 1:
@@ -215,7 +234,30 @@ def shift(core: Core, f: Filter) -> None:
 
 
 @jitable
-def correct(core: Core, f: Filter) -> None:
-    """Fuse the weighed innovation."""
+def _keep_timing_unseen(core: Core, f: Filter) -> None:
+    """On a steady course, a delay cannot be told from a shift along it.
+
+    A correction changes that course. Unless the covariance follows, the two courses together seem
+    to show the delay, and it ends up wrong and sure of itself.
+    """
+    change = core.correction
+    accel_b = vec.cross(vec.load(change, at.ATT), vec.load(core.window.force_b, 0))
+    accel_b = vec.sub(accel_b, vec.load(change, at.ACCEL_BIAS))
+    for i in range(3):
+        kalman.shear(f.cov, at.VEL + i, at.DELAY, accel_b[i])
+        kalman.shear(f.cov, at.POS + i, at.DELAY, change[at.VEL + i])
+        kalman.shear(f.cov, at.POS + i, at.POSITION_LEAD, -change[at.VEL + i])
+
+
+@jitable
+def correct(core: Core, f: Filter, doubt: float) -> None:
+    """Fuse the weighed innovation. `doubt` times the square of the move stays as variance."""
+    variances_before = core.totals
+    for i in range(at.BIASES):
+        variances_before[i] = f.cov[at.GYRO_BIAS + i, at.GYRO_BIAS + i]
     kalman.update(f.cov, core.innovation, core.correction)
+    bias_doubt.note_correction(f, variances_before, core.correction)
+    kalman.widen(f.cov, core.correction[: at.NAV], doubt)
     shift(core, f)
+    if f.cov[at.DELAY, at.DELAY] > 0.0:
+        _keep_timing_unseen(core, f)

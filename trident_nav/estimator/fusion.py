@@ -1,19 +1,37 @@
 """Fuses one measurement into every hypothesis, and logs what the best one made of it."""
 
-import math
-
 from trident_nav._jit import Array, Records, jitable
+from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
-from trident_nav.estimator import error_model, hypotheses, imu_buffer, integrity, kalman
+from trident_nav.estimator import (
+    bias_doubt,
+    error_model,
+    hypotheses,
+    imu_buffer,
+    integrity,
+    kalman,
+    yaw_check,
+)
 from trident_nav.estimator import layout as at
-from trident_nav.estimator.aiding import baro, drag, gnss, mag, standstill
+from trident_nav.estimator.aiding import (
+    baro,
+    gnss,
+    gnss_noise,
+    gnss_window,
+    mag,
+    standstill,
+    vehicle,
+    vehicle_trials,
+)
 from trident_nav.estimator.layout import Core, Filter
 
 LOG_COLUMNS = (
     *("t", "source", "rows", "fused", "nis", "log_det"),
     *("residual_0", "residual_1", "residual_2", "variance_0", "variance_1", "variance_2"),
 )
-MOTION_STEP = 0.15  # s between two looks for standstill or drag
+MOTION_STEP = 0.15  # s between two looks for standstill, and at the vehicle model
+_HALF_WEIGHT = 0.5  # share of the squared gate at which a fix counts half
+_LEAST_WEIGHT = 1e-6
 
 
 @jitable
@@ -40,62 +58,75 @@ def _log(core: Core, log: Array, t: float, source: int, fused: bool) -> None:
 
 
 @jitable
+def _weight(core: Core, small_step: bool) -> float:
+    """The chance that a fix is sound. The plain filter, with fixed noise, has a sharp gate."""
+    share = core.innovation.nis / core.config.gnss.gate**2
+    weight = 1.0 / (1.0 + (share / _HALF_WEIGHT) ** 2)
+    if core.config.imu.adaptive_noise:
+        return weight
+    return 1.0 if share < 1.0 else weight if small_step else 0.0
+
+
+@jitable
 def _fuse_gnss_part(core: Core, bank: Records, fix: Array, source: int, trusted: bool) -> bool:
-    seen, gate, fused = core.innovation, core.config.gnss.gate, False
-    telling = bank[core.best].t < bank[core.best].excited_until
+    """True if the best filter found the fix within its gate, or only a small step beyond."""
+    seen, fused = core.innovation, False
+    telling = core.hypotheses > 1 and bank[core.best].t < bank[core.best].excited_until
     for step in range(core.hypotheses):
-        f = bank[_in_turn(core, step)]
+        f, small_step = bank[_in_turn(core, step)], False
         if source == at.FROM_VELOCITY:
             gnss.velocity(core, f, fix, seen)
         else:
             gnss.position(core, f, fix, seen)
-        fused = _passes(core, f, gate) and trusted
-        if telling and trusted and core.hypotheses > 1:
-            # Halved, since real innovations are not independent.
-            f.log_weight -= 0.25 * (min(seen.nis, gate * gate) + seen.log_det)
-        small = source == at.FROM_POSITION and integrity.is_small_step(
-            fix, vec.load(seen.residual, 0)
-        )
-        if trusted and small and not fused:
-            nis = seen.nis
-            for i in range(3):
-                seen.noise[i] += seen.spread[i, i] * nis / (gate * gate)
-            fused = _passes(core, f, math.inf)
-            seen.nis = nis
-        if fused:
+            small_step = integrity.is_small_step(fix, vec.load(seen.residual, 0))
+        fused = (_passes(core, f, core.config.gnss.gate) or small_step) and trusted
+        if telling and trusted:
+            f.log_weight += hypotheses.log_likelihood(seen)
+        weight = _weight(core, small_step)
+        if trusted and weight > _LEAST_WEIGHT:
+            # The filter may be the one that is wrong, so the choice between the two leaves
+            # variance, as in probabilistic data association. A leap of position is never its fault.
+            unsure = small_step or source == at.FROM_VELOCITY
             gnss.restrict(f, seen)
-            error_model.correct(core, f)
+            kalman.discount(seen, weight)
+            error_model.correct(core, f, (1.0 - weight) / weight if unsure else 0.0)
+            kalman.discount(seen, 1.0 / weight)  # the log and the checks need the true spread
     return fused
+
+
+@jitable
+def _velocity(f: Filter) -> vec.Vec:
+    return trident.recover(trident.load(f.trident))[1]
 
 
 @jitable
 def fuse_fix(core: Core, bank: Records, fix: Array, log: Array) -> int:
     """Velocity first: it mends the drift that would otherwise shut the gate on position."""
     best, seen = bank[core.best], core.innovation
-    t, verdict = best.t, at.DONE
+    t, verdict, velocity_fused, before_e = best.t, at.DONE, False, _velocity(best)
     integrity.compare_with_previous(core, fix)
-    velocity_fused = False
+    gnss_window.look_around(core, best, fix)
     if gnss.has_velocity(fix):
         velocity_fused = _fuse_gnss_part(core, bank, fix, at.FROM_VELOCITY, True)
         _log(core, log, t, at.FROM_VELOCITY, velocity_fused)
         verdict = integrity.judge_velocity(core, t, vec.load(seen.residual, 0), velocity_fused)
         if velocity_fused or not integrity.is_velocity_glitch(core, vec.load(seen.residual, 0)):
-            integrity.watch_yaw(core, best, seen)
-            gnss.learn_velocity_noise(core, seen)
+            yaw_check.watch(core, best, seen, vec.sub(_velocity(best), before_e), True)
+            gnss_noise.learn_from_velocity(core, seen)
         standstill.watch_gnss(core, fix)
     trusted = not integrity.on_probation(core, t)
     fused = _fuse_gnss_part(core, bank, fix, at.FROM_POSITION, trusted)
     _log(core, log, t, at.FROM_POSITION, fused)
     if fused:
-        gnss.learn_position_noise(core, fix, seen)
+        gnss_noise.learn_from_position(core, fix, seen)
     if fused and not gnss.has_velocity(fix):
-        integrity.watch_yaw(core, best, seen)
+        yaw_check.watch(core, best, seen, vec.sub(_velocity(best), before_e), False)
     if verdict == at.DONE:
         miss = vec.load(seen.residual, 0)
         verdict = integrity.judge_position(core, t, miss, fused, velocity_fused)
     if core.hypotheses > 1:
         hypotheses.rank(core, bank)
-    return integrity.judge_yaw(core) if verdict == at.DONE else verdict
+    return yaw_check.judge(core, bank[core.best]) if verdict == at.DONE else verdict
 
 
 @jitable
@@ -117,7 +148,7 @@ def fuse_baro(core: Core, bank: Records, sample: Array, log: Array) -> None:
             fused = True
             if f.cov[at.BARO_OFFSET, at.BARO_OFFSET] < 50.0**2:
                 baro.restrict(f, seen)
-            error_model.correct(core, f)
+            error_model.correct(core, f, 0.0)
         else:
             fused = False
     if core.baro.started:
@@ -137,7 +168,7 @@ def fuse_mag(core: Core, bank: Records, sample: Array, log: Array) -> int:
         fused = _passes(core, f, mag.GATE) and usual
         if fused:
             mag.restrict(f, seen)
-            error_model.correct(core, f)
+            error_model.correct(core, f, 0.0)
     _log(core, log, best.t, at.FROM_MAG, fused)
     if mag.learn(core, best, sample, seen, fused):
         for i in range(core.hypotheses):
@@ -154,17 +185,17 @@ def _fuse_standstill(core: Core, bank: Records, mean_rate: vec.Vec, span: float)
         standstill.rate(core, f, mean_rate, span, core.innovation)
         fused = _passes(core, f, standstill.GATE)
         if fused:
-            error_model.correct(core, f)
+            error_model.correct(core, f, 0.0)
             standstill.velocity(f, core.innovation)
             fused = _passes(core, f, standstill.GATE)
         if fused:
-            error_model.correct(core, f)
+            error_model.correct(core, f, 0.0)
     return fused
 
 
 @jitable
 def fuse_motion(core: Core, bank: Records, log: Array) -> None:
-    """What the IMU itself says of the motion since the last look: standstill, or rotor drag."""
+    """What the IMU itself says of the motion since the last look: standstill, or a vehicle's."""
     best, totals, since = bank[core.best], core.totals, core.motion_totals
     span = best.t - core.motion_t
     imu_buffer.totals_at(core.imu, best.index, best.t, totals)
@@ -176,16 +207,18 @@ def fuse_motion(core: Core, bank: Records, log: Array) -> None:
     if core.config.standstill.enabled and standstill.detect(core, best):
         fused = _fuse_standstill(core, bank, mean_rate, span)
         _log(core, log, best.t, at.FROM_STANDSTILL, fused)
-    elif drag.applies(core, best):
-        coasting = best.t - core.gnss.fused_t > 1.5 * core.gnss.period + 0.1
-        if coasting and not drag.is_needed(core, best):
-            return
-        drag.force(core, best, mean_force, span, core.innovation)
-        fused = _passes(core, best, drag.GATE)
+    coasting = best.t - core.gnss.fused_t > 1.5 * core.gnss.period + 0.1
+    if core.config.imu.adaptive_noise:
+        bias_doubt.watch_vibration(core, bank)
         if not coasting:
-            drag.learn(core, best, core.innovation, span)
-            kalman.freeze(core.innovation, 0, at.WIND)
+            bias_doubt.watch_trend(core, bank, span)
+    if core.vehicle.wanted == at.NO_MODEL:
+        return
+    vehicle_trials.watch_force(core, mean_force, span)
+    under_way = core.hypotheses == 1 and not core.standstill.active
+    if under_way and vehicle.consider(core, best, mean_rate, mean_force, span, coasting):
+        fused = _passes(core, best, vehicle.GATE)
         if fused:
-            error_model.correct(core, best)
-        if coasting:
-            _log(core, log, best.t, at.FROM_DRAG, fused)
+            error_model.correct(core, best, 0.0)
+        vehicle.note_outcome(core, fused, span)
+        _log(core, log, best.t, at.FROM_VEHICLE, fused)

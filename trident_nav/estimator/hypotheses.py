@@ -8,12 +8,23 @@ from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator import error_model, kalman
 from trident_nav.estimator import layout as at
-from trident_nav.estimator.layout import Core, Filter
+from trident_nav.estimator.layout import Core, Filter, Innovation
 from trident_nav.estimator.observability import YAW_LIMIT
 
+SHARE_SD = math.radians(20.0)  # of each hypothesis, as the bank is spread
+_FREEDOM = 5.0  # of the Student distribution that innovations are taken to follow
 _HOPELESS = -20.0  # log of the likelihood ratio to the best
 _SETTLED = math.radians(12.0)
 _SAME = math.radians(3.0)
+
+
+@jitable
+def log_likelihood(seen: Innovation) -> float:
+    """With heavy tails, so that no few wild fixes condemn a hypothesis.
+
+    It is halved, since real innovations are not independent.
+    """
+    return -0.25 * ((_FREEDOM + seen.rows) * math.log1p(seen.nis / _FREEDOM) + seen.log_det)
 
 
 @jitable

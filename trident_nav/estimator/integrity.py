@@ -8,13 +8,12 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator import layout as at
 from trident_nav.estimator.aiding import gnss
-from trident_nav.estimator.layout import Core, Filter, Innovation
+from trident_nav.estimator.layout import Core
 
 _VELOCITY_PATIENCE = 3.0  # s
 _POSITION_PATIENCE = 5.0
 _UTMOST_PATIENCE = 7.5
 _LONG_OUTAGE = 10.0
-_DISTRESS_TIME = 3.0
 
 
 @jitable
@@ -92,30 +91,3 @@ def judge_position(core: Core, t: float, residual: Vec, fused: bool, velocity_fu
     state.position_rejected_t = math.nan
     growth = vec.norm(vec.sub(residual, vec.load(state.first_miss, 0)))
     return at.JUMP if velocity_fused or growth < 0.2 * vec.norm(residual) else at.RESTART
-
-
-@jitable
-def watch_yaw(core: Core, f: Filter, seen: Innovation) -> None:
-    """A wrong yaw makes innovations large in manoeuvres, and square to the acceleration.
-
-    The second sign is needed because adaptive noise soon hides the first.
-    """
-    state, share = core.gnss, min(1.0, core.gnss.period / _DISTRESS_TIME)
-    excited = f.t < f.excited_until
-    state.distress += share * (min(seen.nis / seen.rows, 10.0) * excited - state.distress)
-    east, north, _ = earth.enu_axes(vec.load(state.previous, at.FIX_POS))
-    accel_e = vec.scale(vec.load(f.slow_accel_e, 0), 1.0 * excited)
-    x, y, decay = vec.dot(east, accel_e), vec.dot(north, accel_e), 1.0 - 0.3 * share
-    sideways = (x * seen.residual[1] - y * seen.residual[0]) / math.sqrt(seen.spread[0, 0])
-    limit = 3.0 * math.hypot(x, y)
-    state.sideways = decay * state.sideways + min(max(sideways, -limit), limit)
-    state.sideways_var = decay * decay * state.sideways_var + x * x + y * y
-
-
-@jitable
-def judge_yaw(core: Core) -> int:
-    state = core.gnss
-    doubtful = state.distress > 3.5 or state.sideways**2 > 5.0**2 * state.sideways_var
-    if core.hypotheses > 1 or doubtful:
-        state.distress = state.sideways = 0.0
-    return at.WRONG_YAW if doubtful and core.hypotheses == 1 and not core.yaw_given else at.DONE

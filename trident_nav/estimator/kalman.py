@@ -141,6 +141,38 @@ def update(cov: Array, innovation: Innovation, correction: Array) -> None:
 
 
 @jitable
+def discount(innovation: Innovation, weight: float) -> None:
+    """Fuse the measurement as if its residual's covariance were larger by 1 / weight."""
+    for i in range(3):
+        for j in range(3):
+            innovation.spread[i, j] /= weight
+        for j in range(STATES):
+            innovation.gain[i, j] *= weight
+
+
+@jitable
+def widen(cov: Array, direction: Array, factor: float) -> None:
+    """Add variance along a direction in the first states."""
+    for i in range(len(direction)):
+        for j in range(len(direction)):
+            cov[i, j] += factor * (direction[i] * direction[j])
+
+
+def _shear_loops(cov: Array, state: int, source: int, factor: float) -> None:
+    for j in range(STATES):
+        cov[state, j] += factor * cov[source, j]
+    for j in range(STATES):
+        cov[j, state] += factor * cov[j, source]
+
+
+@compiled_as(_shear_loops)
+def shear(cov: Array, state: int, source: int, factor: float) -> None:
+    """The covariance after adding a multiple of one state's error to another's."""
+    cov[state] += factor * cov[source]
+    cov[:, state] += factor * cov[:, source]
+
+
+@jitable
 def freeze(innovation: Innovation, start: int, stop: int) -> None:
     """Keep this measurement from moving a range of states."""
     innovation.gain[:, start:stop] = 0.0

@@ -8,16 +8,21 @@ from trident_nav.config import Config
 ATT, VEL, POS = 0, 3, 6
 GYRO_BIAS, ACCEL_BIAS = 9, 12
 GYRO_SCALE = 15
-GNSS_ERROR = 18  # the slowly wandering part of the fixes' error, ECEF
-DELAY = 21
-POSITION_LEAD = 22  # over velocity: receivers smooth their velocity
-BARO_OFFSET = 23
-MAG_OFFSET = 24
-WIND = 25  # east, north
-DRAG = 27
-STATES = 28
+LEVER = 18  # from the IMU to the antenna, less what the parameters say; body axes
+GNSS_ERROR = 21  # the slowly wandering part of the fixes' error, ECEF
+DELAY = 24
+POSITION_LEAD = 25  # over velocity: receivers smooth their velocity
+BARO_OFFSET = 26
+MAG_OFFSET = 27
+VEHICLE = 28  # the parameters of the vehicle model that is in use
+STATES = 33
 NAV = 9  # the states that the IMU drives
 DRIVERS = 18  # the states on which those depend
+BIASES = GYRO_SCALE - GYRO_BIAS
+MODEL_STATES = STATES - VEHICLE
+
+ANY_MODEL, NO_MODEL, WHEELS, ROTOR, WING = -2, -1, 0, 1, 2
+MODELS = 3
 
 HYPOTHESES = 8
 HEAD = HYPOTHESES  # the bank's last entry is the best filter carried on to the newest sample
@@ -36,8 +41,9 @@ RATE, FORCE, TOTALS, VIBRATION, ACTIVITY, IMU_WIDTH = 1, 4, 7, 19, 21, 23
 ANGLE, SPEED, ANGLE_VAR, SPEED_VAR = 0, 3, 6, 9  # within the totals
 BUFFER = 16384
 
+# "drag" stands for whichever vehicle model is in use.
 SOURCES = ("gnss_position", "gnss_velocity", "baro", "mag", "standstill", "drag")
-FROM_POSITION, FROM_VELOCITY, FROM_BARO, FROM_MAG, FROM_STANDSTILL, FROM_DRAG = range(6)
+FROM_POSITION, FROM_VELOCITY, FROM_BARO, FROM_MAG, FROM_STANDSTILL, FROM_VEHICLE = range(6)
 
 # Why the loop hands control back to Python.
 DONE, FULL, START, RESTART, SPREAD, WRONG_YAW, COMPASS, NUMERIC, GAP, JUMP = range(10)
@@ -62,10 +68,12 @@ class Filter:
     error_lost: float  # share of the GNSS error that the next step replaces,
     error_fresh: Array = array(3)  # and the ENU variance that it brings
     accel_e: Array = array(3)
-    accel_var: float  # of its noise, per axis
+    release: bool  # the next step clears the vehicle model's states
     slow_vel_e: Array = array(3)
     slow_accel_e: Array = array(3)
     excited_until: float  # while true acceleration stands clear of the noise
+    trend: Array = array(BIASES)  # recent corrections of each bias, over its variance
+    trend_var: Array = array(BIASES)
     log_weight: float
 
 
@@ -127,9 +135,34 @@ class GnssState:
     first_miss: Array = array(3)  # and the one that began the run
     doppler_miss: Array = array(3)  # motion of the fixes less the integral of their velocity
     doppler_error: float  # the same for the last step alone, m/s
-    distress: float
-    sideways: float
-    sideways_var: float
+
+
+class GnssWindow:
+    """The IMU's means about the moment of a fix, in the body axes of the bank's time."""
+
+    t: float  # its middle
+    speed_b: Array = array(3)  # what specific force adds to the bank's velocity, on average
+    force_b: Array = array(3)
+    rate_b: Array = array(3)
+    jerk: float
+
+
+class YawCheck:
+    """Fading sums over the fixes, each weighted by the level acceleration."""
+
+    t: float
+    sideways: float  # normalised innovations, to the left of that acceleration and against it
+    short: float
+    chance_var: float  # of either sum
+    gained_sideways: float  # velocity that the fixes gained on the IMU, likewise
+    gained_short: float
+    pushed: float  # the IMU's own gain
+    unmended_enu: Array = array(3)  # what the last update left of its velocity residual
+
+
+class BiasDoubt:
+    log_vibration: float  # at which the accelerometer's bias was learned
+    walk_scale: Array = array(2)  # on the variances of the gyro's and the accelerometer's walks
 
 
 class BaroState:
@@ -156,13 +189,32 @@ class StandstillState:
     gnss_vel_var: float
 
 
-class DragState:
-    residual_var: float
+class Trial:
+    """A vehicle model's parameters, as learned while GNSS holds the velocity."""
+
+    value: Array = array(MODEL_STATES)
+    cov: Array = array(MODEL_STATES, MODEL_STATES)
+    misfit_var: Array = array(2)
     seconds: float
-    misfit_var: float  # this and the next: in manoeuvres only
-    signal_var: float
-    excited_seconds: float
-    fits: bool
+
+
+class VehicleState:
+    wanted: int  # by the parameters
+    recognised: int
+    engaged: int  # the model whose parameters the filter holds
+    rejected_seconds: float
+    wheels: Trial
+    rotor: Trial
+    wing: Trial
+    seconds: float
+    usual_force_b: Array = array(2)
+    speed_square: float
+    excited_seconds: float  # in manoeuvres, over which the next two are means
+    felt_b: Array = array(2)  # specific force times acceleration, on x and on y
+    accel_square_b: Array = array(2)
+    turn: float  # about the vertical, while moving
+    least_turn: float
+    most_turn: float
 
 
 class Output:
@@ -179,6 +231,7 @@ class Output:
     q_oe: Array = array(4)  # ECEF to odom
     up_e: Array = array(3)
     pos_odom: Array = array(3)
+    imu_b: Array = array(3)  # the IMU's place in base_link that goes with pos_odom
 
 
 class Step:
@@ -187,7 +240,7 @@ class Step:
     before: Filter
     after: Filter
     transition: Array = array(NAV, DRIVERS)
-    decay: float  # of the GNSS error
+    decay: Array = array(STATES)
 
 
 class Core:
@@ -204,7 +257,7 @@ class Core:
     stale: bool  # the head must be taken again from the best filter
     horizon: float  # how long a measurement may be waited for
     noise_scale: float
-    motion_t: float  # when standstill and drag were last considered
+    motion_t: float  # when standstill and the vehicle model were last considered
     motion_totals: Array = array(12)
     imu: ImuBuffer
     queues: Queues
@@ -212,7 +265,10 @@ class Core:
     baro: BaroState
     mag: MagState
     standstill: StandstillState
-    drag: DragState
+    vehicle: VehicleState
+    window: GnssWindow
+    yaw_check: YawCheck
+    bias_doubt: BiasDoubt
     output: Output
     drops: Array = array(4, 4)
     next_input: int
@@ -223,7 +279,8 @@ class Core:
     innovation: Innovation
     totals: Array = array(12)  # scratch from here on
     transition: Array = array(NAV, DRIVERS)
+    decay: Array = array(STATES)  # the rest of Φ, which is diagonal
     rotation: Array = array(NAV, NAV)  # zero outside its diagonal blocks
-    frame_change: Array = array(NAV, NAV)
+    frame_change: Array = array(NAV, GNSS_ERROR)
     product: Array = array(NAV, STATES)
     correction: Array = array(STATES)

@@ -20,7 +20,7 @@ from trident_nav.estimator import (
     strapdown,
 )
 from trident_nav.estimator import layout as at
-from trident_nav.estimator.aiding import gnss
+from trident_nav.estimator.aiding import gnss_noise, gnss_window
 from trident_nav.estimator.layout import Core, Filter
 
 _TICK = 0.25  # s; the bank steps at least this often, measurement or not
@@ -43,7 +43,8 @@ def _advance(core: Core, bank: Records, i: int, end: float, trace: Records) -> N
         if traced:
             entry = trace[core.traced]
             entry.after = f
-            entry.decay = error_model.gnss_error_decay(core, entry.before, f.t - entry.before.t)
+            for state in range(at.STATES):
+                entry.decay[state] = core.decay[state]
             for row in range(at.NAV):
                 for column in range(at.DRIVERS):
                     entry.transition[row, column] = core.transition[row, column]
@@ -85,7 +86,8 @@ def _meet(core: Core, bank: Records, kind: int, log: Array) -> int:
         if verdict != at.COMPASS:  # Python needs that sample
             core.queues.taken[kind] += 1
     best = bank[core.best]
-    if best.t - core.motion_t >= fusion.MOTION_STEP:
+    # Never at the time of an aid, whose mere presence would then change the result.
+    if kind in (at.IMU, at.GNSS) and best.t - core.motion_t >= fusion.MOTION_STEP:
         fusion.fuse_motion(core, bank, log)
     if not _is_sound(best):
         return at.NUMERIC
@@ -99,14 +101,14 @@ def _catch_up(core: Core, bank: Records, now: float, log: Array, trace: Records)
     """Move the bank up to the latest fix, or as far as no more measurements can be expected."""
     while True:
         best = bank[core.best]
-        kind, t, fix_t = at.IMU, best.t + _TICK, _due(core, best, at.GNSS)
+        kind, t, fix_t = at.IMU, core.motion_t + _TICK, _due(core, best, at.GNSS)
         for other in (at.MAG, at.BARO, at.GNSS):
             if _due(core, best, other) <= t:
                 kind, t = other, _due(core, best, other)
         crowded = core.imu.count - best.index > at.BUFFER - 8
         if crowded:
             kind, t = at.IMU, min(max(t, best.t + 0.01), now)
-        elif t > now - core.horizon and fix_t > now:
+        elif t > now - core.horizon and fix_t > now - gnss_window.half_width(core):
             return at.DONE
         if len(log) - core.logged < 4 or 0 < len(trace) < core.traced + 4:
             return at.FULL
@@ -118,7 +120,7 @@ def _catch_up(core: Core, bank: Records, now: float, log: Array, trace: Records)
             continue
         if t > best.t + _LEAST_STEP:
             if kind == at.GNSS:
-                gnss.expect(core, bank, core.queues.rows[queues.oldest(core.queues, kind)])
+                gnss_noise.expect(core, bank, core.queues.rows[queues.oldest(core.queues, kind)])
             for i in range(core.hypotheses):
                 _advance(core, bank, i, t, trace)
         verdict = _meet(core, bank, kind, log)

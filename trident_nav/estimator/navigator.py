@@ -14,6 +14,7 @@ from trident_nav.algebra.quaternion import Quat
 from trident_nav.config import Config
 from trident_nav.estimator import fusion, loop, output
 from trident_nav.estimator import layout as at
+from trident_nav.estimator.aiding import vehicle
 from trident_nav.estimator.supervisor import Supervisor
 from trident_nav.journal import Journal
 from trident_nav.samples import (
@@ -73,6 +74,7 @@ class Engine:
         self._next_input, self._written = self.cores["next_input"], self.cores["rows_written"]
         self._logged, self._started = self.cores["logged"], self.cores["started"]
         _mirror(config, self.core.config)
+        self.core.vehicle.wanted = vehicle.wanted(config)
         self.mount(mounting_rotation(config), config.imu.position, config.gnss.antenna)
         self.supervisor.stop(forget_time=True)
         self.feed(np.empty((0, at.INPUT_WIDTH)))  # compile, or load the cache, before data comes

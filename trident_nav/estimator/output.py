@@ -31,12 +31,18 @@ _DEAD_RECKONING, _LOST = int(Mode.DEAD_RECKONING), int(Mode.LOST)
 
 
 @jitable
+def _imu_place(core: Core, f: Filter) -> Vec:
+    """In base_link. The fixes say where the antenna is, so a wrong lever is put down to the IMU."""
+    return vec.sub(vec.load(core.imu_b, 0), vec.load(f.value, at.LEVER))
+
+
+@jitable
 def _base_link(core: Core, f: Filter) -> tuple[Quat, Vec, Vec, Vec]:
     """Attitude, velocity and position of base_link in ECEF, and its rate relative to the Earth."""
     q_eb, vel_e, pos_e = trident.recover(trident.load(f.trident))
     rate_b = strapdown.current_readings(core.imu, f)[0]
     rate_b = vec.sub(rate_b, quat.inverse_adjoint(q_eb, earth.RATE_E))
-    imu_b = vec.load(core.imu_b, 0)
+    imu_b = _imu_place(core, f)
     vel_e = vec.sub(vel_e, quat.adjoint(q_eb, vec.cross(rate_b, imu_b)))
     return q_eb, vel_e, vec.sub(pos_e, quat.adjoint(q_eb, imu_b)), rate_b
 
@@ -44,7 +50,7 @@ def _base_link(core: Core, f: Filter) -> tuple[Quat, Vec, Vec, Vec]:
 @jitable
 def refresh_covariance(core: Core, f: Filter) -> None:
     """Turn the covariance, which must be up to the state, into base_link's in ENU."""
-    out, change, imu_b = core.output, core.frame_change, vec.load(core.imu_b, 0)
+    out, change, imu_b = core.output, core.frame_change, _imu_place(core, f)
     q_eb, _, pos_e, rate_b = _base_link(core, f)
     axes = earth.enu_axes(pos_e)
     for i in range(3):
@@ -53,6 +59,8 @@ def refresh_covariance(core: Core, f: Filter) -> None:
             vec.store(change[block + i], block, axis_b)
         vec.store(change[at.VEL + i], at.ATT, vec.cross(axis_b, vec.cross(rate_b, imu_b)))
         vec.store(change[at.POS + i], at.ATT, vec.cross(axis_b, imu_b))
+        vec.store(change[at.VEL + i], at.LEVER, vec.cross(axis_b, rate_b))
+        vec.store(change[at.POS + i], at.LEVER, axis_b)
     kalman.multiply(change, f.cov, core.product)
     kalman.sandwich(core.product, change, out.cov_enu)
     out.cov_enu[2, 2] += out.yaw_spread
@@ -91,15 +99,19 @@ def keep_odom(core: Core, q_before: Quat, f: Filter) -> None:
     out = core.output
     q_eb, _, pos_e = trident.recover(trident.load(f.trident))
     vec.store(out.up_e, 0, earth.enu_axes(pos_e)[2])
+    imu_b = _imu_place(core, f)
     if out.odom_started:
         q_ob = quat.product(quat.load(out.q_oe, 0), q_before)
         quat.store(out.q_oe, 0, quat.normalise(quat.product(q_ob, quat.conjugate(q_eb))))
+        moved = quat.adjoint(q_ob, vec.sub(imu_b, vec.load(out.imu_b, 0)))
+        vec.store(out.pos_odom, 0, vec.add(vec.load(out.pos_odom, 0), moved))
     else:
         lat, lon, _ = earth.to_geodetic(pos_e)
         q_oe = quat.conjugate(earth.enu_rotation(lat, lon))
         quat.store(out.q_oe, 0, q_oe)
-        vec.store(out.pos_odom, 0, quat.adjoint(quat.product(q_oe, q_eb), vec.load(core.imu_b, 0)))
+        vec.store(out.pos_odom, 0, quat.adjoint(quat.product(q_oe, q_eb), imu_b))
         out.odom_started = True
+    vec.store(out.imu_b, 0, imu_b)
 
 
 @jitable
@@ -119,7 +131,7 @@ def write_row(core: Core, f: Filter, row: Array) -> None:
     for i in range(6):
         row[22 + i], row[28 + i] = value[at.GYRO_BIAS + i], out.sd[9 + i]
     row[34] = value[at.DELAY]
-    imu_o = quat.adjoint(quat.load(out.q_oe, 0), quat.adjoint(q_eb, vec.load(core.imu_b, 0)))
+    imu_o = quat.adjoint(quat.load(out.q_oe, 0), quat.adjoint(q_eb, vec.load(out.imu_b, 0)))
     vec.store(row, 35, vec.sub(vec.load(out.pos_odom, 0), imu_o))
     sample = core.imu.rows[f.index % at.BUFFER]
     row[38], row[39] = math.sqrt(sample[at.VIBRATION]), math.sqrt(sample[at.VIBRATION + 1])

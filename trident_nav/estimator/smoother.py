@@ -24,7 +24,7 @@ from trident_nav.estimator.navigator import TRAJECTORY, Engine, Table
 COLUMNS = tuple(name for name in output.COLUMNS[:34] if name != "mode")
 _CHUNK = 20_000  # input rows
 _GOOD_YAW_SD = math.radians(2.0)
-_KEPT = 15  # states whose covariance is written out
+_KEPT = at.GNSS_ERROR  # states on which the written sigmas depend
 _STATE = [("t", float), ("trident", float, 12), ("value", float, at.STATES)]
 _SQUARE = (at.STATES, at.STATES)
 _LINK = np.dtype(
@@ -80,7 +80,7 @@ def _links(steps: Records) -> Table:
     count, before, after = len(steps), steps["before"]["cov"], steps["after"]["cov"]
     phi = np.tile(np.eye(at.STATES), (count, 1, 1))
     phi[:, : at.NAV, : at.DRIVERS] = steps["transition"]
-    phi[:, at.GNSS_ERROR : at.DELAY] *= steps["decay"][:, None, None]
+    phi *= steps["decay"][:, :, None]
     # Scaled to unit variances, since the states span many orders of magnitude.
     sd = np.sqrt(np.einsum("nii->ni", after))[:, :, None]
     unused = sd == 0.0
@@ -120,7 +120,7 @@ def _sweep(links: Table, last: at.Filter) -> Records:
 
 
 class _Forward:
-    """The second run. Its steps wait in a file, as an hour of them takes 300 MB."""
+    """The second run. Its steps wait in a file, as an hour of them takes 400 MB."""
 
     def __init__(self, engine: Engine, heading: _Heading, spool: IO[bytes]) -> None:
         self._heading, self._spool = heading, spool
@@ -167,7 +167,7 @@ def _fill(
             while f.index > 0 and core.imu.rows[f.index % at.BUFFER, 0] > f.t:
                 f.index -= 1
             trident.store(f.trident, trident.load(node.trident))
-            for i in range(_KEPT + 3):
+            for i in range(at.STATES):
                 f.value[i] = node.value[i]
             for i in range(_KEPT * _KEPT):
                 f.cov[i // _KEPT, i % _KEPT] = node.cov[i // _KEPT, i % _KEPT]

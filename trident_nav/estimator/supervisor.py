@@ -61,10 +61,7 @@ class Supervisor:
                 "the IMU and GNSS keep disagreeing in manoeuvres, "
                 "as they do when yaw is wrong; solving for yaw again",
             )
-            alignment.spread(core, bank, math.radians(60.0))
-            for f in bank[: core.hypotheses]:
-                f.extra_noise[: at.NAV] += np.repeat([0.1, 1.0, 2.0], 3) ** 2
-                f.extra_noise[at.GYRO_BIAS : at.GYRO_SCALE] += np.repeat([0.01, 0.2], 3) ** 2
+            alignment.solve_yaw_again(core, bank)
         elif event == at.JUMP:
             size = vec.norm(vec.load(core.gnss.miss, 0))
             self._note(

@@ -1,21 +1,21 @@
-"""GNSS position and velocity at the antenna, and what the innovations say of their noise."""
+"""GNSS position and velocity at the antenna."""
 
 import math
 
 from trident_nav import earth
-from trident_nav._jit import Array, Records, jitable
+from trident_nav._jit import Array, jitable
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator import kalman, strapdown
 from trident_nav.estimator import layout as at
+from trident_nav.estimator.aiding import gnss_window
 from trident_nav.estimator.layout import Core, Filter, Innovation
 
 ABSURD_SD = (1e-4, 1e4)  # m or m/s; drivers write figures beyond these to mean "unknown"
 _STAMP_JITTER = 0.01  # s
-_LEAST_WHITE_SHARE = 1e-3
-_LEAST_VELOCITY_SCALE, _MOST_SCALE = 0.05, 100.0  # of variance
-_RATE = 0.05  # per fix, of the logarithm of a noise scale
+# s². Nobody knows just how a receiver smooths, and what that leaves grows with the jerk.
+_SMOOTHING_DOUBT = 0.005
 
 
 @jitable
@@ -55,37 +55,24 @@ def has_velocity(fix: Array) -> bool:
 
 
 @jitable
-def expect(core: Core, bank: Records, fix: Array) -> None:
-    """A marked change of stated accuracy, as when RTK locks or is lost, brings a new error."""
-    old, keep, marked = core.gnss.error_var, 1.0, False
-    if core.config.gnss.correlation_time == 0.0:
-        return
-    for i in range(3):
-        ratio = fix[at.FIX_POS_VAR + i] / old[i]
-        keep, marked = min(keep, ratio), marked or not 0.5 < ratio < 2.0
-    if marked:
-        for i in range(3):
-            for k in range(core.hypotheses):
-                bank[k].error_lost = 1.0 - keep
-                bank[k].error_fresh[i] = fix[at.FIX_POS_VAR + i] - keep * keep * old[i]
-            old[i] = fix[at.FIX_POS_VAR + i]
-
-
-@jitable
-def _lateness(f: Filter, fix: Array) -> float:
-    """How far the filter is past the moment of the fix, by its own estimate of the delay."""
-    return float(f.t - (fix[0] - f.value[at.DELAY]))
+def lever(core: Core, f: Filter) -> vec.Vec:
+    """From the IMU to the antenna, in body axes."""
+    return vec.add(vec.load(core.lever_b, 0), vec.load(f.value, at.LEVER))
 
 
 @jitable
 def position(core: Core, f: Filter, fix: Array, out: Innovation) -> None:
-    q_eb, vel_e, pos_e = trident.recover(trident.load(f.trident))
-    lever_b = vec.load(core.lever_b, 0)
-    miss_e = vec.sub(vec.sub(vec.load(fix, at.FIX_POS), pos_e), quat.adjoint(q_eb, lever_b))
+    """The state is carried to the fix's own moment. `core.window` must be this fix's."""
+    q_eb, _, pos_e = trident.recover(trident.load(f.trident))
+    moment = fix[0] - f.value[at.DELAY] + f.value[at.POSITION_LEAD]
+    ahead, lever_b, rate_b = moment - f.t, lever(core, f), vec.load(core.window.rate_b, 0)
+    then_e, accel_e, _ = gnss_window.motion_at(core, f, moment)
+    arm_b = vec.add_scaled(lever_b, vec.cross(rate_b, lever_b), ahead)
+    antenna_e = vec.add_scaled(pos_e, vec.add_scaled(then_e, accel_e, -0.5 * ahead), ahead)
+    antenna_e = vec.add(antenna_e, quat.adjoint(q_eb, arm_b))
+    miss_e = vec.sub(vec.load(fix, at.FIX_POS), antenna_e)
     miss_e = vec.sub(miss_e, vec.load(f.value, at.GNSS_ERROR))
-    late = _lateness(f, fix) - f.value[at.POSITION_LEAD]
-    then_e = vec.add_scaled(vel_e, vec.load(f.accel_e, 0), -late)
-    miss_e = vec.add_scaled(miss_e, vec.add(vel_e, then_e), 0.5 * late)
+    then_e = vec.add(then_e, quat.adjoint(q_eb, vec.cross(rate_b, lever_b)))
     jitter = _STAMP_JITTER if core.config.imu.adaptive_noise else 0.0
     axes = earth.enu_axes(vec.load(fix, at.FIX_POS))
     kalman.clear(out, 3)
@@ -94,91 +81,44 @@ def position(core: Core, f: Filter, fix: Array, out: Innovation) -> None:
         speed = vec.dot(axes[i], then_e)
         out.residual[i] = vec.dot(axes[i], miss_e)
         out.noise[i] = fix[at.FIX_POS_VAR + i] * core.gnss.white_share + (jitter * speed) ** 2
-        vec.store(row, at.ATT, vec.cross(lever_b, axis_b))
-        vec.store(row, at.VEL, vec.scale(axis_b, -late))
+        vec.store(row, at.ATT, vec.cross(arm_b, axis_b))
+        vec.store(row, at.VEL, vec.scale(axis_b, ahead))
         vec.store(row, at.POS, axis_b)
+        vec.store(row, at.LEVER, vec.add_scaled(axis_b, vec.cross(axis_b, rate_b), ahead))
         vec.store(row, at.GNSS_ERROR, axes[i])
         row[at.DELAY], row[at.POSITION_LEAD] = -speed, speed if has_velocity(fix) else 0.0
 
 
 @jitable
 def velocity(core: Core, f: Filter, fix: Array, out: Innovation) -> None:
-    q_eb, vel_e, _ = trident.recover(trident.load(f.trident))
-    lever_b, accel_e = vec.load(core.lever_b, 0), vec.load(f.accel_e, 0)
-    sample = core.imu.rows[f.index % at.BUFFER]
-    reading = vec.load(sample, at.RATE)
+    """Against the antenna's mean velocity over `core.window`."""
+    q_eb, moment = quat.load(f.trident, 0), fix[0] - f.value[at.DELAY]
+    vel_e, accel_e, gained_b = gnss_window.motion_at(core, f, moment)
+    lever_b, reading = lever(core, f), vec.load(core.window.rate_b, 0)
     rate_b = strapdown.corrected_rate(reading, f.value)
-    swing_b = vec.cross(vec.sub(rate_b, quat.inverse_adjoint(q_eb, earth.RATE_E)), lever_b)
-    vel_e = vec.add_scaled(vec.add(vel_e, quat.adjoint(q_eb, swing_b)), accel_e, -_lateness(f, fix))
-    jitter = _STAMP_JITTER if core.config.imu.adaptive_noise else 0.0
+    rate_b = vec.sub(rate_b, quat.inverse_adjoint(q_eb, earth.RATE_E))
+    swing_b = vec.cross(rate_b, lever_b)
+    vel_e = vec.add(vel_e, quat.adjoint(q_eb, swing_b))
+    blur = _SMOOTHING_DOUBT * core.window.jerk if core.config.imu.adaptive_noise else 0.0
     axes = earth.enu_axes(vec.load(fix, at.FIX_POS))
     kalman.clear(out, 2 if math.isnan(fix[at.FIX_VEL + 2]) else 3)
     for i in range(out.rows):
         axis_b, row = quat.inverse_adjoint(q_eb, axes[i]), out.jacobian[i]
-        accel, by_rate = vec.dot(axes[i], accel_e), vec.cross(axis_b, lever_b)
+        by_rate = vec.cross(axis_b, lever_b)
         out.residual[i] = fix[at.FIX_VEL + i] - vec.dot(axes[i], vel_e)
-        out.noise[i] = fix[at.FIX_VEL_VAR + i] * core.gnss.velocity_scale + (jitter * accel) ** 2
-        vec.store(row, at.ATT, vec.cross(swing_b, axis_b))
+        out.noise[i] = fix[at.FIX_VEL_VAR + i] * core.gnss.velocity_scale + blur**2
+        vec.store(row, at.ATT, vec.cross(vec.add(swing_b, gained_b), axis_b))
         vec.store(row, at.VEL, axis_b)
         vec.store(row, at.GYRO_BIAS, by_rate)
+        vec.store(row, at.ACCEL_BIAS, vec.scale(axis_b, f.t - moment))
         for j in range(3):
             row[at.GYRO_SCALE + j] = by_rate[j] * reading[j]
-        out.noise[i] += vec.dot(by_rate, by_rate) * sample[at.VIBRATION]
-        row[at.DELAY] = -accel
+        vec.store(row, at.LEVER, vec.cross(axis_b, rate_b))
+        row[at.DELAY] = -vec.dot(axes[i], accel_e)
 
 
 @jitable
 def restrict(f: Filter, out: Innovation) -> None:
-    """Learn the delay only from a change of acceleration that stands clear of the IMU's noise.
-
-    That noise is in both residual and Jacobian, and the two together would pass for a delay.
-    """
-    change = vec.sub(vec.load(f.accel_e, 0), vec.load(f.slow_accel_e, 0))
+    """Outside manoeuvres the acceleration is mostly error, which would pass for a delay."""
     if f.t >= f.excited_until:
         kalman.freeze(out, at.DELAY, at.POSITION_LEAD + 1)
-    elif vec.dot(change, change) < 16.0 * f.accel_var:
-        kalman.freeze(out, at.DELAY, at.DELAY + 1)
-
-
-@jitable
-def _blame(core: Core, seen: Innovation) -> float:
-    """Large innovations that persist from fix to fix blame the IMU; others blame the receiver.
-
-    Adapts the IMU's noise, and returns the factor for the receiver's.
-    """
-    now = (
-        seen.residual[0] / math.sqrt(seen.spread[0, 0]),
-        seen.residual[1] / math.sqrt(seen.spread[1, 1]),
-        seen.residual[2] / math.sqrt(seen.spread[2, 2]),
-    )
-    persistence = vec.dot(now, vec.load(core.gnss.last_residual, 0)) / seen.rows
-    persistence, excess = min(max(persistence, -3.0), 3.0), _excess(seen)
-    vec.store(core.gnss.last_residual, 0, now)
-    scale = core.noise_scale * math.exp(_RATE * (excess + 2.0 * persistence))
-    core.noise_scale = min(max(scale, 1.0), _MOST_SCALE)
-    return math.exp(_RATE * (excess - 2.0 * persistence))
-
-
-@jitable
-def _excess(seen: Innovation) -> float:
-    return min(seen.nis / seen.rows, 5.0) - 1.0
-
-
-@jitable
-def learn_position_noise(core: Core, fix: Array, seen: Innovation) -> None:
-    """Split the reported variance into a white part and a part that wanders.
-
-    A receiver's sigma is mostly wander, and its steps from fix to fix are far smaller.
-    """
-    state, factor = core.gnss, math.exp(2.0 * _RATE * _excess(seen))
-    if core.config.imu.adaptive_noise and not has_velocity(fix):
-        factor = _blame(core, seen) ** 2
-    if core.config.gnss.correlation_time > 0.0:
-        state.white_share = min(max(state.white_share * factor, _LEAST_WHITE_SHARE), 4.0)
-
-
-@jitable
-def learn_velocity_noise(core: Core, seen: Innovation) -> None:
-    if core.config.imu.adaptive_noise:
-        scale = core.gnss.velocity_scale * _blame(core, seen)
-        core.gnss.velocity_scale = min(max(scale, _LEAST_VELOCITY_SCALE), _MOST_SCALE)

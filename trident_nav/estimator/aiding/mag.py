@@ -15,7 +15,8 @@ from trident_nav.estimator.layout import Core, Filter, Innovation
 GATE = 3.5
 OFFSET_SD = math.radians(5.0)
 _LEAST_SD = math.radians(4.0)  # errors last for many samples
-_ESTABLISHED_SD, _ESTABLISHED_TIME = math.radians(3.0), 10.0
+_STAMP_DOUBT = 0.1  # s: a compass is read slowly, and stamped late
+_ESTABLISHED_SD, _ESTABLISHED_TIME = math.radians(10.0), 10.0
 _NORM_TOLERANCE = 0.1
 _DIP_TOLERANCE = math.radians(6.0)
 _RELEARN_AFTER = 10.0  # s
@@ -62,7 +63,8 @@ def heading(core: Core, f: Filter, sample: Array, out: Innovation) -> None:
     slope = vec.add_scaled(axes[2], along, -up / level)
     kalman.clear(out, 1)
     out.residual[0] = wrap(math.atan2(east, north) - core.mag.declination - f.value[at.MAG_OFFSET])
-    out.noise[0] = max(_LEAST_SD**2, core.mag.variance)
+    rate = vec.norm(vec.load(core.imu.rows[f.index % at.BUFFER], at.RATE))
+    out.noise[0] = max(_LEAST_SD**2, core.mag.variance) + (_STAMP_DOUBT * rate) ** 2
     vec.store(out.jacobian[0], at.ATT, quat.inverse_adjoint(q_eb, slope))
     out.jacobian[0, at.MAG_OFFSET] = 1.0
 
@@ -72,7 +74,7 @@ def restrict(f: Filter, out: Innovation) -> None:
     """While recent motion has established yaw, the compass only learns its own offset."""
     kalman.freeze(out, at.VEL, at.GYRO_BIAS)
     kalman.freeze(out, at.ACCEL_BIAS, at.MAG_OFFSET)
-    kalman.freeze(out, at.WIND, at.STATES)
+    kalman.freeze(out, at.VEHICLE, at.STATES)
     up_b = error_model.up_in_body(f)
     established = kalman.variance_along(f.cov, at.ATT, up_b) < _ESTABLISHED_SD**2
     if established and f.t < f.excited_until + _ESTABLISHED_TIME:
