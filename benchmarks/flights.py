@@ -1,51 +1,16 @@
-"""Accuracy on the real flights, and what each mechanism adds to it."""
+"""Three PX4 flights beside the autopilot and the receiver's next reading; their innovations."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from benchmarks import pyins_peer
 from support import flights, shared, smoothing
-from trident_nav import load_config
 from trident_nav.analysis import metrics
-from trident_nav.estimator.navigator import Navigator
+from trident_nav.estimator.navigator import columns
 from trident_nav.intake import records
-from trident_nav.logs.reader import open_log
 
 PAPER = shared.ROOT / "config/paper.yaml"
-WITHOUT = {
-    "adaptive noise": {
-        "imu.adaptive_noise": False,
-        "imu.gyro_noise": 2e-3,
-        "imu.accel_noise": 4e-2,
-    },
-    "delay estimation": {"gnss.delay_sd": 0.0},
-    "correlated GNSS error": {"gnss.correlation_time": 0.0},
-    "gyro scale factors": {"imu.gyro_scale_sd": 0.0},
-    "rotor drag": {"drag.enabled": False},
-}
-
-
-def _dataflash() -> Any:
-    """The DataFlash flight in the scorer's form, up to the crash that ends it."""
-    log = open_log(shared.DATA / "dataflash/copter_3.3_log171.bin")
-    found = [record for record in log.read() if record[1] < 225.0]
-
-    def table(stream: str, fields: slice) -> Any:
-        return np.array([(r[2], *r[3][fields]) for r in found if r[0] == stream and r[3][0] != -1])
-
-    places, velocities = table(records.FIX, slice(1, 4)), table(records.VELOCITY, slice(3))
-    gnss = np.c_[places, velocities[:, 1:], np.tile((2.5, 5.0, 0.2), (len(places), 1))]
-    reference = (log.reference.attitude, log.reference.velocity)
-    return replace(
-        shared.real_flight("hexa"),
-        imu=table(records.IMU, slice(6)),
-        gnss=gnss,
-        delay=0.2,
-        attitude=reference[0],
-        velocity=reference[1],
-    )
 
 
 def _innovations(name: str, *files: Any) -> str:
@@ -72,37 +37,18 @@ def main() -> None:
         "paper.yaml": shared.runner(PAPER),
         "smoother": smoothing.runner,
     }
-    print(f"{'tilt yaw vel_h vel_u coast':28}" + " | ".join(f"{name:29}" for name in shared.SCORED))
-    coasts = {}
+    print(f"{'tilt, yaw, next velocity':28}" + " | ".join(f"{name:17}" for name in shared.SCORED))
     for label, run in runners.items():
-        scores = [scorer.score(flight, run) for flight in real]
-        coasts[label] = np.array([score["coast"] for score in scores])
-        ratios = coasts[label] / coasts["pyins"]
-        cells = " | ".join(
-            " ".join(f"{value:5.2f}" for value in score.values()) for score in scores
-        )
-        print(
-            f"{label:28}{cells}  coast / pyins: mean {np.exp(np.log(ratios).mean()):.2f}, "
-            f"worst {ratios.max():.2f}"
-        )
-
-    print("\nCoast, m: hexa, octo, quad, DataFlash")
-    for label, values in {"nothing": {}, **WITHOUT}.items():
-        cells = " ".join(
-            f"{scorer.coast(flight, shared.runner(**values)):6.2f}"
-            for flight in [*real, _dataflash()]
-        )
-        print(f"without {label:24}{cells}")
-    for label, values in (("estimated", {}), ("not estimated", WITHOUT["delay estimation"])):
-
-        def misinformed(flight: Any, values: Any = values) -> Any:
-            config = load_config(values={"gnss.delay": 0.0, **values})
-            return Navigator(config).process(*shared.tables(flight, aided=False))
-
-        print(
-            f"{'delay left at 0, ' + label:32}"
-            + " ".join(f"{scorer.coast(f, misinformed):6.2f}" for f in [*real, _dataflash()])
-        )
+        cells = []
+        for flight in real:
+            rows = run(flight)
+            found = scorer.agreement(flight, rows)
+            miss = shared.next_reading_miss(flight, rows["t"], columns(rows, "vel_e", "vel_n"))
+            cells.append(f"{found['tilt']:5.2f} {found['yaw']:5.2f} {miss:5.2f}")
+        print(f"{label:28}" + " | ".join(cells))
+    own = (shared.next_reading_miss(f, f.velocity[:, 0], f.velocity[:, 1:3]) for f in real)
+    print(f"{'the autopilot':28}" + " | ".join(f"{miss:17.2f}" for miss in own))
+    print("smoother's coast, m:", *(f"{scorer.coast(f, smoothing.runner):.2f}" for f in real))
 
     for name in shared.SCORED:
         print(f"{name}: ours {_innovations(name)} | paper.yaml {_innovations(name, PAPER)}")

@@ -1,4 +1,4 @@
-"""pyins as a runner for the scoring script. It is given the autopilot's initial attitude."""
+"""pyins as a runner for the scoring script. It is given the initial attitude."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 
 _SWAP = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])  # NED and ENU
 _FLIP = Rotation.from_euler("x", np.pi)  # FRD and FLU
+_UNSTATED_SD, _LEAST_SD = (2.5, 0.2), (0.5, 0.15)  # m and m/s, as paper.yaml has them
 _NAMES = "t,lat,lon,vel_e,vel_n,vel_u,qx,qy,qz,qw"
 
 
@@ -27,11 +28,15 @@ def run(flight: Any) -> Any:
     q = flight.attitude[np.searchsorted(flight.attitude[:, 0], imu[0, 0]), 1:]
     angles = (_SWAP * Rotation.from_quat(q) * _FLIP).as_euler("xyz", degrees=True)
     start = pd.Series(
-        [*fixes.iloc[0], *angles],
+        [*fixes.iloc[0].fillna(0.0), *angles],
         [*fixes.columns, "roll", "pitch", "heading"],
         name=readings.index[0],
     )
-    sd_position, sd_velocity = np.maximum(np.median(gnss[:, [7, 9]], axis=0), (0.5, 0.15))
+    stated = np.nan_to_num(np.median(gnss[:, [7, 9]], axis=0), nan=_UNSTATED_SD)
+    sd_position, sd_velocity = np.maximum(stated, _LEAST_SD)
+    measurements = [pyins.measurements.Position(fixes[1:], sd_position)]
+    if len(velocities := fixes[1:].dropna()):
+        measurements.append(pyins.measurements.NedVelocity(velocities, sd_velocity))
     model = pyins.inertial_sensor.EstimationModel
     path = pyins.filters.run_feedback_filter(
         start,
@@ -42,10 +47,7 @@ def run(flight: Any) -> Any:
         pyins.strapdown.compute_increments_from_imu(readings, "rate"),
         model(bias_sd=0.01, noise=2e-3, bias_walk=5e-5),
         model(bias_sd=0.2, noise=4e-2, bias_walk=1e-3),
-        [
-            pyins.measurements.Position(fixes[1:], sd_position),
-            pyins.measurements.NedVelocity(fixes[1:], sd_velocity),
-        ],
+        measurements,
     ).trajectory
     attitude = (
         _SWAP

@@ -1,17 +1,6 @@
-"""Consistency, smoothing, and each mechanism's worth on simulated airframes."""
+"""Consistency and smoothing on one simulated multirotor."""
 
-import numpy as np
-
-from benchmarks.flights import WITHOUT
-from support import flights, monte_carlo, smoothing
-from trident_nav.analysis.metrics import rms
-from trident_nav.sim.errors import errors
-
-AIRFRAMES = {
-    "calm": ({}, {}),
-    "shaky": ({}, {"vibration": (0.4, 8.0), "missing": 0.07}),
-    "car": ({"level": True}, {}),
-}
+from support import monte_carlo, smoothing
 
 
 def main() -> None:
@@ -38,21 +27,3 @@ def main() -> None:
             f"20 s outage, fixes of {sd} m: filter {filtered:.2f} m, smoother "
             f"{smoothed:.2f} m, its position NEES {nees[:3].mean():.2f}"
         )
-
-    print(f"\nDrift in a 20 s outage, m, with gnss.delay 70 ms off: {', '.join(AIRFRAMES)}")
-    fleets = [
-        [
-            flights.fly(seed, {"duration": 80.0, **plan}, outages=((60.0, 99.0),), **sensors)
-            for seed in range(10)
-        ]
-        for plan, sensors in AIRFRAMES.values()
-    ]
-    for label, values in {"nothing": {}, **WITHOUT}.items():
-        cells = []
-        for fleet in fleets:
-            paths = [
-                errors(f, flights.navigate(f, **{"gnss.delay": 0.05, **values}).after(60))
-                for f in fleet
-            ]
-            cells.append(rms(np.array([np.hypot(*(path[-1, :2] - path[0, :2])) for path in paths])))
-        print(f"without {label:24}" + " ".join(f"{cell:6.1f}" for cell in cells))

@@ -124,3 +124,9 @@ def dtype_of(struct: type) -> "np.dtype[np.void]":
 def records(struct: type, count: int) -> Records:
     """A zeroed array of structs."""
     return np.zeros(count, np.dtype((np.record, dtype_of(struct))))
+
+
+def clear(struct: Any) -> None:
+    """Zero every field of a struct. For plain Python only."""
+    for name in struct.dtype.names:
+        struct[name] = 0

@@ -9,10 +9,15 @@ from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import trident
 from trident_nav.estimator import error_model, imu_buffer, kalman, strapdown
 from trident_nav.estimator import layout as at
-from trident_nav.estimator.aiding import baro, drag, gnss, mag, standstill
+from trident_nav.estimator.aiding import baro, gnss, gnss_window, mag, standstill, vehicle_models
 
 LEVER = (0.3, -0.2, 0.4)
-STEPS = np.r_[[1e-3] * 3, [1e-2] * 3, [1.0] * 3, [1e-4] * 3, [1e-2] * 3, [1e-3] * 3, [1e-2] * 10]
+STEPS = np.r_[[1e-3] * 3, [1e-2] * 3, [1.0] * 3, [1e-4] * 3, [1e-2] * 3, [1e-3] * 18]
+MODELS = {
+    "wheels": (at.WHEELS, (0.4, -0.1, 0.8, 0.0, 0.0)),  # the slopes of slip and squat are left out
+    "rotor": (at.ROTOR, (2.0, -3.0, 0.2, 0.1, -0.3)),
+    "wing": (at.WING, (12.0, -3.0, 14.0, 0.05, 0.0)),
+}
 
 
 @pytest.fixture(scope="module")
@@ -70,19 +75,31 @@ def test_transition(engine, h):
 def measurements(engine):
     core, fix = engine.core, engine.core.gnss.previous.copy()
     fix[0] = moved(engine).t + moved(engine).value[at.DELAY]
+    gnss_window.look_around(core, moved(engine), fix)
+    late = np.r_[fix[0] - 0.1, fix[1:]]
+
+    def vehicle(model, parameters):
+        def measure(f, out):
+            value = f.value[at.VEHICLE :] + parameters
+            vehicle_models.measure(model, f, value, (0.1, -0.2, 0.3), (0.4, -0.7, 9.8), out)
+
+        return measure
+
     return {
         "position": lambda f, out: gnss.position(core, f, fix, out),
         "velocity": lambda f, out: gnss.velocity(core, f, fix, out),
+        "late velocity": lambda f, out: gnss.velocity(core, f, late, out),
         "baro": lambda f, out: baro.height(core, f, np.array([0.0, 96000.0]), out),
         "mag": lambda f, out: mag.heading(core, f, np.array([0.0, 1e-5, 2e-5, -4e-5]), out),
         "still velocity": lambda f, out: standstill.velocity(f, out),
         "still rate": lambda f, out: standstill.rate(core, f, (0.02, -0.01, 0.03), 0.2, out),
-        "drag": lambda f, out: drag.force(core, f, (0.4, -0.7, 9.8), 0.2, out),
+        **{name: vehicle(*model) for name, model in MODELS.items()},
     }
 
 
 @pytest.mark.parametrize(
-    "name", ["position", "velocity", "baro", "mag", "still velocity", "still rate", "drag"]
+    "name",
+    ["position", "velocity", "late velocity", "baro", "mag", "still velocity", "still rate", *MODELS],
 )
 def test_measurement(engine, name):
     measure, out = measurements(engine)[name], engine.core.innovation

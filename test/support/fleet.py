@@ -4,6 +4,7 @@ import numpy as np
 
 from support.flights import SD
 from trident_nav import Mode, Navigator, load_config
+from trident_nav.estimator import layout as at
 from trident_nav.estimator.navigator import columns
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
@@ -11,17 +12,18 @@ from trident_nav.sim.flight import EPOCH
 RESETS = {"wrong_yaw", "diverged", "position_reset", "numerical_failure"}
 # An error is a lie if it is beyond both this many of its sigmas and a size that matters.
 SIGMAS, FAR_M, FAR_YAW, FAR_TILT = 5.0, 3.0, np.radians(10.0), np.radians(5.0)
+LONGEST_LIE = 1.0  # s in all, for each of position, yaw and tilt
 RATE = 10  # Hz
 OUTAGE = 5.0  # s
 
 
 def navigate(flight, aided=False, gnss=None, **values):
-    """Ten rows a second, and the codes of the notices."""
+    """Ten rows a second, and the navigator."""
     navigator = Navigator(load_config(values=values))
     aids = (flight.baro, flight.mag) if aided else ()
     rows = navigator.process(flight.imu, flight.gnss if gnss is None else gnss, *aids)
     ticks = np.arange(rows["t"][0], rows["t"][-1], 1 / RATE)
-    return rows[np.searchsorted(rows["t"], ticks)], [n.code for n in navigator.notices()]
+    return rows[np.searchsorted(rows["t"], ticks)], navigator
 
 
 def lies(rows, error):
@@ -59,15 +61,18 @@ def nees(flight, aided=False, **values):
 
 def judge(flight, aided=False, **values):
     """`squares` is the mean square of error over sigma while navigating, for each of nine axes."""
-    rows, codes = navigate(flight, aided, **values)
+    rows, navigator = navigate(flight, aided, **values)
+    engine, sensors = navigator._engine, flight.sensors
+    delay = sensors.delay + flight.motion.plan.duration * sensors.delay_drift
     error, navigating = errors(flight, rows), rows["mode"] == Mode.NAVIGATING
     squares = (error / columns(rows, *SD))[navigating] ** 2
     return {
         "lies": lies(rows, error),
         "squares": squares.mean(axis=0) if len(squares) else np.full(len(SD), np.nan),
         "navigating": navigating.mean(),
-        "resets": sum(code in RESETS for code in codes),
-        "delay": rows["gnss_delay"][-1],
+        "resets": sum(notice.code in RESETS for notice in navigator.notices()),
+        "delay_miss": rows["gnss_delay"][-1] - delay if sensors.has_velocity else np.nan,
+        "delay_sd": np.sqrt(engine.bank[engine.core.best].cov[at.DELAY, at.DELAY]),
     }
 
 

@@ -22,6 +22,7 @@ MATCHED = {
     "imu.accel_bias_sd": Sensors.accel_bias,
     "imu.gyro_scale_sd": 0.0,
     "imu.adaptive_noise": False,
+    "gnss.antenna_sd": 0.0,
     "gnss.delay_sd": 0.0,
     "gnss.correlation_time": 0.0,
     "gnss.min_velocity_sd": 0.01,

@@ -22,11 +22,15 @@ needs_data = pytest.mark.skipif(not DATA.exists(), reason="../shared/data is abs
 
 
 @functools.cache
-def scorer():
-    spec = importlib.util.spec_from_file_location("score_flight", SHARED / "tools/score_flight.py")
+def tool(name):
+    spec = importlib.util.spec_from_file_location(name, SHARED / f"tools/{name}.py")
     sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+def scorer():
+    return tool("score_flight")
 
 
 @functools.cache
@@ -49,6 +53,14 @@ def runner(*files, aided=False, **values):
         return Navigator(config).process(*tables(flight, aided))
 
     return run
+
+
+def next_reading_miss(flight, t, velocity_en):
+    """RMS level m/s between a velocity and each reading of the receiver, before it is fused."""
+    start, end = flight.window()
+    fixes = flight.gnss[(flight.gnss[:, 0] > start) & (flight.gnss[:, 0] < end)]
+    foretold = [np.interp(fixes[:, 0] - flight.delay, t, axis) for axis in velocity_en.T]
+    return scorer().rms(np.hypot(*(foretold - fixes[:, 4:6].T)))
 
 
 def separation(a, b):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trident_nav import earth
-from trident_nav._jit import Array, Records
+from trident_nav._jit import Array, Records, clear
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
@@ -110,9 +110,11 @@ def _forget_sensors(core: Core, fix: Array, t: float, wander: Array) -> None:
     state.fused_t, state.agreeing = t, 0
     state.period = state.period or 0.5
     state.position_rejected_t = state.velocity_rejected_t = math.nan
+    clear(core.window)
+    clear(core.yaw_check)
     gnss_noise.forget(core)
     bias_doubt.forget(core)
-    vehicle.forget(core)
+    vehicle.start(core)
     core.baro.started = core.mag.started = core.standstill.active = False
     core.baro.variance = core.mag.variance = 0.0
     core.standstill.moved_t = core.motion_t = core.mag.retry_t = t

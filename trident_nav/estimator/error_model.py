@@ -218,18 +218,22 @@ def shift(core: Core, f: Filter) -> None:
     """Apply `core.correction`, and turn the covariance into the new body axes.
 
     The attitude error follows only the tilt of the correction. That keeps yaw about the vertical,
-    and keeps a tilt error lined up with the accelerometer bias that hides it.
+    and keeps a tilt error lined up with the accelerometer bias that hides it. The antenna's
+    error is kept as it was, or a correction would pass for a turn that shows the lever arm.
     """
     up_before_b, top = up_in_body(f), core.rotation
     retract(f, core.correction)
     trident.store(f.anchor, trident.load(f.trident))
     turn = quat.exp(vec.load(core.correction, at.ATT))
+    lever_change_b = vec.load(core.correction, at.LEVER)
     tip = quat.exp(vec.cross(quat.inverse_adjoint(turn, up_before_b), up_before_b))
     for i in range(3):
         row = quat.adjoint(turn, vec.AXES[i])
         vec.store(top[at.ATT + i], at.ATT, quat.adjoint(tip, vec.AXES[i]))
         vec.store(top[at.VEL + i], at.VEL, row)
         vec.store(top[at.POS + i], at.POS, row)
+        vec.store(top[at.POS + i], at.LEVER, vec.sub(row, vec.AXES[i]))
+        vec.store(top[at.POS + i], at.ATT, vec.cross(vec.AXES[i], lever_change_b))
     kalman.transform(f.cov, top, core.product)
 
 

@@ -30,7 +30,6 @@ LOG_COLUMNS = (
     *("residual_0", "residual_1", "residual_2", "variance_0", "variance_1", "variance_2"),
 )
 MOTION_STEP = 0.15  # s between two looks for standstill, and at the vehicle model
-_HALF_WEIGHT = 0.5  # share of the squared gate at which a fix counts half
 _LEAST_WEIGHT = 1e-6
 
 
@@ -59,9 +58,9 @@ def _log(core: Core, log: Array, t: float, source: int, fused: bool) -> None:
 
 @jitable
 def _weight(core: Core, small_step: bool) -> float:
-    """The chance that a fix is sound. The plain filter, with fixed noise, has a sharp gate."""
+    """The chance that a fix is sound: a half at the gate. With fixed noise the gate is sharp."""
     share = core.innovation.nis / core.config.gnss.gate**2
-    weight = 1.0 / (1.0 + (share / _HALF_WEIGHT) ** 2)
+    weight = 1.0 / (1.0 + share**2)
     if core.config.imu.adaptive_noise:
         return weight
     return 1.0 if share < 1.0 else weight if small_step else 0.0

@@ -280,7 +280,7 @@ class Core:
     totals: Array = array(12)  # scratch from here on
     transition: Array = array(NAV, DRIVERS)
     decay: Array = array(STATES)  # the rest of Φ, which is diagonal
-    rotation: Array = array(NAV, NAV)  # zero outside its diagonal blocks
+    rotation: Array = array(NAV, GNSS_ERROR)  # zero outside the blocks that `shift` fills
     frame_change: Array = array(NAV, GNSS_ERROR)
     product: Array = array(NAV, STATES)
     correction: Array = array(STATES)

@@ -13,7 +13,7 @@ from trident_nav.estimator.layout import Core, Filter, Innovation
 
 _EVIDENCE_TIME, _ANGLE_TIME = 10.0, 3.0  # s for which each sum remembers
 _SIGMAS = 5.0  # of evidence, before anything is done
-_MOST_SIGMAS = 3.0  # that one fix can add
+_MOST_SIGMAS = 5.0  # that one fix can add
 _SURPRISING = 10.0  # normalised square that one healthy fix in fifty reaches
 _UNBROKEN = 2.5  # periods between two fixes, up to which the acceleration stands for the interval
 
@@ -26,6 +26,8 @@ def watch(core: Core, f: Filter, seen: Innovation, corrected_e: Vec, doppler: bo
     accel_e = vec.load(f.slow_accel_e, 0) if f.t < f.excited_until else vec.ZERO
     ahead = (vec.dot(east_e, accel_e), vec.dot(north_e, accel_e), 0.0)
     left, residual = vec.cross(vec.AXES[2], ahead), vec.load(seen.residual, 0)
+    if seen.nis > core.config.gnss.gate**2 and abs(residual[2]) > math.hypot(*residual[:2]):
+        return  # no yaw explains a miss that is mostly vertical
     # A yaw that is right round falls short along the acceleration, but so does a receiver that
     # smooths. Only a shortfall far beyond the learned noise counts.
     behind = vec.scale(ahead, -1.0) if seen.nis > _SURPRISING else vec.ZERO

@@ -99,6 +99,8 @@ def velocity(core: Core, f: Filter, fix: Array, out: Innovation) -> None:
     rate_b = vec.sub(rate_b, quat.inverse_adjoint(q_eb, earth.RATE_E))
     swing_b = vec.cross(rate_b, lever_b)
     vel_e = vec.add(vel_e, quat.adjoint(q_eb, swing_b))
+    # Outside manoeuvres the velocity gained is mere noise, which must not pass for a sign of yaw.
+    turning_b = vec.add(swing_b, gained_b) if f.t < f.excited_until else swing_b
     blur = _SMOOTHING_DOUBT * core.window.jerk if core.config.imu.adaptive_noise else 0.0
     axes = earth.enu_axes(vec.load(fix, at.FIX_POS))
     kalman.clear(out, 2 if math.isnan(fix[at.FIX_VEL + 2]) else 3)
@@ -107,7 +109,7 @@ def velocity(core: Core, f: Filter, fix: Array, out: Innovation) -> None:
         by_rate = vec.cross(axis_b, lever_b)
         out.residual[i] = fix[at.FIX_VEL + i] - vec.dot(axes[i], vel_e)
         out.noise[i] = fix[at.FIX_VEL_VAR + i] * core.gnss.velocity_scale + blur**2
-        vec.store(row, at.ATT, vec.cross(vec.add(swing_b, gained_b), axis_b))
+        vec.store(row, at.ATT, vec.cross(turning_b, axis_b))
         vec.store(row, at.VEL, axis_b)
         vec.store(row, at.GYRO_BIAS, by_rate)
         vec.store(row, at.ACCEL_BIAS, vec.scale(axis_b, f.t - moment))

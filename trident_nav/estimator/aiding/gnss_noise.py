@@ -10,7 +10,7 @@ from trident_nav.estimator.layout import Core, Innovation
 
 # All of these are factors on a variance. The floors are the least that the corpus bears out.
 _FIRST_WHITE_SHARE, _LEAST_WHITE_SHARE, _MOST_WHITE_SHARE = 0.3, 1e-3, 4.0
-_LEAST_VELOCITY_SCALE, _MOST_SCALE = 0.15, 100.0
+_LEAST_VELOCITY_SCALE, _MOST_SCALE = 0.12, 100.0
 _RATE = 0.05  # per fix, of the logarithm of a scale
 _PERSISTENCE_WEIGHT = 3.0  # against that of size; tried from 0 to 4 on the corpus
 _MOST_SQUARE, _MOST_PRODUCT = 5.0, 3.0  # of normalised innovations: one outlier teaches little

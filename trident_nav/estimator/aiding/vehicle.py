@@ -1,6 +1,6 @@
 """Lends the filter the model of the vehicle that has been recognised, and takes it back."""
 
-from trident_nav._jit import jitable
+from trident_nav._jit import clear, jitable
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.config import Config
@@ -25,7 +25,15 @@ def wanted(config: Config) -> int:
     return model if config.drag.enabled or model in (at.WHEELS, at.WING) else at.NO_MODEL
 
 
+def start(core: Core) -> None:
+    model = core.vehicle.wanted
+    clear(core.vehicle)
+    core.vehicle.wanted = model
+    forget(core)
+
+
 def forget(core: Core) -> None:
+    """What was learned with another yaw no longer holds."""
     trials.forget(core)
     core.vehicle.recognised = core.vehicle.engaged = at.NO_MODEL
 
