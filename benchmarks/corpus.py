@@ -23,7 +23,6 @@ WITHOUT = {
     "the log's delay": {"gnss.delay": 0.0},
     "the receiver's velocity": {"gnss.use_velocity": False},
 }
-_LAST_STRETCH = 150.0  # s of the car's drive that the shift search takes as its end
 
 
 def _pyins_coast(name: str) -> float:
@@ -55,8 +54,8 @@ def _print_delays() -> None:
     car = corpus.recordings()["car_rtk"]
     start, end = car.window
     for label, span in (
-        ("first", (start, start + _LAST_STRETCH)),
-        ("last", (end - _LAST_STRETCH, end)),
+        ("first", (start, start + corpus.STRETCH)),
+        ("last", (end - corpus.STRETCH, end)),
     ):
         course, speed = corpus.shift_search(car, *span)
         print(f"car, shift search, {label} stretch: course {course:.3f}, speed {speed:.3f}")

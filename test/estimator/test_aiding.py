@@ -1,11 +1,11 @@
-"""Barometer, compass, standstill and rotor drag."""
+"""Barometer, compass and standstill."""
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 from support import flights
-from trident_nav.analysis.metrics import attitude_of, rms
+from trident_nav.analysis.metrics import attitude_of
 from trident_nav.estimator import layout as at
 from trident_nav.estimator.magnetic_model import declination_and_dip
 from trident_nav.estimator.navigator import columns
@@ -112,21 +112,3 @@ def test_standstill_never_fires_in_the_air(plan, vibration):
     assert not (
         seen["t"][seen["source"] == at.FROM_STANDSTILL] > EPOCH + plan["takeoff"] + 0.5
     ).any()
-
-
-def drift(plan, **values):
-    found = []
-    for seed in range(4):
-        flight = flights.fly(seed, {"duration": 70.0} | plan, **OUTAGE)
-        error = errors(flight, flights.navigate(flight, **values).after(40))
-        found.append(np.hypot(*(error[-1, :2] - error[0, :2])))
-    return rms(np.array(found))
-
-
-def test_rotor_drag_bounds_drift():
-    assert drift({}) < 0.5 * drift({}, **{"drag.enabled": False})
-
-
-@pytest.mark.parametrize("plan", [{"level": True}, {"drag": 0.0}], ids=["car", "no drag"])
-def test_rotor_drag_stays_off_where_it_does_not_fit(plan):
-    assert drift(plan) == pytest.approx(drift(plan, **{"drag.enabled": False}), rel=1e-6)

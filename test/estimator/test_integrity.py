@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from support import faults, flights
-from trident_nav import Mode
+from support import faults, fleet, flights
+from trident_nav import GnssSample, Mode, Navigator, load_config
 from trident_nav.algebra import trident
 from trident_nav.estimator import alignment
 from trident_nav.estimator import layout as at
@@ -96,11 +96,28 @@ def test_a_broken_filter_recovers_within_ten_seconds(flight, spoil, code):
     assert_odom_is_continuous(result.rows)
 
 
-@pytest.mark.parametrize("degrees", [30, 90, 180])
-def test_a_wrong_yaw_lock_is_solved_again(flight, degrees):
+@pytest.mark.parametrize(
+    ("degrees", "resets"), [(15, set()), (30, set()), (90, {"wrong_yaw"}), (180, {"diverged"})]
+)
+def test_a_wrong_yaw_is_mended_and_only_a_large_one_by_a_reset(flight, degrees, resets):
     result = sabotaged(flight, lambda core, f: alignment._turn(core, f, np.radians(degrees)))
-    assert "wrong_yaw" in result.codes
+    assert result.codes & fleet.RESETS == resets
     assert flights.yaw_error(flight, result.after(40)).max() < 8.0
+
+
+def test_a_fix_counts_for_less_the_further_off_it_is(flight):
+    """No step in the response, so nothing hangs on which side of the gate a fix falls."""
+    last = np.searchsorted(flight.gnss[:, 0], EPOCH + 30)
+    imu, pulls = flight.imu[flight.imu[:, 0] < flight.gnss[last, 0] + 0.1], []
+    misses = np.r_[0.0, np.geomspace(0.2, 20.0, 25)]
+    for miss in misses:
+        fixes = flight.gnss[: last + 1].copy()
+        fixes[-1, GnssSample._fields.index("vel_e")] += miss
+        rows = Navigator(load_config(values={"gnss.delay": 0.12})).process(imu, fixes)
+        pulls.append(rows["vel_e"][-1])
+    share = (np.array(pulls[1:]) - pulls[0]) / misses[1:]
+    assert np.abs(np.diff(share)).max() < 0.4 * share[0]
+    assert abs(share[-1]) < 0.01 * share[0]
 
 
 def test_modes_through_a_long_outage():

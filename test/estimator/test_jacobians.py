@@ -99,7 +99,16 @@ def measurements(engine):
 
 @pytest.mark.parametrize(
     "name",
-    ["position", "velocity", "late velocity", "baro", "mag", "still velocity", "still rate", *MODELS],
+    [
+        "position",
+        "velocity",
+        "late velocity",
+        "baro",
+        "mag",
+        "still velocity",
+        "still rate",
+        *MODELS,
+    ],
 )
 def test_measurement(engine, name):
     measure, out = measurements(engine)[name], engine.core.innovation

@@ -8,18 +8,17 @@ import numpy as np
 import pytest
 
 from support import flights, shared
-from trident_nav.analysis.metrics import rms
+from trident_nav.estimator.navigator import columns
 from trident_nav.intake import records
 
 pytestmark = shared.needs_data
-FIGURES = ("tilt", "yaw", "vel_h", "coast")
 LIMITS = {
-    "hexa": (0.25, 1.0, 0.10, 0.75),
-    "octo": (2.7, 2.5, 0.32, 5.0),
-    "quad": (2.8, 5.0, 0.52, 14.5),
+    "hexa": {"tilt": 0.25, "yaw": 1.0, "vel_h": 0.10, "coast": 0.75},
+    "octo": {"tilt": 2.7, "yaw": 2.5, "vel_h": 0.32, "coast": 5.0},
+    # No vel_h: this autopilot is itself far from its receiver's velocity.
+    "quad": {"tilt": 2.8, "yaw": 5.0, "coast": 14.5},
 }
 PYINS_COAST, PYINS_YAW = np.array([0.54, 3.88, 11.35]), np.array([0.73, 1.63, 3.81])
-MISSED = pytest.mark.xfail(reason="the autopilot is itself 0.77 m/s from the receiver's velocity")
 
 
 @functools.cache
@@ -31,28 +30,18 @@ def across(figure, aided=False):
     return np.array([score(name, aided)[figure] for name in shared.SCORED])
 
 
-@pytest.mark.parametrize(
-    ("name", "figure"),
-    [
-        pytest.param(n, f, marks=[MISSED] * ((n, f) == ("quad", "vel_h")))
-        for n in LIMITS
-        for f in FIGURES
-    ],
-)
+@pytest.mark.parametrize(("name", "figure"), [(n, f) for n in LIMITS for f in LIMITS[n]])
 def test_limits(name, figure):
-    assert score(name)[figure] <= LIMITS[name][FIGURES.index(figure)]
+    assert score(name)[figure] <= LIMITS[name][figure]
 
 
-def test_on_the_quad_we_foretell_the_receivers_velocity_better_than_the_autopilot():
-    flight = shared.real_flight("quad")
-    start, end = flight.window()
-    fixes = flight.gnss[(flight.gnss[:, 0] > start) & (flight.gnss[:, 0] < end)]
-    rows, t = shared.runner()(flight), fixes[:, 0] - flight.delay  # before that fix is known
-    ours = shared.scorer().sample(rows, t, "vel_e", "vel_n")
-    theirs = np.column_stack(
-        [np.interp(t, flight.velocity[:, 0], flight.velocity[:, i]) for i in (1, 2)]
-    )
-    assert rms(ours - fixes[:, 4:6]) < 0.7 * rms(theirs - fixes[:, 4:6])
+@pytest.mark.parametrize(("name", "share"), [("hexa", 1.0), ("octo", 1.0), ("quad", 0.7)])
+def test_we_foretell_the_receivers_velocity_better_than_the_autopilot(name, share):
+    flight = shared.real_flight(name)
+    rows = shared.runner()(flight)
+    ours = shared.next_reading_miss(flight, rows["t"], columns(rows, "vel_e", "vel_n"))
+    theirs = shared.next_reading_miss(flight, flight.velocity[:, 0], flight.velocity[:, 1:3])
+    assert ours < share * theirs
 
 
 def test_ahead_of_pyins():
@@ -63,7 +52,7 @@ def test_ahead_of_pyins():
 
 
 def test_aids_do_no_harm():
-    for figure in FIGURES:
+    for figure in ("tilt", "yaw", "vel_h", "coast"):
         assert (across(figure, True) <= 1.1 * across(figure)).all()
     # By ratio: the quad's figure is ten times the hexa's, and is mostly the autopilot's own error.
     assert np.mean(across("vel_u", True) / across("vel_u")) < 1.0

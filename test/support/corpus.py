@@ -11,6 +11,7 @@ from support import shared
 # check of yaw; docs/performance.md gives the figure from before it was mended.
 HELD_OUT = ("copter_3.1.3_a", "copter_3.4.4_forum", "octo_v1.14_cubeorange_a", "rover_rtk_a")
 FIRST_DELAYS = (0.0, 0.15, 0.3)
+STRETCH = 150.0  # s of driving that a shift search needs
 T, VELOCITY, SD = 0, slice(4, 6), 7  # columns of a recording's fixes
 
 

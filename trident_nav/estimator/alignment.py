@@ -15,12 +15,12 @@ from trident_nav.config import Config
 from trident_nav.estimator import bias_doubt, error_model, hypotheses, imu_buffer
 from trident_nav.estimator import layout as at
 from trident_nav.estimator.aiding import gnss, gnss_noise, mag, vehicle
-from trident_nav.estimator.hypotheses import SHARE_SD
 from trident_nav.estimator.layout import Core, Filter
 
 LEAST_HISTORY = 0.25  # s of IMU data before the first fix that is used
 _LEVELLING_TIME = 0.5  # s
 _TILT_SD = 0.2  # rad: the vehicle may be accelerating
+_SHARE_SD = math.radians(20.0)  # of each hypothesis
 _UNKNOWN_SPEED_SD = (15.0, 15.0, 3.0)  # m/s
 _WRONG_YAW_SD = math.radians(60.0)
 _SHAKEN_SD = (0.1, 1.0, 2.0, 0.01)  # by a wrong yaw: attitude, velocity, position and gyro bias
@@ -152,7 +152,7 @@ def spread(core: Core, bank: Records, sd: float, turn: float = 0.0) -> None:
     change[at.VEHICLE :] = 0.0
     vehicle.forget(core)
     _change_covariance(first, change)
-    first.cov[:3, :3] += SHARE_SD**2 * np.outer(up_b, up_b)
+    first.cov[:3, :3] += _SHARE_SD**2 * np.outer(up_b, up_b)
     first.extra_noise[at.MAG_OFFSET] = 0.5**2 * core.mag.started
     _turn(core, first, turn)
     first.log_weight = 0.0
@@ -186,7 +186,7 @@ def adopt_compass(core: Core, bank: Records, sample: Array) -> None:
     best.value[at.MAG_OFFSET] = 0.0
     mag.heading(core, best, sample, seen)
     yaw_var = hypotheses.yaw_variance(best) + core.output.yaw_spread
-    leads = yaw_var > SHARE_SD**2 and not core.yaw_given
+    leads = yaw_var > _SHARE_SD**2 and not core.yaw_given
     if leads:
         spread(core, bank, 1e-3, seen.residual[0])
     for f in bank[: core.hypotheses]:

@@ -1,7 +1,7 @@
 """Fuses one measurement into every hypothesis, and logs what the best one made of it."""
 
 from trident_nav._jit import Array, Records, jitable
-from trident_nav.algebra import trident
+from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator import (
     bias_doubt,
@@ -94,15 +94,10 @@ def _fuse_gnss_part(core: Core, bank: Records, fix: Array, source: int, trusted:
 
 
 @jitable
-def _velocity(f: Filter) -> vec.Vec:
-    return trident.recover(trident.load(f.trident))[1]
-
-
-@jitable
 def fuse_fix(core: Core, bank: Records, fix: Array, log: Array) -> int:
     """Velocity first: it mends the drift that would otherwise shut the gate on position."""
     best, seen = bank[core.best], core.innovation
-    t, verdict, velocity_fused, before_e = best.t, at.DONE, False, _velocity(best)
+    t, verdict, velocity_fused, q_before = best.t, at.DONE, False, quat.load(best.trident, 0)
     integrity.compare_with_previous(core, fix)
     gnss_window.look_around(core, best, fix)
     if gnss.has_velocity(fix):
@@ -110,7 +105,7 @@ def fuse_fix(core: Core, bank: Records, fix: Array, log: Array) -> int:
         _log(core, log, t, at.FROM_VELOCITY, velocity_fused)
         verdict = integrity.judge_velocity(core, t, vec.load(seen.residual, 0), velocity_fused)
         if velocity_fused or not integrity.is_velocity_glitch(core, vec.load(seen.residual, 0)):
-            yaw_check.watch(core, best, seen, vec.sub(_velocity(best), before_e), True)
+            yaw_check.watch(core, best, seen)
             gnss_noise.learn_from_velocity(core, seen)
         standstill.watch_gnss(core, fix)
     trusted = not integrity.on_probation(core, t)
@@ -119,13 +114,15 @@ def fuse_fix(core: Core, bank: Records, fix: Array, log: Array) -> int:
     if fused:
         gnss_noise.learn_from_position(core, fix, seen)
     if fused and not gnss.has_velocity(fix):
-        yaw_check.watch(core, best, seen, vec.sub(_velocity(best), before_e), False)
+        yaw_check.watch(core, best, seen)
     if verdict == at.DONE:
         miss = vec.load(seen.residual, 0)
         verdict = integrity.judge_position(core, t, miss, fused, velocity_fused)
+    if verdict == at.DONE:
+        verdict = yaw_check.judge(core, best, q_before)
     if core.hypotheses > 1:
         hypotheses.rank(core, bank)
-    return yaw_check.judge(core, bank[core.best]) if verdict == at.DONE else verdict
+    return verdict
 
 
 @jitable

@@ -11,7 +11,6 @@ from trident_nav.estimator import layout as at
 from trident_nav.estimator.layout import Core, Filter, Innovation
 from trident_nav.estimator.observability import YAW_LIMIT
 
-SHARE_SD = math.radians(20.0)  # of each hypothesis, as the bank is spread
 _FREEDOM = 5.0  # of the Student distribution that innovations are taken to follow
 _HOPELESS = -20.0  # log of the likelihood ratio to the best
 _SETTLED = math.radians(12.0)

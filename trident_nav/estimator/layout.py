@@ -148,16 +148,13 @@ class GnssWindow:
 
 
 class YawCheck:
-    """Fading sums over the fixes, each weighted by the level acceleration."""
+    """Fading sums over the fixes."""
 
-    t: float
-    sideways: float  # normalised innovations, to the left of that acceleration and against it
-    short: float
+    sideways: float  # normalised innovations times the level acceleration: to its left,
+    short: float  # and against it
     chance_var: float  # of either sum
-    gained_sideways: float  # velocity that the fixes gained on the IMU, likewise
-    gained_short: float
-    pushed: float  # the IMU's own gain
-    unmended_enu: Array = array(3)  # what the last update left of its velocity residual
+    widened: float  # rad by which yaw's sigma has been widened,
+    turned: float  # and by which the fixes have turned it since
 
 
 class BiasDoubt:

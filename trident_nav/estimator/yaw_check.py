@@ -1,68 +1,62 @@
-"""Finds a wrong yaw: the fixes then keep leaving the IMU at a right angle to its acceleration."""
+"""Finds a wrong yaw: the fixes then keep leaving the IMU at a right angle to its acceleration.
+
+Such evidence first only widens yaw's sigma, and the filter mends what it can. Yaw is solved anew
+if that takes more than one linear filter can be trusted with.
+"""
 
 import math
 
 from trident_nav import earth
 from trident_nav._jit import jitable
+from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import Vec
+from trident_nav.algebra.quaternion import Quat
 from trident_nav.estimator import error_model, kalman
 from trident_nav.estimator import layout as at
-from trident_nav.estimator.hypotheses import SHARE_SD
 from trident_nav.estimator.layout import Core, Filter, Innovation
 
-_EVIDENCE_TIME, _ANGLE_TIME = 10.0, 3.0  # s for which each sum remembers
-_SIGMAS = 5.0  # of evidence, before anything is done
-_MOST_SIGMAS = 5.0  # that one fix can add
+_MEMORY = 10.0  # s
+_SIGMAS = 5.0  # of evidence before anything is done, and the most that one fix counts for
 _SURPRISING = 10.0  # normalised square that one healthy fix in fifty reaches
-_UNBROKEN = 2.5  # periods between two fixes, up to which the acceleration stands for the interval
+_WIDENING = math.radians(10.0)  # one alone leaves yaw valid
+_REACH = math.radians(35.0)  # of widenings and the turn since; the bank's filters are 45° apart
 
 
 @jitable
-def watch(core: Core, f: Filter, seen: Innovation, corrected_e: Vec, doppler: bool) -> None:
-    """Take an innovation in ENU, and the change of velocity that fusing it has made."""
-    state, period = core.yaw_check, core.gnss.period
+def watch(core: Core, f: Filter, seen: Innovation) -> None:
+    """Take an innovation of velocity, or of position where there is none, in ENU."""
+    state, residual = core.yaw_check, vec.load(seen.residual, 0)
+    if seen.nis > core.config.gnss.gate**2 and abs(residual[2]) > math.hypot(*residual[:2]):
+        return  # no yaw explains a miss that is mostly vertical
     east_e, north_e, _ = earth.enu_axes(vec.load(core.gnss.previous, at.FIX_POS))
     accel_e = vec.load(f.slow_accel_e, 0) if f.t < f.excited_until else vec.ZERO
     ahead = (vec.dot(east_e, accel_e), vec.dot(north_e, accel_e), 0.0)
-    left, residual = vec.cross(vec.AXES[2], ahead), vec.load(seen.residual, 0)
-    if seen.nis > core.config.gnss.gate**2 and abs(residual[2]) > math.hypot(*residual[:2]):
-        return  # no yaw explains a miss that is mostly vertical
+    keep, sd = math.exp(-core.gnss.period / _MEMORY), math.sqrt(seen.spread[0, 0])
+    sideways, most = vec.cross(ahead, residual)[2] / sd, _SIGMAS * vec.norm(ahead)
     # A yaw that is right round falls short along the acceleration, but so does a receiver that
     # smooths. Only a shortfall far beyond the learned noise counts.
-    behind = vec.scale(ahead, -1.0) if seen.nis > _SURPRISING else vec.ZERO
-
-    keep, sd = math.exp(-period / _EVIDENCE_TIME), math.sqrt(seen.spread[0, 0])
-    power, most = vec.dot(ahead, ahead), _MOST_SIGMAS * vec.norm(ahead)
-    state.sideways = keep * state.sideways + min(max(vec.dot(left, residual) / sd, -most), most)
-    state.short = keep * state.short + min(max(vec.dot(behind, residual) / sd, -most), most)
-    state.chance_var = keep * keep * state.chance_var + power
-
-    # The velocity that the fixes have gained on the IMU, over the IMU's own gain, is the angle.
-    miss = residual if doppler else vec.ZERO
-    unbroken = f.t - state.t < _UNBROKEN * period
-    gained = vec.sub(miss, vec.load(state.unmended_enu, 0)) if unbroken else vec.ZERO
-    corrected = (vec.dot(east_e, corrected_e), vec.dot(north_e, corrected_e), 0.0)
-    vec.store(state.unmended_enu, 0, vec.sub(miss, corrected))
-    state.t, keep = f.t, math.exp(-period / _ANGLE_TIME)
-    state.gained_sideways = keep * state.gained_sideways + vec.dot(left, gained)
-    state.gained_short = keep * state.gained_short + vec.dot(behind, gained)
-    state.pushed = keep * state.pushed + power * period
+    short = -vec.dot(ahead, residual) / sd if seen.nis > _SURPRISING else 0.0
+    state.sideways = keep * state.sideways + min(max(sideways, -most), most)
+    state.short = keep * state.short + min(max(short, -most), most)
+    state.chance_var = keep * keep * state.chance_var + vec.dot(ahead, ahead)
 
 
 @jitable
-def judge(core: Core, f: Filter) -> int:
-    """A small error only widens yaw's sigma. One beyond a single filter's reach is solved anew."""
-    state = core.yaw_check
+def judge(core: Core, f: Filter, q_before: Quat) -> int:
+    """Call after each fix, with the attitude that the filter had before it."""
+    state, up_b = core.yaw_check, error_model.up_in_body(f)
     if core.hypotheses > 1:
-        state.sideways = state.short = state.gained_sideways = state.gained_short = 0.0
-        state.pushed = 0.0
-    if math.hypot(state.sideways, max(state.short, 0.0)) <= _SIGMAS * math.sqrt(state.chance_var):
+        state.sideways = state.short = state.widened = state.turned = 0.0
         return at.DONE
-    state.sideways = state.short = 0.0
-    angle = math.hypot(state.gained_sideways, max(state.gained_short, 0.0)) / state.pushed
-    if angle > SHARE_SD and not core.yaw_given:
-        return at.WRONG_YAW
-    vec.store(core.correction, at.ATT, error_model.up_in_body(f))
-    kalman.widen(f.cov, core.correction[: at.VEL], min(angle, SHARE_SD) ** 2)
-    return at.DONE
+    keep = math.exp(-core.gnss.period / _MEMORY)
+    turn_b = quat.log(quat.product(quat.conjugate(q_before), quat.load(f.trident, 0)))
+    lately = state.widened > _WIDENING / math.e
+    state.turned = keep * state.turned + vec.dot(turn_b, up_b) if lately else 0.0
+    state.widened *= keep
+    if math.hypot(state.sideways, max(state.short, 0.0)) > _SIGMAS * math.sqrt(state.chance_var):
+        state.sideways = state.short = 0.0
+        state.widened += _WIDENING
+        vec.store(core.correction, at.ATT, up_b)
+        kalman.widen(f.cov, core.correction[: at.VEL], _WIDENING**2)
+    beyond = state.widened + abs(state.turned) > _REACH
+    return at.WRONG_YAW if beyond and not core.yaw_given else at.DONE

@@ -1,0 +1,102 @@
+"""The models of rotor, wing and wheels, and random vehicles of each kind."""
+
+import functools
+
+import numpy as np
+import pytest
+
+from support import fleet, flights
+from trident_nav import ConfigError, load_config
+from trident_nav.analysis.metrics import rms
+from trident_nav.estimator import layout as at
+from trident_nav.sim.errors import errors
+from trident_nav.sim.fleet import draw
+from trident_nav.sim.flight import EPOCH
+
+PLANS = {
+    "rotor": {},
+    "wing": {"vehicle": "wing", "speed": 18.0},
+    "wheels": {"vehicle": "wheels", "speed": 8.0, "mounting": (0.02, -0.03, 2.0)},
+    "no drag": {"drag": 0.0},
+    "hovercraft": {"level": True},
+}
+MODELS = {"rotor": at.ROTOR, "wing": at.WING, "wheels": at.WHEELS}
+LOSS = 60.0  # s, after which there are no fixes
+OFF = {"vehicle.model": "none"}
+
+
+@functools.cache
+def fly(name, seed=0):
+    return flights.fly(seed, {"duration": LOSS + 30.0} | PLANS[name], outages=((LOSS, 999.0),))
+
+
+def drift(name, **values):
+    found = []
+    for seed in range(4):
+        rows, _ = fleet.navigate(fly(name, seed), **{"gnss.delay": 0.12} | values)
+        error = errors(fly(name, seed), rows[rows["t"] > EPOCH + LOSS])
+        found.append(np.hypot(*(error[-1, :2] - error[0, :2])))
+    return rms(np.array(found))
+
+
+def engaged(flight, **values):
+    return fleet.navigate(flight, **values)[1]._engine.core.vehicle.engaged
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_each_is_recognised(name):
+    assert engaged(fly(name)) == MODELS[name]
+
+
+@pytest.mark.parametrize(("name", "share"), [("rotor", 0.5), ("wheels", 0.5)])
+def test_it_bounds_drift(name, share):
+    assert drift(name) < share * drift(name, **OFF)
+
+
+def test_a_wings_model_bounds_the_drift_of_a_shaky_imu():
+    wings = [draw(seed) for seed in range(1000, 1018, 3)]
+    ours, bare = ([fleet.drift(f, seconds=25.0, **v) for f in wings] for v in ({}, OFF))
+    assert rms(np.array(ours)) < 0.8 * rms(np.array(bare))
+
+
+@pytest.mark.parametrize("name", ["hovercraft", "no drag"])
+def test_none_is_used_where_none_fits(name):
+    assert drift(name) == pytest.approx(drift(name, **OFF), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "model"),
+    [
+        ("no drag", {"vehicle.model": "rotor"}, at.ROTOR),
+        ("wheels", {"vehicle.model": "wheels", "drag.enabled": False}, at.WHEELS),
+        ("wing", {"vehicle.model": "wing"}, at.WING),
+        ("wheels", OFF, at.NO_MODEL),
+        ("rotor", {"drag.enabled": False}, at.NO_MODEL),
+        ("rotor", {"drag.enabled": False, "vehicle.model": "rotor"}, at.NO_MODEL),
+    ],
+)
+def test_parameters_force_a_model_or_switch_it_off(name, values, model):
+    assert engaged(fly(name), **values) == model
+
+
+def test_an_unknown_model_is_refused_with_the_choices():
+    with pytest.raises(ConfigError, match="wheels"):
+        load_config(values={"vehicle.model": "car"})
+
+
+def test_a_model_stands_back_when_it_stops_fitting_in_an_outage():
+    """The car is pushed sideways at 3 m/s, as on ice or a ferry."""
+    flight = flights.fly(0, {"duration": 90.0, "vehicle": "wheels"}, outages=((LOSS, 999.0),))
+    t = flight.imu[:, 0] - EPOCH
+    flight.imu[(t > 65.0) & (t < 65.5), 5] += 6.0
+    seen = flights.navigate(flight).innovations
+    used = seen["t"][(seen["source"] == at.FROM_VEHICLE) & (seen["fused"] == 1)] - EPOCH
+    assert LOSS < used.max() < 66.0
+
+
+def test_random_vehicles_are_honest():
+    """A sample of the benchmark's."""
+    found = [fleet.judge(draw(seed), aided=seed % 2 == 1) for seed in range(12)]
+    assert max(each["lies"].max() for each in found) <= fleet.LONGEST_LIE
+    assert not any(each["resets"] for each in found)
+    assert 0.5 < np.mean([each["squares"] for each in found]) < 1.5
