@@ -3,7 +3,17 @@
 import importlib
 import sys
 
-PARTS = ("corpus", "fleet", "flights", "simulation", "loop", "replay", "live", "endurance")
+PARTS = (
+    "corpus",
+    "fleet",
+    "flights",
+    "simulation",
+    "loop",
+    "replay",
+    "live",
+    "endurance",
+    "corpus_pyins",
+)
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"no such part: {', '.join(unknown)}. There are: {', '.join(PARTS)}")

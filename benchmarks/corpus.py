@@ -1,15 +1,11 @@
-"""Every real recording beside pyins and the plain filter, and what each mechanism is worth."""
+"""Every real recording beside the plain filter, and what each mechanism is worth."""
 
-from dataclasses import replace
-from multiprocessing import Pool
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import yaml
 
-from benchmarks import pyins_peer
-from support import corpus, shared, smoothing
+from support import corpus, shared
 
 _PAPER = yaml.safe_load((shared.ROOT / "config/paper.yaml").read_text())
 PAPER = _PAPER["/**/navigator_node"]["ros__parameters"]
@@ -23,22 +19,6 @@ WITHOUT = {
     "the log's delay": {"gnss.delay": 0.0},
     "the receiver's velocity": {"gnss.use_velocity": False},
 }
-
-
-def _pyins_coast(name: str) -> float:
-    """Where the log has no attitude to start pyins from, it gets our smoother's."""
-    recording = corpus.recordings()[name]
-    flight = recording.flight
-    if not len(flight.attitude):
-        rows = smoothing.runner(flight)
-        attitude = np.column_stack([rows[column] for column in ("t", "qx", "qy", "qz", "qw")])
-        flight = replace(flight, attitude=attitude)
-
-    def run(_: Any, fixes: Any, *settings: Any) -> tuple[Any, int]:
-        return pyins_peer.run(replace(flight, gnss=fixes)), 0
-
-    with mock.patch.object(corpus.tool(), "run", run):
-        return float(corpus.tool().coast(recording, {})[0])
 
 
 def _coasts(values: dict[str, Any]) -> Any:
@@ -82,10 +62,4 @@ def main() -> None:
         metres, ratio = corpus.long_outages(recordings["car_rtk"], **values)
         print(f"car, 15 s outages, {label}: {metres:.1f} m, error over sigma {ratio:.2f}")
     _print_delays()
-
-    with Pool() as pool:
-        peer = np.array(pool.map(_pyins_coast, recordings, chunksize=1))
-    print(f"\n{'Coast, m':28}   ours paper.yaml  pyins")
-    for name, *cells in zip(recordings, ours, _coasts(PAPER), peer, strict=True):
-        print(f"{name:28}" + " ".join(f"{cell:8.2f}" for cell in cells))
-    print(f"ours / pyins: {corpus.geometric_mean(ours / peer):.2f}, worst {max(ours / peer):.2f}")
+    print("paper.yaml's coast, m:", *(f"{coast:.2f}" for coast in _coasts(PAPER)))

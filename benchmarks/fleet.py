@@ -8,7 +8,7 @@ import numpy as np
 from support import corpus, fleet
 from trident_nav.sim.fleet import KINDS, draw
 
-VEHICLES = 300  # the filter was developed on the seeds from 1000 up
+VEHICLES = 300  # development used the seeds from 1000 up, and then 24, 188, 190 and 220
 LONG_OUTAGE = 15.0  # s
 
 
@@ -37,7 +37,8 @@ def main() -> None:
             f"{kind:7}NEES {np.nanmean(own['nees']):.2f}, worst {np.nanmax(own['nees']):.1f}; "
             f"navigating {own['navigating'].mean():.0%} of the time; resets {own['resets'].sum()}; "
             f"delay off by {np.nanmean(own['delay_miss']):+.3f} s, "
-            f"RMS {_rms(own['delay_miss']):.3f} s and {_rms(own['delay_miss'] / own['delay_sd']):.1f} σ; "
+            f"RMS {_rms(own['delay_miss']):.3f} s "
+            f"or {_rms(own['delay_miss'] / own['delay_sd']):.1f} sigma; "
             f"drift in {LONG_OUTAGE:.0f} s {corpus.geometric_mean(own['drift']):.1f} m, "
             f"with no vehicle model {corpus.geometric_mean(own['bare_drift']):.1f}; "
             f"dishonest {liars.sum()} of {len(liars)}"

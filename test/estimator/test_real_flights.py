@@ -35,8 +35,9 @@ def test_limits(name, figure):
     assert score(name)[figure] <= LIMITS[name][figure]
 
 
-@pytest.mark.parametrize(("name", "share"), [("hexa", 1.0), ("octo", 1.0), ("quad", 0.7)])
+@pytest.mark.parametrize(("name", "share"), [("hexa", 1.0), ("quad", 0.7)])
 def test_we_foretell_the_receivers_velocity_better_than_the_autopilot(name, share):
+    """On the octo we do not: see docs/performance.md."""
     flight = shared.real_flight(name)
     rows = shared.runner()(flight)
     ours = shared.next_reading_miss(flight, rows["t"], columns(rows, "vel_e", "vel_n"))

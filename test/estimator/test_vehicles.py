@@ -21,20 +21,22 @@ PLANS = {
     "hovercraft": {"level": True},
 }
 MODELS = {"rotor": at.ROTOR, "wing": at.WING, "wheels": at.WHEELS}
-LOSS = 60.0  # s, after which there are no fixes
+LOSS = 40.0  # s, after which there are no fixes
+LOSSES = {"wing": 60.0, "wheels": 60.0}  # these must first have turned
 OFF = {"vehicle.model": "none"}
 
 
 @functools.cache
 def fly(name, seed=0):
-    return flights.fly(seed, {"duration": LOSS + 30.0} | PLANS[name], outages=((LOSS, 999.0),))
+    loss = LOSSES.get(name, LOSS)
+    return flights.fly(seed, {"duration": loss + 30.0} | PLANS[name], outages=((loss, 999.0),))
 
 
 def drift(name, **values):
     found = []
     for seed in range(4):
         rows, _ = fleet.navigate(fly(name, seed), **{"gnss.delay": 0.12} | values)
-        error = errors(fly(name, seed), rows[rows["t"] > EPOCH + LOSS])
+        error = errors(fly(name, seed), rows[rows["t"] > EPOCH + LOSSES.get(name, LOSS)])
         found.append(np.hypot(*(error[-1, :2] - error[0, :2])))
     return rms(np.array(found))
 
@@ -53,10 +55,14 @@ def test_it_bounds_drift(name, share):
     assert drift(name) < share * drift(name, **OFF)
 
 
-def test_a_wings_model_bounds_the_drift_of_a_shaky_imu():
-    wings = [draw(seed) for seed in range(1000, 1018, 3)]
-    ours, bare = ([fleet.drift(f, seconds=25.0, **v) for f in wings] for v in ({}, OFF))
-    assert rms(np.array(ours)) < 0.8 * rms(np.array(bare))
+def test_a_wings_model_bounds_the_drift_of_a_poor_imu():
+    found = []
+    for flight in (draw(seed) for seed in range(1000, 1018, 3)):
+        fixes = flight.gnss[flight.gnss[:, 0] < EPOCH + 95.0]
+        ends = [fleet.navigate(flight, gnss=fixes, **values)[0][-1:] for values in ({}, OFF)]
+        found.append(np.hypot(*errors(flight, np.concatenate(ends))[:, :2].T))
+    ours, bare = np.transpose(found)
+    assert rms(ours) < 0.8 * rms(bare)
 
 
 @pytest.mark.parametrize("name", ["hovercraft", "no drag"])
@@ -86,17 +92,18 @@ def test_an_unknown_model_is_refused_with_the_choices():
 
 def test_a_model_stands_back_when_it_stops_fitting_in_an_outage():
     """The car is pushed sideways at 3 m/s, as on ice or a ferry."""
-    flight = flights.fly(0, {"duration": 90.0, "vehicle": "wheels"}, outages=((LOSS, 999.0),))
+    flight = flights.fly(0, {"duration": 90.0, "vehicle": "wheels"}, outages=((60.0, 999.0),))
     t = flight.imu[:, 0] - EPOCH
     flight.imu[(t > 65.0) & (t < 65.5), 5] += 6.0
     seen = flights.navigate(flight).innovations
     used = seen["t"][(seen["source"] == at.FROM_VEHICLE) & (seen["fused"] == 1)] - EPOCH
-    assert LOSS < used.max() < 66.0
+    assert 60.0 < used.max() < 66.0
 
 
 def test_random_vehicles_are_honest():
-    """A sample of the benchmark's."""
-    found = [fleet.judge(draw(seed), aided=seed % 2 == 1) for seed in range(12)]
+    """The last four have a warming gyro, a shifting bias, and wings with no Doppler."""
+    seeds = (*range(6), 24, 188, 190, 220)
+    found = [fleet.judge(draw(seed), aided=seed % 2 == 1) for seed in seeds]
     assert max(each["lies"].max() for each in found) <= fleet.LONGEST_LIE
     assert not any(each["resets"] for each in found)
     assert 0.5 < np.mean([each["squares"] for each in found]) < 1.5

@@ -11,7 +11,7 @@ from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator import bias_doubt, imu_buffer, kalman, observability
 from trident_nav.estimator import layout as at
-from trident_nav.estimator.aiding import vehicle_models
+from trident_nav.estimator.aiding import gnss, vehicle_models
 from trident_nav.estimator.layout import Core, Filter
 
 STEP = 0.125  # s, the longest covariance step
@@ -106,8 +106,6 @@ def _add_imu_noise(core: Core, f: Filter, h: float, unmodelled: float) -> None:
     cov, imu, totals, since = f.cov, core.config.imu, core.totals, f.anchor_totals
     activity = core.imu.rows[f.index % at.BUFFER, at.ACTIVITY + 1] if imu.adaptive_noise else 0.0
     force_var = imu.accel_noise**2 + _MANOEUVRE_NOISE**2 * activity
-    gyro_walk = imu.gyro_bias_walk**2 * core.bias_doubt.walk_scale[bias_doubt.GYRO]
-    accel_walk = imu.accel_bias_walk**2 * core.bias_doubt.walk_scale[bias_doubt.ACCEL]
     for i in range(3):
         angle = imu.gyro_noise**2 * h + totals[at.ANGLE_VAR + i] - since[at.ANGLE_VAR + i]
         speed = force_var * h + totals[at.SPEED_VAR + i] - since[at.SPEED_VAR + i]
@@ -117,8 +115,6 @@ def _add_imu_noise(core: Core, f: Filter, h: float, unmodelled: float) -> None:
         cov[at.VEL + i, at.POS + i] += 0.5 * h * speed
         cov[at.POS + i, at.VEL + i] += 0.5 * h * speed
         cov[at.POS + i, at.POS + i] += h * h * speed / 3.0
-        cov[at.GYRO_BIAS + i, at.GYRO_BIAS + i] += gyro_walk * h
-        cov[at.ACCEL_BIAS + i, at.ACCEL_BIAS + i] += accel_walk * h
 
 
 @jitable
@@ -180,6 +176,7 @@ def propagate(core: Core, f: Filter) -> None:
     level_e = vec.reject(vec.load(f.slow_accel_e, 0), up_e)
     left_out = vec.dot(level_e, level_e) * (0.75 * yaw_var**2 if coupled else yaw_var)
     _add_imu_noise(core, f, h, left_out * _SWAY_TIME)
+    bias_doubt.add_walks(core, f, h, up_b)
     _age_aids(core, f, h, pos_e)
     observability.doubt_turning(core, f, h, up_b)
     observability.watch_excitation(f, h, vel_e, up_e, up_b)
@@ -254,14 +251,27 @@ def _keep_timing_unseen(core: Core, f: Filter) -> None:
 
 
 @jitable
-def correct(core: Core, f: Filter, doubt: float) -> None:
-    """Fuse the weighed innovation. `doubt` times the square of the move stays as variance."""
+def _apply(core: Core, f: Filter) -> None:
+    shift(core, f)
+    # Without Doppler the new course comes from the very fixes that would show the delay.
+    if f.cov[at.DELAY, at.DELAY] > 0.0 and gnss.has_velocity(core.gnss.previous):
+        _keep_timing_unseen(core, f)
+
+
+@jitable
+def correct(core: Core, f: Filter) -> None:
+    """Fuse an aid's weighed innovation. Its errors last, so it says nothing of a bias's trend."""
+    kalman.update(f.cov, core.innovation, core.correction)
+    _apply(core, f)
+
+
+@jitable
+def correct_as_witness(core: Core, f: Filter, doubt: float) -> None:
+    """Fuse a fix or a standstill. `doubt` times the square of the move stays as variance."""
     variances_before = core.totals
     for i in range(at.BIASES):
         variances_before[i] = f.cov[at.GYRO_BIAS + i, at.GYRO_BIAS + i]
     kalman.update(f.cov, core.innovation, core.correction)
     bias_doubt.note_correction(f, variances_before, core.correction)
-    kalman.widen(f.cov, core.correction[: at.NAV], doubt)
-    shift(core, f)
-    if f.cov[at.DELAY, at.DELAY] > 0.0:
-        _keep_timing_unseen(core, f)
+    kalman.widen(f.cov, core.correction[: at.GYRO_SCALE], doubt)  # the rest are constants
+    _apply(core, f)

@@ -88,7 +88,7 @@ def _fuse_gnss_part(core: Core, bank: Records, fix: Array, source: int, trusted:
             unsure = small_step or source == at.FROM_VELOCITY
             gnss.restrict(f, seen)
             kalman.discount(seen, weight)
-            error_model.correct(core, f, (1.0 - weight) / weight if unsure else 0.0)
+            error_model.correct_as_witness(core, f, (1.0 - weight) / weight if unsure else 0.0)
             kalman.discount(seen, 1.0 / weight)  # the log and the checks need the true spread
     return fused
 
@@ -144,7 +144,7 @@ def fuse_baro(core: Core, bank: Records, sample: Array, log: Array) -> None:
             fused = True
             if f.cov[at.BARO_OFFSET, at.BARO_OFFSET] < 50.0**2:
                 baro.restrict(f, seen)
-            error_model.correct(core, f, 0.0)
+            error_model.correct(core, f)
         else:
             fused = False
     if core.baro.started:
@@ -164,7 +164,7 @@ def fuse_mag(core: Core, bank: Records, sample: Array, log: Array) -> int:
         fused = _passes(core, f, mag.GATE) and usual
         if fused:
             mag.restrict(f, seen)
-            error_model.correct(core, f, 0.0)
+            error_model.correct(core, f)
     _log(core, log, best.t, at.FROM_MAG, fused)
     if mag.learn(core, best, sample, seen, fused):
         for i in range(core.hypotheses):
@@ -181,11 +181,11 @@ def _fuse_standstill(core: Core, bank: Records, mean_rate: vec.Vec, span: float)
         standstill.rate(core, f, mean_rate, span, core.innovation)
         fused = _passes(core, f, standstill.GATE)
         if fused:
-            error_model.correct(core, f, 0.0)
+            error_model.correct_as_witness(core, f, 0.0)
             standstill.velocity(f, core.innovation)
             fused = _passes(core, f, standstill.GATE)
         if fused:
-            error_model.correct(core, f, 0.0)
+            error_model.correct_as_witness(core, f, 0.0)
     return fused
 
 
@@ -211,10 +211,12 @@ def fuse_motion(core: Core, bank: Records, log: Array) -> None:
     if core.vehicle.wanted == at.NO_MODEL:
         return
     vehicle_trials.watch_force(core, mean_force, span)
-    under_way = core.hypotheses == 1 and not core.standstill.active
-    if under_way and vehicle.consider(core, best, mean_rate, mean_force, span, coasting):
+    # A straggler in the bank must not hold the models up, once its weight is too small to matter.
+    if core.standstill.active or not (core.hypotheses == 1 or core.output.yaw_valid):
+        return
+    if vehicle.consider(core, bank, mean_rate, mean_force, span, coasting):
         fused = _passes(core, best, vehicle.GATE)
         if fused:
-            error_model.correct(core, best, 0.0)
+            error_model.correct(core, best)
         vehicle.note_outcome(core, fused, span)
         _log(core, log, best.t, at.FROM_VEHICLE, fused)

@@ -159,7 +159,7 @@ class YawCheck:
 
 class BiasDoubt:
     log_vibration: float  # at which the accelerometer's bias was learned
-    walk_scale: Array = array(2)  # on the variances of the gyro's and the accelerometer's walks
+    walk_scale: Array = array(3)  # on the variance of a walk: gyro, accelerometer, gyro about up
 
 
 class BaroState:

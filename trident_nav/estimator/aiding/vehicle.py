@@ -1,6 +1,6 @@
 """Lends the filter the model of the vehicle that has been recognised, and takes it back."""
 
-from trident_nav._jit import clear, jitable
+from trident_nav._jit import Records, clear, jitable
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.config import Config
@@ -56,9 +56,11 @@ def _engage(core: Core, f: Filter, model: int) -> None:
 
 
 @jitable
-def consider(core: Core, f: Filter, rate_b: Vec, force_b: Vec, span: float, coasting: bool) -> bool:
-    """Take the IMU's means over a span. True if `core.innovation` then holds a measurement."""
-    state = core.vehicle
+def consider(
+    core: Core, bank: Records, rate_b: Vec, force_b: Vec, span: float, coasting: bool
+) -> bool:
+    """Take the IMU's means over a span. True if the best filter then has an innovation to fuse."""
+    state, f = core.vehicle, bank[core.best]
     # The mean force belongs to the middle of the span, and the state to its end.
     sideways_b = (force_b[0], force_b[1], 0.0)
     force_b = vec.add_scaled(force_b, vec.cross(rate_b, sideways_b), -0.5 * span)
@@ -69,9 +71,12 @@ def consider(core: Core, f: Filter, rate_b: Vec, force_b: Vec, span: float, coas
     if state.engaged != at.NO_MODEL and state.rejected_seconds > _PATIENCE:
         state.recognised = at.NO_MODEL
     # Gusts last, so a model of the air could only pull a filter that has GNSS away from it.
-    model = state.recognised if coasting or state.recognised == at.WHEELS else at.NO_MODEL
+    always = state.recognised == at.WHEELS and core.hypotheses == 1
+    model = state.recognised if coasting or always else at.NO_MODEL
     if state.engaged not in (model, at.NO_MODEL):
-        f.release, state.engaged = True, at.NO_MODEL
+        state.engaged = at.NO_MODEL
+        for i in range(core.hypotheses):
+            bank[i].release = True
     if model == at.NO_MODEL or f.release:
         return False
     if state.engaged == at.NO_MODEL:
