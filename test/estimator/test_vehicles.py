@@ -56,10 +56,12 @@ def test_it_bounds_drift(name, share):
 
 
 def test_a_wings_model_bounds_the_drift_of_a_poor_imu():
+    """With a good one it gains little, as wind and airspeed wander as fast as the IMU drifts."""
     found = []
-    for flight in (draw(seed) for seed in range(1000, 1018, 3)):
-        fixes = flight.gnss[flight.gnss[:, 0] < EPOCH + 95.0]
-        ends = [fleet.navigate(flight, gnss=fixes, **values)[0][-1:] for values in ({}, OFF)]
+    for seed in range(4):
+        plan = PLANS["wing"] | {"duration": 120.0}
+        flight = flights.fly(seed, plan, vibration=(0.4, 8.0), aliased=0.1, outages=((90, 999),))
+        ends = [fleet.navigate(flight, **values)[0][-1:] for values in ({}, OFF)]
         found.append(np.hypot(*errors(flight, np.concatenate(ends))[:, :2].T))
     ours, bare = np.transpose(found)
     assert rms(ours) < 0.8 * rms(bare)
