@@ -34,7 +34,7 @@ class Imu:
     gyro_bias_walk: float = parameter(5e-5, "Gyro bias drift, rad/s/√s.", (0.0, 0.1))
     accel_bias_walk: float = parameter(1e-3, "Accelerometer bias drift, m/s²/√s.", (0.0, 1.0))
     gyro_scale_sd: float = parameter(0.01, "Gyro scale error; 0 is not estimated.", (0.0, 0.2))
-    adaptive_noise: bool = parameter(True, "Learn noise and bias drift; weigh outliers smoothly.")
+    adaptive_noise: bool = parameter(True, "Learn noise and bias drift in flight.")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Gnss:
     velocity_sd: float = parameter(0.2, "Sigma where a velocity gives none, m/s.", (1e-3, 10.0))
     min_position_sd: float = parameter(0.05, "Floor on a fix's sigma, m.", (1e-3, 100.0))
     min_velocity_sd: float = parameter(0.15, "Floor on a velocity's sigma, m/s.", (1e-3, 10.0))
-    gate: float = parameter(5.5, "Sigmas beyond which a fix counts as rejected.", (2.0, 1e3))
+    gate: float = parameter(5.5, "Sigmas at which a fix has half its weight.", (2.0, 1e3))
 
 
 @dataclass(frozen=True)

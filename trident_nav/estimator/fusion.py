@@ -57,13 +57,9 @@ def _log(core: Core, log: Array, t: float, source: int, fused: bool) -> None:
 
 
 @jitable
-def _weight(core: Core, small_step: bool) -> float:
-    """The chance that a fix is sound: a half at the gate. With fixed noise the gate is sharp."""
-    share = core.innovation.nis / core.config.gnss.gate**2
-    weight = 1.0 / (1.0 + share**2)
-    if core.config.imu.adaptive_noise:
-        return weight
-    return 1.0 if share < 1.0 else weight if small_step else 0.0
+def _weight(core: Core) -> float:
+    """The chance that a fix is sound: a half at the gate, and 0.99 for an ordinary one."""
+    return 1.0 / (1.0 + (core.innovation.nis / core.config.gnss.gate**2) ** 2)
 
 
 @jitable
@@ -81,7 +77,7 @@ def _fuse_gnss_part(core: Core, bank: Records, fix: Array, source: int, trusted:
         fused = (_passes(core, f, core.config.gnss.gate) or small_step) and trusted
         if telling and trusted:
             f.log_weight += hypotheses.log_likelihood(seen)
-        weight = _weight(core, small_step)
+        weight = _weight(core)
         if trusted and weight > _LEAST_WEIGHT:
             # The filter may be the one that is wrong, so the choice between the two leaves
             # variance, as in probabilistic data association. A leap of position is never its fault.
