@@ -13,6 +13,7 @@ from types import FrameType
 _SIGNAL_BASE = 128  # shells report a death by signal N as 128 + N
 _PATIENCE = 3  # s for the chores, after which SIGALRM ends the process
 _chores: list[Callable[[], object]] = []
+_postponed: list[Callable[[], None]] | None = None  # a list while inside `postponed`
 
 
 def handle(handler: Callable[[int, FrameType | None], object] | signal.Handlers) -> None:
@@ -25,15 +26,35 @@ def handle(handler: Callable[[int, FrameType | None], object] | signal.Handlers)
 def exit_at_once(code: int | None = None) -> None:
     """Call this before importing any library. With no code, the signal gives it."""
 
-    def leave(number: int, _: FrameType | None) -> None:
+    def heed(number: int, _: FrameType | None) -> None:
         handle(signal.SIG_IGN)  # a second signal must not cut the chores short
         signal.alarm(_PATIENCE)  # a chore may need a lock that the interrupted code holds
+        if _postponed is None:
+            leave(number)
+        else:
+            _postponed.append(lambda: leave(number))
+
+    def leave(number: int) -> None:
         for chore in reversed(_chores):
             with contextlib.suppress(Exception):
                 chore()
         os._exit(_SIGNAL_BASE + number if code is None else code)
 
-    handle(leave)
+    handle(heed)
+
+
+@contextlib.contextmanager
+def postponed() -> Iterator[None]:
+    """A signal takes effect only after this short block, which must not be nested."""
+    global _postponed
+    exits: list[Callable[[], None]] = []
+    _postponed = exits
+    try:
+        yield
+    finally:
+        _postponed = None
+        for leave in exits:
+            leave()
 
 
 def at_signal(chore: Callable[[], object]) -> None:

@@ -72,6 +72,29 @@ def test_play_stops_and_leaves_the_graph_though_sigint_was_ignored(graph, tmp_pa
     graph.until(lambda: not graph.node.count_publishers("/imu/data_raw"), 5.0)
 
 
+INTERRUPTED_IN_PUBLISH = """
+import signal, rclpy.publisher
+from trident_nav.__main__ import main
+
+def publish(self, message):
+    with self.handle:
+        if self.topic_name == "/imu/data_raw":
+            signal.raise_signal(signal.SIGINT)
+
+rclpy.publisher.Publisher.publish = publish
+main()
+"""
+
+
+def test_play_leaves_the_graph_though_interrupted_while_publishing(graph, tmp_path):
+    bag = bags.write_ros2(tmp_path / "bag", FLIGHT.records())
+    own = graph.run(sys.executable, "-c", INTERRUPTED_IN_PUBLISH, "play", bag, "--wait", 120)
+    graph.until(lambda: graph.node.count_publishers("/imu/data_raw"))
+    graph.listen("imu/data_raw", "sensor_msgs/msg/Imu")
+    assert (own.process.wait(20), own.said) == (0, "")
+    graph.until(lambda: not graph.node.count_publishers("/imu/data_raw"), 5.0)
+
+
 def test_an_interrupted_replay_leaves_nothing_behind(graph, tmp_path):
     bag, out = bags.write_ros2(tmp_path / "bag", FLIGHT.records()), tmp_path / "out"
     stall = "import time, trident_nav.analysis.replay as r; r.run = lambda *_: time.sleep(60)"

@@ -32,6 +32,17 @@ def session(name: str, arguments: Iterable[str] = ()) -> Iterator[Node]:
         yield node
 
 
+def _publish(publisher: Any, message: object) -> None:
+    # rclpy cannot destroy a publisher that is in use, and its node would then stay in the graph.
+    with _interrupts.postponed():
+        publisher.publish(message)
+
+
+def _has_listener(publisher: Any) -> bool:
+    with _interrupts.postponed():
+        return bool(publisher.get_subscription_count())
+
+
 class Player:
     def __init__(
         self, node: Node, streams: Collection[str], config: Config, *, clock: bool = False
@@ -48,7 +59,7 @@ class Player:
     def wait_for_listener(self, patience: float) -> bool:
         """Until the IMU topic has a subscriber, and then a moment for the other topics."""
         deadline = time.monotonic() + patience
-        while not self._publishers[records.IMU].get_subscription_count():
+        while not _has_listener(self._publishers[records.IMU]):
             if time.monotonic() > deadline:
                 return False
             time.sleep(0.02)
@@ -59,7 +70,7 @@ class Player:
         """Each edge gets a latched publisher of its own, so that none displaces another."""
         if (kind := types.tf_class()) and len(self._static) < 100:
             self._static.append(self._node.create_publisher(kind, "/tf_static", LATCHED))
-            self._static[-1].publish(data)
+            _publish(self._static[-1], data)
 
     def play(
         self,
@@ -80,9 +91,9 @@ class Player:
             if self._clock and abs(arrival - ticked) >= _CLOCK_PERIOD:
                 ticked, tick = arrival, Clock()
                 tick.clock.sec, tick.clock.nanosec = divmod(round(arrival * 1e9), 10**9)
-                self._clock.publish(tick)
+                _publish(self._clock, tick)
             data = sensors.serialise(stream, stamp, fields)
             if stream == records.STATIC:
                 self._publish_static(data)
             else:
-                self._publishers[stream].publish(data)
+                _publish(self._publishers[stream], data)
