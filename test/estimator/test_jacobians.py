@@ -7,7 +7,7 @@ from support import flights
 from trident_nav import earth
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import trident
-from trident_nav.estimator import error_model, imu_buffer, kalman, strapdown
+from trident_nav.estimator import error_model, imu_buffer, kalman, output, strapdown
 from trident_nav.estimator import layout as at
 from trident_nav.estimator.aiding import baro, gnss, gnss_window, mag, standstill, vehicle_models
 
@@ -123,6 +123,46 @@ def test_measurement(engine, name):
         numerical[:, :3] = 0.0
     # What is left out is of the size of the Earth's rate.
     np.testing.assert_allclose(out.jacobian, numerical, rtol=0.005, atol=2 * earth.RATE)
+
+
+def test_the_published_covariance_follows_base_link(engine):
+    core, nominal = engine.core, moved(engine)
+    q_eb, _, pos_e, _ = output._base_link(core, nominal)
+    to_enu = np.array(earth.enu_axes(pos_e))
+
+    def published(error):
+        q, vel, pos, _ = output._base_link(core, moved(engine, error))
+        turn_e = quat.log(quat.product(q, quat.conjugate(q_eb)))
+        return (np.array([turn_e, vel, np.subtract(pos, pos_e)]) @ to_enu.T).ravel()
+
+    output.refresh_covariance(core, nominal)
+    # The gyro's errors are left out: they move base_link by a millimetre a second.
+    states = [*range(at.NAV), *range(at.LEVER, at.GNSS_ERROR)]
+    numerical = derivative(published, states)
+    np.testing.assert_allclose(core.frame_change[:, states], numerical, rtol=0, atol=1e-4)
+
+
+def test_a_correction_leaves_the_antennas_covariance_alone(engine):
+    core, f = engine.core, moved(engine)
+
+    def antenna_covariance():
+        def antenna_e(error):
+            other = np.array([f]).view(engine.bank.dtype)[0]
+            error_model.retract(other, error)
+            q_eb, _, pos_e = trident.recover(trident.load(other.trident))
+            return np.add(pos_e, quat.adjoint(q_eb, gnss.lever(core, other)))
+
+        slope = derivative(antenna_e, range(at.STATES))
+        return slope @ f.cov @ slope.T
+
+    # Only lever and position are in doubt, and their sum is known, as at the start.
+    f.cov[:] = 0.0
+    both = np.r_[at.POS : at.NAV, at.LEVER : at.GNSS_ERROR]
+    f.cov[np.ix_(both, both)] = np.kron([[1.0, -1.0], [-1.0, 1.0]], np.eye(3))
+    core.correction[:] = 0.0
+    core.correction[: at.VEL] = 0.1, -0.2, 0.3
+    error_model.shift(core, f)
+    np.testing.assert_allclose(antenna_covariance(), 0.0, atol=1e-8)
 
 
 def test_update_is_josephs_for_any_gain(engine):

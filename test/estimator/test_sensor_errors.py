@@ -62,9 +62,13 @@ def test_the_papers_settings_leave_fifteen_states_and_fixed_noise():
 
 
 @shared.needs_data
-def test_field_cases():
+def test_field_cases(tmp_path):
     cases = ("vibration_rectified", "cold_soak", "catapult_and_loiter", "tailsitter")
     command = [sys.executable, shared.SHARED / "tools/field_cases.py", *cases]
-    env = os.environ | {"TRIDENT_NAV": f"'{sys.executable}' -m trident_nav"}
-    said = subprocess.run(command, env=env, capture_output=True, text=True, check=False).stdout
-    assert "4 of 4 cases pass" in said, said
+    # The tool runs whichever `trident-nav` is on PATH.
+    ours = tmp_path / "trident-nav"
+    ours.write_text(f"#!/bin/sh\nexec '{sys.executable}' -m trident_nav \"$@\"\n")
+    ours.chmod(0o755)
+    env = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(command, env=env, capture_output=True, text=True, check=False)
+    assert "4 of 4 cases pass" in done.stdout, done.stdout + done.stderr
