@@ -218,6 +218,8 @@ def test_silent_inputs_are_explained(graph):
     assert "wrong type: geometry_msgs/msg/Twist," in node.said
     assert "probe offers /gnss/fix with a fitting type and QoS, but sends nothing" in node.said
     assert status["navigator_node: mag"].message == "absent, and optional"
+    graph.until(lambda: "Start its driver" in node.said)
+    assert node.said.index("Give ROS a moment") < node.said.index("Start its driver")
     node.stop()
 
 

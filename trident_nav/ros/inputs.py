@@ -23,6 +23,7 @@ SENSOR_QOS = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 PLAYER = "trident_nav_play"
 _PLAYERS = {PLAYER, "rosbag2_player"}
 _NAMELESS = "_NODE_NAME_UNKNOWN_"  # a publisher whose node is not yet, or no longer, known
+_DISCOVERY_TIME = 4.0  # s to find a running publisher: Fast DDS announces itself every 3 s
 
 
 class Unwatched(ReentrantCallbackGroup):  # type: ignore[misc]
@@ -70,6 +71,7 @@ class Input:
         self._name, self._kind, self._subscription = next(iter(self._topics)), "", None
         self._group = None if on_message else Unwatched()
         self.count, self.heard = 0, time.monotonic()
+        self._discovered_by = self.heard + _DISCOVERY_TIME
         self.has_choice = len(self._topics) * len(self._kinds) > 1
         self.from_log = False  # whether its latest publisher was playing a recording
         if len(self._kinds) == 1:
@@ -138,7 +140,9 @@ class Input:
                 and not records.NO_SENSOR.search(name)
             ]
             hint = f", or set {self._parameter} to one of {', '.join(others)}" if others else ""
-            return f"no publisher on {' or '.join(offers)}. Start its driver{hint}"
+            early = not self.count and time.monotonic() < self._discovered_by
+            advice = "Give ROS a moment to find one" if early else "Start its driver"
+            return f"no publisher on {' or '.join(offers)}. {advice}{hint}"
         fitting = [info for info in publishers if info.topic_type in kinds]
         if not fitting:
             return (
