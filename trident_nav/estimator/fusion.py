@@ -80,12 +80,14 @@ def _fuse_gnss_part(core: Core, bank: Records, fix: Array, source: int, trusted:
         weight = _weight(core)
         if trusted and weight > _LEAST_WEIGHT:
             # The filter may be the one that is wrong, so the choice between the two leaves
-            # variance, as in probabilistic data association. A leap of position is never its fault.
+            # variance, as in probabilistic data association. Only a fix can leap in position.
             unsure = small_step or source == at.FROM_VELOCITY
             gnss.restrict(f, seen)
             kalman.discount(seen, weight)
             error_model.correct_as_witness(core, f, (1.0 - weight) / weight if unsure else 0.0)
             kalman.discount(seen, 1.0 / weight)  # the log and the checks need the true spread
+        if source == at.FROM_VELOCITY and not fused:
+            integrity.doubt_tilt(core, f, vec.load(seen.residual, 0))
     return fused
 
 

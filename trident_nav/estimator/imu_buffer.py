@@ -12,6 +12,7 @@ _SMOOTH_TIME = 0.02  # s; well above the period of rotor vibration, well below a
 _SLOW_TIME = 1.0  # s
 _ALIASED = 0.01  # share of the vibration's power that folds down to the filter's band
 _CLIPPED = 0.01  # s: a third of the reading may be missing, for a tenth of a second
+_SHORTEST_GAP = 3.5  # periods
 _LOWEST_RAIL = (4.0, 15.0)  # just under the narrowest ranges made: 250 deg/s and 2 g
 _SURPRISE = (0.1, 0.5)  # rad/s and m/s² by which even a calm vehicle may change in a gap
 
@@ -19,6 +20,12 @@ _SURPRISE = (0.1, 0.5)  # rad/s and m/s² by which even a calm vehicle may chang
 @jitable
 def newest_time(imu: ImuBuffer) -> float:
     return float(imu.rows[(imu.count - 1) % at.BUFFER, 0])
+
+
+@jitable
+def _in_burst(imu: ImuBuffer) -> bool:
+    """The newest sample came far too soon, as when a driver stamps a batch while parsing it."""
+    return bool(newest_time(imu) - imu.rows[(imu.count - 2) % at.BUFFER, 0] < 0.5 * imu.period)
 
 
 @jitable
@@ -79,6 +86,16 @@ def _calibrate(core: Core, sample: Array, reading: Array) -> tuple[float, float]
 
 
 @jitable
+def _time_held(imu: ImuBuffer, t: float, reading: Array) -> float:
+    """For how long all six readings have stood still, if that could pass for a gap; or else 0."""
+    for i in range(6):
+        if reading[i] != imu.previous[0, i]:
+            imu.changed_t = t
+    held = float(t - imu.changed_t)
+    return held if _SHORTEST_GAP * imu.period < held < LONGEST_GAP else 0.0
+
+
+@jitable
 def push(core: Core, sample: Array) -> None:
     """Buffer a finite sample that is later than the last."""
     imu, t = core.imu, sample[0]
@@ -87,7 +104,7 @@ def push(core: Core, sample: Array) -> None:
     if lost[0] + lost[1] > 0.0:
         imu.clipped, imu.clipped_t = imu.clipped + 1, t
     if imu.count == 0:
-        imu.first_t = t
+        imu.first_t = imu.changed_t = t
         for i in range(6):
             imu.previous[0, i] = imu.previous[1, i] = imu.smooth[i] = imu.slow[i] = reading[i]
             noise_rate[i] = 0.0
@@ -96,13 +113,18 @@ def push(core: Core, sample: Array) -> None:
 
     h = t - newest_time(imu)
     period = imu.period if imu.count > 1 else h
-    imu.period = period + max(0.02, 1.0 / imu.count) * (min(h, 1.5 * period + 1e-3) - period)
+    # A gap says nothing of the period, but the wait between two bursts of samples is part of it.
+    spacing = h if _in_burst(imu) else min(h, 1.5 * period + 1e-3)
+    imu.period = period + max(0.02, 1.0 / imu.count) * (spacing - period)
     missing = h - period if h > 1.6 * period else 0.0
     fast = max(period / (period + _VIBRATION_TIME), 1.0 / imu.count)
     smoothing = max(period / (period + _SMOOTH_TIME), 1.0 / imu.count)
     slow = max(period / (period + _SLOW_TIME), 1.0 / imu.count)
     previous, smooth, vibration, activity = imu.previous, imu.smooth, imu.vibration, imu.activity
     adaptive = core.config.imu.adaptive_noise
+    held = _time_held(imu, t, reading) if adaptive else 0.0
+    if held > 0.0:
+        fast = slow = 0.0  # a frozen reading is no sign of calm
     for i in range(6):
         # A second difference takes the manoeuvre out; of white noise it has six times the power.
         power = (reading[i] - 2.0 * previous[0, i] + previous[1, i]) ** 2 / 6.0
@@ -114,12 +136,14 @@ def push(core: Core, sample: Array) -> None:
         noise_rate[i] = _CLIPPED * lost[i // 3] ** 2
         if adaptive:
             noise_rate[i] += _ALIASED * max(vibration[i], power) * period
+            # A held reading keeps its error, whose integral's variance grows as time squared.
+            noise_rate[i] += 2.0 * held * (vibration[i] + activity[i])
         if missing > 0.0:
             # Each lost sample takes its share of the vibration with it, and the trend may turn.
             turn = (activity[i] + _SURPRISE[i // 3] ** 2) * min(1.0, missing / 0.2) ** 2
             noise_rate[i] += (vibration[i] * period + turn * missing) * missing / h
 
-    if h > 3.5 * period:
+    if h > _SHORTEST_GAP * period:
         # The samples at a gap's ends hold vibration, which must not be drawn across it.
         if h > imu.longest_gap:
             imu.longest_gap, imu.gap_t = h, t

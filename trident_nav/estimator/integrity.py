@@ -4,16 +4,20 @@ import math
 
 from trident_nav import earth
 from trident_nav._jit import Array, jitable
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
+from trident_nav.estimator import kalman
 from trident_nav.estimator import layout as at
 from trident_nav.estimator.aiding import gnss
-from trident_nav.estimator.layout import Core
+from trident_nav.estimator.layout import Core, Filter
 
 _VELOCITY_PATIENCE = 3.0  # s
 _POSITION_PATIENCE = 5.0
 _UTMOST_PATIENCE = 7.5
 _LONG_OUTAGE = 10.0
+_TILT_TIME = 1.0  # s in which a wrong tilt builds the miss that gets a velocity rejected
 
 
 @jitable
@@ -54,10 +58,38 @@ def is_small_step(fix: Array, residual: Vec) -> bool:
 
 
 @jitable
+def _fixes_contradict(core: Core, residual: Vec) -> bool:
+    return bool(core.gnss.doppler_error > 0.4 * math.hypot(residual[0], residual[1]))
+
+
+@jitable
 def is_velocity_glitch(core: Core, residual: Vec) -> bool:
     """A velocity that the fixes themselves contradict says nothing about the IMU."""
-    size = math.hypot(residual[0], residual[1])
-    return size > 2.0 and core.gnss.doppler_error > 0.4 * size
+    return math.hypot(residual[0], residual[1]) > 2.0 and _fixes_contradict(core, residual)
+
+
+@jitable
+def _is_vouched(core: Core, t: float, residual: Vec) -> bool:
+    """The fixes have moved as the rejected velocities say, so it is the filter that is wrong."""
+    span = t - core.gnss.velocity_rejected_t
+    return bool(vec.norm(vec.load(core.gnss.doppler_miss, 0)) < 0.3 * span * vec.norm(residual))
+
+
+@jitable
+def doubt_tilt(core: Core, f: Filter, residual: Vec) -> None:
+    """Allow for the tilt that would explain a rejected velocity, or the biases are blamed."""
+    # Noisy positions cannot bear a velocity out in one step, but they can over several.
+    borne_out = not _fixes_contradict(core, residual) or _is_vouched(core, f.t, residual)
+    if not (core.config.imu.adaptive_noise and borne_out):
+        return
+    q_eb, _, pos_e = trident.recover(trident.load(f.trident))
+    east_e, north_e, _ = earth.enu_axes(pos_e)
+    axis_e = vec.add_scaled(vec.scale(north_e, residual[0]), east_e, -residual[1])
+    vec.store(core.correction, at.ATT, quat.inverse_adjoint(q_eb, axis_e))
+    # Over the fixes of one `_TILT_TIME` this adds up to the square of the whole tilt.
+    share = min(1.0, core.gnss.period / _TILT_TIME)
+    speed_per_radian = earth.STANDARD_GRAVITY * _TILT_TIME
+    kalman.widen(f.cov, core.correction[: at.VEL], share / speed_per_radian**2)
 
 
 @jitable
@@ -67,9 +99,7 @@ def judge_velocity(core: Core, t: float, residual: Vec, fused: bool) -> int:
         state.velocity_rejected_t = math.nan if fused else t
         vec.store(state.doppler_miss, 0, vec.ZERO)
         return at.DONE
-    span = t - state.velocity_rejected_t
-    # If the fixes move as the rejected velocity says, the filter is the one that is wrong.
-    vouched = vec.norm(vec.load(state.doppler_miss, 0)) < 0.3 * span * vec.norm(residual)
+    span, vouched = t - state.velocity_rejected_t, _is_vouched(core, t, residual)
     level = math.hypot(residual[0], residual[1]) > 0.5 * abs(residual[2])
     adrift = not math.isnan(state.position_rejected_t)
     return at.RESTART if span >= _VELOCITY_PATIENCE and vouched and (level or adrift) else at.DONE

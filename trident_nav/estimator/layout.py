@@ -108,6 +108,7 @@ class ImuBuffer:
     clipped_t: float
     longest_gap: float
     gap_t: float
+    changed_t: float  # when a reading last differed from the one before
 
 
 class Queues:
