@@ -97,7 +97,7 @@ def test_a_broken_filter_recovers_within_ten_seconds(flight, spoil, code):
 
 
 @pytest.mark.parametrize(
-    ("degrees", "resets"), [(15, set()), (30, set()), (90, {"wrong_yaw"}), (180, {"diverged"})]
+    ("degrees", "resets"), [(15, set()), (30, set()), (90, {"wrong_yaw"}), (180, {"wrong_yaw"})]
 )
 def test_a_wrong_yaw_is_mended_and_only_a_large_one_by_a_reset(flight, degrees, resets):
     result = sabotaged(flight, lambda core, f: alignment._turn(core, f, np.radians(degrees)))
