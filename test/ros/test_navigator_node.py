@@ -214,11 +214,11 @@ def test_silent_inputs_are_explained(graph):
     graph.until(lambda: "silent" in getattr(status.get("navigator_node: imu"), "message", ""))
     assert "no publisher on /imu/data_raw" in status["navigator_node: imu"].message
     assert float(values(status["navigator_node: imu"])["age_s"]) < 3.0
+    graph.until(lambda: "Start its driver" in node.said)  # by then DDS has found every publisher
     assert "set imu.topic to one of /other/imu" in node.said
     assert "wrong type: geometry_msgs/msg/Twist," in node.said
     assert "probe offers /gnss/fix with a fitting type and QoS, but sends nothing" in node.said
     assert status["navigator_node: mag"].message == "absent, and optional"
-    graph.until(lambda: "Start its driver" in node.said)
     assert node.said.index("Give ROS a moment") < node.said.index("Start its driver")
     node.stop()
 
