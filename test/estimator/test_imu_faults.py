@@ -14,7 +14,8 @@ def shaken(seed):
 
 
 def during(flight, start, seconds):
-    return np.flatnonzero(np.abs(flight.imu[:, 0] - EPOCH - start - seconds / 2) < seconds / 2)
+    age = flight.imu[:, 0] - EPOCH
+    return np.flatnonzero((start < age) & (age < start + seconds))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -38,10 +39,11 @@ def test_a_false_turn_is_undone_in_the_tilt_and_not_hidden_in_a_bias(axis):
 
 
 def test_samples_stamped_in_bursts_are_not_taken_for_a_fast_imu():
-    flight, every = shaken(4), 0.05
+    flight, batch_size, parse_time = shaken(4), 10, 2e-5
     period = np.diff(flight.imu[:, 0]).mean()
-    read = np.ceil(flight.imu[:, 0] / every) * every
-    flight.imu[:, 0] = read + 2e-5 * (np.arange(len(read)) - np.searchsorted(read, read))
+    for first in range(0, len(flight.imu), batch_size):
+        stamps = flight.imu[first : first + batch_size, 0]
+        stamps[:] = stamps[-1] + parse_time * np.arange(len(stamps))
     rows, navigator = fleet.navigate(flight)
     assert navigator._engine.core.imu.period == pytest.approx(period, rel=0.3)
     assert rows["mode"][-1] == Mode.NAVIGATING
