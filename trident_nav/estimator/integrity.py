@@ -71,7 +71,7 @@ def is_velocity_glitch(core: Core, residual: Vec) -> bool:
 @jitable
 def _is_vouched(core: Core, t: float, residual: Vec) -> bool:
     """The fixes have moved as the rejected velocities say, so it is the filter that is wrong."""
-    span = t - core.gnss.velocity_rejected_t
+    span = t - core.gnss.velocity_rejected_t  # NaN at the first rejection, which vouches for none
     return bool(vec.norm(vec.load(core.gnss.doppler_miss, 0)) < 0.3 * span * vec.norm(residual))
 
 
