@@ -8,6 +8,9 @@ os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 40)  # the doctor's trial takes one above
 if os.environ.get("ROS_DISTRO") == "humble":  # it predates the discovery range
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
+os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).parent / "support/probe_dds.xml")
+# Up to Jazzy it has this name.
+os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = os.environ["FASTDDS_DEFAULT_PROFILES_FILE"]
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 # For `support`. The pytest of Ubuntu 22.04 has no `pythonpath` option.
 sys.path.insert(0, str(Path(__file__).parent))

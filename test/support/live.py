@@ -32,7 +32,8 @@ class Process:
     def __init__(self, command, ignoring=False):
         """It leads a group of its own. With `ignoring`, SIGINT is as after `&` in a script."""
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
-        environment = dict(os.environ)
+        # The probe's DDS profile is left out: what is under test runs as it does for users.
+        environment = {k: v for k, v in os.environ.items() if "DEFAULT_PROFILES_FILE" not in k}
         if command[0] == sys.executable:
             environment["PYTHONPATH"] = os.pathsep.join([str(ROOT / "test"), *sys.path])
         self.process = subprocess.Popen(
