@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks import pyins_peer
 from support import flights, shared, smoothing
-from trident_nav.analysis import metrics
 from trident_nav.estimator.navigator import columns
 from trident_nav.intake import records
+from trident_nav.results import metrics
 
 PAPER = shared.ROOT / "config/paper.yaml"
 

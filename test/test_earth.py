@@ -3,7 +3,7 @@ import pyins
 import pymap3d
 import pytest
 
-from trident_nav import earth, geodesy
+from trident_nav import earth
 from trident_nav.algebra import quaternion as quat
 
 PLACES = pytest.mark.parametrize(
@@ -14,8 +14,8 @@ PLACES = pytest.mark.parametrize(
 @PLACES
 def test_conversions_agree_with_pymap3d(place):
     pos_e = pymap3d.geodetic2ecef(*place)
-    np.testing.assert_allclose(geodesy.to_ecef(np.array([place]))[0], pos_e, rtol=0, atol=1e-6)
-    back = geodesy.to_geodetic(np.array([pos_e]))[0]
+    np.testing.assert_allclose(earth.places_to_ecef(np.array([place]))[0], pos_e, rtol=0, atol=1e-6)
+    back = earth.ecef_to_places(np.array([pos_e]))[0]
     assert (np.abs(back - place) < (1e-9, 1e-9, 1e-4)).all()
 
 
@@ -25,7 +25,7 @@ def test_enu_agrees_with_pymap3d(place):
     np.testing.assert_allclose(earth.enu_axes(pymap3d.geodetic2ecef(*place)), expected, atol=1e-9)
     for matrix in (
         quat.matrix(earth.enu_rotation(*np.radians(place[:2]))),
-        geodesy.enu_rotation(*place[:2]).as_matrix(),
+        earth.enu_to_ecef(*place[:2]).as_matrix(),
     ):
         np.testing.assert_allclose(matrix.T, expected, atol=1e-12)
 

@@ -1,21 +1,33 @@
-"""WGS 84: the ellipsoid, normal gravity, and the ECEF and ENU frames. Angles are in radians."""
+"""WGS 84: the ellipsoid, normal gravity, and the ECEF and ENU frames.
+
+Functions of one point take radians, and run in kernels. Those of whole tables, at the end, take
+degrees, as logs and trajectories do.
+"""
 
 import math
+from typing import TYPE_CHECKING
 
-from trident_nav._jit import jitable
+import numpy as np
+
+from trident_nav._jit import Array, jitable
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 
+if TYPE_CHECKING:
+    from scipy.spatial.transform import Rotation
+
+# The four constants that define WGS 84, in SI.
 RADIUS = 6378137.0
 FLATTENING = 1 / 298.257223563
 GM = 3.986004418e14
 RATE = 7.292115e-5
 RATE_E: Vec = (0.0, 0.0, RATE)
-STANDARD_GRAVITY = 9.80665
+STANDARD_GRAVITY = 9.80665  # m/s², the unit g
 
-_E2 = FLATTENING * (2 - FLATTENING)
+_TO_RADIANS = np.array([np.pi / 180.0, np.pi / 180.0, 1.0])  # of latitude, longitude and height
+_E2 = FLATTENING * (2 - FLATTENING)  # the square of the eccentricity
 _POLAR_RADIUS = RADIUS * (1 - FLATTENING)
 # Zonal terms of the level ellipsoid. J4 and J6 follow from J2 and the eccentricity.
 _J2 = 1.082629821313e-3
@@ -44,7 +56,8 @@ def _latitude(pos_e: Vec) -> tuple[float, float, float]:
 
 @jitable
 def height(pos_e: Vec) -> float:
-    return _latitude(pos_e)[2]
+    _, _, alt = _latitude(pos_e)
+    return alt
 
 
 @jitable
@@ -72,6 +85,12 @@ def enu_axes(pos_e: Vec) -> tuple[Vec, Vec, Vec]:
 
 
 @jitable
+def up(pos_e: Vec) -> Vec:
+    _, _, up_e = enu_axes(pos_e)
+    return up_e
+
+
+@jitable
 def gravity(pos_e: Vec) -> Vec:
     """Normal gravity in ECEF: gravitation to J6 plus the centrifugal term."""
     inverse = 1.0 / vec.norm(pos_e)
@@ -93,3 +112,21 @@ def gravity_change(pos_e: Vec, step_e: Vec) -> Vec:
     tidal = vec.add_scaled(step_e, pos_e, -3.0 * vec.dot(pos_e, step_e) / square)
     spin = (RATE * RATE * step_e[0], RATE * RATE * step_e[1], 0.0)
     return vec.add_scaled(spin, tidal, -GM / (square * math.sqrt(square)))
+
+
+def places_to_ecef(places: Array) -> Array:
+    """From rows of latitude, longitude and height."""
+    in_radians = np.multiply(places, _TO_RADIANS).tolist()
+    return np.array([to_ecef(*place) for place in in_radians]).reshape(-1, 3)
+
+
+def ecef_to_places(pos_e: Array) -> Array:
+    return np.array([to_geodetic(row) for row in pos_e.tolist()]).reshape(-1, 3) / _TO_RADIANS
+
+
+def enu_to_ecef(lat_deg: Array | float, lon_deg: Array | float) -> "Rotation":
+    """The rotation at each place."""
+    from scipy.spatial.transform import Rotation  # the nodes run without scipy
+
+    angles = np.stack([np.add(lon_deg, 90.0), np.subtract(90.0, lat_deg)], axis=-1)
+    return Rotation.from_euler("ZX", angles, degrees=True)

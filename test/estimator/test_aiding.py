@@ -5,10 +5,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support import flights
-from trident_nav.analysis.metrics import attitude_of
 from trident_nav.estimator import layout as at
 from trident_nav.estimator.magnetic_model import declination_and_dip
 from trident_nav.estimator.navigator import columns
+from trident_nav.results.metrics import attitude_of
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from support import fleet, flights, shared
-from trident_nav.analysis.metrics import rms
 from trident_nav.estimator import layout as at
 from trident_nav.estimator.navigator import columns
+from trident_nav.results.metrics import rms
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
 

@@ -2,7 +2,7 @@ import numpy as np
 import pyins
 from scipy.spatial.transform import Rotation
 
-from trident_nav import earth, geodesy
+from trident_nav import earth
 from trident_nav._jit import kernel
 from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
@@ -29,11 +29,11 @@ def free_inertial_error(h):
     places = np.column_stack([50 + 3e-4 * wave[0], 30 + 4e-4 * wave[1], 5 + 4 * wave[2]])
     angles = np.column_stack([15 * wave[2], 12 * wave[1], 70 * wave[0]])
     path, imu = pyins.sim.generate_imu(t, places, angles, sensor_type="rate")
-    to_ecef = geodesy.enu_rotation(*places[0, :2]) * NED_TO_ENU
+    to_ecef = earth.enu_to_ecef(*places[0, :2]) * NED_TO_ENU
     x, y, z, w = (to_ecef * Rotation.from_euler("xyz", angles[0], degrees=True)).as_quat()
     vel_e, pos_e = (
         to_ecef.apply(path[["VN", "VE", "VD"]].to_numpy()[0].copy()),
-        geodesy.to_ecef(places),
+        earth.places_to_ecef(places),
     )
     start = trident.compose((w, x, y, z), tuple(vel_e), tuple(pos_e[0]))
     end = integrate(start, np.array(imu.to_numpy(), order="C"), h, 1)

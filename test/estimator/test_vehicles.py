@@ -7,8 +7,8 @@ import pytest
 
 from support import fleet, flights
 from trident_nav import ConfigError, load_config
-from trident_nav.analysis.metrics import rms
 from trident_nav.estimator import layout as at
+from trident_nav.results.metrics import rms
 from trident_nav.sim.errors import errors
 from trident_nav.sim.fleet import draw
 from trident_nav.sim.flight import EPOCH

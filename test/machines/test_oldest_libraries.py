@@ -10,7 +10,7 @@ import pytest
 
 from support import shared
 from support.command import trident_nav
-from trident_nav import _install, geodesy
+from trident_nav import _install, earth
 from trident_nav.estimator.navigator import columns
 
 PYTHON = shared.ROOT / ".venv-oldest/bin/python"
@@ -56,7 +56,7 @@ def test_a_real_flight_agrees_with_the_current_libraries(tmp_path, name):
     )
     np.testing.assert_array_equal(old["t"], new["t"])
     assert len(old) > 10_000
-    places = [geodesy.to_ecef(columns(rows, "lat", "lon", "alt")) for rows in (old, new)]
+    places = [earth.places_to_ecef(columns(rows, "lat", "lon", "alt")) for rows in (old, new)]
     assert np.linalg.norm(places[0] - places[1], axis=1).max() < 0.01
 
 

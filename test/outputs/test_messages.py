@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support import flights
-from trident_nav import geodesy, load_config
+from trident_nav import earth, load_config
 from trident_nav.intake import records
 from trident_nav.outputs import cdr, sensors
 from trident_nav.outputs.foreign_odom import ForeignOdom
@@ -61,9 +61,7 @@ def test_covariances_are_in_the_frames_that_odometry_asks_for(name):
     q, q_nb = message.pose.pose.orientation, Rotation.from_quat(estimate.quat_enu)
     to_frame = Rotation.from_quat([q.x, q.y, q.z, q.w]) * q_nb.inv()
     if name == "ecef":
-        assert (
-            to_frame * geodesy.enu_rotation(estimate.lat, estimate.lon).inv()
-        ).magnitude() < 1e-9
+        assert (to_frame * earth.enu_to_ecef(estimate.lat, estimate.lon).inv()).magnitude() < 1e-9
     pose = np.cov(np.hstack([to_frame.apply(errors[:, 6:]), to_frame.apply(errors[:, :3])]).T)
     body = (
         (Rotation.from_rotvec(errors[:, :3]) * q_nb).inv().apply(estimate.vel_enu + errors[:, 3:6])

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from support import bags, faults, flights, live, shared
 from support.command import trident_nav
 from support.live import FIX, LATCHED, ODOMETRY, TF, stamp, values, xyz, xyzw
-from trident_nav import geodesy
+from trident_nav import earth
 from trident_nav.estimator.navigator import columns
 from trident_nav.intake import records
 from trident_nav.logs.reader import open_log
@@ -74,9 +74,10 @@ def test_a_real_flight_live_equals_its_replay(graph, tmp_path):
     rows, poses = rows[-len(t) :][clear], np.array([pose(message) for message in ecef])[clear]
     assert rows["yaw_valid"][-1] and len(rows) > 4000
     assert (
-        np.abs(poses[:, :3, 3] - geodesy.to_ecef(columns(rows, "lat", "lon", "alt"))).max() < 0.005
+        np.abs(poses[:, :3, 3] - earth.places_to_ecef(columns(rows, "lat", "lon", "alt"))).max()
+        < 0.005
     )
-    attitude = geodesy.enu_rotation(rows["lat"], rows["lon"]) * Rotation.from_quat(
+    attitude = earth.enu_to_ecef(rows["lat"], rows["lon"]) * Rotation.from_quat(
         columns(rows, "qx", "qy", "qz", "qw")
     )
     assert (

@@ -97,7 +97,7 @@ def test_play_leaves_the_graph_though_interrupted_while_publishing(graph, tmp_pa
 
 def test_an_interrupted_replay_leaves_nothing_behind(graph, tmp_path):
     bag, out = bags.write_ros2(tmp_path / "bag", FLIGHT.records()), tmp_path / "out"
-    stall = "import time, trident_nav.analysis.replay as r; r.run = lambda *_: time.sleep(60)"
+    stall = "import time, trident_nav.replay as r; r.run = lambda *_: time.sleep(60)"
     script = f"{stall}; from trident_nav.__main__ import main; main()"
     own = graph.run(sys.executable, "-c", script, "replay", bag, "-o", out)
     graph.until(lambda: len(list(out.glob(".partial-*"))) == 3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support import flights
-from trident_nav import geodesy
+from trident_nav import earth
 from trident_nav.sim.fleet import KINDS, draw
 from trident_nav.sim.flight import EPOCH
 
@@ -45,5 +45,5 @@ def test_position_and_velocity_are_late_by_what_was_asked():
     flight = flights.fly(0, delay=0.2, position_lead=0.15, **exact)
     fixes = flight.gnss[flight.gnss[:, 0] > EPOCH + 20.0]
     placed, moving = (flight.truth(fixes[:, 0] - late) for late in (0.05, 0.2))
-    np.testing.assert_allclose(geodesy.to_ecef(fixes[:, 1:4]), placed.pos_e, rtol=0, atol=1e-3)
+    np.testing.assert_allclose(earth.places_to_ecef(fixes[:, 1:4]), placed.pos_e, rtol=0, atol=1e-3)
     np.testing.assert_allclose(fixes[:, 4:7], moving.enu().inv().apply(moving.vel_e), atol=1e-3)

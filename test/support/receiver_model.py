@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pyubx2 import GET, SET, UBX_MSGIDS, UBXMessage, UBXReader
 
-from trident_nav import geodesy
+from trident_nav import earth
 
 HARDWARE = {6: "00040007", 7: "00070000", 8: "00080000", 9: "00190000", 10: "000A0000"}
 NAMES = {0x02: "POSLLH", 0x06: "SOL", 0x07: "PVT", 0x12: "VELNED"}
@@ -50,7 +50,7 @@ def nav(name, tow, place=(47.4, 8.5, 450.0), vel=(1.0, -2.0, 0.5), *, short=Fals
     if name == "SOL":
         fields |= zip(
             ("ecefX", "ecefY", "ecefZ"),
-            (round(100 * x) for x in geodesy.to_ecef([place])[0]),
+            (round(100 * x) for x in earth.places_to_ecef([place])[0]),
             strict=True,
         )
     message = UBXMessage("NAV", f"NAV-{name}", GET, **fields | more)

@@ -67,9 +67,11 @@ def separation(a, b):
     """Metres and degrees between two trajectory rows."""
     from scipy.spatial.transform import Rotation
 
-    from trident_nav import geodesy
+    from trident_nav import earth
 
-    places = geodesy.to_ecef(np.array([[row[k] for k in ("lat", "lon", "alt")] for row in (a, b)]))
+    places = earth.places_to_ecef(
+        np.array([[row[k] for k in ("lat", "lon", "alt")] for row in (a, b)])
+    )
     turns = Rotation.from_quat([[row[k] for k in ("qx", "qy", "qz", "qw")] for row in (a, b)])
     return np.linalg.norm(places[0] - places[1]), np.degrees(
         (turns[0].inv() * turns[1]).magnitude()

@@ -4,9 +4,9 @@ import numpy as np
 
 from support import flights, shared
 from trident_nav import load_config
-from trident_nav.analysis.metrics import rms
 from trident_nav.estimator import smoother
 from trident_nav.estimator.navigator import Engine, input_rows
+from trident_nav.results.metrics import rms
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
 

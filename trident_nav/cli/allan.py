@@ -15,7 +15,7 @@ def command(
     path: Path, files: tuple[Path, ...], settings: tuple[str, ...], output: Path | None
 ) -> None:
     """Measure an IMU's noise densities from a recording at rest."""
-    from trident_nav.analysis import allan, bench_data
+    from trident_nav.calibration import allan, bench_data
 
     log, config = _common.load(path, files, settings, [records.IMU])
     noise = allan.analyse(bench_data.load(_common.progress(log.read(), log.count), config)[0])

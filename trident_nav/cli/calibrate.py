@@ -20,7 +20,8 @@ def command(
 
     Rest the vehicle on each of its six faces for three seconds, then turn it fully round on each.
     """
-    from trident_nav.analysis import bench_data, calibrate
+    from trident_nav.calibration import bench_data
+    from trident_nav.calibration import fits as calibrate
 
     log, config = _common.load(path, files, settings, [records.IMU])
     imu, field = bench_data.load(_common.progress(log.read(), log.count), config)

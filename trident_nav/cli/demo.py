@@ -14,9 +14,8 @@ _SPEED = 2.0
 @click.option("-o", "--output", default="out/demo.png", show_default=True, type=_common.PATH)
 def command(output: Path) -> None:
     """Fly a simulated minute through the real node over DDS, and compare it with the truth."""
-    from trident_nav.analysis import demo_plot
+    from trident_nav.demo import plot, trial
     from trident_nav.intake import records
-    from trident_nav.ros import demo
     from trident_nav.sim.flight import Sensors, simulate
 
     flight = simulate(sensors=Sensors(outages=(_OUTAGE,)))
@@ -24,7 +23,7 @@ def command(output: Path) -> None:
         f"Flying 60 s at {_SPEED:g} times real time: no compass, and no GNSS from "
         "{:g} to {:g} s".format(*_OUTAGE)
     )
-    rows, _ = demo.stream(
+    rows, _ = trial.stream(
         flight.records(aided=False),
         list(records.SENSORS[:3]),
         _SPEED,
@@ -32,6 +31,6 @@ def command(output: Path) -> None:
     )
     if not len(rows):
         raise click.ClickException("navigator_node published nothing; its messages are above")
-    for line in demo_plot.judge(flight, rows, output):
+    for line in plot.judge(flight, rows, output):
         click.echo(line)
     click.echo(f"Wrote {output}")

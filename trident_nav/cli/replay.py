@@ -22,7 +22,7 @@ def command(
     path: Path, files: tuple[Path, ...], settings: tuple[str, ...], output: Path, **extras: bool
 ) -> None:
     """Navigate a PX4 ULog, an ArduPilot DataFlash log, or a ROS 1 or ROS 2 bag."""
-    from trident_nav.analysis.replay import replay
+    from trident_nav.replay import replay
 
     log, config = _common.load(path, files, settings)
     click.echo(f"{log.format}: " + ", ".join(f"{k} from {v}" for k, v in log.sources.items()))

@@ -8,8 +8,7 @@ import click
 @click.command()
 def command() -> None:
     """Compile the filter ahead of its first run, and generate tf2_msgs for the PyPI ROS wheels."""
-    from trident_nav import Navigator, _install, _jit
-    from trident_nav.ros import tf2_build
+    from trident_nav import Navigator, _install, _jit, tf2_build
 
     if _jit.COMPILED:
         click.echo("Compiling the filter")

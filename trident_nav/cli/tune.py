@@ -14,7 +14,7 @@ from trident_nav.logs.log import LogError
 @click.option("-o", "--output", default="tuned.yaml", show_default=True, type=_common.PATH)
 def command(path: Path, files: tuple[Path, ...], settings: tuple[str, ...], output: Path) -> None:
     """Find GNSS delay and IMU noise from a flight, and write them as a parameter file."""
-    from trident_nav.analysis.tune import tune
+    from trident_nav.tuning import tune
 
     log, config = _common.load(path, files, settings)
     findings = tune(_common.progress(log.read(), log.count), config)

@@ -25,8 +25,8 @@ def judge(cpu_share: float, imu_rate: float, *, behind: bool) -> Finding:
 
 
 def measure(rates: Rates, imu_rate: float) -> Finding:
+    from trident_nav.demo import trial
     from trident_nav.intake import records
-    from trident_nav.ros import demo
     from trident_nav.sim.flight import Sensors, simulate
     from trident_nav.sim.motion import Plan
 
@@ -34,13 +34,13 @@ def measure(rates: Rates, imu_rate: float) -> Finding:
         return Finding(Verdict.SKIPPED, "CPU", "run this again after `trident-nav setup`")
     flight = simulate(Plan(_DURATION), Sensors(imu_rate=imu_rate))
     settings = [f"rate.propagate:={rates.propagate}", f"rate.output:={rates.output}"]
-    trial = demo.stream(flight.records(), list(records.SENSORS), 1.0, settings, log_level="fatal")
-    if not len(trial.rows) and trial.cpu_share < _FULL:
+    result = trial.stream(flight.records(), list(records.SENSORS), 1.0, settings, log_level="fatal")
+    if not len(result.rows) and result.cpu_share < _FULL:
         text = (
             "navigator_node gave no output in a trial on loopback. Run it by itself to see why, "
             "and check that no firewall blocks UDP there"
         )
         return Finding(Verdict.FAILED, "CPU", text)
-    last_input, last_output = flight.imu[-1, 0], trial.rows[:, 0].max(initial=0.0)
+    last_input, last_output = flight.imu[-1, 0], result.rows[:, 0].max(initial=0.0)
     behind = last_input - last_output > _MOST_LAG + 1.0 / rates.output
-    return judge(trial.cpu_share, imu_rate, behind=behind)
+    return judge(result.cpu_share, imu_rate, behind=behind)

@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from trident_nav import geodesy
+from trident_nav import earth
 from trident_nav.algebra import quaternion as quat
 from trident_nav.estimator.navigator import Table, columns
 from trident_nav.logs import atomic, table_text
@@ -26,8 +26,8 @@ def tum(path: Path, source: Path, frame: Callable[[], MapFrame]) -> Iterator[Sin
         to_map = Rotation.from_matrix(quat.matrix(q_em).T)
         places = columns(rows, "lat", "lon", "alt")
         q_nb = Rotation.from_quat(columns(rows, "qx", "qy", "qz", "qw"))
-        q_mb = to_map * geodesy.enu_rotation(rows["lat"], rows["lon"]) * q_nb
-        pos_m = to_map.apply(geodesy.to_ecef(places) - origin_e)
+        q_mb = to_map * earth.enu_to_ecef(rows["lat"], rows["lon"]) * q_nb
+        pos_m = to_map.apply(earth.places_to_ecef(places) - origin_e)
         table = np.column_stack([rows["t"], pos_m, q_mb.as_quat()])
         file.write(table_text.render(table, [6, 5, 5, 5, 8, 8, 8, 8], " "))
 

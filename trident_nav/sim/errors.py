@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from trident_nav import geodesy
+from trident_nav import earth
 from trident_nav._jit import Array
 from trident_nav.estimator.navigator import Table, columns
 from trident_nav.sim.flight import Flight
@@ -12,8 +12,8 @@ from trident_nav.sim.flight import Flight
 def errors(flight: Flight, trajectory: Table) -> Array:
     """Estimate less truth, in ENU: position, velocity and attitude, as the sd columns run."""
     truth = flight.truth(trajectory["t"])
-    to_enu = geodesy.enu_rotation(trajectory["lat"], trajectory["lon"]).inv()
-    pos_e = geodesy.to_ecef(columns(trajectory, "lat", "lon", "alt"))
+    to_enu = earth.enu_to_ecef(trajectory["lat"], trajectory["lon"]).inv()
+    pos_e = earth.places_to_ecef(columns(trajectory, "lat", "lon", "alt"))
     velocity = columns(trajectory, "vel_e", "vel_n", "vel_u") - to_enu.apply(truth.vel_e)
     attitude = Rotation.from_quat(columns(trajectory, "qx", "qy", "qz", "qw"))
     turn = attitude * (to_enu * truth.attitude_e).inv()

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
+from trident_nav import earth
 from trident_nav._jit import Array
 from trident_nav.estimator.magnetic_model import declination_and_dip
-from trident_nav.geodesy import enu_rotation, to_geodetic
 from trident_nav.intake.records import Record, from_tables
 from trident_nav.sim.motion import Motion, Plan, Truth, wander
 from trident_nav.sim.vehicles import VEHICLES
@@ -137,8 +137,8 @@ def _gnss(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> Array:
     if sensors.correlation_time:
         error += rng.normal(0.0, math.sqrt(sensors.white_share), (count, 3))
     pos_e = truth.beside(np.array(sensors.antenna)).pos_e
-    places = to_geodetic(pos_e + local.apply(error * sensors.position_sd))
-    local = enu_rotation(*places[:, :2].T)  # near a pole, north differs between truth and fix
+    places = earth.ecef_to_places(pos_e + local.apply(error * sensors.position_sd))
+    local = earth.enu_to_ecef(*places[:, :2].T)  # near a pole, north differs between truth and fix
     noise = rng.normal(0.0, sensors.velocity_sd, (count, 3))
     velocity = local.inv().apply(_antenna_velocity(motion, sensors, truth.t))
     velocity += _lasting(noise, h, sensors.velocity_correlation_time)
@@ -167,7 +167,7 @@ def _baro_and_mag(
     pressure = 101325.0 * (1.0 - height / 44330.8) ** 5.25588
     declination, dip = declination_and_dip(math.radians(lat), math.radians(lon), EPOCH)
     field_n = 48e-6 * np.array([math.sin(declination), math.cos(declination), -math.tan(dip)])
-    field_e = enu_rotation(lat, lon).apply(field_n * math.cos(dip))
+    field_e = earth.enu_to_ecef(lat, lon).apply(field_n * math.cos(dip))
     field_b = truth.attitude_e.inv().apply(field_e) + rng.normal(0.0, sensors.iron, 3)
     current = motion.stir(truth.t)[:, None] * (1.0 + 0.3 * wander(truth.t, 2.0, 1, faults))
     field_b += current * faults.normal(0.0, sensors.motor_field, 3)

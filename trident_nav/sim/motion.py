@@ -16,7 +16,6 @@ from scipy.spatial.transform import Rotation
 from trident_nav import earth
 from trident_nav._jit import Array
 from trident_nav.algebra import vector as vec
-from trident_nav.geodesy import enu_rotation, to_geodetic
 
 MARGIN = 20.0  # s of path before the start and after the end
 WEIGHT = (0.0, 0.0, 9.81)  # the force that holds a vehicle up, ENU
@@ -63,11 +62,11 @@ class Truth:
 
     def geodetic(self) -> Array:
         """Degrees and metres."""
-        return to_geodetic(self.pos_e)
+        return earth.ecef_to_places(self.pos_e)
 
     def enu(self) -> Rotation:
         """ENU at the vehicle to ECEF."""
-        return enu_rotation(*self.geodetic()[:, :2].T)
+        return earth.enu_to_ecef(*self.geodetic()[:, :2].T)
 
 
 def ramp(t: Array, start: float, length: float) -> Array:
@@ -92,7 +91,7 @@ class Motion(ABC):
         self.plan = plan
         lat, lon, alt = plan.origin
         self._origin_e = np.array(earth.to_ecef(math.radians(lat), math.radians(lon), alt))
-        self._frame = enu_rotation(lat, lon)
+        self._frame = earth.enu_to_ecef(lat, lon)
         t = np.arange(-MARGIN, plan.duration + MARGIN, self.KNOT)
         self._path = make_interp_spline(t, self._rates(t, rng), k=5).antiderivative()
         self._start = self._path(0.0)

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from support import bags, flights
 from support.command import trident_nav
 from trident_nav import load_config
-from trident_nav.analysis import allan
+from trident_nav.calibration import allan
 from trident_nav.intake import records
 from trident_nav.intake.pipeline import Pipeline
 

@@ -7,16 +7,16 @@ from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
 from trident_nav._jit import Array
-from trident_nav.analysis.metrics import rms
 from trident_nav.logs import atomic
 from trident_nav.logs.writers import MARK
+from trident_nav.results.metrics import rms
 from trident_nav.sim.flight import EPOCH, Flight
 
 _SETTLE = 10.0  # s after the first manoeuvre
 
 
 def judge(flight: Flight, rows: Array, picture: Path) -> list[str]:
-    """`rows` are those of `ros.demo.stream`."""
+    """`rows` are those of `trial.stream`."""
     t, truth, attitude = (
         rows[:, 0] - EPOCH,
         flight.truth(rows[:, 0]),

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from trident_nav import _schema
-from trident_nav.analysis.recording import Recording
 from trident_nav.estimator import layout
 from trident_nav.intake import records
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.logs.log import Log
+from trident_nav.results.recording import Recording
 
 FORMAT_VERSION = 1
 SIGNATURE = '"generator": "trident_nav"'
@@ -26,7 +26,7 @@ def summarise(log: Log, pipeline: Pipeline, recording: Recording) -> Summary:
     rows = recording.trajectory.rows
     comparison = None
     if log.reference:
-        from trident_nav.analysis.metrics import Comparison  # scipy takes half a second to import
+        from trident_nav.results.metrics import Comparison  # scipy takes half a second to import
 
         comparison = Comparison.of(rows, log.reference)
     summary = {

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from trident_nav import geodesy
+from trident_nav import earth
 from trident_nav._jit import Array
-from trident_nav.analysis import metrics
-from trident_nav.analysis.recording import Recording
 from trident_nav.estimator import layout
 from trident_nav.estimator.navigator import Table, columns
 from trident_nav.logs.log import Reference
+from trident_nav.results import metrics
+from trident_nav.results.recording import Recording
 from trident_nav.samples import Mode
 
 Json = dict[str, Any]
@@ -115,11 +115,13 @@ class Plots:
 
     def _track(self) -> Json:
         first = columns(self._rows[:1], "lat", "lon", "alt")
-        to_map = geodesy.enu_rotation(*first[0, :2]).inv()
+        to_map = earth.enu_to_ecef(*first[0, :2]).inv()
 
         def trace(name: str, places: Array, colour: str, dots: bool = False) -> Json:
             places = np.where(np.isnan(places), first, places)
-            east, north, _ = to_map.apply(geodesy.to_ecef(places) - geodesy.to_ecef(first)).T
+            east, north, _ = to_map.apply(
+                earth.places_to_ecef(places) - earth.places_to_ecef(first)
+            ).T
             return _trace(name, east, north, colour, dots=dots)
 
         traces = [trace(name, columns(r, "lat", "lon", "alt"), c) for name, r, c in self._ours]
@@ -236,7 +238,7 @@ class Plots:
 
     def _motion(self) -> Iterator[Figure]:
         def in_ecef(lat: Array, lon: Array, vel_n: Array) -> Array:
-            return np.asarray(geodesy.enu_rotation(lat, lon).apply(vel_n))
+            return np.asarray(earth.enu_to_ecef(lat, lon).apply(vel_n))
 
         def place(rows: Table) -> Array:
             return columns(rows, "lat", "lon", "alt")
@@ -271,9 +273,9 @@ class Plots:
             "",
             self._compared(("latitude (°)", "longitude (°)", "height (m)"), place, [raw]),
         )
-        origin = geodesy.to_ecef(place(self._rows[:1]))
+        origin = earth.places_to_ecef(place(self._rows[:1]))
         raw = self._series(
-            "fixes", fixes[:, 0], geodesy.to_ecef(fixes[:, 1:4]) - origin, _RAW, dots=True
+            "fixes", fixes[:, 0], earth.places_to_ecef(fixes[:, 1:4]) - origin, _RAW, dots=True
         )
         caption = "Metres from the start, which is at ({:.1f}, {:.1f}, {:.1f}).".format(*origin[0])
         yield (
@@ -281,7 +283,7 @@ class Plots:
             caption,
             self._compared(
                 [f"{axis} (m)" for axis in "xyz"],
-                lambda rows: geodesy.to_ecef(place(rows)) - origin,
+                lambda rows: earth.places_to_ecef(place(rows)) - origin,
                 [raw],
             ),
         )

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trident_nav import replay
 from trident_nav._jit import Array
-from trident_nav.analysis import replay
-from trident_nav.analysis.recording import Recording
 from trident_nav.config import Config, load_config
 from trident_nav.estimator import layout
 from trident_nav.estimator.navigator import Table
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.intake.records import Record
 from trident_nav.logs.log import LogError
+from trident_nav.results.recording import Recording
 
 _MOST_RECORDS = 400_000  # about half an hour
 _SETTLE = 3.0  # s after yaw is found

@@ -8,8 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from trident_nav.analysis import summary as summaries
-from trident_nav.analysis.recording import Recording
 from trident_nav.config import Config
 from trident_nav.estimator import layout, output
 from trident_nav.estimator.navigator import Table
@@ -20,6 +18,8 @@ from trident_nav.logs import atomic, writers
 from trident_nav.logs.log import Log, LogError
 from trident_nav.outputs import navigation
 from trident_nav.outputs.navigation import MapFrame
+from trident_nav.results import summary as summaries
+from trident_nav.results.recording import Recording
 
 _BATCH = 4096  # records
 _ODOMETRY, _TF = "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
@@ -133,8 +133,8 @@ def replay(
         summary = summaries.summarise(log, pipeline, recording)
         summary_path.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
         if "report" in extras:
-            from trident_nav.analysis import report
+            from trident_nav.report import page
 
-            page = report.render(summary, recording, log.reference)
-            report_path.write_text(page, encoding="utf-8", errors="replace")
+            html = page.render(summary, recording, log.reference)
+            report_path.write_text(html, encoding="utf-8", errors="replace")
     return summary

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 from trident_nav import earth
 from trident_nav._jit import Array
-from trident_nav.analysis import bench_data
+from trident_nav.calibration import bench_data
 from trident_nav.logs.log import LogError
 
 _FACES = dict(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trident_nav._jit import Array
-from trident_nav.analysis import bench_data
+from trident_nav.calibration import bench_data
 from trident_nav.logs.log import LogError
 
 _SHORTEST = 30.0  # s

@@ -1,1 +1,0 @@
-"""Replay, metrics, the report, tuning and calibration."""
