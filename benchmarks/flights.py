@@ -6,16 +6,15 @@ import numpy as np
 
 from benchmarks import pyins_peer
 from support import flights, shared, smoothing
-from trident_nav.estimator.navigator import columns
-from trident_nav.intake import records
 from trident_nav.results import metrics
+from trident_nav.trajectory import columns
 
 PAPER = shared.ROOT / "config/paper.yaml"
 
 
 def _innovations(name: str, *files: Any) -> str:
     flight = shared.real_flight(name)
-    source = records.from_tables(*shared.tables(flight, aided=False))
+    source = shared.records(flight, aided=False)
     seen = flights.run(source, *files, **{"gnss.delay": flight.delay}).innovations
     seen, words = seen[(seen["t"] > flight.window()[0]) & (seen["t"] < flight.window()[1])], []
     for source_index, label in enumerate(("position", "velocity")):

@@ -9,9 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from support import flights, live
-from trident_nav.intake import records
-from trident_nav.outputs import sensors
+from support import flights, live, streams
 from trident_nav.ros import inputs, types
 
 SECONDS = 40.0
@@ -35,7 +33,7 @@ def resident(pid: int) -> float:
 
 def _measure(bare: bool, imu_rate: float, seconds: float) -> str:
     source = list(flights.fly(0, {"duration": seconds}, imu_rate=imu_rate).records(aided=False))
-    data = [sensors.serialise(stream, t, fields) for stream, _, t, fields in source]
+    data = [stream.encode(t, fields) for stream, _, t, fields in source]
     with contextlib.closing(live.Graph()) as graph:
         publishers, start = graph.sensors(), time.monotonic()
         node = (
@@ -43,7 +41,7 @@ def _measure(bare: bool, imu_rate: float, seconds: float) -> str:
             if bare
             else graph.start("navigator_node", "uav.yaml")
         )
-        graph.until(publishers[records.IMU].get_subscription_count)
+        graph.until(publishers[streams.IMU].get_subscription_count)
         started, sent, latencies, group = time.monotonic() - start, {}, [], inputs.Unwatched()
         enu, *_ = (
             graph.node.create_subscription(
@@ -57,7 +55,7 @@ def _measure(bare: bool, imu_rate: float, seconds: float) -> str:
             time.sleep(max(0.0, start + arrival - source[0][1] - time.monotonic()))
             sent.setdefault(round(t * 1e4), time.time_ns())
             publishers[stream].publish(message)
-            if stream == records.FIX:  # DDS says when each pose was sent, so reading them can wait
+            if stream == streams.FIX:  # DDS says when each pose was sent, so reading them can wait
                 while taken := enu.handle.take_message(enu.msg_type, True):
                     sec, nanosec = struct.unpack_from("<iI", taken[0], 4)
                     latencies.append(

@@ -10,7 +10,8 @@ import numpy as np
 
 from support import flights
 from trident_nav import load_config
-from trident_nav.estimator.navigator import Engine, input_rows
+from trident_nav.engine import inputs
+from trident_nav.engine.engine import Engine
 
 ALIGNED = 30.0  # s
 
@@ -18,14 +19,13 @@ ALIGNED = 30.0  # s
 def _inputs(duration: float) -> tuple[Any, Any]:
     """Up to alignment, and after it."""
     flight = flights.fly(0, {"duration": duration})
-    rows = np.vstack([input_rows(0, flight.imu), input_rows(1, flight.gnss)])
-    rows = rows[np.argsort(rows[:, 1], kind="stable")]
+    rows = inputs.from_tables([flight.imu, flight.gnss])
     return tuple(np.split(rows, [np.searchsorted(rows[:, 1], rows[0, 1] + ALIGNED)]))
 
 
-def _ours(inputs: tuple[Any, Any], record: bool) -> list[float]:
+def _ours(given: tuple[Any, Any], record: bool) -> list[float]:
     engine, costs = Engine(load_config(values={"gnss.delay": 0.12})), []
-    for piece in inputs:
+    for piece in given:
         start = time.process_time()
         for batch in np.array_split(piece, len(piece) // 4096 + 1):
             engine.feed(batch, record=record)
@@ -50,8 +50,8 @@ def _gtsam(rows: Any) -> float:
 
 
 def main() -> None:
-    inputs = _inputs(ALIGNED + 600.0)
-    runs = [(_gtsam(inputs[1]), _ours(inputs, False)[1], *_ours(inputs, True)) for _ in range(7)]
+    given = _inputs(ALIGNED + 600.0)
+    runs = [(_gtsam(given[1]), _ours(given, False)[1], *_ours(given, True)) for _ in range(7)]
     peer, bare, aligning, recorded = np.min(runs, axis=0)
     print(f"gtsam {peer:.2f} µs; ours {bare:.2f} µs, ratio {bare / peer:.2f}")
     print(

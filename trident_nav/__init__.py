@@ -12,17 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from trident_nav._schema import ConfigError
+    from trident_nav.aids.baro import BaroSample
+    from trident_nav.aids.gnss.fix import GnssSample
+    from trident_nav.aids.mag import MagSample
     from trident_nav.config import Config, load_config
-    from trident_nav.estimator.navigator import Navigator
-    from trident_nav.samples import (
-        BaroSample,
-        Estimate,
-        GnssSample,
-        ImuSample,
-        MagSample,
-        Mode,
-        Notice,
-    )
+    from trident_nav.navigator import Navigator
+    from trident_nav.samples import Estimate, ImuSample, Mode, Notice
 
 __all__ = [
     "BaroSample",
@@ -38,9 +33,12 @@ __all__ = [
     "load_config",
 ]
 _HOMES = dict.fromkeys(__all__, "samples") | {
+    "BaroSample": "aids.baro",
     "Config": "config",
     "ConfigError": "_schema",
-    "Navigator": "estimator.navigator",
+    "GnssSample": "aids.gnss.fix",
+    "MagSample": "aids.mag",
+    "Navigator": "navigator",
     "load_config": "config",
 }
 

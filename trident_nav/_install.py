@@ -27,7 +27,7 @@ LIBRARIES = {
     "transforms3d": Library("transforms3d", "0.3.1"),
     "yaml": Library("PyYAML", "5.4.1"),
     "numba": Library("numba", "0.55.1", "a compiled filter"),
-    "pygeomag": Library("pygeomag", "1.1", "the compass"),
+    "pygeomag": Library("pygeomag", "1.1", "declination"),
     "serial": Library("pyserial", "3.5", "ublox_node"),
     "smbus2": Library("smbus2", "0.4.1", "mpu9250_node on I2C"),
     "click": Library("click", "8.0.3", "the trident-nav command"),

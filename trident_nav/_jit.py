@@ -1,7 +1,4 @@
-"""Compilation with numba, and the plain-Python path when numba is absent.
-
-Kernels keep their memory in C-like structs: numpy records, which numba passes as one pointer.
-"""
+"""Compilation with numba, and the plain-Python path when numba is absent."""
 
 import contextlib
 import hashlib
@@ -10,7 +7,6 @@ import logging
 import os
 import platform
 import sys
-import typing
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -37,10 +33,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 COMPILING = "compiling the filter, once: a minute on a desktop, and several on a small board"
 _LOG = logging.getLogger("trident_nav")
 _unsaid = [PROBLEM] if PROBLEM else []
-_STRUCTS = ("config", "layout", "samples")  # modules that hold no kernel, yet shape them
+# Every file in these shapes the kernels, through a struct or a constant, even if it holds none.
+_KERNEL_PARTS = ("aids", "engine", "estimator", "_structs.py", "samples.py", "trajectory.py")
 # Division by zero gives inf, as in numpy: the loop checks its results, and must not raise.
 # Kernels allocate nothing, so they need no reference counts.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def _cache_folder() -> str:
@@ -50,7 +47,8 @@ def _cache_folder() -> str:
     digest = hashlib.sha256(f"{package} {toolchain}".encode())
     for path in sorted(package.rglob("*.py")):
         source = path.read_bytes()
-        if b"@jitable" in source or b"@kernel" in source or path.stem in _STRUCTS:
+        part, *_ = path.relative_to(package).parts
+        if part in _KERNEL_PARTS or b"@jitable" in source or b"@kernel" in source:
             digest.update(source)
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     default = package / "__pycache__" if os.access(package, os.W_OK) else Path(user_cache)
@@ -89,6 +87,15 @@ def jitable(function: F) -> F:
     return cast(F, extending.register_jitable(**_OPTIONS)(function)) if COMPILED else function
 
 
+def inlined(function: F) -> F:
+    """Pasted into the kernels that call it. Python must not call it, as that would compile it.
+
+    numba optimises each function together with all that it calls, so every level of calls adds to
+    the time that compiling takes. This is for a function high up, or one that passes a call on.
+    """
+    return cast(F, numba.njit(inline="always", **_OPTIONS)(function)) if COMPILED else function
+
+
 def compiled_as(loops: Callable[..., Any]) -> Callable[[F], F]:
     """Have kernels use `loops` for a numpy one-liner, which would allocate there."""
 
@@ -99,34 +106,3 @@ def compiled_as(loops: Callable[..., Any]) -> Callable[[F], F]:
         return function
 
     return register
-
-
-def array(*shape: int) -> Any:
-    """Declare the shape of a struct's array field."""
-    return shape
-
-
-def dtype_of(struct: type) -> "np.dtype[np.void]":
-    """The record layout of an annotated class. Text fields are left out."""
-    fields: list[tuple[Any, ...]] = []
-    for name, kind in typing.get_type_hints(struct).items():
-        if kind in (float, int, bool):
-            fields.append((name, kind))
-        elif kind == Array:
-            fields.append((name, float, getattr(struct, name)))
-        elif typing.get_origin(kind) is tuple:
-            fields.append((name, float, (len(typing.get_args(kind)),)))
-        elif kind is not str and dtype_of(kind).names:
-            fields.append((name, dtype_of(kind)))
-    return np.dtype(fields, align=True)
-
-
-def records(struct: type, count: int) -> Records:
-    """A zeroed array of structs."""
-    return np.zeros(count, np.dtype((np.record, dtype_of(struct))))
-
-
-def clear(struct: Any) -> None:
-    """Zero every field of a struct. For plain Python only."""
-    for name in struct.dtype.names:
-        struct[name] = 0

@@ -1,103 +1,25 @@
-"""The one parameter schema. It yields the ROS parameters, `--set` and docs/parameters.md."""
+"""The one parameter schema. It yields the ROS parameters, `--set` and docs/parameters.md.
+
+The IMU and each aid declare their own section.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from trident_nav import _schema
 from trident_nav._schema import ConfigError, parameter
-from trident_nav.algebra.vector import ZERO, Vec
+from trident_nav.aids import AIDS
+from trident_nav.aids.baro import BaroSettings
+from trident_nav.aids.gnss.settings import GnssSettings
+from trident_nav.aids.mag import MagSettings
+from trident_nav.aids.standstill import StandstillSettings
+from trident_nav.aids.vehicle import DragSettings, VehicleSettings
+from trident_nav.estimator.imu.settings import ImuSettings
 
-_OFFSET = (-100.0, 100.0)
-_ANGLE = (-360.0, 360.0)
-_UNIT: Vec = (1.0, 1.0, 1.0)
-_Matrix = tuple[float, float, float, float, float, float, float, float, float]
-
-
-@dataclass(frozen=True)
-class Imu:
-    topic: str = parameter("imu/data_raw", "Imu topic, with gravity left in.")
-    rotation_deg: Vec = parameter(ZERO, "Roll, pitch and yaw of the IMU in base_link.", _ANGLE)
-    position: Vec = parameter(ZERO, "Where the IMU is in base_link, m.", _OFFSET)
-    gyro_scale: float = parameter(1.0, "Factor to rad/s: 0.0174533 for deg/s.", (1e-6, 1e3))
-    accel_scale: float = parameter(1.0, "Factor to m/s²: 9.80665 for g.", (-1e3, 1e3))
-    accel_offset: Vec = parameter(ZERO, "Calibration: subtracted first, m/s².", (-5.0, 5.0))
-    accel_gain: Vec = parameter(_UNIT, "Calibration: factor on each axis.", (0.5, 2.0))
-    gyro_range: float = parameter(34.9, "Rate at which the gyro clips, rad/s.", (0.1, 1e3))
-    accel_range: float = parameter(156.9, "Force at which the IMU clips, m/s².", (10.0, 1e4))
-    gyro_noise: float = parameter(5e-4, "Gyro noise without vibration, rad/s/√Hz.", (1e-8, 1.0))
-    accel_noise: float = parameter(2e-2, "Accelerometer noise likewise, m/s²/√Hz.", (1e-7, 10.0))
-    gyro_bias_sd: float = parameter(0.05, "Gyro bias at start, one sigma, rad/s.", (0.0, 1.0))
-    accel_bias_sd: float = parameter(0.4, "Accelerometer bias at start, m/s².", (0.0, 5.0))
-    gyro_bias_walk: float = parameter(5e-5, "Gyro bias drift, rad/s/√s.", (0.0, 0.1))
-    accel_bias_walk: float = parameter(1e-3, "Accelerometer bias drift, m/s²/√s.", (0.0, 1.0))
-    gyro_scale_sd: float = parameter(0.01, "Gyro scale error; 0 is not estimated.", (0.0, 0.2))
-    adaptive_noise: bool = parameter(True, "Learn noise and bias drift in flight.")
-
-
-@dataclass(frozen=True)
-class Gnss:
-    fix_topic: str = parameter("gnss/fix", "NavSatFix topic.")
-    velocity_topic: str = parameter("gnss/vel", "TwistStamped or TwistWithCovarianceStamped topic.")
-    use_velocity: bool = parameter(True, "Fuse the receiver's velocity when it is there.")
-    velocity_frame: str = parameter(
-        "enu", "What the velocity's x, y and z are.", choices=("enu", "ned", "neu", "end", "nwu")
-    )
-    antenna: Vec = parameter(ZERO, "Where the antenna is in base_link, m.", _OFFSET)
-    antenna_sd: float = parameter(
-        0.12, "Doubt in its place relative to the IMU, m; 0 is not estimated.", (0.0, 2.0)
-    )
-    delay: float = parameter(0.0, "Seconds by which GNSS stamps are late.", (-0.5, 2.0))
-    delay_sd: float = parameter(0.06, "Doubt in that delay, s; 0 is not estimated.", (0.0, 0.5))
-    correlation_time: float = parameter(
-        300.0, "How long a position error lasts, s; 0 takes errors as white.", (0.0, 1e4)
-    )
-    position_sd: float = parameter(2.5, "Horizontal sigma where a fix gives none, m.", (1e-3, 100))
-    velocity_sd: float = parameter(0.2, "Sigma where a velocity gives none, m/s.", (1e-3, 10.0))
-    min_position_sd: float = parameter(0.05, "Floor on a fix's sigma, m.", (1e-3, 100.0))
-    min_velocity_sd: float = parameter(0.15, "Floor on a velocity's sigma, m/s.", (1e-3, 10.0))
-    gate: float = parameter(5.5, "Sigmas at which a fix has half its weight.", (2.0, 1e3))
-
-
-@dataclass(frozen=True)
-class Baro:
-    topic: str = parameter("baro/pressure", "FluidPressure topic.")
-    enabled: bool = parameter(True, "Fuse the barometer when it is there.")
-    noise: float = parameter(0.3, "Least noise of pressure altitude, m.", (0.01, 100.0))
-    drift: float = parameter(0.05, "Drift of its offset, m/√s.", (0.0, 10.0))
-
-
-@dataclass(frozen=True)
-class Mag:
-    topic: str = parameter("imu/mag", "MagneticField topic, in the IMU's axes.")
-    enabled: bool = parameter(True, "Fuse the compass when it is there.")
-    use_model: bool = parameter(True, "Take declination and dip from the World Magnetic Model.")
-    declination_deg: float = parameter(0.0, "East declination without the model.", (-180.0, 180.0))
-    offset: Vec = parameter(ZERO, "Hard iron, subtracted first, in the topic's unit.", (-1e9, 1e9))
-    matrix: _Matrix = parameter(
-        (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0), "Soft iron, row by row.", (-10.0, 10.0)
-    )
-
-
-@dataclass(frozen=True)
-class Standstill:
-    enabled: bool = parameter(True, "Hold velocity and yaw, and learn gyro bias, on the ground.")
-
-
-@dataclass(frozen=True)
-class Drag:
-    enabled: bool = parameter(True, "False turns a vehicle.model of auto or rotor into none.")
-
-
-@dataclass(frozen=True)
-class Vehicle:
-    model: str = parameter(
-        "auto",
-        "The motion that bounds drift in outages; auto recognises it.",
-        choices=("auto", "rotor", "wing", "wheels", "none"),
-    )
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -131,21 +53,31 @@ class Rates:
     output: float = parameter(50.0, "Rate of Odometry and TF, Hz, up to the IMU's.", (0.1, 2000.0))
 
 
+def _with_later_aids(config: type[_T]) -> type[_T]:
+    """Append a section for each aid that has none, so that a new aid needs no entry here."""
+    for aid in AIDS:
+        if aid.name not in config.__annotations__:
+            config.__annotations__[aid.name] = aid.settings
+            setattr(config, aid.name, aid.settings())
+    return config
+
+
 @dataclass(frozen=True)
+@_with_later_aids
 class Config:
     """Settings of the navigator. Build one with `load_config`."""
 
-    imu: Imu = Imu()
-    gnss: Gnss = Gnss()
-    baro: Baro = Baro()
-    mag: Mag = Mag()
-    standstill: Standstill = Standstill()
-    drag: Drag = Drag()
+    imu: ImuSettings = ImuSettings()
+    gnss: GnssSettings = GnssSettings()
+    baro: BaroSettings = BaroSettings()
+    mag: MagSettings = MagSettings()
+    standstill: StandstillSettings = StandstillSettings()
+    drag: DragSettings = DragSettings()
     datum: Datum = Datum()
     frames: Frames = Frames()
     tf: Tf = Tf()
     rate: Rates = Rates()
-    vehicle: Vehicle = Vehicle()
+    vehicle: VehicleSettings = VehicleSettings()
 
 
 @dataclass(frozen=True)

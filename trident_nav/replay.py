@@ -9,20 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from trident_nav.config import Config
-from trident_nav.estimator import layout, output
-from trident_nav.estimator.navigator import Table
-from trident_nav.intake import records
+from trident_nav.engine import inputs
+from trident_nav.estimator.alignment import LEAST_HISTORY
 from trident_nav.intake.pipeline import Pipeline
-from trident_nav.intake.records import Record
 from trident_nav.logs import atomic, writers
 from trident_nav.logs.log import Log, LogError
+from trident_nav.messages import tf
+from trident_nav.messages.gnss import FIX
+from trident_nav.messages.imu import IMU
+from trident_nav.messages.streams import Record
 from trident_nav.outputs import navigation
 from trident_nav.outputs.navigation import MapFrame
 from trident_nav.results import summary as summaries
 from trident_nav.results.recording import Recording
+from trident_nav.trajectory import COLUMNS, Table
 
-_BATCH = 4096  # records
-_ODOMETRY, _TF = "nav_msgs/msg/Odometry", "tf2_msgs/msg/TFMessage"
+_BATCH = 4096  # records between two runs of the filter
+_ODOMETRY = "nav_msgs/msg/Odometry"
 
 
 def run(source: Iterable[Record], pipeline: Pipeline, recording: Recording) -> None:
@@ -39,7 +42,9 @@ def run(source: Iterable[Record], pipeline: Pipeline, recording: Recording) -> N
     recording.add_notices(pipeline.journal.take())
     if not recording.trajectory.count:
         causes = [n.text for n in pipeline.journal.latest.values() if n.level != "info"]
-        causes = causes or ["it needs a valid fix that comes 0.25 s or more into the IMU's data"]
+        causes = causes or [
+            f"it needs a valid fix that comes {LEAST_HISTORY} s or more into the IMU's data"
+        ]
         seen = ", ".join(f"{count} {stream}" for stream, count in pipeline.received.items())
         raise LogError(f"the filter never started, on {seen or 'no'} messages: {'; '.join(causes)}")
 
@@ -53,7 +58,7 @@ def _write_bag(log: Log, config: Config, write: Callable[[str, str, float, bytes
     pipeline, pace, frame = Pipeline(config), navigation.Pace(config.rate.output), None
     for record in log.read():
         pipeline.add(*record)
-        if record[0] != records.IMU or not pace.due(pipeline.clock.t):
+        if record.stream is not IMU or not pace.due(pipeline.clock.t):
             continue
         pipeline.flush()
         if (estimate := pipeline.engine.estimate()) is None:
@@ -61,12 +66,12 @@ def _write_bag(log: Log, config: Config, write: Callable[[str, str, float, bytes
         t = estimate.t
         if frame is None:
             frame = _map_frame(pipeline)
-            write("/tf_static", _TF, t, frame.static_tf(t))
+            write("/tf_static", tf.TYPE, t, frame.static_tf(t))
         messages = navigation.Messages(frame, estimate, t)
         for name in ("ecef", "enu", "local"):
             write(f"odometry/{name}", _ODOMETRY, t, getattr(messages, name)())
-        write("fix/filtered", "sensor_msgs/msg/NavSatFix", t, messages.fix())
-        write("/tf", _TF, t, messages.tf())
+        write("fix/filtered", FIX.written_type, t, messages.fix())
+        write("/tf", tf.TYPE, t, messages.tf())
 
 
 def _sinks(
@@ -105,7 +110,7 @@ def replay(
 
         summary_path = claim("summary.json", summaries.SIGNATURE)
         pipeline.on_rows += _sinks(
-            stack, folder / "trajectory", output.COLUMNS, extras, pipeline, log.path
+            stack, folder / "trajectory", COLUMNS, extras, pipeline, log.path
         )
         if "bag" in extras:
             write_message = stack.enter_context(writers.ros2_bag(folder / "odometry_bag", log.path))
@@ -114,11 +119,11 @@ def replay(
             pipeline.engine.on_innovations.append(recording.add_innovations)
             pipeline.on_inputs.append(recording.add_inputs)
         if "smooth" in extras:
-            from trident_nav.estimator import smoother
+            from trident_nav.engine import smoother
 
             sinks = _sinks(stack, folder / "smoothed", smoother.COLUMNS, extras, pipeline, log.path)
             spool = stack.enter_context(tempfile.TemporaryFile())
-            pipeline.on_inputs.append(lambda inputs: spool.write(inputs.tobytes()))
+            pipeline.on_inputs.append(lambda given: spool.write(given.tobytes()))
 
         run(progress(log.read()), pipeline, recording)
 
@@ -126,8 +131,8 @@ def replay(
             _write_bag(log, config, write_message)
         if "smooth" in extras:
             spool.flush()
-            inputs = np.memmap(spool, float, "r").reshape(-1, layout.INPUT_WIDTH)
-            for rows in smoother.smooth(pipeline.new_engine, inputs):
+            given = np.memmap(spool, float, "r").reshape(-1, inputs.WIDTH)
+            for rows in smoother.smooth(pipeline.new_engine, given):
                 for sink in (*sinks, recording.smoothed.add) if len(rows) else ():
                     sink(rows)
         summary = summaries.summarise(log, pipeline, recording)

@@ -1,7 +1,9 @@
-"""Typed records into and out of the estimator. Frames and units: docs/conventions.md."""
+"""The IMU's sample, and what comes out of the estimator. An aid declares its own sample.
+
+Frames and units are in docs/conventions.md.
+"""
 
 import enum
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +11,8 @@ from trident_nav._jit import Array
 
 _Vec = tuple[float, float, float]
 _Xyzw = tuple[float, float, float, float]
-_NAN = math.nan
+# The blocks of `Estimate.cov_enu`.
+ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
 
 
 class ImuSample(NamedTuple):
@@ -22,43 +25,6 @@ class ImuSample(NamedTuple):
     accel_x: float
     accel_y: float
     accel_z: float
-
-
-class GnssSample(NamedTuple):
-    """A fix in degrees and metres above the ellipsoid. NaN marks what is unknown."""
-
-    t: float
-    lat: float
-    lon: float
-    alt: float
-    vel_e: float = _NAN
-    vel_n: float = _NAN
-    vel_u: float = _NAN
-    sd_e: float = _NAN
-    sd_n: float = _NAN
-    sd_u: float = _NAN
-    sd_vel_e: float = _NAN
-    sd_vel_n: float = _NAN
-    sd_vel_u: float = _NAN
-
-
-class BaroSample(NamedTuple):
-    """Static pressure in pascal."""
-
-    t: float
-    pressure: float
-
-
-class MagSample(NamedTuple):
-    """Magnetic field in the IMU's axes, in tesla or any other one unit."""
-
-    t: float
-    x: float
-    y: float
-    z: float
-
-
-Sample = ImuSample | GnssSample | BaroSample | MagSample
 
 
 class Mode(enum.IntEnum):

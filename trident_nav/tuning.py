@@ -10,19 +10,24 @@ import numpy as np
 from trident_nav import replay
 from trident_nav._jit import Array
 from trident_nav.config import Config, load_config
-from trident_nav.estimator import layout
-from trident_nav.estimator.navigator import Table
+from trident_nav.engine import inputs, roster
 from trident_nav.intake.pipeline import Pipeline
-from trident_nav.intake.records import Record
 from trident_nav.logs.log import LogError
+from trident_nav.messages.streams import Record
 from trident_nav.results.recording import Recording
+from trident_nav.trajectory import Table
 
 _MOST_RECORDS = 400_000  # about half an hour
-_SETTLE = 3.0  # s after yaw is found
+_SETTLE, _TAIL = 3.0, 1.0  # s left out after yaw is found, and at the end; by judgement
 _LEAST_FIXES = 30
 # Twice the textbook rise of −2 log L for 95 %, since real innovations are not independent.
 _RISE = 8.0
+# What is searched, by judgement.
+_DELAYS = np.arange(-0.12, 0.61, 0.04)
 _NOISES = {"imu.gyro_noise": (3e-5, 3e-2), "imu.accel_noise": (1e-3, 1.0)}
+_NOISE_STEPS, _REFINEMENTS = 9, 3
+# A value is determined if its range is narrower: in seconds, and as a ratio.
+_KNOWN_DELAY, _KNOWN_NOISE = 0.1, 10.0
 
 
 @dataclass(frozen=True)
@@ -43,9 +48,9 @@ class _Likelihood:
         self._pipeline.on_inputs.append(pieces.append)
         replay.run(itertools.islice(source, _MOST_RECORDS), self._pipeline, recording)
         self._inputs = np.vstack(pieces)
-        stamps = self._inputs[self._inputs[:, 0] == layout.GNSS, 1]
+        stamps = inputs.samples_of(roster.FIX_KIND, self._inputs)["t"]
         stamps = stamps[
-            (stamps > recording.yaw_valid_t + _SETTLE) & (stamps < recording.last_t - 1.0)
+            (stamps > recording.yaw_valid_t + _SETTLE) & (stamps < recording.last_t - _TAIL)
         ]
         if len(stamps) < _LEAST_FIXES:
             raise LogError(
@@ -53,7 +58,7 @@ class _Likelihood:
                 "is found. Fly a minute of brisk starts, stops and turns"
             )
         # Half-way between fixes, so that every trial scores the same ones.
-        self._span = stamps[:2].mean(), stamps[-2:].mean()
+        self._first, self._last = stamps[:2].mean(), stamps[-2:].mean()
 
     def __call__(self, values: dict[str, float]) -> float:
         """−2 log L, with outliers capped at the gate."""
@@ -65,9 +70,9 @@ class _Likelihood:
         seen = np.concatenate(tables)
         stamps = seen["t"] + config.gnss.delay
         seen = seen[
-            (seen["source"] <= layout.FROM_VELOCITY)
-            & (stamps > self._span[0])
-            & (stamps < self._span[1])
+            np.isin(seen["source"], roster.FIX_SOURCES)
+            & (stamps > self._first)
+            & (stamps < self._last)
         ]
         return float(
             np.sum(np.fmin(seen["nis"], config.gnss.gate**2) + np.nan_to_num(seen["log_det"]))
@@ -78,7 +83,7 @@ def _profile(cost: Callable[[float], float], grid: Array) -> tuple[float, float,
     """The minimum over a grid that is refined around it, and where the cost has risen by _RISE."""
     costs = {x: cost(x) for x in grid.tolist()}
     step = grid[1] - grid[0]
-    for _ in range(3):
+    for _ in range(_REFINEMENTS):
         best, step = min(costs, key=costs.__getitem__), step / 2.0
         costs |= {x: cost(x) for x in (best - step, best + step) if grid[0] < x < grid[-1]}
     x, y = np.array(sorted(costs.items())).T
@@ -104,16 +109,15 @@ def tune(source: Iterable[Record], config: Config) -> list[Finding]:
             values[finding.name] = finding.value
 
     def find_delay() -> None:
-        grid = np.arange(-0.12, 0.61, 0.04)
-        best, low, high = _profile(lambda x: likelihood(values | {"gnss.delay": x}), grid)
-        keep(Finding("gnss.delay", best, low, high, high - low < 0.1))
+        best, low, high = _profile(lambda x: likelihood(values | {"gnss.delay": x}), _DELAYS)
+        keep(Finding("gnss.delay", best, low, high, high - low < _KNOWN_DELAY))
 
     def find_noise(name: str) -> None:
-        grid = np.log(np.geomspace(_NOISES[name][0], _NOISES[name][1], 9))
+        grid = np.log(np.geomspace(*_NOISES[name], num=_NOISE_STEPS))
         best, low, high = map(
             math.exp, _profile(lambda x: likelihood(values | {name: math.exp(x)}), grid)
         )
-        keep(Finding(name, best, low, high, high < 10.0 * low))
+        keep(Finding(name, best, low, high, high < _KNOWN_NOISE * low))
 
     find_delay()
     for name in _NOISES:

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support import bags, flights
+from support import bags, flights, streams
 from support.command import trident_nav
 from trident_nav import load_config
 from trident_nav.calibration import allan
-from trident_nav.intake import records
 from trident_nav.intake.pipeline import Pipeline
+from trident_nav.messages.tables import to_records
 
 STILL = {"duration": 90.0, "takeoff": 999.0, "manoeuvre": 999.0}
 OFFSET, GAIN = np.array([0.5, -0.4, 0.7]), np.array([1.02, 0.97, 1.03])
@@ -61,7 +61,7 @@ def test_tune_refuses_a_log_without_motion(tmp_path):
 
 def test_allan_finds_the_noise_densities(tmp_path):
     config = tuned(
-        tmp_path, "allan", (r for r in flights.fly(0, STILL).records() if r[0] == records.IMU)
+        tmp_path, "allan", (r for r in flights.fly(0, STILL).records() if r[0] == streams.IMU)
     )
     assert (config.imu.gyro_noise, config.imu.accel_noise) == pytest.approx(
         (1.75e-4, 2.94e-3), rel=0.15
@@ -98,9 +98,7 @@ def bench_recording(faces, spin=True):
     force = to_body.apply((0, 0, 9.80665)) / GAIN + OFFSET + rng.normal(0, 0.02, (len(t), 3))
     field = to_body.apply((0, 30e-6, -38e-6)) @ SOFT + HARD + rng.normal(0, 0.4e-6, (len(t), 3))
     imu = np.column_stack([t, to_body.apply(np.outer(rates, (0, 0, 1))) + 0.05, force])
-    return list(
-        records.from_tables(imu, np.empty((0, 13)), np.empty((0, 2)), np.column_stack([t, field]))
-    )
+    return list(to_records({streams.IMU: imu, streams.MAG: np.column_stack([t, field])}))
 
 
 def test_calibration_is_found_and_applied(tmp_path):
@@ -122,7 +120,7 @@ def test_calibration_is_found_and_applied(tmp_path):
     pipeline.finish()
     core = pipeline.engine.core
     np.testing.assert_allclose(
-        np.linalg.norm(core.imu.rows[: core.imu.count, 4:7], axis=1), 9.80665, atol=0.1
+        np.linalg.norm(core.scene.imu.rows[: core.scene.imu.count, 4:7], axis=1), 9.80665, atol=0.1
     )
     assert np.ptp(np.linalg.norm(core.queues.rows[3, :, 1:4], axis=1)) < 3e-6
 

@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support import faults, flights
+from support.streams import IMU, VELOCITY
 from trident_nav import Mode
-from trident_nav.intake.records import IMU, VELOCITY
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
 

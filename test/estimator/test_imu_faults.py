@@ -45,6 +45,6 @@ def test_samples_stamped_in_bursts_are_not_taken_for_a_fast_imu():
         stamps = flight.imu[first : first + batch_size, 0]
         stamps[:] = stamps[-1] + parse_time * np.arange(len(stamps))
     rows, navigator = fleet.navigate(flight)
-    assert navigator._engine.core.imu.period == pytest.approx(period, rel=0.3)
+    assert navigator._engine.core.conditioning.period == pytest.approx(period, rel=0.3)
     assert rows["mode"][-1] == Mode.NAVIGATING
     assert fleet.lies(rows, errors(flight, rows)).max() <= fleet.LONGEST_LIE

@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 
 from support import faults, fleet, flights
+from support.streams import FIX
 from trident_nav import GnssSample, Mode, Navigator, load_config
 from trident_nav.algebra import trident
-from trident_nav.estimator import alignment
-from trident_nav.estimator import layout as at
-from trident_nav.estimator.navigator import columns
-from trident_nav.intake.records import FIX
+from trident_nav.estimator.filter.state import GYRO_BIAS
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
+from trident_nav.trajectory import columns
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +21,7 @@ def sabotaged(flight, spoil):
     source = list(flight.records(aided=False))
     result = flights.run([r for r in source if r[1] < EPOCH + 30], **{"gnss.delay": 0.12})
     pipeline, rows = result.pipeline, [result.rows]
-    spoil(pipeline.engine.core, pipeline.engine.bank[pipeline.engine.core.best])
+    spoil(pipeline.engine, flights.best(pipeline.engine))
     pipeline.on_rows[:] = [rows.append]
     for record in source:
         if record[1] >= EPOCH + 30:
@@ -56,13 +55,13 @@ def test_a_lasting_jump_is_followed_within_ten_seconds(flight, metres, use_veloc
     assert_odom_is_continuous(result.rows)
 
 
-def kick(core, f):
+def kick(engine, f):
     q, vel, pos = trident.recover(trident.load(f.trident))
     trident.store(f.trident, trident.compose(q, np.add(vel, 20.0), pos))
     f.anchor[:] = f.trident
 
 
-def flip(core, f):
+def flip(engine, f):
     trident.store(
         f.trident,
         trident.product(trident.load(f.trident), trident.exp(((2.5, 0, 0), (0, 0, 0), (0, 0, 0)))),
@@ -70,12 +69,12 @@ def flip(core, f):
     f.anchor[:] = f.trident
 
 
-def poison(core, f):
+def poison(engine, f):
     f.cov[4, 4] = np.nan
 
 
-def poison_state(core, f):
-    f.value[at.GYRO_BIAS] = np.inf
+def poison_state(engine, f):
+    f.value[GYRO_BIAS] = np.inf
 
 
 @pytest.mark.parametrize(
@@ -100,7 +99,10 @@ def test_a_broken_filter_recovers_within_ten_seconds(flight, spoil, code):
     ("degrees", "resets"), [(15, set()), (30, set()), (90, {"wrong_yaw"}), (180, {"wrong_yaw"})]
 )
 def test_a_wrong_yaw_is_mended_and_only_a_large_one_by_a_reset(flight, degrees, resets):
-    result = sabotaged(flight, lambda core, f: alignment._turn(core, f, np.radians(degrees)))
+    def turn(engine, f):
+        engine.supervisor._alignment._turn(f, np.radians(degrees))
+
+    result = sabotaged(flight, turn)
     assert result.codes & fleet.RESETS == resets
     assert flights.yaw_error(flight, result.after(40)).max() < 8.0
 

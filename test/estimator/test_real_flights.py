@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from support import flights, shared
-from trident_nav.estimator.navigator import columns
-from trident_nav.intake import records
+from trident_nav.trajectory import columns
 
 pytestmark = shared.needs_data
 LIMITS = {
@@ -66,7 +65,7 @@ def test_aids_improve_the_climb_rate():
 @pytest.mark.parametrize("name", shared.SCORED)
 def test_innovations_are_of_the_size_expected(name):
     flight = shared.real_flight(name)
-    source = records.from_tables(*shared.tables(flight, aided=False))
+    source = shared.records(flight, aided=False)
     seen = flights.run(source, **{"gnss.delay": flight.delay}).innovations
     seen = seen[(seen["source"] < 2) & (seen["t"] < flight.window()[1])]
     assert 0.3 < np.mean(seen["nis"] / seen["rows"]) < 3.0

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from support import fleet, flights, shared
-from trident_nav.estimator import layout as at
-from trident_nav.estimator.navigator import columns
+from trident_nav.estimator.filter.state import LEVER, block
 from trident_nav.results.metrics import rms
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
+from trident_nav.trajectory import columns
 
 LONG = {"duration": 120.0}
 
@@ -33,7 +33,7 @@ def test_an_undeclared_lever_arm_is_learned():
     offset = np.array([0.25, -0.2, 0.0])
     flight = flights.fly(2, LONG | {"pace": 2.0}, imu_offset=tuple(offset), velocity_sd=0.03)
     engine = fleet.navigate(flight)[1]._engine
-    learned = engine.bank[engine.core.best].value[at.LEVER : at.LEVER + 3]
+    learned = flights.best(engine).value[block(LEVER)]
     assert np.linalg.norm(learned + offset) < 0.5 * np.linalg.norm(offset)
 
 
@@ -55,10 +55,11 @@ def test_a_gyro_that_warms_up_is_followed():
 def test_the_papers_settings_leave_fifteen_states_and_fixed_noise():
     paper = shared.ROOT / "config/paper.yaml"
     engine = flights.navigate(flights.fly(0), paper).pipeline.engine
-    core, variances = engine.core, np.diag(engine.bank[engine.core.best].cov)
+    variances = np.diag(flights.best(engine).cov)
     assert np.flatnonzero(variances).tolist() == list(range(15))
-    scales = (core.noise_scale, core.gnss.velocity_scale, core.gnss.white_share)
-    assert {*scales, *core.bias_doubt.walk_scale} == {1.0}
+    doubt, noise = engine.core.scene.doubt, flights.memory(engine, "gnss").noise
+    walks = doubt.gyro_walk_scale, doubt.vertical_walk_scale, doubt.accel_walk_scale
+    assert {doubt.noise_scale, noise.velocity_scale, noise.white_share, *walks} == {1.0}
 
 
 @shared.needs_data

@@ -6,7 +6,7 @@ from trident_nav import earth
 from trident_nav._jit import kernel
 from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
-from trident_nav.estimator import strapdown
+from trident_nav.estimator.filter import strapdown
 
 NED_TO_ENU = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
 

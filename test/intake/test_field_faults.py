@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from support import faults, flights, shared
-from trident_nav.estimator.navigator import columns
-from trident_nav.intake import records
+from trident_nav.trajectory import columns
 
 pytestmark = shared.needs_data
 
@@ -16,7 +15,7 @@ pytestmark = shared.needs_data
 def clean(name):
     flight = shared.real_flight(name)
     end = flight.window()[1]
-    source = [r for r in records.from_tables(*shared.tables(flight)) if r[1] < end]
+    source = [r for r in shared.records(flight) if r[1] < end]
     return source, flights.run(source, **{"gnss.delay": flight.delay})
 
 

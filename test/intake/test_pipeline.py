@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support import faults, flights
+from support.streams import BARO, FIX, IMU, MAG, STATIC, VELOCITY
 from trident_nav import load_config
-from trident_nav.estimator import layout
+from trident_nav.engine import inputs, queues, roster
 from trident_nav.intake.pipeline import Pipeline
-from trident_nav.intake.records import BARO, FIX, IMU, MAG, STATIC, VELOCITY
 from trident_nav.outputs.navigation import MapFrame, Messages
 
 SOURCE = list(flights.fly(0, {"duration": 6.0, "takeoff": 1.0, "manoeuvre": 1.0}).records())
@@ -42,7 +42,12 @@ def test_arbitrary_messages_give_no_exception_and_no_nan(intrusions):
     for start, length, (stream, stamp, fields) in intrusions:
         for i in range(start, min(start + 5 * length, len(source))):
             if source[i][0] == stream or i == start:
-                source[i] = stream, source[i][1], source[i][1] if stamp is None else stamp, fields
+                source[i] = (
+                    stream,
+                    source[i][1],
+                    source[i][1] if stamp is None else stamp,
+                    stream.fields(*fields),
+                )
     pipeline = Pipeline(load_config())
     pipeline.on_rows.append(
         lambda rows: np.testing.assert_array_less(np.abs(rows.view(float)), 1e11)
@@ -66,20 +71,19 @@ def test_no_queue_grows_while_the_imu_is_silent():
             if stream != IMU:
                 pipeline.add(stream, arrival + 6 * lap, stamp + 6 * lap, fields)
         pipeline.finish()
-    queues = pipeline.engine.core.queues
-    assert (queues.added - queues.taken).max() < layout.QUEUE
-    assert pipeline.journal.drops["gnss"]["queue full"] > 0
+    waiting = pipeline.engine.core.queues
+    assert (waiting.added - waiting.taken).max() < queues.LENGTH
+    assert pipeline.engine.drops()["gnss"]["queue full"] > 0
     assert not pipeline.rows
 
 
 def fixes_of(source):
-    pipeline, inputs = Pipeline(load_config()), []
-    pipeline.on_inputs.append(inputs.append)
+    pipeline, given = Pipeline(load_config()), []
+    pipeline.on_inputs.append(given.append)
     for record in sorted(source, key=lambda record: record[1]):
         pipeline.add(*record)
     pipeline.finish()
-    rows = np.vstack(inputs)
-    return rows[rows[:, 0] == layout.GNSS]
+    return inputs.samples_of(roster.FIX_KIND, np.vstack(given))
 
 
 @pytest.mark.parametrize(
@@ -90,18 +94,18 @@ def test_a_fix_finds_its_velocity_in_either_order(arrival_shift, stamp_shift):
         (s, a + arrival_shift, t + stamp_shift, f) if s == VELOCITY else (s, a, t, f)
         for s, a, t, f in SOURCE
     ]
-    np.testing.assert_array_equal(fixes_of(source), fixes_of(SOURCE))
+    np.testing.assert_array_equal(fixes_of(source).view(float), fixes_of(SOURCE).view(float))
 
 
 def test_a_lost_velocity_costs_no_fix():
     rows = fixes_of(faults.edit([VELOCITY], during=(2, 4), drop=True)(SOURCE))
     assert len(rows) == len(fixes_of(SOURCE))
-    assert np.isnan(rows[:, 5]).sum() == 11  # the first fix after it has stopped waiting
+    assert np.isnan(rows["vel_e"]).sum() == 11  # the first fix after it has stopped waiting
 
 
 def test_a_z_that_is_always_zero_is_not_fused():
     seen = flights.run(faults.edit([VELOCITY], fields=faults.put(2, 0.0))(SOURCE)).innovations
-    assert set(seen["rows"][seen["source"] == layout.FROM_VELOCITY]) == {2}
+    assert set(flights.from_source(seen, "gnss_velocity")["rows"]) == {2}
 
 
 def test_fixes_without_altitude_still_navigate():
@@ -142,16 +146,16 @@ def test_mounting_comes_from_tf_static_through_any_chain():
         ("mast", "gnss_link", 0.5, 0.0, 0.1, 0.0, 0.0, 0.0, 1.0),
         ("imu_link", "base_link", 0.1, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0),
     ]
-    source = [(STATIC, 0.0, 0.0, edge) for edge in edges] + SOURCE
-    core = flights.run(source, **{"gnss.antenna": (9, 9, 9)}).pipeline.engine.core
-    np.testing.assert_allclose(np.abs(core.q_bi), (0, 1, 0, 0), atol=1e-12)
+    source = [(STATIC, 0.0, 0.0, STATIC.fields(*edge)) for edge in edges] + SOURCE
+    mount = flights.run(source, **{"gnss.antenna": (9, 9, 9)}).pipeline.engine.core.scene.mount
+    np.testing.assert_allclose(np.abs(mount.q_bi), (0, 1, 0, 0), atol=1e-12)
     np.testing.assert_allclose(
-        [core.imu_b, core.lever_b], [(-0.1, 0, 0), (0.1, 0.5, 0.3)], atol=1e-12
+        [mount.imu_b, mount.lever_b], [(-0.1, 0, 0), (0.1, 0.5, 0.3)], atol=1e-12
     )
-    core = flights.run(
+    mount = flights.run(
         source, **{"gnss.antenna": (1, 0, 0), "tf.use_static": False}
-    ).pipeline.engine.core
-    np.testing.assert_array_equal(core.lever_b, (1, 0, 0))
+    ).pipeline.engine.core.scene.mount
+    np.testing.assert_array_equal(mount.lever_b, (1, 0, 0))
 
 
 def test_a_reset_keeps_the_datum_and_aligns_again():

@@ -10,9 +10,8 @@ import pytest
 
 pytest.importorskip("launch_ros", reason="launch_ros is not on PyPI: see docs/development.md")
 
-from support import autopilot_logs, bags, flights, live
+from support import autopilot_logs, bags, flights, live, streams
 from trident_nav import _schema
-from trident_nav.intake import records
 
 FLIGHT = flights.fly(0, {"duration": 5.0})
 STATED = {"EKF2_GPS_DELAY": 170.0, "EKF2_GPS_POS_X": 0.25, "EKF2_IMU_POS_X": -0.5}
@@ -107,7 +106,7 @@ def test_the_logs_settings_lie_under_the_users(graph, launch, ulog, tmp_path, na
 
 
 def test_a_bag_is_played_on_the_topics_in_config(graph, launch, tmp_path):
-    topics = {records.IMU: ["/front/imu", "/rear/imu"], records.FIX: ["/a/fix", "/b/fix"]}
+    topics = {streams.IMU: ["/front/imu", "/rear/imu"], streams.FIX: ["/a/fix", "/b/fix"]}
     bag = bags.write_ros2(tmp_path / "bag", FLIGHT.records(), topics=topics)
     mine = parameter_file(tmp_path, {"imu.topic": "/rear/imu", "gnss.fix_topic": "b/fix"})
     unrelated = parameter_file(tmp_path, {"rate": 1.0}, "ublox_node")

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from support import shared
 from support.autopilot_logs import dataflash
 from support.command import trident_nav
-from trident_nav.intake.records import FIX, IMU, MAG, VELOCITY
+from support.streams import FIX, IMU, MAG, VELOCITY
 from trident_nav.logs.log import CUT_SHORT, LogError
 from trident_nav.logs.reader import open_log
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from support import bags, flights, shared
+from support.streams import FIX, IMU, VELOCITY
 from trident_nav import load_config
-from trident_nav.intake.records import FIX, IMU, VELOCITY
 from trident_nav.logs.log import CUT_SHORT, LogError
 from trident_nav.logs.reader import open_log
 

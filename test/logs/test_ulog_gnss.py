@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from support import autopilot_logs, shared
-from trident_nav.intake.records import FIX, VELOCITY
+from support.streams import FIX, VELOCITY
 from trident_nav.logs.reader import open_log
 
 TIMES = np.arange(10_000_000, 11_000_000, 200_000)  # µs

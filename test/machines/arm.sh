@@ -4,7 +4,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 home=$PWD/.venv-arm
-[ $# -gt 0 ] || set -- test/algebra test/estimator test/drivers
+[ $# -gt 0 ] || set -- test/algebra test/estimator test/aids test/engine test/drivers
 
 for tool in qemu-aarch64 mmdebstrap; do
     command -v $tool >/dev/null || {

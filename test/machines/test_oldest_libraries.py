@@ -11,7 +11,7 @@ import pytest
 from support import shared
 from support.command import trident_nav
 from trident_nav import _install, earth
-from trident_nav.estimator.navigator import columns
+from trident_nav.trajectory import columns
 
 PYTHON = shared.ROOT / ".venv-oldest/bin/python"
 needs_oldest = pytest.mark.skipif(

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support import flights
+from support import flights, streams
 from trident_nav import earth, load_config
-from trident_nav.intake import records
-from trident_nav.outputs import cdr, sensors
+from trident_nav.messages import cdr
+from trident_nav.messages.imu import from_serialised
 from trident_nav.outputs.foreign_odom import ForeignOdom
 from trident_nav.outputs.navigation import MapFrame, Messages, Pace
 
@@ -22,32 +22,27 @@ def read(kind, data):
 @pytest.mark.parametrize("frame", ["", "a", "abc", "abcd", "uav1/imu_link", "größe"])
 def test_sensor_records_survive_rclpy(frame):
     examples = {
-        records.IMU: (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, frame),
-        records.FIX: (2, 47.4, 8.5, 450.0, 1.0, 2.0, 3.0, frame),
-        records.VELOCITY: (1.0, 2.0, 3.0, 0.5, 0.25, 2.0),
-        records.BARO: (96000.0,),
-        records.MAG: (1.0, 2.0, 3.0),
+        streams.IMU: (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, frame),
+        streams.FIX: (2, 47.4, 8.5, 450.0, 1.0, 2.0, 3.0, frame),
+        streams.VELOCITY: (1.0, 2.0, 3.0, 0.5, 0.25, 2.0),
+        streams.BARO: (96000.0,),
+        streams.MAG: (1.0, 2.0, 3.0),
     }
     for stream, fields in examples.items():
-        message = read(
-            sensors.TOPICS[stream][1], sensors.serialise(stream, 1.79e9 + 0.25, fields, frame)
-        )
-        assert records.from_message(stream, 0.0, message) == (stream, 0.0, 1.79e9 + 0.25, fields)
-        if stream == records.IMU:
-            assert (
-                records.from_serialised_imu(0.0, serialization.serialize_message(message))[3]
-                == fields
-            )
+        message = read(stream.written_type, stream.encode(1.79e9 + 0.25, fields))
+        assert stream.read(0.0, message) == (stream, 0.0, 1.79e9 + 0.25, fields)
+        if stream is streams.IMU:
+            assert from_serialised(0.0, serialization.serialize_message(message)).fields == fields
 
 
 def test_absent_and_unknown_fields():
     imu = read("sensor_msgs/msg/Imu", cdr.imu(1.0, "", (1, 2, 3), (4, 5, 6), (-1.0, 0.0)))
-    assert records.from_serialised_imu(0.0, serialization.serialize_message(imu)) is None
-    assert np.isnan(records.from_message(records.IMU, 0.0, imu)[3][:3]).all()
+    assert from_serialised(0.0, serialization.serialize_message(imu)) is None
+    assert np.isnan(streams.IMU.read(0.0, imu).fields[:3]).all()
     fix = read("sensor_msgs/msg/NavSatFix", cdr.nav_sat_fix(1.0, "", 0, (1, 2, 3), (1, 1, 1)))
     for first in (0.0, -1.0, np.nan):
         fix.position_covariance[0] = first
-        assert np.isnan(records.from_message(records.FIX, 0.0, fix)[3][4])
+        assert np.isnan(streams.FIX.read(0.0, fix).fields.sd_e)
 
 
 @pytest.mark.parametrize("name", ["ecef", "enu", "local"])

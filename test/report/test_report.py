@@ -9,11 +9,11 @@ from scipy.spatial.transform import Rotation
 
 from support import bags, flights
 from support.command import trident_nav
-from trident_nav.estimator.navigator import TRAJECTORY, columns
-from trident_nav.intake.records import IMU
+from support.streams import IMU
 from trident_nav.logs.log import Reference
 from trident_nav.results import metrics
 from trident_nav.results.recording import Thinned
+from trident_nav.trajectory import TRAJECTORY, columns
 
 NAME = "<img src=x onerror=alert(1)>"
 TOPIC = "/</script><script>alert(2)</script>"

@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support import bags, faults, flights, live, shared
+from support import bags, faults, flights, live, shared, streams
 from support.command import trident_nav
 from support.live import FIX, LATCHED, ODOMETRY, TF, stamp, values, xyz, xyzw
 from trident_nav import earth
-from trident_nav.estimator.navigator import columns
-from trident_nav.intake import records
 from trident_nav.logs.reader import open_log
-from trident_nav.outputs import cdr, sensors
+from trident_nav.messages import cdr
+from trident_nav.trajectory import columns
 
 FLIGHT = flights.fly(0, {"duration": 9.0, "takeoff": 1.0, "manoeuvre": 1.5})
 SOURCE = list(FLIGHT.records(aided=False))
@@ -39,11 +38,11 @@ def in_lock_step(graph, source, publishers, heard):
     """Waits around each fix, so that a busy machine cannot change the order of arrival."""
     last_imu = 0.0
     for stream, _, t, fields in source:
-        if stream == records.FIX and heard:
+        if stream == streams.FIX and heard:
             graph.until(lambda last=last_imu: stamp(heard[-1]) > last - 1e-5, 20.0)
-        publishers[stream].publish(sensors.serialise(stream, t, fields))
-        last_imu = t if stream == records.IMU else last_imu
-        if stream == records.VELOCITY:
+        publishers[stream].publish(stream.encode(t, fields))
+        last_imu = t if stream == streams.IMU else last_imu
+        if stream == streams.VELOCITY:
             graph.pause(0.04 if heard else 0.15)
     graph.until(lambda: stamp(heard[-1]) > last_imu - 1e-5, 20.0)
 
@@ -180,13 +179,13 @@ def test_faults_are_named_live(graph, fault, words):
 
 def test_no_message_kills_the_node_or_gives_nan(graph):
     node, status = graph.start("navigator_node"), graph.diagnostics()
-    enu, publishers = graph.listen("odometry/enu", ODOMETRY), graph.sensors(records.SENSORS)
+    enu, publishers = graph.listen("odometry/enu", ODOMETRY), graph.sensors(streams.SENSORS)
     graph.connect(publishers.values())
     rng, source = np.random.default_rng(0), list(FLIGHT.records())
     for i in rng.choice(len(source), 150):
         stream, arrival, t, fields = source[i]
         index = rng.integers(
-            stream == records.FIX, len(fields) - (stream in (records.IMU, records.FIX))
+            stream == streams.FIX, len(fields) - (stream in (streams.IMU, streams.FIX))
         )
         source[i] = (
             stream,
@@ -211,7 +210,7 @@ def test_silent_inputs_are_explained(graph):
     graph.publisher("gnss/vel", "geometry_msgs/msg/Twist")
     graph.publisher("gnss/fix", FIX)
     node, status = graph.start("navigator_node"), graph.diagnostics()
-    graph.until(lambda: all(f"{s} is silent" in node.said for s in records.SENSORS[:3]))
+    graph.until(lambda: all(f"{s} is silent" in node.said for s in streams.BARE))
     graph.until(lambda: "silent" in getattr(status.get("navigator_node: imu"), "message", ""))
     assert "no publisher on /imu/data_raw" in status["navigator_node: imu"].message
     assert float(values(status["navigator_node: imu"])["age_s"]) < 3.0
@@ -225,16 +224,16 @@ def test_silent_inputs_are_explained(graph):
 
 
 def test_a_flood_is_named(graph):
-    node, publishers = graph.start("navigator_node"), graph.sensors([records.IMU])
+    node, publishers = graph.start("navigator_node"), graph.sensors([streams.IMU])
     graph.connect(publishers.values())
     node.process.send_signal(signal.SIGSTOP)
     for i in range(450):
-        publishers[records.IMU].publish(cdr.imu(1e9 + i / 2000, "", (0, 0, 0), (0, 0, 9.8)))
+        publishers[streams.IMU].publish(cdr.imu(1e9 + i / 2000, "", (0, 0, 0), (0, 0, 9.8)))
     node.process.send_signal(signal.SIGCONT)
     deadline, i = time.monotonic() + 20.0, 450
     while "cannot keep up" not in node.said and time.monotonic() < deadline:
         for i in range(i, i + 2000):  # noqa: B020
-            publishers[records.IMU].publish(cdr.imu(1e9 + i / 2000, "", (0, 0, 0), (0, 0, 9.8)))
+            publishers[streams.IMU].publish(cdr.imu(1e9 + i / 2000, "", (0, 0, 0), (0, 0, 9.8)))
     assert "cannot keep up" in node.said
     node.stop()
 

@@ -7,9 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from support import autopilot_logs, bags, flights, live
+from support import autopilot_logs, bags, flights, live, streams
 from trident_nav import _schema
-from trident_nav.intake import records
 
 FLIGHT = flights.fly(0, {"duration": 4.0})
 END = FLIGHT.imu[-1, 0] - 0.05
@@ -18,7 +17,7 @@ NODE = sys.executable, "-c", "from trident_nav.ros import navigator_node; naviga
 
 
 def test_config_chooses_the_topics_and_the_end_blames_no_driver(graph, tmp_path):
-    topics = {records.IMU: ["/front/imu", "/rear/imu"]}
+    topics = {streams.IMU: ["/front/imu", "/rear/imu"]}
     bag, mine = bags.write_ros2(tmp_path / "bag", FLIGHT.records(), topics=topics), tmp_path / "my"
     values = {"imu.topic": "rear/imu", "use_sim_time": True}
     mine.write_text(_schema.to_yaml({"navigator_node": values}))

@@ -6,49 +6,48 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support import faults, flights, live
+from support import faults, flights, live, streams
 from support.live import FIX, LATCHED, ODOMETRY, TF, stamp, values, xyz, xyzw
-from trident_nav.intake import records
-from trident_nav.outputs import cdr, sensors
+from trident_nav.messages import cdr
 
 FLIGHT = flights.fly(0, {"duration": 9.0, "takeoff": 1.0, "manoeuvre": 1.5})
 END = FLIGHT.imu[-1, 0] - 0.05
 IMU, TWIST = "sensor_msgs/msg/Imu", "geometry_msgs/msg/TwistStamped"
 MAVROS = {
-    records.IMU: (
+    streams.IMU: (
         "mavros/imu/data_raw",
         IMU,
         lambda t, f: cdr.imu(t, "base_link", f[:3], f[3:6], (1.2e-7, 9e-8)),
     ),
-    records.FIX: (
+    streams.FIX: (
         "mavros/global_position/raw/fix",
         FIX,
         lambda t, f: cdr.nav_sat_fix(t, "base_link", 0, f[1:4], (-1, 0, 0)),
     ),
-    records.VELOCITY: (
+    streams.VELOCITY: (
         "mavros/global_position/raw/gps_vel",
         TWIST,
         lambda t, f: cdr.twist(t, "map", (*f[:2], 0.0)),
     ),
-    records.MAG: (
+    streams.MAG: (
         "mavros/imu/mag",
         "sensor_msgs/msg/MagneticField",
-        lambda t, f: cdr.magnetic_field(t, "base_link", np.multiply(f, 1e10), -1.0),
+        lambda t, f: cdr.vector(t, "base_link", np.multiply(f, 1e10), -1.0),
     ),
-    records.BARO: (
+    streams.BARO: (
         "mavros/imu/static_pressure",
         "sensor_msgs/msg/FluidPressure",
-        lambda t, f: cdr.scalar(t, "base_link", 100 * f[0]),
+        lambda t, f: cdr.numbers(t, "base_link", 100 * f.pressure, 0.0),
     ),
 }
-OWN_IMU = {records.IMU: ("imu/data_raw", IMU, lambda t, f: sensors.serialise(records.IMU, t, f))}
+OWN_IMU = {streams.IMU: ("imu/data_raw", IMU, streams.IMU.encode)}
 UBLOX_GPS = OWN_IMU | {
-    records.FIX: (
+    streams.FIX: (
         "ublox_gps_node/fix",
         FIX,
         lambda t, f: cdr.nav_sat_fix(t - 0.12, "gps", 0, f[1:4], (1, 1, 4)),
     ),
-    records.VELOCITY: (
+    streams.VELOCITY: (
         "ublox_gps_node/fix_velocity",
         "geometry_msgs/msg/TwistWithCovarianceStamped",
         lambda t, f: cdr.velocity(t - 0.12, "gps", f[:3], [0.01] * 3),
@@ -59,12 +58,12 @@ UBLOX_GPS_2_3_0 = {
     for stream, (topic, *rest) in UBLOX_GPS.items()
 }
 NMEA = OWN_IMU | {
-    records.FIX: (
+    streams.FIX: (
         "fix",
         FIX,
         lambda t, f: cdr.nav_sat_fix(t + 0.03, "gps", 1, f[1:4], (0.01, 0.01, 0.16)),
     ),
-    records.VELOCITY: ("vel", TWIST, lambda t, f: cdr.twist(t + 0.08, "gps", (*f[:2], 0.0))),
+    streams.VELOCITY: ("vel", TWIST, lambda t, f: cdr.twist(t + 0.08, "gps", (*f[:2], 0.0))),
 }
 
 
@@ -102,7 +101,7 @@ def test_presets(graph, preset, shapes):
     )
     graph.until(lambda: ecef and stamp(ecef[-1]) > END)
     assert_tracks(FLIGHT, ecef[-1])
-    for stream in set(shapes) - {records.IMU}:
+    for stream in set(shapes) - {streams.IMU}:
         assert int(values(status[f"navigator_node: {stream}"])["fused"]) > 25
     node.stop()
 
@@ -139,9 +138,7 @@ def test_two_vehicles_share_a_domain(graph):
     )
     graph.play(
         source,
-        lambda key, _, t, fields: publishers[key[0]][key[1]].publish(
-            sensors.serialise(key[1], t, fields)
-        ),
+        lambda key, _, t, fields: publishers[key[0]][key[1]].publish(key[1].encode(t, fields)),
         2.0,
     )
     graph.until(
@@ -181,8 +178,8 @@ def with_foreign_odom(graph, **parameters):
     graph.connect(publishers.values())
 
     def publish(stream, _, t, fields):
-        publishers[stream].publish(sensors.serialise(stream, t, fields))
-        if stream == records.FIX:
+        publishers[stream].publish(stream.encode(t, fields))
+        if stream == streams.FIX:
             owner.publish(
                 cdr.transforms(
                     t, [("odom", "base_link", ((5, 0, 0), (0, 0, math.sqrt(0.5), math.sqrt(0.5))))]
@@ -219,7 +216,7 @@ def test_mounting_comes_from_tf_static(graph):
     ecef, publishers = graph.listen("odometry/ecef", ODOMETRY), graph.sensors()
     graph.connect([static, *publishers.values()])
     upside_down = faults.edit(
-        [records.IMU], fields=lambda f: (*np.multiply(f[:6], [1, -1, -1] * 2), f[6])
+        [streams.IMU], fields=lambda f: (*np.multiply(f[:6], [1, -1, -1] * 2), f[6])
     )
     graph.play(upside_down(list(FLIGHT.records(aided=False))), publishers)
     graph.until(lambda: ecef and stamp(ecef[-1]) > END)

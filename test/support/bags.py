@@ -4,7 +4,6 @@ from rosbags.rosbag1 import Writer as Ros1Writer
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 from trident_nav.logs.bag import typestore
-from trident_nav.outputs import sensors
 
 
 def write_ros2(path, source, storage="MCAP", compression=None, topics=None):
@@ -14,14 +13,14 @@ def write_ros2(path, source, storage="MCAP", compression=None, topics=None):
         writer.set_compression(CompressionMode[compression], CompressionFormat.ZSTD)
     with writer:
         for stream, arrival, stamp, fields in source:
-            default, kind = sensors.TOPICS[stream]
+            default, kind = stream.topic, stream.written_type
             for topic in (topics or {}).get(stream, ["/" + default.lstrip("/")]):
                 if topic not in connections:
                     connections[topic] = writer.add_connection(topic, kind, typestore=typestore())
                 writer.write(
                     connections[topic],
                     round(arrival * 1e6) * 1000,
-                    sensors.serialise(stream, stamp, fields),
+                    stream.encode(stamp, fields),
                 )
     return path
 
@@ -34,11 +33,11 @@ def write_ros1(path, source, compression=None):
         writer.set_compression(writer.CompressionFormat[compression])
     with writer:
         for stream, arrival, stamp, fields in source:
-            topic, kind = sensors.TOPICS[stream]
+            topic, kind = stream.topic, stream.written_type
             if topic not in connections:
                 connections[topic] = writer.add_connection(
                     "/" + topic, kind, msgdef="Header header\n", md5sum="0" * 32
                 )
-            data = typestore().cdr_to_ros1(sensors.serialise(stream, stamp, fields), kind)
+            data = typestore().cdr_to_ros1(stream.encode(stamp, fields), kind)
             writer.write(connections[topic], round(arrival * 1e6) * 1000, data)
     return path

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trident_nav.intake.records import BARO, FIX, IMU, MAG, VELOCITY
+from support.streams import BARO, FIX, IMU, MAG, VELOCITY
 
 GNSS = (FIX, VELOCITY)
 DECADES = 9.5e8
@@ -27,14 +27,14 @@ def edit(streams, stamp=None, fields=None, during=(0, math.inf), drop=False):
                 out.append((stream, arrival, old_stamp, old))
             elif not drop:
                 new_stamp = stamp(old_stamp, start) if stamp else old_stamp
-                out.append((stream, arrival, new_stamp, fields(old) if fields else old))
+                out.append((stream, arrival, new_stamp, old._make(fields(old)) if fields else old))
         return out
 
     return inject
 
 
 def put(index, *values):
-    return lambda fields: (*fields[:index], *values, *fields[index + len(values) :])
+    return lambda f: f._make((*f[:index], *values, *f[index + len(values) :]))
 
 
 def scaled(start, stop, factor):

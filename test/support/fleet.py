@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from support.flights import SD
+from support.flights import SD, best, memory
 from trident_nav import Mode, Navigator, load_config
-from trident_nav.estimator import layout as at
-from trident_nav.estimator.navigator import columns
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
+from trident_nav.trajectory import columns
 
 RESETS = {"wrong_yaw", "diverged", "position_reset", "numerical_failure"}
 # An error is a lie if it is beyond both this many of its sigmas and a size that matters.
@@ -66,13 +65,14 @@ def judge(flight, aided=False, **values):
     delay = sensors.delay + flight.motion.plan.duration * sensors.delay_drift
     error, navigating = errors(flight, rows), rows["mode"] == Mode.NAVIGATING
     squares = (error / columns(rows, *SD))[navigating] ** 2
+    index = memory(engine, "gnss").delay
     return {
         "lies": lies(rows, error),
         "squares": squares.mean(axis=0) if len(squares) else np.full(len(SD), np.nan),
         "navigating": navigating.mean(),
         "resets": sum(notice.code in RESETS for notice in navigator.notices()),
         "delay_miss": rows["gnss_delay"][-1] - delay if sensors.has_velocity else np.nan,
-        "delay_sd": np.sqrt(engine.bank[engine.core.best].cov[at.DELAY, at.DELAY]),
+        "delay_sd": np.sqrt(best(engine).cov[index, index]),
     }
 
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from trident_nav import load_config
-from trident_nav.estimator.navigator import INNOVATIONS, TRAJECTORY, columns
+from trident_nav.engine import roster
+from trident_nav.estimator.aiding.log import INNOVATIONS
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH, Sensors, simulate
 from trident_nav.sim.motion import Plan
+from trident_nav.trajectory import TRAJECTORY, columns
 
 SD = [f"sd_{part}{axis}" for part in ("", "vel_", "att_") for axis in "enu"]
 
@@ -18,6 +20,19 @@ def fly(seed=0, plan=None, **sensors):
     """A simulated flight with a random initial yaw."""
     yaw = np.random.default_rng(seed).uniform(-np.pi, np.pi)
     return simulate(Plan(**{"yaw": yaw, **(plan or {})}), Sensors(**sensors), seed)
+
+
+def best(engine):
+    return engine.bank[engine.core.scene.ranking.best]
+
+
+def memory(engine, aid):
+    return engine.core.slots[aid].own
+
+
+def from_source(innovations, name):
+    number = [source.name for source in roster.SOURCES].index(name)
+    return innovations[innovations["source"] == number]
 
 
 @dataclass

@@ -18,11 +18,12 @@ from rclpy.executors import SingleThreadedExecutor  # noqa: E402
 from rclpy.parameter import parameter_value_to_python  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy  # noqa: E402
 
-from trident_nav.intake import records  # noqa: E402
-from trident_nav.outputs import sensors  # noqa: E402
+from support import streams  # noqa: E402
+from trident_nav.messages import tf  # noqa: E402
+from trident_nav.messages.streams import seconds  # noqa: E402
 from trident_nav.ros import types  # noqa: E402
 
-ODOMETRY, FIX, TF = "nav_msgs/msg/Odometry", "sensor_msgs/msg/NavSatFix", types.TF
+ODOMETRY, FIX, TF = "nav_msgs/msg/Odometry", "sensor_msgs/msg/NavSatFix", tf.TYPE
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 BEST_EFFORT = QoSProfile(depth=400, reliability=ReliabilityPolicy.BEST_EFFORT)
 PATIENCE = 120.0  # s; a node may have to compile first
@@ -132,11 +133,8 @@ class Graph:
         )
         self.pause(0.7)
 
-    def sensors(self, streams=records.SENSORS[:3], namespace="", qos=400):
-        return {
-            s: self.publisher(f"{namespace}/{sensors.TOPICS[s][0]}", sensors.TOPICS[s][1], qos)
-            for s in streams
-        }
+    def sensors(self, wanted=streams.BARE, namespace="", qos=400):
+        return {s: self.publisher(f"{namespace}/{s.topic}", s.written_type, qos) for s in wanted}
 
     def play(self, source, publish, rate=3.0):
         """`publish` is a function of a record, or publishers by stream."""
@@ -146,7 +144,7 @@ class Graph:
             if callable(publish):
                 publish(stream, arrival, stamp, fields)
             else:
-                publish[stream].publish(sensors.serialise(stream, stamp, fields))
+                publish[stream].publish(stream.encode(stamp, fields))
 
     def close(self):
         for own in self.processes:
@@ -159,7 +157,7 @@ class Graph:
 
 
 def stamp(message):
-    return records.seconds(message.header.stamp)
+    return seconds(message.header.stamp)
 
 
 def xyz(vector):

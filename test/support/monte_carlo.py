@@ -5,7 +5,8 @@ from scipy.stats import chi2
 
 from support import flights
 from trident_nav import load_config
-from trident_nav.estimator.navigator import Engine, input_rows
+from trident_nav.engine import inputs, roster
+from trident_nav.engine.engine import Engine
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH, Sensors
 
@@ -44,14 +45,13 @@ def campaign(sensors, values, first_seed=0):
         start = EPOCH + flight.motion.plan.manoeuvre + 10.0
         engine.on_innovations.append(
             lambda t, start=start: nis.extend(
-                (t["nis"] / t["rows"])[(t["t"] > start) & (t["source"] < 2)]
+                (t["nis"] / t["rows"])[(t["t"] > start) & np.isin(t["source"], roster.FIX_SOURCES)]
             )
         )
-        inputs = np.vstack([input_rows(0, flight.imu), input_rows(1, flight.gnss)])
-        inputs = inputs[np.argsort(inputs[:, 1], kind="stable")]
+        given = inputs.from_tables([flight.imu, flight.gnss])
         ends, covariances = [], []
         for piece in np.split(
-            inputs, np.searchsorted(inputs[:, 1], start + np.arange(0.0, 19.0, 0.53))
+            given, np.searchsorted(given[:, inputs.T], start + np.arange(0.0, 19.0, 0.53))
         ):
             ends.append(engine.feed(piece, record=True)[-1:])
             covariances.append(engine.estimate().cov_enu)

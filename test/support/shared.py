@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from support.streams import BARO, FIX, IMU, MAG
 from trident_nav import Navigator, load_config
+from trident_nav.messages.tables import to_records
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
@@ -43,6 +45,11 @@ def tables(flight, aided=True):
     gnss = flight.gnss[:, [0, 1, 2, 3, 4, 5, 6, 7, 7, 8, 9, 9, 9]]
     end = None if aided else 0
     return flight.imu.copy(), gnss, flight.baro[:end].copy(), flight.mag[:end].copy()
+
+
+def records(flight, aided=True):
+    streams = (IMU, FIX, BARO, MAG)
+    return to_records(dict(zip(streams, tables(flight, aided), strict=True)))
 
 
 def runner(*files, aided=False, **values):

@@ -4,21 +4,16 @@ import numpy as np
 
 from support import flights, shared
 from trident_nav import load_config
-from trident_nav.estimator import smoother
-from trident_nav.estimator.navigator import Engine, input_rows
+from trident_nav.engine import inputs, smoother
+from trident_nav.engine.engine import Engine
 from trident_nav.results.metrics import rms
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
 
 
 def smooth(delay, *tables):
-    inputs = np.vstack([input_rows(kind, table) for kind, table in enumerate(tables)])
     config = load_config(values={"gnss.delay": delay})
-    return np.concatenate(
-        list(
-            smoother.smooth(lambda: Engine(config), inputs[np.argsort(inputs[:, 1], kind="stable")])
-        )
-    )
+    return np.concatenate(list(smoother.smooth(lambda: Engine(config), inputs.from_tables(tables))))
 
 
 def runner(flight):

@@ -124,3 +124,9 @@ def between(a: Vec, b: Vec) -> Quat:
     if scalar < 1e-12 * lengths:  # opposite: half a turn about any perpendicular
         scalar, axis = 0.0, max((vec.cross(a, other) for other in vec.AXES), key=vec.norm)
     return normalise((scalar, *axis))
+
+
+@jitable
+def wrap(angle: float) -> float:
+    """The same turn, as an angle from −π to π."""
+    return (angle + math.pi) % (2.0 * math.pi) - math.pi

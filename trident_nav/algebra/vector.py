@@ -1,4 +1,4 @@
-"""Three-vectors."""
+"""Three-vectors, as tuples: a kernel can make those without allocating."""
 
 import math
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from trident_nav._jit import Array, jitable
 
 Vec = tuple[float, float, float]
+X, Y, Z = EAST, NORTH, UP = 0, 1, 2  # indices into a vector
 ZERO: Vec = (0.0, 0.0, 0.0)
 AXES: tuple[Vec, Vec, Vec] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
@@ -36,6 +37,12 @@ def scale(a: Vec, factor: float) -> Vec:
 
 
 @jitable
+def multiply(a: Vec, b: Vec) -> Vec:
+    """Axis by axis."""
+    return a[0] * b[0], a[1] * b[1], a[2] * b[2]
+
+
+@jitable
 def add_scaled(a: Vec, b: Vec, factor: float) -> Vec:
     return a[0] + b[0] * factor, a[1] + b[1] * factor, a[2] + b[2] * factor
 
@@ -57,8 +64,19 @@ def cross(a: Vec, b: Vec) -> Vec:
 
 
 @jitable
+def mean(a: Vec) -> float:
+    return (a[0] + a[1] + a[2]) / 3.0
+
+
+@jitable
 def norm(a: Vec) -> float:
     return math.sqrt(dot(a, a))
+
+
+@jitable
+def level_norm(a_n: Vec) -> float:
+    """The length of the east and north parts."""
+    return math.hypot(a_n[EAST], a_n[NORTH])
 
 
 @jitable

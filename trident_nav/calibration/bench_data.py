@@ -1,36 +1,50 @@
-"""IMU and compass tables of a recording made on the bench, with no GNSS needed."""
+"""The tables of a recording that was made on the bench, where there need be no GNSS."""
 
 import array
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from trident_nav._jit import Array
 from trident_nav.config import Config
-from trident_nav.intake import records
 from trident_nav.intake.clocks import ImuClock
-from trident_nav.intake.records import Record
 from trident_nav.journal import Journal
 from trident_nav.logs.log import LogError
+from trident_nav.messages.imu import IMU
+from trident_nav.messages.streams import Record, Stream
+from trident_nav.messages.tables import T
+from trident_nav.samples import ImuSample
+
+READINGS = slice(T + 1, None)  # the columns of the IMU's table after its time
+GYRO, ACCEL = slice(0, 3), slice(3, 6)  # among the readings
+_LEAST_SAMPLES = 100
+_LONGEST_STEP = 0.2  # s; a longer one is a gap, which must not lower the rate that is measured
 
 
-def load(source: Iterable[Record], config: Config) -> tuple[Array, Array]:
-    """Time, rate and force in SI, uncalibrated; and the magnetic field as recorded."""
-    imu, mag, clock = array.array("d"), array.array("d"), ImuClock(Journal())
+def load(
+    source: Iterable[Record], config: Config, others: Collection[Stream] = ()
+) -> dict[Stream, Array]:
+    """The IMU's samples in SI, uncalibrated; and the fields of other streams, as recorded."""
+    cells, clock = {stream: array.array("d") for stream in (IMU, *others)}, ImuClock(Journal())
     for stream, arrival, stamp, fields in source:
-        if stream == records.IMU and (t := clock.time(arrival, stamp)) is not None:
-            imu.extend((t, *fields[:6]))
-        elif stream == records.MAG:
-            mag.extend(fields)
-    scales = np.r_[1.0, np.repeat([config.imu.gyro_scale, config.imu.accel_scale], 3)]
-    tables = np.reshape(imu, (-1, 7)) * scales, np.reshape(mag, (-1, 3))
-    samples, field = (table[np.isfinite(table).all(axis=1)] for table in tables)
-    if len(samples) < 100:
-        raise LogError(f"the recording has only {len(samples)} valid IMU samples")
-    return samples, field
+        if stream is IMU:
+            *readings, _frame = fields
+            if (t := clock.time(arrival, stamp)) is not None:
+                cells[IMU].extend((t, *readings))
+        elif stream in cells:
+            cells[stream].extend(fields)
+    tables = {}
+    for stream, own in cells.items():
+        table = np.reshape(own, (-1, len((ImuSample if stream is IMU else stream.fields)._fields)))
+        tables[stream] = table[np.isfinite(table).all(axis=1)]
+    tables[IMU][:, READINGS] *= np.repeat([config.imu.gyro_scale, config.imu.accel_scale], 3)
+    if len(tables[IMU]) < _LEAST_SAMPLES:
+        raise LogError(f"the recording has only {len(tables[IMU])} valid IMU samples")
+    return tables
 
 
 def windows(imu: Array, seconds: float) -> Array:
     """The readings in blocks of that length, shaped (blocks, samples, 6)."""
-    size = max(2, round(seconds * (len(imu) - 1) / np.abs(np.diff(imu[:, 0])).clip(max=0.2).sum()))
-    return imu[: len(imu) // size * size, 1:].reshape(-1, size, 6)
+    duration = np.abs(np.diff(imu[:, T])).clip(max=_LONGEST_STEP).sum()
+    size = max(2, round(seconds * (len(imu) - 1) / duration))
+    return imu[: len(imu) // size * size, READINGS].reshape(-1, size, 6)

@@ -11,11 +11,11 @@ from tqdm import tqdm
 from trident_nav import _schema
 from trident_nav._schema import ConfigError
 from trident_nav.config import Config, load_config
-from trident_nav.intake import records
-from trident_nav.intake.records import Record
+from trident_nav.engine import roster
 from trident_nav.logs import atomic
 from trident_nav.logs.log import Log
 from trident_nav.logs.reader import open_log
+from trident_nav.messages.streams import Record, Stream
 
 PATH = click.Path(path_type=Path)
 _MARK = "# written by trident-nav"
@@ -50,7 +50,7 @@ def load(
     path: Path,
     files: Iterable[Path],
     settings: Iterable[str],
-    needed: Iterable[str] = (records.IMU, records.FIX),
+    needed: Iterable[Stream] = roster.NEEDED_STREAMS,
 ) -> tuple[Log, Config]:
     """Defaults, overlaid by what the log states, then by the files, then by --set."""
     values = {}

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from trident_nav.cli import _common
-from trident_nav.intake import records
+from trident_nav.messages.imu import IMU
 
 
 @click.command()
@@ -17,10 +17,13 @@ def command(
     """Measure an IMU's noise densities from a recording at rest."""
     from trident_nav.calibration import allan, bench_data
 
-    log, config = _common.load(path, files, settings, [records.IMU])
-    noise = allan.analyse(bench_data.load(_common.progress(log.read(), log.count), config)[0])
+    log, config = _common.load(path, files, settings, [IMU])
+    noise = allan.analyse(bench_data.load(_common.progress(log.read(), log.count), config)[IMU])
     values = {}
-    for sensor, unit, own in (("gyro", "rad/s", slice(0, 3)), ("accel", "m/s²", slice(3, 6))):
+    for sensor, unit, own in (
+        ("gyro", "rad/s", bench_data.GYRO),
+        ("accel", "m/s²", bench_data.ACCEL),
+    ):
         seen = bool(noise.walk_seen[own].any())
         for label, figures in (
             (f"noise density ({unit}/√Hz)", noise.density),

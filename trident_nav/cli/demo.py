@@ -15,17 +15,16 @@ _SPEED = 2.0
 def command(output: Path) -> None:
     """Fly a simulated minute through the real node over DDS, and compare it with the truth."""
     from trident_nav.demo import plot, trial
-    from trident_nav.intake import records
-    from trident_nav.sim.flight import Sensors, simulate
+    from trident_nav.sim.flight import BARE_STREAMS, Sensors, simulate
 
     flight = simulate(sensors=Sensors(outages=(_OUTAGE,)))
     click.echo(
-        f"Flying 60 s at {_SPEED:g} times real time: no compass, and no GNSS from "
+        f"Flying 60 s at {_SPEED:g} times real time: IMU and GNSS alone, and no GNSS from "
         "{:g} to {:g} s".format(*_OUTAGE)
     )
     rows, _ = trial.stream(
         flight.records(aided=False),
-        list(records.SENSORS[:3]),
+        BARE_STREAMS,
         _SPEED,
         [f"gnss.delay:={flight.sensors.delay}"],
     )

@@ -10,9 +10,9 @@ import click
 from trident_nav import _schema
 from trident_nav.cli import _common
 from trident_nav.config import load_config
-from trident_nav.intake import records
-from trident_nav.intake.records import Record
 from trident_nav.logs.log import Log
+from trident_nav.messages.imu import IMU
+from trident_nav.messages.streams import Record
 
 _SIMULATED = "sim:"
 _FLUSH = 0.2  # s for the last messages to leave
@@ -30,7 +30,7 @@ def _sections(files: Iterable[Path]) -> list[tuple[Path, dict[str, Any]]]:
 
 
 def _simulated() -> Log:
-    from trident_nav.sim.flight import EPOCH, simulate
+    from trident_nav.sim.flight import EPOCH, STREAMS, simulate
     from trident_nav.sim.motion import Plan
 
     flight = simulate(Plan(duration=300.0))
@@ -38,9 +38,9 @@ def _simulated() -> Log:
     def read() -> Iterator[Record]:
         shift = time.time() - EPOCH
         for stream, arrival, stamp, fields in flight.records():
-            yield stream, arrival + shift, stamp + shift, fields
+            yield Record(stream, arrival + shift, stamp + shift, fields)
 
-    sources = dict.fromkeys(records.SENSORS, "the simulator")
+    sources = dict.fromkeys(STREAMS, "the simulator")
     return Log(Path(_SIMULATED), "simulation", read, 0, sources)
 
 
@@ -102,7 +102,7 @@ def command(
     if path == _SIMULATED:
         log = _simulated()
     else:
-        log, _ = _common.load(Path(path), own_files, settings, [records.IMU])
+        log, _ = _common.load(Path(path), own_files, settings, [IMU])
     for text in log.warnings:
         click.echo(f"Warning: {text}", err=True)
     for name, value in log.settings.items():
@@ -112,8 +112,7 @@ def command(
         publisher = player.Player(node, list(log.sources), config, clock=clock)
         if parameter_file:
             topics = {
-                records.TOPIC_PARAMETERS[stream]: ", ".join(records.topic_names(config, stream))
-                for stream in log.sources
+                stream.parameter: ", ".join(stream.topic_names(config)) for stream in log.sources
             }
             _common.write_parameters(parameter_file, "play", log.path, topics | log.settings)
         if not publisher.wait_for_listener(wait):

@@ -6,25 +6,22 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
-from trident_nav._jit import Array
 from trident_nav.logs import atomic
 from trident_nav.logs.writers import MARK
 from trident_nav.results.metrics import rms
 from trident_nav.sim.flight import EPOCH, Flight
+from trident_nav.trajectory import Table
 
 _SETTLE = 10.0  # s after the first manoeuvre
 
 
-def judge(flight: Flight, rows: Array, picture: Path) -> list[str]:
+def judge(flight: Flight, rows: Table, picture: Path) -> list[str]:
     """`rows` are those of `trial.stream`."""
-    t, truth, attitude = (
-        rows[:, 0] - EPOCH,
-        flight.truth(rows[:, 0]),
-        Rotation.from_quat(rows[:, 4:8]),
-    )
-    to_enu, cov = truth.enu().inv(), rows[:, 11:].reshape(-1, 6, 6)
-    position = to_enu.apply(rows[:, 1:4] - truth.pos_e)
-    velocity = to_enu.apply(attitude.apply(rows[:, 8:11]) - truth.vel_e)
+    t, truth = rows["t"] - EPOCH, flight.truth(rows["t"])
+    attitude = Rotation.from_quat(rows["xyzw"])
+    to_enu, cov = truth.enu().inv(), rows["cov"].reshape(-1, 6, 6)
+    position = to_enu.apply(rows["pos_e"] - truth.pos_e)
+    velocity = to_enu.apply(attitude.apply(rows["vel_b"]) - truth.vel_e)
     turn = np.degrees(to_enu.apply((attitude * truth.attitude_e.inv()).as_rotvec()))
     axes = to_enu.as_matrix()
     sd_position, sd_turn = (
@@ -34,7 +31,7 @@ def judge(flight: Flight, rows: Array, picture: Path) -> list[str]:
 
     figure = Figure(figsize=(11, 7), layout="constrained")
     panels = figure.subplot_mosaic("AB;AC;AD")
-    for label, pos_e in (("truth", truth.pos_e), ("estimate", rows[:, 1:4])):
+    for label, pos_e in (("truth", truth.pos_e), ("estimate", rows["pos_e"])):
         panels["A"].plot(*to_enu[0].apply(pos_e - truth.pos_e[0])[:, :2].T, label=label)
     panels["A"].set(xlabel="east (m)", ylabel="north (m)", aspect="equal", adjustable="datalim")
     panels["A"].legend()
@@ -62,7 +59,8 @@ def judge(flight: Flight, rows: Array, picture: Path) -> list[str]:
         ("velocity", velocity, "m/s"),
         ("attitude", turn, "°"),
     ):
-        level, up = rms(np.hypot(*table[t > start, :2].T)), rms(table[t > start, 2])
-        words = ("tilt", "yaw") if name == "attitude" else ("horizontal", "vertical")
-        lines.append(f"  {name}: {words[0]} {level:.2f} {unit}, {words[1]} {up:.2f} {unit}")
+        east, north, up = table[t > start].T
+        level, vertical = ("tilt", "yaw") if name == "attitude" else ("horizontal", "vertical")
+        first, second = rms(np.hypot(east, north)), rms(up)
+        lines.append(f"  {name}: {level} {first:.2f} {unit}, {vertical} {second:.2f} {unit}")
     return lines

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,42 +12,29 @@ import numpy as np
 from nav_msgs.msg import Odometry
 
 from trident_nav import _interrupts
-from trident_nav._jit import Array
 from trident_nav.config import Config
-from trident_nav.intake import records
-from trident_nav.intake.records import Record
+from trident_nav.messages.streams import Record, Stream, seconds, xyz
 from trident_nav.ros import inputs, player
+from trident_nav.trajectory import Table
 
 _START_PATIENCE = 600.0  # s: the first start compiles
 _DOMAINS = range(50, 100)
 _NAMESPACE = "/trident_nav_trial"
-_WIDTH = 47  # of a row
+_ROW = np.dtype(
+    [("t", float), ("pos_e", float, 3), ("xyzw", float, 4), ("vel_b", float, 3), ("cov", float, 36)]
+)
 _CPU_TICKS = slice(11, 13)  # utime and stime, among the fields of /proc/PID/stat after the name
 
 
 class Trial(NamedTuple):
-    rows: Array  # of odometry/ecef: stamp, position, quaternion, body velocity, pose covariance
+    rows: Table  # of odometry/ecef; `cov` is that of the pose
     cpu_share: float  # of one core, that the node took while the data came
 
 
-def _row(message: Odometry) -> list[float]:
-    pose, linear = message.pose.pose, message.twist.twist.linear
-    p, q = pose.position, pose.orientation
-    stamp = records.seconds(message.header.stamp)
-    return [
-        stamp,
-        p.x,
-        p.y,
-        p.z,
-        q.x,
-        q.y,
-        q.z,
-        q.w,
-        linear.x,
-        linear.y,
-        linear.z,
-        *message.pose.covariance,
-    ]
+def _row(message: Odometry) -> tuple[object, ...]:
+    pose, q = message.pose.pose, message.pose.pose.orientation
+    t, vel_b = seconds(message.header.stamp), xyz(message.twist.twist.linear)
+    return t, xyz(pose.position), (q.x, q.y, q.z, q.w), vel_b, message.pose.covariance
 
 
 def _isolate() -> list[str]:
@@ -75,7 +62,7 @@ def _cpu_seconds(pid: int) -> float:
 
 def stream(
     source: Iterable[Record],
-    streams: list[str],
+    streams: Collection[Stream],
     rate: float,
     parameters: Iterable[str],
     log_level: str = "info",
@@ -87,7 +74,7 @@ def stream(
     child = subprocess.Popen(
         [sys.executable, "-c", script, "--ros-args", "--log-level", log_level, *apart, *settings]
     )
-    rows: list[list[float]] = []
+    rows: list[tuple[object, ...]] = []
     with (
         child,  # waits for it at the end
         _interrupts.finally_do(child.terminate),
@@ -101,8 +88,8 @@ def stream(
             callback_group=inputs.Unwatched(),
         )
 
-        def idle(seconds: float) -> None:
-            end = time.monotonic() + seconds
+        def idle(span: float) -> None:
+            end = time.monotonic() + span
             rows.extend(map(_row, inputs.take_all(listener)))
             time.sleep(max(0.0, end - time.monotonic()))
 
@@ -110,10 +97,10 @@ def stream(
         deadline = time.monotonic() + _START_PATIENCE
         while not sender.wait_for_listener(1.0):
             if child.poll() is not None or time.monotonic() > deadline:
-                return Trial(np.empty((0, _WIDTH)), 0.0)
+                return Trial(np.empty(0, _ROW), 0.0)
         start, used = time.monotonic(), _cpu_seconds(child.pid)
         sender.play(source, rate, idle)
         share = (_cpu_seconds(child.pid) - used) / (time.monotonic() - start)
-        for _ in range(10):
+        for _ in range(10):  # the last messages are still on their way
             idle(0.05)
-    return Trial(np.array(rows).reshape(-1, _WIDTH), share)
+    return Trial(np.array(rows, _ROW), share)

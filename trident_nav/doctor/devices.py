@@ -38,9 +38,8 @@ def imu(config: Mpu9250Config, *, named: bool) -> Finding:
         os.stat(config.bus)  # an absent bus matters before an absent library
         with contextlib.closing(bus.open_bus(config.bus, config.address)) as device:
             name = mpu9250.identify(device, config)
-            heard = isinstance(device, bus.I2c) and ak8963.answers(ak8963.Bypassed(device))
-        compass = "so does its compass" if heard else "only mpu9250_node can reach a compass in it"
-        return Finding(Verdict.OK, "IMU", f"{name} answers on {config.bus}; {compass}")
+            extra = ak8963.describe_presence(device)
+        return Finding(Verdict.OK, "IMU", f"{name} answers on {config.bus}; {extra}")
 
     return _attempt("IMU", config.bus, "bus", check, named=named)
 

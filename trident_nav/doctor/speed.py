@@ -3,6 +3,7 @@
 from trident_nav import _jit
 from trident_nav.config import Rates
 from trident_nav.doctor.finding import Finding, Verdict
+from trident_nav.messages.tables import T
 
 _DURATION = 4.0  # s, on the ground: until yaw is found, eight filters run
 _MOST_LAG = 0.25  # s of data still unanswered when the trial ends
@@ -26,21 +27,20 @@ def judge(cpu_share: float, imu_rate: float, *, behind: bool) -> Finding:
 
 def measure(rates: Rates, imu_rate: float) -> Finding:
     from trident_nav.demo import trial
-    from trident_nav.intake import records
-    from trident_nav.sim.flight import Sensors, simulate
+    from trident_nav.sim.flight import STREAMS, Sensors, simulate
     from trident_nav.sim.motion import Plan
 
     if _jit.is_cold():
         return Finding(Verdict.SKIPPED, "CPU", "run this again after `trident-nav setup`")
     flight = simulate(Plan(_DURATION), Sensors(imu_rate=imu_rate))
     settings = [f"rate.propagate:={rates.propagate}", f"rate.output:={rates.output}"]
-    result = trial.stream(flight.records(), list(records.SENSORS), 1.0, settings, log_level="fatal")
+    result = trial.stream(flight.records(), STREAMS, 1.0, settings, log_level="fatal")
     if not len(result.rows) and result.cpu_share < _FULL:
         text = (
             "navigator_node gave no output in a trial on loopback. Run it by itself to see why, "
             "and check that no firewall blocks UDP there"
         )
         return Finding(Verdict.FAILED, "CPU", text)
-    last_input, last_output = flight.imu[-1, 0], result.rows[:, 0].max(initial=0.0)
+    last_input, last_output = flight.imu[-1, T], result.rows["t"].max(initial=0.0)
     behind = last_input - last_output > _MOST_LAG + 1.0 / rates.output
     return judge(result.cpu_share, imu_rate, behind=behind)

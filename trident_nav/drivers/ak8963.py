@@ -9,10 +9,14 @@ from trident_nav.drivers.bus import I2c, Registers
 _ADDRESS, _IDENTITY = 0x0C, 0x48
 _WIA, _ST1, _CNTL1, _CNTL2, _ASA = 0x00, 0x02, 0x0A, 0x0B, 0x10
 _OFF, _FUSE_ROM, _CONTINUOUS_100_HZ_16_BIT = 0x00, 0x0F, 0x16
-_READY, _OVERFLOW = 0x01, 0x08
+_SOFT_RESET = 0x01  # in CNTL2
+_READY, _OVERFLOW = 0x01, 0x08  # in ST1 and ST2
+_SAMPLE = struct.Struct("<B3hB")  # ST1, the field, and ST2
+_MODE_CHANGE = 0.01  # s; the data sheet asks for 0.1 ms
 _TESLA_PER_COUNT = 0.15e-6
 _SLV0_ADDR, _SLV0_REG, _SLV0_CTRL, _SLV0_DO, _EXT_SENS_DATA = 0x25, 0x26, 0x27, 0x63, 0x49
 _MST_STATUS, _SLV0_NACK = 0x36, 0x01  # reading the status clears it
+_ENABLE = _READ = 0x80  # in SLV0_CTRL and SLV0_ADDR
 
 
 class Bypassed:
@@ -40,7 +44,7 @@ class Relayed:
             (_SLV0_CTRL, 0),
             (_SLV0_ADDR, address),
             (_SLV0_REG, register),
-            (_SLV0_CTRL, 0x80 | count),
+            (_SLV0_CTRL, _ENABLE | count),
         ):
             self._bus.write(target, value)
         self._wait()
@@ -48,7 +52,7 @@ class Relayed:
     def read(self, register: int, count: int) -> bytes:
         if self._reading != (register, count):
             self._reading = register, count
-            self._start(0x80 | _ADDRESS, register, count)
+            self._start(_READ | _ADDRESS, register, count)
             self._bus.read(_MST_STATUS, 1)
         elif self._bus.read(_MST_STATUS, 1)[0] & _SLV0_NACK:
             raise OSError("the AK8963 does not answer")  # the relay would repeat its last reading
@@ -68,38 +72,41 @@ def answers(registers: Registers) -> bool:
         return False
 
 
+def describe_presence(device: Registers) -> str:
+    """Until the MPU is set up, the compass can be seen only on I2C, and only if bypassed."""
+    heard = isinstance(device, I2c) and answers(Bypassed(device))
+    return "so does its compass" if heard else "only mpu9250_node can reach a compass in it"
+
+
 class Ak8963:
     def __init__(self, registers: Registers, sleep: Callable[[float], None]) -> None:
         """Raises OSError if there is no compass."""
-        self._registers, self._last, self.overflows = registers, bytes(6), 0
+        self._registers, self._last, self.overflows = registers, [0, 0, 0], 0
         if not answers(registers):
             raise OSError("no AK8963 answers")
         for register, value in (
-            (_CNTL2, 0x01),
+            (_CNTL2, _SOFT_RESET),
             (_CNTL1, _FUSE_ROM),
             (_CNTL1, _OFF),
             (_CNTL1, _CONTINUOUS_100_HZ_16_BIT),
         ):
             registers.write(register, value)
-            sleep(0.01)
-            if value == _FUSE_ROM:
+            sleep(_MODE_CHANGE)
+            if value == _FUSE_ROM:  # it holds a sensitivity for each axis, from 0.5 to 1.5
                 self._scale = [
                     _TESLA_PER_COUNT * ((a - 128) / 256 + 1) for a in registers.read(_ASA, 3)
                 ]
-        registers.read(_ST1, 8)
+        registers.read(_ST1, _SAMPLE.size)
 
     def read(self) -> Vec | None:
         """A new field in tesla, in the gyro's axes. Reading on through ST2 releases the next."""
-        data = self._registers.read(_ST1, 8)
+        st1, *counts, st2 = _SAMPLE.unpack(self._registers.read(_ST1, _SAMPLE.size))
         # The relay may already have read the sample twice, which clears its ready flag.
-        fresh, self._last = data[0] & _READY or data[1:7] != self._last, data[1:7]
+        fresh, self._last = st1 & _READY or counts != self._last, counts
         if not fresh:
             return None
-        if data[7] & _OVERFLOW:
+        if st2 & _OVERFLOW:
             self.overflows += 1
             return None
-        x, y, z = (
-            count * scale
-            for count, scale in zip(struct.unpack("<3h", data[1:7]), self._scale, strict=True)
-        )
+        x, y, z = (count * scale for count, scale in zip(counts, self._scale, strict=True))
         return y, x, -z

@@ -10,6 +10,7 @@ from trident_nav.drivers.device import DeviceError, closed_on_error
 
 _SMBUS_BLOCK = 28  # bytes; SMBus allows 32, and this is two whole FIFO records
 _SPI_SPEED = 1_000_000  # Hz, the most at which every register works
+_SPI_MODE, _SPI_READ = 3, 0x80  # the clock idles high; the top bit of an address asks to read
 
 
 class Registers(Protocol):
@@ -49,10 +50,10 @@ class Spi:
         self._device = spidev.SpiDev()
         with closed_on_error(self):
             self._device.open(bus, select)
-            self._device.max_speed_hz, self._device.mode = _SPI_SPEED, 3
+            self._device.max_speed_hz, self._device.mode = _SPI_SPEED, _SPI_MODE
 
     def read(self, register: int, count: int) -> bytes:
-        return bytes(self._device.xfer2([register | 0x80, *bytes(count)])[1:])
+        return bytes(self._device.xfer2([register | _SPI_READ, *bytes(count)])[1:])
 
     def write(self, register: int, value: int) -> None:
         self._device.xfer2([register, value])

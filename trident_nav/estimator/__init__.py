@@ -1,1 +1,1 @@
-"""The trident INS and its error-state filter. Nothing here knows of ROS or of files."""
+"""The estimator's mathematics. It knows no sensor but the IMU: the others are in `aids/`."""

@@ -1,138 +1,60 @@
 """Starts the bank from a fix and the IMU alone, and spreads it round the circle of yaw."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from trident_nav import earth
-from trident_nav._jit import Array, Records, clear
+from trident_nav._jit import Array, Records
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
-from trident_nav.config import Config
-from trident_nav.estimator import bias_doubt, error_model, hypotheses, imu_buffer
-from trident_nav.estimator import layout as at
-from trident_nav.estimator.aiding import gnss, gnss_noise, mag, vehicle
-from trident_nav.estimator.layout import Core, Filter
+from trident_nav.estimator import hypotheses
+from trident_nav.estimator.aiding import life
+from trident_nav.estimator.aiding.aid import Origin
+from trident_nav.estimator.aiding.member import Member
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.filter import error_model, state
+from trident_nav.estimator.filter.state import (
+    ACCEL_BIAS,
+    ATT,
+    GYRO_BIAS,
+    INERTIAL,
+    LEVER,
+    POS,
+    VEL,
+    Filter,
+    block,
+)
+from trident_nav.estimator.imu import buffer, mount
+from trident_nav.estimator.imu.buffer import FORCE, RATE, ImuBuffer, T
+from trident_nav.estimator.integrity import imu_doubt
 
+SHARE_SD = math.radians(20.0)  # of each hypothesis's yaw: nearly half the way to its neighbours
+# The rest are by judgement.
 LEAST_HISTORY = 0.25  # s of IMU data before the first fix that is used
-_LEVELLING_TIME = 0.5  # s
-_TILT_SD = 0.2  # rad: the vehicle may be accelerating
-_SHARE_SD = math.radians(20.0)  # of each hypothesis
-_UNKNOWN_SPEED_SD = (15.0, 15.0, 3.0)  # m/s
+_LEVELLING_TIME = 0.5  # s over which specific force is averaged
+_TILT_SD = 0.2  # rad: the vehicle may be accelerating at 2 m/s²
+_UNKNOWN_SPEED_SD = (15.0, 15.0, 3.0)  # m/s, in ENU
 _WRONG_YAW_SD = math.radians(60.0)
 _SHAKEN_SD = (0.1, 1.0, 2.0, 0.01)  # by a wrong yaw: attitude, velocity, position and gyro bias
-_COMPASS_DOUBT = -9.0  # log weight left to the headings that a compass rules out
+_LEAST_LOG_WEIGHT = -9.0  # so that motion can still overrule a sensor that gave a wrong heading
 
 
-def row_at(core: Core, t: float) -> int:
-    """The newest buffered row that is not after t, or the oldest there is."""
-    index = core.imu.count - 1
-    while index > max(0, core.imu.count - at.BUFFER) and core.imu.rows[index % at.BUFFER, 0] > t:
-        index -= 1
-    return index
-
-
-def mean_force(core: Core, index: int) -> Vec:
-    """Specific force over the moments up to a row, in the body axes of that row."""
-    rows = core.imu.rows
-    total, turn, end = vec.load(rows[index % at.BUFFER], at.FORCE), quat.IDENTITY, index
-    first = row_at(core, rows[index % at.BUFFER, 0] - _LEVELLING_TIME)
-    for i in range(end - 1, first - 1, -1):
-        row = rows[i % at.BUFFER]
-        h = rows[(i + 1) % at.BUFFER, 0] - row[0]
-        turn = quat.product(turn, quat.exp(vec.scale(vec.load(row, at.RATE), -h)))
-        total = vec.add(total, quat.adjoint(turn, vec.load(row, at.FORCE)))
-    return vec.scale(total, 1.0 / (end - first + 1))
-
-
-def _prior_sd(config: Config) -> Array:
-    """Of the states that a first fix says nothing about."""
-    sd, imu = np.zeros(at.STATES), config.imu
-    sd[at.ATT : at.VEL] = _TILT_SD
-    sensor_sd = imu.gyro_bias_sd, imu.accel_bias_sd, imu.gyro_scale_sd, config.gnss.antenna_sd
-    sd[at.GYRO_BIAS : at.GNSS_ERROR] = np.repeat(sensor_sd, 3)
-    sd[at.DELAY] = sd[at.POSITION_LEAD] = config.gnss.delay_sd
-    return sd
-
-
-def start(core: Core, bank: Records, fix: Array, t: float, q_eb: Quat | None = None) -> None:
-    """Begin at a fix taken at time t. Without a guess of attitude, begin at every yaw."""
-    config, index, antenna_e = core.config, row_at(core, t), vec.load(fix, at.FIX_POS)
-    q_en = earth.enu_rotation(*earth.to_geodetic(antenna_e)[:2])
-    core.yaw_given = q_eb is not None
-    guess = q_eb or q_en
-    up_e = quat.adjoint(q_en, vec.AXES[2])
-    q_eb = quat.product(quat.between(quat.adjoint(guess, mean_force(core, index)), up_e), guess)
-    vel_n = fix[at.FIX_VEL : at.FIX_VEL + 3]
-    known = ~np.isnan(vel_n) & gnss.has_velocity(fix)
-    vel_e = quat.adjoint(q_en, vec.load(np.where(known, vel_n, 0.0), 0))
-    lever_b = vec.load(core.lever_b, 0)
-    pos_e = vec.sub(antenna_e, quat.adjoint(q_eb, lever_b))
-
-    delay = bank[core.best].value[at.DELAY]
-    bank[:1].view(np.uint8)[:] = 0
-    f: Filter = bank[0]
-    f.t, f.index, f.excited_until = t, index, -math.inf
-    trident.store(f.trident, trident.compose(q_eb, vel_e, pos_e))
-    f.value[at.DELAY], f.slow_vel_e[:] = delay, vel_e
-    imu_buffer.totals_at(core.imu, index, t, core.motion_totals)
-    error_model.set_anchor(f, core.motion_totals)
-
-    f.cov[:] = np.diag(_prior_sd(config) ** 2)
-    to_body, to_ecef = quat.matrix(quat.product(quat.conjugate(q_eb), q_en)), quat.matrix(q_en)
-    vel_var = np.where(known, fix[at.FIX_VEL_VAR :], np.square(_UNKNOWN_SPEED_SD))
-    pos_var = fix[at.FIX_POS_VAR : at.FIX_VEL_VAR]
-    wander = pos_var * (config.gnss.correlation_time > 0.0)
-    blur = vec.dot(lever_b, lever_b) + vec.dot(vel_e, vel_e) * config.gnss.delay_sd**2
-    vel, pos, lever, error = (slice(i, i + 3) for i in (at.VEL, at.POS, at.LEVER, at.GNSS_ERROR))
-    f.cov[vel, vel] = to_body * vel_var @ to_body.T
-    f.cov[pos, pos] = to_body * (pos_var + wander + blur) @ to_body.T
-    f.cov[error, error] = to_ecef * wander @ to_ecef.T
-    f.cov[pos, error] = -to_body * wander @ to_ecef.T
-    f.cov[error, pos] = f.cov[pos, error].T
-    f.cov[pos, pos] += f.cov[lever, lever]
-    f.cov[pos, lever] = f.cov[lever, pos] = -f.cov[lever, lever]
-    f.cov[:] = 0.5 * (f.cov + f.cov.T)
-
-    _forget_sensors(core, fix, t, wander)
-    core.started, core.hypotheses, core.best, core.stale = True, 1, 0, True
-    core.output.yaw_spread = core.output.vel_spread = core.output.pos_spread = 0.0
-    if not core.yaw_given:
-        spread(core, bank, math.inf)
-
-
-def _forget_sensors(core: Core, fix: Array, t: float, wander: Array) -> None:
-    state = core.gnss
-    state.previous[:], state.error_var[:] = fix, wander
-    state.fused_t, state.agreeing = t, 0
-    state.period = state.period or 0.5
-    state.position_rejected_t = state.velocity_rejected_t = math.nan
-    clear(core.window)
-    clear(core.yaw_check)
-    gnss_noise.forget(core)
-    bias_doubt.forget(core)
-    vehicle.start(core)
-    core.baro.started = core.mag.started = core.standstill.active = False
-    core.baro.variance = core.mag.variance = 0.0
-    core.standstill.moved_t = core.motion_t = core.mag.retry_t = t
-    core.standstill.gnss_vel[:] = np.nan_to_num(fix[at.FIX_VEL : at.FIX_VEL + 3])
-
-
-def _turn(core: Core, f: Filter, angle: float) -> None:
-    """Turn a filter about the vertical through the antenna. Its body-axis errors go along."""
-    q_eb, vel_e, pos_e = trident.recover(trident.load(f.trident))
-    turn = quat.exp(vec.scale(earth.enu_axes(pos_e)[2], angle))
-    lever_e = quat.adjoint(q_eb, gnss.lever(core, f))
-    pos_e = vec.add(pos_e, vec.sub(lever_e, quat.adjoint(turn, lever_e)))
-    trident.store(f.trident, trident.compose(quat.product(turn, q_eb), vel_e, pos_e))
-    f.anchor[:] = f.trident
-    f.value[at.MAG_OFFSET] -= angle * core.mag.started
-    change = np.eye(at.STATES)
-    change[at.GNSS_ERROR : at.DELAY, at.GNSS_ERROR : at.DELAY] = quat.matrix(turn)
-    _change_covariance(f, change)
+def mean_force(imu: ImuBuffer, t: float) -> Vec:
+    """Specific force over the moments up to t, in the body axes of that time."""
+    last = buffer.index_at(imu, t, imu.count - 1)
+    first = buffer.index_at(imu, buffer.time_of(imu, last) - _LEVELLING_TIME, last)
+    total, turn = vec.load(imu.rows[buffer.place(last)], FORCE), quat.IDENTITY
+    for index in range(last - 1, first - 1, -1):
+        row = imu.rows[buffer.place(index)]
+        h = buffer.time_of(imu, index + 1) - row[T]
+        turn = quat.product(turn, quat.exp(vec.scale(vec.load(row, RATE), -h)))
+        total = vec.add(total, quat.adjoint(turn, vec.load(row, FORCE)))
+    return vec.scale(total, 1.0 / (last - first + 1))
 
 
 def _change_covariance(f: Filter, change: Array) -> None:
@@ -140,58 +62,123 @@ def _change_covariance(f: Filter, change: Array) -> None:
     f.cov[:] = 0.5 * (cov + cov.T)
 
 
-def spread(core: Core, bank: Records, sd: float, turn: float = 0.0) -> None:
-    """Replace the bank by copies of its best filter, turned, all round the circle.
+class Alignment:
+    def __init__(self, scene: Scene, bank: Records, members: Sequence[Member]) -> None:
+        self._scene, self._bank, self._members = scene, bank, members
+        self._aids_sd = {i: sd for member in members for i, sd in member.prior_sd.items()}
 
-    They are weighted as a normal distribution of sigma `sd` about the first.
-    """
-    bank[0] = bank[core.best]
-    first: Filter = bank[0]
-    up_b, change = np.array(error_model.up_in_body(first)), np.eye(at.STATES)
-    change[:3, :3] -= np.outer(up_b, up_b)
-    change[at.VEHICLE :] = 0.0
-    vehicle.forget(core)
-    _change_covariance(first, change)
-    first.cov[:3, :3] += _SHARE_SD**2 * np.outer(up_b, up_b)
-    first.extra_noise[at.MAG_OFFSET] = 0.5**2 * core.mag.started
-    _turn(core, first, turn)
-    first.log_weight = 0.0
-    for i in range(1, at.HYPOTHESES):
-        angle = mag.wrap(2.0 * math.pi * i / at.HYPOTHESES)
-        bank[i] = bank[0]
-        _turn(core, bank[i], angle)
-        bank[i].log_weight = max(-0.5 * (angle / sd) ** 2, _COMPASS_DOUBT)
-    core.hypotheses, core.best, core.stale = at.HYPOTHESES, 0, True
-    hypotheses.measure_spread(core, bank)
+    def _prior_sd(self) -> Array:
+        """Of the states that a first fix says nothing about."""
+        sd, imu = np.zeros_like(self._bank[0].value), self._scene.imu.settings
+        sd[block(ATT)], sd[block(LEVER)] = _TILT_SD, self._scene.mount.lever_sd
+        sd[GYRO_BIAS:LEVER] = np.repeat([imu.gyro_bias_sd, imu.accel_bias_sd, imu.gyro_scale_sd], 3)
+        sd[list(self._aids_sd)] = list(self._aids_sd.values())
+        return sd
 
+    def _first_filter(self, origin: Origin, guess_eb: Quat | None) -> Filter:
+        """It lies at the origin, levelled by the specific force."""
+        scene, bank = self._scene, self._bank
+        lat, lon, _ = earth.to_geodetic(origin.antenna_e)
+        q_en = earth.enu_rotation(lat, lon)
+        guess_eb = guess_eb or q_en
+        force_e = quat.adjoint(guess_eb, mean_force(scene.imu, origin.t))
+        q_eb = quat.product(quat.between(force_e, quat.adjoint(q_en, vec.AXES[vec.UP])), guess_eb)
+        known = ~np.isnan(origin.vel_n)
+        vel_e = quat.adjoint(q_en, vec.load(np.where(known, origin.vel_n, 0.0), 0))
+        lever_b = vec.load(scene.mount.lever_b, 0)
+        pos_e = vec.sub(origin.antenna_e, quat.adjoint(q_eb, lever_b))
 
-def solve_yaw_again(core: Core, bank: Records) -> None:
-    """Spread the bank, and unlearn what the filter made up to explain a wrong yaw."""
-    best, prior_sd = bank[core.best], _prior_sd(core.config)
-    made_up = np.r_[at.ACCEL_BIAS : at.GNSS_ERROR, at.DELAY, at.POSITION_LEAD]
-    best.cov[made_up] = best.cov[:, made_up] = 0.0
-    best.cov[made_up, made_up] = prior_sd[made_up] ** 2
-    best.value[at.ACCEL_BIAS : at.GNSS_ERROR] = 0.0
-    best.extra_noise[: at.ACCEL_BIAS] += np.repeat(_SHAKEN_SD, 3) ** 2
-    gnss_noise.forget(core)
-    spread(core, bank, _WRONG_YAW_SD)
+        delay = bank[scene.ranking.best].value[scene.fixes.delay]  # what was learned still holds
+        bank[:1].view(np.uint8)[:] = 0
+        f: Filter = bank[0]
+        f.t, f.index = origin.t, buffer.index_at(scene.imu, origin.t, scene.imu.count - 1)
+        trident.store(f.trident, trident.compose(q_eb, vel_e, pos_e))
+        f.value[scene.fixes.delay], f.slow_vel_e[:], f.excited_until = delay, vel_e, -math.inf
 
+        cov, vel, pos, lever = f.cov, block(VEL), block(POS), block(LEVER)
+        to_body = quat.matrix(quat.product(quat.conjugate(q_eb), q_en))
+        vel_var = np.where(known, origin.vel_var, np.square(_UNKNOWN_SPEED_SD))
+        # The lever may point anywhere, and the vehicle has moved in the time that is in doubt.
+        blur = vec.dot(lever_b, lever_b) + vec.dot(vel_e, vel_e) * origin.time_sd**2
+        cov[:] = np.diag(self._prior_sd() ** 2)
+        cov[vel, vel] = to_body * vel_var @ to_body.T
+        cov[pos, pos] = to_body * (origin.pos_var + blur) @ to_body.T + cov[lever, lever]
+        cov[pos, lever] = cov[lever, pos] = -cov[lever, lever]
+        return f
 
-def adopt_compass(core: Core, bank: Records, sample: Array) -> None:
-    """Start the compass. It picks the heading, unless motion has done so already."""
-    best, seen = bank[core.best], core.innovation
-    field = mag.field_enu(best, sample)
-    core.mag.usual_norm, core.mag.usual_dip = vec.norm(field), mag.dip(field)
-    core.mag.disturbed_t = math.nan
-    best.value[at.MAG_OFFSET] = 0.0
-    mag.heading(core, best, sample, seen)
-    yaw_var = hypotheses.yaw_variance(best) + core.output.yaw_spread
-    leads = yaw_var > _SHARE_SD**2 and not core.yaw_given
-    if leads:
-        spread(core, bank, 1e-3, seen.residual[0])
-    for f in bank[: core.hypotheses]:
-        f.value[at.MAG_OFFSET] = 0.0
-        mag.heading(core, f, sample, seen)
-        f.value[at.MAG_OFFSET] = seen.residual[0]
-        f.extra_noise[at.MAG_OFFSET] = mag.OFFSET_SD**2 if leads else 0.5**2
-    core.mag.started = True
+    def start(self, origin: Origin, guess_eb: Quat | None = None) -> None:
+        """Begin at a fix. Without a guess of attitude, begin at every yaw."""
+        scene, ranking, f = self._scene, self._scene.ranking, self._first_filter(origin, guess_eb)
+        scene.motion.t, scene.motion.at_rest = f.t, False
+        buffer.totals_at(scene.imu, f, scene.motion.totals)
+        error_model.set_anchor(f, scene.motion.totals)
+        imu_doubt.forget(scene.doubt, scene.imu.settings)
+        for member in self._members:
+            for own_life in member.lives:
+                life.stop(own_life)
+            if member.aid.start:
+                member.aid.start(member.own, scene, f)
+        f.cov[:] = 0.5 * (f.cov + f.cov.T)
+
+        ranking.count, ranking.best, ranking.changed = 1, 0, True
+        ranking.yaw_spread = ranking.vel_spread = ranking.pos_spread = 0.0
+        ranking.yaw_given = guess_eb is not None
+        if not ranking.yaw_given:
+            self.spread(math.inf)
+
+    def _turn(self, f: Filter, angle: float) -> None:
+        """Turn a filter about the vertical through the antenna. Its body-axis errors go along."""
+        q_eb, vel_e, pos_e = state.navigation(f)
+        turn = quat.exp(vec.scale(earth.up(pos_e), angle))
+        lever_e = quat.adjoint(q_eb, mount.lever(self._scene.mount, f))
+        pos_e = vec.add(pos_e, vec.sub(lever_e, quat.adjoint(turn, lever_e)))
+        trident.store(f.trident, trident.compose(quat.product(turn, q_eb), vel_e, pos_e))
+        f.anchor[:] = f.trident
+        change = np.eye(len(f.cov))
+        for member in self._members:
+            for vector in map(block, member.ecef_vectors):
+                change[vector, vector] = quat.matrix(turn)
+            if member.aid.turn:
+                member.aid.turn(member.own, f, angle)
+        _change_covariance(f, change)
+
+    def spread(self, sd: float, turn: float = 0.0) -> None:
+        """Replace the bank by copies of its best filter, all round the circle.
+
+        The first is turned by `turn`. They are weighted as a normal distribution of sigma `sd`
+        about it.
+        """
+        bank, ranking, att = self._bank, self._scene.ranking, block(ATT)
+        bank[0] = bank[ranking.best]
+        first: Filter = bank[0]
+        for member in self._members:
+            if member.aid.spread:
+                member.aid.spread(member.own, first)
+        # What was known of yaw gives way to the doubt that each hypothesis has.
+        up_b, change = np.array(state.up_in_body(first)), np.eye(len(first.cov))
+        change[att, att] -= np.outer(up_b, up_b)
+        _change_covariance(first, change)
+        first.cov[att, att] += SHARE_SD**2 * np.outer(up_b, up_b)
+        self._turn(first, turn)
+        first.log_weight = 0.0
+        for i in range(1, hypotheses.MOST):
+            angle = quat.wrap(2.0 * math.pi * i / hypotheses.MOST)
+            bank[i] = bank[0]
+            self._turn(bank[i], angle)
+            bank[i].log_weight = max(-0.5 * (angle / sd) ** 2, _LEAST_LOG_WEIGHT)
+        ranking.count, ranking.best, ranking.changed = hypotheses.MOST, 0, True
+        hypotheses.measure_spread(ranking, bank)
+
+    def solve_yaw_again(self) -> None:
+        """Spread the bank, and unlearn what the filter made up to explain a wrong yaw."""
+        best = self._bank[self._scene.ranking.best]
+        made_up = [*range(ACCEL_BIAS, INERTIAL), *self._aids_sd]
+        best.cov[made_up] = best.cov[:, made_up] = 0.0
+        best.cov[made_up, made_up] = self._prior_sd()[made_up] ** 2
+        best.value[ACCEL_BIAS:INERTIAL] = 0.0
+        best.extra_noise[:ACCEL_BIAS] += np.repeat(_SHAKEN_SD, 3) ** 2
+        self._scene.doubt.noise_scale = 1.0
+        for member in self._members:
+            if member.aid.unlearn:
+                member.aid.unlearn(member.own)
+        self.spread(_WRONG_YAW_SD)

@@ -1,20 +1,46 @@
-"""The bank of yaw hypotheses: ranked by likelihood, and thinned as motion tells them apart."""
+"""The bank of yaw hypotheses: ranked by likelihood, and thinned as motion tells them apart.
+
+`bank` is always an array of `Filter` structs, and `Ranking` says which of them are in use.
+"""
 
 import math
 
 from trident_nav._jit import Records, jitable
 from trident_nav.algebra import quaternion as quat
-from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
-from trident_nav.estimator import error_model, kalman
-from trident_nav.estimator import layout as at
-from trident_nav.estimator.layout import Core, Filter, Innovation
-from trident_nav.estimator.observability import YAW_LIMIT
+from trident_nav.estimator.filter import error_model, kalman, state
+from trident_nav.estimator.filter.error_model import Correction
+from trident_nav.estimator.filter.kalman import Innovation
+from trident_nav.estimator.filter.state import ATT, Filter
+from trident_nav.estimator.integrity.observability import YAW_LIMIT
 
+MOST = 8  # so that the nearest is never further from the truth than YAW_LIMIT
+# The rest are by judgement.
 _FREEDOM = 5.0  # of the Student distribution that innovations are taken to follow
 _HOPELESS = -20.0  # log of the likelihood ratio to the best
-_SETTLED = math.radians(12.0)
-_SAME = math.radians(3.0)
+_LEAD = 0.5  # of the log weight that it takes to become the best, so that equals do not flicker
+_SETTLED = math.radians(12.0)  # the best's sigma of yaw, below which others may be let go
+_SAME, _SAME_SIGMAS = math.radians(3.0), 2.0  # within which two hypotheses agree
+_AT_LIMIT = 0.98 * YAW_LIMIT**2  # a variance that was held to the limit, and has hardly left it
+_EVENING = 0.95  # share of the log weights that each fix leaves, while yaw is at that limit
+
+
+class Ranking:
+    count: int  # of hypotheses; 0 while there is no estimate
+    best: int
+    changed: bool  # the best has been corrected since the output last took it
+    yaw_given: bool  # by the smoother, which needs one unbroken filter
+    yaw_valid: bool  # as it is published
+    # Variances between the hypotheses, which no covariance holds. The last two are per level axis.
+    yaw_spread: float
+    vel_spread: float
+    pos_spread: float
+
+
+@jitable
+def in_turn(ranking: Ranking, turn: int) -> int:
+    """The bank's indices with the best last, so that its innovation is the one left behind."""
+    return (ranking.best + 1 + turn) % ranking.count
 
 
 @jitable
@@ -28,76 +54,69 @@ def log_likelihood(seen: Innovation) -> float:
 
 @jitable
 def yaw_variance(f: Filter) -> float:
-    return kalman.variance_along(f.cov, at.ATT, error_model.up_in_body(f))
+    return kalman.variance_along(f.cov, ATT, state.up_in_body(f))
 
 
 @jitable
-def yaw_between(a: Filter, b: Filter) -> float:
-    turn = quat.product(quat.conjugate(quat.load(a.trident, 0)), quat.load(b.trident, 0))
-    return vec.dot(quat.log(turn), error_model.up_in_body(a))
+def _yaw_between(a: Filter, b: Filter) -> float:
+    turn = quat.product(quat.conjugate(state.attitude(a)), state.attitude(b))
+    return vec.dot(quat.log(turn), state.up_in_body(a))
 
 
 @jitable
-def _absorb(core: Core, best: Filter, other: Filter) -> None:
+def _absorb(best: Filter, other: Filter, correction: Correction) -> None:
     """Replace two hypotheses by one with the mean and covariance of their mixture."""
-    share, error, cov = (
-        1.0 / (1.0 + math.exp(best.log_weight - other.log_weight)),
-        core.correction,
-        best.cov,
-    )
+    share = 1.0 / (1.0 + math.exp(best.log_weight - other.log_weight))
+    error, cov, other_cov = correction.error, best.cov, other.cov
     error_model.difference(best, other, error)
-    for i in range(at.STATES):
-        for j in range(at.STATES):
-            cov[i, j] += share * (
-                other.cov[i, j] - cov[i, j] + (1.0 - share) * (error[i] * error[j])
-            )
-    for i in range(at.STATES):
+    for i in range(len(error)):
+        for j in range(len(error)):
+            between = (1.0 - share) * (error[i] * error[j])
+            cov[i, j] += share * (other_cov[i, j] - cov[i, j] + between)
+    for i in range(len(error)):
         error[i] *= share
-    error_model.shift(core, best)
+    error_model.shift(best, correction)
     best.log_weight -= math.log(1.0 - share)
 
 
 @jitable
-def rank(core: Core, bank: Records) -> None:
+def rank(ranking: Ranking, bank: Records, correction: Correction) -> None:
     """Pick the best, drop the hopeless, and merge those that have come to agree."""
-    for i in range(core.hypotheses):
-        if bank[i].log_weight > bank[core.best].log_weight + 0.5:  # no flicker between equals
-            core.best = i
-    top, variance = bank[core.best].log_weight, yaw_variance(bank[core.best])
-    # While yaw drifts from one hypothesis into the next, their weights even out.
-    keep = 0.95 if variance > 0.98 * YAW_LIMIT**2 else 1.0
-    for i in range(core.hypotheses):
+    for i in range(ranking.count):
+        if bank[i].log_weight > bank[ranking.best].log_weight + _LEAD:
+            ranking.best = i
+    top, variance = bank[ranking.best].log_weight, yaw_variance(bank[ranking.best])
+    # At the limit the truth may drift from one hypothesis into the next, so the weights even out.
+    keep = _EVENING if variance > _AT_LIMIT else 1.0
+    for i in range(ranking.count):
         bank[i].log_weight = keep * (bank[i].log_weight - top)
-    for i in range(core.hypotheses - 1, -1, -1):
-        hopeless = not bank[i].log_weight > _HOPELESS
-        near = yaw_between(bank[core.best], bank[i]) ** 2 < _SAME**2 + 4.0 * variance
-        if i != core.best and (hopeless or near) and variance < _SETTLED**2:
+    for i in range(ranking.count - 1, -1, -1):
+        best, other = bank[ranking.best], bank[i]
+        hopeless = not other.log_weight > _HOPELESS
+        near = _yaw_between(best, other) ** 2 < _SAME**2 + _SAME_SIGMAS**2 * variance
+        if i != ranking.best and (hopeless or near) and variance < _SETTLED**2:
             if not hopeless:
-                _absorb(core, bank[core.best], bank[i])
-            core.hypotheses -= 1
-            bank[i] = bank[core.hypotheses]
-            core.best = i if core.best == core.hypotheses else core.best
+                _absorb(best, other, correction)
+            ranking.count -= 1
+            bank[i] = bank[ranking.count]
+            ranking.best = i if ranking.best == ranking.count else ranking.best
 
 
 @jitable
-def measure_spread(core: Core, bank: Records) -> None:
-    """The doubt that lies between the hypotheses, and so in no covariance."""
-    best, total, moments = bank[core.best], 0.0, vec.ZERO
-    _, best_vel_e, best_pos_e = trident.recover(trident.load(best.trident))
-    for i in range(core.hypotheses):
-        _, vel_e, pos_e = trident.recover(trident.load(bank[i].trident))
+def measure_spread(ranking: Ranking, bank: Records) -> None:
+    best, total, moments = bank[ranking.best], 0.0, vec.ZERO
+    _, best_vel_e, best_pos_e = state.navigation(best)
+    for i in range(ranking.count):
+        _, vel_e, pos_e = state.navigation(bank[i])
         speed, distance = vec.norm(vec.sub(vel_e, best_vel_e)), vec.norm(vec.sub(pos_e, best_pos_e))
-        squares = (yaw_between(best, bank[i]) ** 2, 0.5 * speed**2, 0.5 * distance**2)
-        if math.isfinite(sum(squares) + bank[i].log_weight):
+        squares = (_yaw_between(best, bank[i]) ** 2, 0.5 * speed**2, 0.5 * distance**2)
+        if math.isfinite(vec.mean(squares) + bank[i].log_weight):
             weight = math.exp(bank[i].log_weight)
             total, moments = total + weight, vec.add_scaled(moments, squares, weight)
-    out = core.output
-    out.yaw_spread, out.vel_spread, out.pos_spread = vec.scale(moments, 1.0 / total)
+    ranking.yaw_spread, ranking.vel_spread, ranking.pos_spread = vec.scale(moments, 1.0 / total)
 
 
 @jitable
-def too_few(core: Core, best: Filter) -> bool:
+def are_too_few(ranking: Ranking, best: Filter) -> bool:
     """Whether yaw has drifted beyond what the remaining hypotheses cover."""
-    if core.hypotheses == at.HYPOTHESES or core.yaw_given:
-        return False
-    return yaw_variance(best) > 0.98 * YAW_LIMIT**2
+    return ranking.count < MOST and not ranking.yaw_given and yaw_variance(best) > _AT_LIMIT

@@ -1,16 +1,14 @@
 """Where the sensors sit on the vehicle: from /tf_static if it says, else from parameters."""
 
-import math
-
 from trident_nav.algebra import dual
-from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.config import Config
-from trident_nav.estimator.navigator import mounting_rotation
-from trident_nav.intake.records import Fields
+from trident_nav.engine.engine import mounting_of
+from trident_nav.estimator.imu.mount import OFFSETS
+from trident_nav.messages.tf import Edge
 
-_MOST_EDGES = 1000
+_MOST_EDGES = 1000  # bounds the memory that a faulty publisher can take
 
 
 class Mounting:
@@ -19,19 +17,19 @@ class Mounting:
         self._edges: dict[str, tuple[str, dual.Dual]] = {}
         self.imu_frame = self.antenna_frame = ""
 
-    def add(self, fields: Fields) -> None:
-        parent, child, x, y, z, qx, qy, qz, qw = fields
-        q = (qw, qx, qy, qz)
-        room = len(self._edges) < _MOST_EDGES or child.lstrip("/") in self._edges
-        if room and 0.5 < quat.norm(q) < 2.0 and math.isfinite(x + y + z):
-            pose = dual.compose(quat.normalise(q), (x, y, z))
-            self._edges[child.lstrip("/")] = parent.lstrip("/"), pose
+    def add(self, edge: Edge) -> None:
+        child, pose = edge.child.lstrip("/"), edge.pose()
+        if pose and (len(self._edges) < _MOST_EDGES or child in self._edges):
+            place, q = pose
+            self._edges[child] = edge.parent.lstrip("/"), dual.compose(q, place)
 
     def _chain(self, frame: str) -> dict[str, dual.Dual]:
         """The frame's pose in each of its ancestors."""
         poses = {frame: dual.IDENTITY}
-        while frame in self._edges and self._edges[frame][0] not in poses:
+        while frame in self._edges:
             parent, pose = self._edges[frame]
+            if parent in poses:  # the edges form a loop
+                break
             poses[parent], frame = dual.product(pose, poses[frame]), parent
         return poses
 
@@ -44,11 +42,12 @@ class Mounting:
                 if ancestor in base:
                     q, part = dual.product(dual.conjugate(base[ancestor]), pose)
                     offset = dual.translation(q, part)
-                    return (q, offset) if max(map(abs, offset)) < 100.0 else None
+                    return (q, offset) if max(map(abs, offset)) < max(OFFSETS) else None
         return None
 
     def resolve(self) -> tuple[Quat, Vec, Vec]:
         """The IMU's attitude and place, and the antenna's place."""
-        imu, antenna = self.find(self.imu_frame), self.find(self.antenna_frame)
-        q_bi, imu_b = imu or (mounting_rotation(self._config), self._config.imu.position)
-        return q_bi, imu_b, antenna[1] if antenna else self._config.gnss.antenna
+        q_bi, imu_b, antenna_b = mounting_of(self._config)
+        q_bi, imu_b = self.find(self.imu_frame) or (q_bi, imu_b)
+        _, antenna_b = self.find(self.antenna_frame) or (None, antenna_b)
+        return q_bi, imu_b, antenna_b

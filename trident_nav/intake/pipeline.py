@@ -6,19 +6,22 @@ from collections.abc import Callable
 
 from trident_nav._jit import Array
 from trident_nav.config import Config
-from trident_nav.estimator import layout
-from trident_nav.estimator.aiding import baro
-from trident_nav.estimator.navigator import Engine, Table
-from trident_nav.intake import records, rows
+from trident_nav.engine import inputs, roster
+from trident_nav.engine.engine import Engine
+from trident_nav.estimator.aiding.aid import Intake
+from trident_nav.estimator.aiding.member import Member
 from trident_nav.intake.clocks import ImuClock, SensorClock
-from trident_nav.intake.gnss import GnssIntake
 from trident_nav.intake.health import Health
 from trident_nav.intake.imu_check import ImuCheck
 from trident_nav.intake.mounting import Mounting
-from trident_nav.intake.records import Fields
 from trident_nav.journal import Journal
+from trident_nav.messages import tf
+from trident_nav.messages.imu import IMU, ImuFields
+from trident_nav.messages.streams import Fields, Stream
+from trident_nav.trajectory import Table
 
-_PRESSURE_UNITS = ((1.0, "Pa"), (100.0, "hPa"), (0.01, "hundredths of a pascal"))
+_pack_imu = inputs.packer(roster.IMU_KIND)
+_ANTENNA_STREAM = roster.MAIN_STREAMS[roster.FIX_KIND]
 
 
 class Pipeline:
@@ -30,43 +33,50 @@ class Pipeline:
         self.engine = Engine(config, self.journal)
         self.health = Health(self.engine)
         self.clock = ImuClock(self.journal)
-        self.clocks = {s: SensorClock(s, self.clock, self.journal) for s in records.SENSORS[1:]}
+        self.clocks = {s: SensorClock(s.name, self.clock, self.journal) for s in roster.OWNERS}
         self.mounting = Mounting(config)
-        self.received: defaultdict[str, int] = defaultdict(int)
+        self.received: defaultdict[Stream, int] = defaultdict(int)
         self.rows: list[bytes] = []
-        self._gnss = GnssIntake(config.gnss, self.journal, self.rows)
+        fed = (member for member in self.engine.members if member.aid.feed and member.enabled)
+        self._intakes = {member.aid: self._intake_of(member) for member in fed}
+        self._deadline = math.inf  # the earliest that an intake has
         self._imu_check = ImuCheck(config.imu, self.journal)
-        self._latest: dict[str, tuple[float, Fields]] = {}
+        self._latest: dict[Stream, tuple[float, Fields]] = {}
         self._rewinds = 0
 
-    def add(self, stream: str, arrival: float, stamp: float, fields: Fields) -> None:
+    def _intake_of(self, member: Member) -> Intake:
+        pack, intake = inputs.packer(roster.KINDS[member.aid]), roster.FEEDS[member.aid].intake
+        return intake(
+            member.settings, self.journal, lambda *sample: self.rows.append(pack(*sample))
+        )
+
+    def add(self, stream: Stream, arrival: float, stamp: float, fields: Fields) -> None:
         """Take one record. Nothing reaches the filter until `flush`."""
         self.received[stream] += 1
-        if stream == records.STATIC:
+        if stream is tf.STATIC:
             self.mounting.add(fields)
             self._remount()
             return
-        # A reading that stands still is plausible; with the same true stamp it is a copy.
+        # A sensor may well give the same reading twice, but not with the same stamp as well.
+        # Stamps of zero are not filled in, so they prove nothing.
         if stamp and self._latest.get(stream) == (stamp, fields):
-            self.journal.drop(stream.removesuffix("_fix"), "repeated")
+            self.journal.drop(stream.name, "repeated")
             return
         self._latest[stream] = stamp, fields
-        if stream == records.IMU:
+        if stream is IMU:
             self._add_imu(arrival, stamp, fields)
         elif not math.isnan(self.clock.t):
             self._add_aid(stream, self.clocks[stream].time(arrival, stamp), fields)
 
-    def _add_imu(self, arrival: float, stamp: float, fields: Fields) -> None:
+    def _add_imu(self, arrival: float, stamp: float, fields: ImuFields) -> None:
         gx, gy, gz, ax, ay, az, frame = fields
         if not math.isfinite(gx + gy + gz + ax + ay + az):
-            self.journal.drop("imu", "not finite or marked absent")
-            self.journal.note(
-                self.clock.t,
-                "warning",
-                "invalid_imu",
-                "dropping IMU samples whose rate or "
-                "force is NaN, infinite, or marked absent by a covariance of -1",
+            self.journal.drop(IMU.name, "not finite or marked absent")
+            text = (
+                "dropping IMU samples whose rate or force is NaN, infinite, or marked absent by a "
+                "covariance of -1"
             )
+            self.journal.note(self.clock.t, "warning", "invalid_imu", text)
             return
         t = self.clock.time(arrival, stamp)
         if t is None:
@@ -74,39 +84,31 @@ class Pipeline:
         if frame != self.mounting.imu_frame:
             self.mounting.imu_frame = frame
             self._remount()
-        if t > self._gnss.deadline:
-            self._gnss.release()
+        if t > self._deadline:
+            self._release(t)
         if self.clock.rewinds != self._rewinds:
-            self._gnss.release()
+            self._release()
             self._rewinds = self.clock.rewinds
             for clock in self.clocks.values():
                 clock.forget()
-        row = rows.pack_imu(layout.IMU, t, gx, gy, gz, ax, ay, az)
+        row = _pack_imu(t, gx, gy, gz, ax, ay, az)
         self.rows.append(row)
         self._imu_check.add(t, row)
 
-    def _add_aid(self, stream: str, t: float, fields: Fields) -> None:
-        if stream == records.FIX:
-            if fields[-1] != self.mounting.antenna_frame:
-                self.mounting.antenna_frame = fields[-1]
-                self._remount()
-            self._gnss.add_fix(t, self.clock.t, fields)
-        elif stream == records.VELOCITY:
-            self._gnss.add_velocity(t, fields)
-        elif stream == records.MAG:
-            self.rows.append(rows.pack_mag(layout.MAG, t, *fields))
-        elif self.config.baro.enabled:
-            self.rows.append(rows.pack_baro(layout.BARO, t, self._pascals(t, fields[0])))
+    def _add_aid(self, stream: Stream, t: float, fields: Fields) -> None:
+        if stream is _ANTENNA_STREAM and fields.frame != self.mounting.antenna_frame:
+            self.mounting.antenna_frame = fields.frame
+            self._remount()
+        if intake := self._intakes.get(roster.OWNERS[stream]):
+            intake.add(stream, t, self.clock.t, fields)
+            self._deadline = min(self._deadline, intake.deadline)
 
-    def _pascals(self, t: float, pressure: float) -> float:
-        """The ranges of the units in use do not overlap, so there is no doubt which one it is."""
-        for factor, unit in _PRESSURE_UNITS:
-            if baro.LOWEST < pressure * factor < baro.HIGHEST:
-                if factor != 1.0:
-                    self.journal.note(t, "info", "baro_unit", f"pressure is in {unit}; converted")
-                return pressure * factor
-        self.journal.note(t, "warning", "invalid_baro", f"pressure of {pressure:g} Pa is dropped")
-        return math.nan
+    def _release(self, t: float = math.inf) -> None:
+        """Have the intakes pass on what they may not hold back until t."""
+        for intake in self._intakes.values():
+            if t > intake.deadline:
+                intake.release()
+        self._deadline = min(intake.deadline for intake in self._intakes.values())
 
     def _remount(self) -> None:
         self.flush()
@@ -115,11 +117,11 @@ class Pipeline:
     def flush(self) -> None:
         """Run the filter on all that has come in."""
         if self.rows:
-            inputs = rows.as_array(self.rows)
+            given = inputs.as_array(self.rows)
             self.rows.clear()
-            trajectory = self.engine.feed(inputs, record=bool(self.on_rows))
+            trajectory = self.engine.feed(given, record=bool(self.on_rows))
             for take_inputs in self.on_inputs:
-                take_inputs(inputs)
+                take_inputs(given)
             for take_rows in self.on_rows if len(trajectory) else ():
                 take_rows(trajectory)
 
@@ -131,7 +133,7 @@ class Pipeline:
 
     def finish(self) -> None:
         """At the end of a log."""
-        self._gnss.release()
+        self._release()
         self.flush()
         self.health.review()
 

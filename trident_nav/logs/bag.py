@@ -11,13 +11,12 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from trident_nav.config import Config
-from trident_nav.intake import records
-from trident_nav.intake.records import Record
 from trident_nav.logs import log, storage, topics
 from trident_nav.logs.log import Log
 from trident_nav.logs.salvage import zstd
+from trident_nav.messages import imu, tf
+from trident_nav.messages.streams import Record, Stream
 
-_TF = "tf2_msgs/msg/TFMessage"
 _UNREADABLE = (
     SerdeError,
     struct.error,
@@ -33,30 +32,30 @@ _UNREADABLE = (
 def typestore(ros1: bool = False) -> Any:
     """The standard definitions. Those embedded in a bag are not needed, and may be incomplete."""
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
-    if _TF not in store.types:
-        store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", _TF))
+    if tf.TYPE not in store.types:
+        store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", tf.TYPE))
     return store
 
 
 def _records(
-    files: list[storage.File], streams: dict[str, str], warnings: list[str]
+    files: list[storage.File], streams: dict[str, Stream], warnings: list[str]
 ) -> Iterator[Record]:
     unreadable: Counter[str] = Counter()
     for file in files:
         store = typestore(file.ros1)
         deserialise = store.deserialize_ros1 if file.ros1 else store.deserialize_cdr
-        quick = None if file.ros1 else records.IMU
+        quick = None if file.ros1 else imu.IMU
         for topic, kind, logged, data in file.entries(streams):
             stream, arrival = streams[topic], 1e-9 * logged
             try:
                 if data.startswith(storage.ZSTD):
                     data = zstd.decompress(data)
-                if stream == quick and (record := records.from_serialised_imu(arrival, data)):
+                if stream is quick and (record := imu.from_serialised(arrival, data)):
                     yield record
-                elif stream == records.STATIC:
-                    yield from records.from_transforms(arrival, deserialise(data, _TF))
+                elif stream is tf.STATIC:
+                    yield from tf.edges(arrival, deserialise(data, tf.TYPE))
                 else:
-                    yield records.from_message(stream, arrival, deserialise(data, kind))
+                    yield stream.read(arrival, deserialise(data, kind))
             except _UNREADABLE:
                 unreadable[topic] += 1
     found = [
@@ -66,16 +65,18 @@ def _records(
     warnings += [text for text in found if text not in warnings]
 
 
-def read(path: Path, needed: Iterable[str], config: Config, ask: topics.Ask | None) -> Log:
+def read(path: Path, needed: Iterable[Stream], config: Config, ask: topics.Ask | None) -> Log:
     files = storage.files_of(path)
     counts = sum((file.counts for file in files), Counter())
     types = dict(counts.keys())
     warnings = [log.CUT_SHORT] if any(file.damaged for file in files) else []
     sources = topics.choose(types, config, ask, warnings)
     holds = [f"{topic} ({kind})" for topic, kind in types.items()]
-    log.require(needed, sources, path, holds or (warnings[:1] and ["nothing, as it is cut short"]))
+    if warnings and not holds:
+        holds = ["nothing, as it is cut short"]
+    log.require(needed, sources, path, holds)
     streams = {topic: stream for stream, topic in sources.items()}
-    streams |= {topic: records.STATIC for topic in types if topic.endswith("tf_static")}
+    streams |= {topic: tf.STATIC for topic in types if topic.endswith("tf_static")}
     count = sum(number for (topic, _), number in counts.items() if topic in streams)
     name = "ROS 1 bag" if files[0].ros1 else "ROS 2 bag"
     return Log(

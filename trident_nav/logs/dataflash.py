@@ -14,9 +14,12 @@ from pymavlink import DFReader
 from scipy.spatial.transform import Rotation
 
 from trident_nav._jit import Array
-from trident_nav.intake import records
+from trident_nav.aids import baro, mag
 from trident_nav.logs import log
 from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
+from trident_nav.messages.gnss import FIX
+from trident_nav.messages.imu import IMU
+from trident_nav.messages.streams import Stream
 
 _VELOCITY_SOURCES = ("XKF1", "NKF1", "EKF1")
 _FIELDS = {
@@ -32,19 +35,23 @@ _USUAL_DELAY = 0.15  # s; a parameter of 0 leaves it to the receiver's driver
 _RECEIVER_DELAYS = ("GPS1_DELAY_MS", "GPS_DELAY_MS")
 _FILTER_DELAYS = {1: "EKF_VEL_DELAY", 2: "EK2_GPS_DELAY"}  # by AHRS_EKF_TYPE, in firmware 3.x
 _ALT_IS_ELLIPSOIDAL = 0x10  # bit of GPS_DRV_OPTIONS
+_FIX_3D = 3  # the least Status that has a height
+_MILLIGAUSS = 1e-7  # T
+_ROUNDING, _SAME_FIX = 1e-3, 0.05  # s by which a GPA may come before its GPS message, and after
+_STDERR = 2
 
 
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
     """pymavlink prints a line for each damaged byte, from C as well as from Python."""
-    saved = os.dup(2)
+    saved = os.dup(_STDERR)
     with open(os.devnull, "w") as null, contextlib.redirect_stdout(io.StringIO()):
-        os.dup2(null.fileno(), 2)
+        os.dup2(null.fileno(), _STDERR)
         try:
             with contextlib.redirect_stderr(null):
                 yield
         finally:
-            os.dup2(saved, 2)
+            os.dup2(saved, _STDERR)
             os.close(saved)
 
 
@@ -86,12 +93,12 @@ def _gnss(gps: Array, gpa: Array | None, options: int, warnings: list[str]) -> A
     t, status, lat, lon, alt, speed, course, down = gps.T
     extra = np.full((len(t), len(_FIELDS["GPA"])), np.nan)
     if gpa is not None:
-        beside = gpa[np.minimum(np.searchsorted(gpa[:, 0], t - 1e-3), len(gpa) - 1)]
-        extra = np.where(np.abs(beside[:, :1] - t[:, None]) < 0.05, beside[:, 1:], np.nan)
+        beside = gpa[np.minimum(np.searchsorted(gpa[:, 0], t - _ROUNDING), len(gpa) - 1)]
+        extra = np.where(np.abs(beside[:, :1] - t[:, None]) < _SAME_FIX, beside[:, 1:], np.nan)
     sd_h, sd_v, sd_speed, ellipsoid, undulation = extra.T
     # Before 4.6 the log has Und, whose sign is the opposite of the geodesists'.
     ellipsoid = np.where(np.isnan(ellipsoid), alt - undulation, ellipsoid)
-    valid = status >= 3
+    valid = status >= _FIX_3D
     height = log.heights(alt, ellipsoid, valid, warnings)
     if options & _ALT_IS_ELLIPSOIDAL:  # the autopilot has already converted it, where it could
         height = alt
@@ -114,21 +121,21 @@ def _trim(parameters: Mapping[str, float]) -> tuple[float, ...]:
     return log.triple_setting(np.degrees(frd))
 
 
-def read(path: Path, needed: Iterable[str]) -> Log:
+def read(path: Path, needed: Iterable[Stream]) -> Log:
     with _quietly():
         found, parameters, names, whole = _parse(path)
     warnings, tables = [] if whole else [log.CUT_SHORT], {}
     factors = {
-        (records.IMU, "IMU"): np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU],
-        (records.BARO, "BARO"): np.ones(2),
-        (records.MAG, "MAG"): np.r_[1.0, 1e-7 * FRD_TO_FLU],
+        (IMU, "IMU"): np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU],
+        (baro.STREAM, "BARO"): np.ones(2),
+        (mag.STREAM, "MAG"): np.r_[1.0, _MILLIGAUSS * FRD_TO_FLU],
     }
     for (stream, name), factor in factors.items():
         if name in found:
             tables[stream] = name, found[name] * factor
     if "GPS" in found:
         options = int(parameters.get("GPS_DRV_OPTIONS", 0))
-        tables[records.FIX] = "GPS", _gnss(found["GPS"], found.get("GPA"), options, warnings)
+        tables[FIX] = "GPS", _gnss(found["GPS"], found.get("GPA"), options, warnings)
     result = log.from_tables(path, "ArduPilot DataFlash", tables)
     log.require(needed, result.sources, path, names)
 

@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 
 from trident_nav._errors import Refusal
 from trident_nav._jit import Array
-from trident_nav.intake import records
-from trident_nav.intake.records import Record
+from trident_nav.engine import roster
+from trident_nav.messages.gnss import FIX, VELOCITY
+from trident_nav.messages.streams import Record, Stream
+from trident_nav.messages.tables import count_velocities, to_records
 
 CUT_SHORT = "the log is cut short or damaged; all that comes before that point is used"
 SEA_LEVEL = "the log has no ellipsoidal height, so altitudes are above sea level"
 FRD_TO_FLU = np.array([1.0, -1.0, -1.0])
 # m. Logs round heights to 1 cm, and the geoid is nowhere further than 107 m from the ellipsoid.
 _LEAST_SEPARATION, _MOST_SEPARATION = 0.015, 120.0
-_NAMES = {records.IMU: "IMU", records.FIX: "GNSS"}
 
 
 class LogError(Refusal):
@@ -39,30 +40,30 @@ class Log:
     format: str
     read: Callable[[], Iterator[Record]]  # in order of arrival
     count: int  # of records, for a progress bar; 0 if unknown
-    sources: dict[str, str]  # the topic or message behind each stream
+    sources: dict[Stream, str]  # the topic or message behind each stream
     settings: dict[str, Any] = field(default_factory=dict)  # parameters that the log states
     reference: Reference | None = None
     warnings: list[str] = field(default_factory=list)
 
 
 def require(
-    needed: Iterable[str], found: Mapping[str, str], path: Path, holds: Iterable[str]
+    needed: Iterable[Stream], found: Mapping[Stream, str], path: Path, holds: Iterable[str]
 ) -> None:
-    if missing := [_NAMES[stream] for stream in needed if stream not in found]:
+    if missing := [stream.needed for stream in needed if stream not in found]:
         listing = ", ".join(sorted(holds)) or "nothing"
         raise LogError(f"{path} has no {' and no '.join(missing)} data. It holds: {listing}")
 
 
-def from_tables(path: Path, name: str, tables: Mapping[str, tuple[str, Array]]) -> Log:
+def from_tables(path: Path, name: str, tables: Mapping[Stream, tuple[str, Array]]) -> Log:
     """A log of (source name, table) by stream. A fix's table holds its velocity too."""
-    widths = {records.IMU: 7, records.FIX: 13, records.BARO: 2, records.MAG: 4}
-    found = [tables[s][1] if s in tables else np.empty((0, w)) for s, w in widths.items()]
     sources = {stream: source for stream, (source, table) in tables.items() if len(table)}
-    moving = np.count_nonzero(~np.isnan(found[1][:, 1] + found[1][:, 4]))
-    if moving:
-        sources[records.VELOCITY] = sources[records.FIX]
-    count = sum(map(len, found)) + int(moving)
-    return Log(path, name, lambda: records.from_tables(*found), count, sources)
+    found = {stream: table for stream, (_, table) in tables.items() if len(table)}
+    found = {stream: found[stream] for stream in roster.STREAMS if stream in found}
+    velocities = count_velocities(found[FIX]) if FIX in found else 0
+    if velocities:
+        sources[VELOCITY] = sources[FIX]
+    count = sum(map(len, found.values())) + velocities
+    return Log(path, name, lambda: to_records(found), count, sources)
 
 
 def heights(sea_level: Array, ellipsoid: Array, valid: ArrayLike, warnings: list[str]) -> Array:

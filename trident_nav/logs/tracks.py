@@ -11,10 +11,10 @@ from scipy.spatial.transform import Rotation
 
 from trident_nav import earth
 from trident_nav.algebra import quaternion as quat
-from trident_nav.estimator.navigator import Table, columns
 from trident_nav.logs import atomic, table_text
 from trident_nav.logs.writers import MARK, Sink
 from trident_nav.outputs.navigation import MapFrame
+from trident_nav.trajectory import Table, columns
 
 
 @contextlib.contextmanager

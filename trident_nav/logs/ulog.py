@@ -10,15 +10,20 @@ import numpy as np
 from pyulog import ULog
 
 from trident_nav._jit import Array
-from trident_nav.intake import records
+from trident_nav.aids import baro, mag
 from trident_nav.logs import log, ulog_gnss
 from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
+from trident_nav.messages.gnss import FIX
+from trident_nav.messages.imu import IMU
+from trident_nav.messages.streams import Stream
 
 _TOPICS = (
     *ulog_gnss.TOPICS,
     *("sensor_combined", "vehicle_air_data", "vehicle_magnetometer"),
     *("vehicle_attitude", "vehicle_local_position"),
 )
+_FILE_HEADER, _MESSAGE_HEADER = 16, 3  # bytes; a message begins with its size, in two
+_GAUSS = 1e-4  # T
 
 
 def _parse(path: Path, topics: Iterable[str] | None) -> ULog:
@@ -31,11 +36,11 @@ def _parse(path: Path, topics: Iterable[str] | None) -> ULog:
 
 def _is_whole(path: Path) -> bool:
     """Whether the last message ends with the file. pyulog does not say."""
-    position, size = 16, path.stat().st_size
+    position, size = _FILE_HEADER, path.stat().st_size
     with path.open("rb") as file:
-        while position + 3 <= size:
+        while position + _MESSAGE_HEADER <= size:
             file.seek(position)
-            position += 3 + struct.unpack("<H", file.read(2))[0]
+            position += _MESSAGE_HEADER + struct.unpack("<H", file.read(2))[0]
     return position == size
 
 
@@ -57,7 +62,7 @@ def _receivers(parsed: ULog) -> dict[int, int]:
     }
 
 
-def read(path: Path, needed: Iterable[str]) -> Log:
+def read(path: Path, needed: Iterable[Stream]) -> Log:
     parsed = _parse(path, _TOPICS)
     topics = {d.name: d.data for d in sorted(parsed.data_list, key=lambda d: -d.multi_id)}
     warnings = [] if _is_whole(path) and not parsed.file_corruption else [log.CUT_SHORT]
@@ -65,16 +70,16 @@ def read(path: Path, needed: Iterable[str]) -> Log:
     settings: dict[str, object] = {}
     if name := next((name for name in ulog_gnss.TOPICS if name in topics), None):
         fixes = ulog_gnss.read(topics[name], parameters, _receivers(parsed), warnings)
-        tables[records.FIX] = name, fixes.table
+        tables[FIX] = name, fixes.table
         settings = {"gnss.delay": fixes.delay, "gnss.antenna": fixes.antenna}
     if combined := topics.get("sensor_combined"):
         imu = _table(combined, *_axes("gyro_rad"), *_axes("accelerometer_m_s2"))
-        tables[records.IMU] = "sensor_combined", imu * np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU]
+        tables[IMU] = "sensor_combined", imu * np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU]
     if air := topics.get("vehicle_air_data"):
-        tables[records.BARO] = "vehicle_air_data", _table(air, "baro_pressure_pa")
+        tables[baro.STREAM] = "vehicle_air_data", _table(air, "baro_pressure_pa")
     if compass := topics.get("vehicle_magnetometer"):
-        field = _table(compass, *_axes("magnetometer_ga")) * np.r_[1.0, 1e-4 * FRD_TO_FLU]
-        tables[records.MAG] = "vehicle_magnetometer", field
+        field = _table(compass, *_axes("magnetometer_ga")) * np.r_[1.0, _GAUSS * FRD_TO_FLU]
+        tables[mag.STREAM] = "vehicle_magnetometer", field
     result = log.from_tables(path, "PX4 ULog", tables)
     if not set(needed) <= set(result.sources):
         log.require(needed, result.sources, path, {d.name for d in _parse(path, None).data_list})

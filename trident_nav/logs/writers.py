@@ -16,15 +16,15 @@ from rosbags.interfaces import (
 )
 from rosbags.rosbag2 import StoragePlugin, Writer
 
-from trident_nav.estimator.navigator import Table, columns
-from trident_nav.intake.records import Record
 from trident_nav.logs import atomic, bag, table_text
-from trident_nav.outputs import sensors
+from trident_nav.messages.streams import Record
+from trident_nav.trajectory import Table, columns
 
 Sink = Callable[[Table], object]
 MARK = "written by trident_nav"
 _DECIMALS = {"t": 6, "lat": 10, "lon": 10, "yaw_valid": 0, "mode": 0}
 _METRIC = ("alt", "vel", "odom", "gnss", "accel", "gyro_vibration")
+_SIGNATURE = 21  # columns that every file of ours begins with, so that it may be replaced
 _NEVER = QosTime(0, 0)
 _LATCHED = Qos(
     QosHistory.KEEP_LAST, 1, QosReliability.RELIABLE, QosDurability.TRANSIENT_LOCAL,
@@ -36,7 +36,7 @@ _LATCHED = Qos(
 def csv(path: Path, source: Path, names: Sequence[str]) -> Iterator[Sink]:
     decimals = [_DECIMALS.get(name, 5 if name.startswith(_METRIC) else 8) for name in names]
     with (
-        atomic.replacing(path, ",".join(names[:21]).encode(), source) as scratch,
+        atomic.replacing(path, ",".join(names[:_SIGNATURE]).encode(), source) as scratch,
         scratch.open("wb") as file,
         ThreadPoolExecutor(1) as worker,  # formats one piece while the filter makes the next
     ):
@@ -80,5 +80,6 @@ def ros2_bag(
 def write_records(path: Path, source: Iterable[Record]) -> None:
     """Sensor records as a ROS 2 bag, on the navigator's default topics."""
     with ros2_bag(path) as write:
-        for stream, arrival, stamp, fields in source:
-            write(*sensors.TOPICS[stream], arrival, sensors.serialise(stream, stamp, fields))
+        for record in source:
+            stream = record.stream
+            write(stream.topic, stream.written_type, record.arrival, record.serialise())

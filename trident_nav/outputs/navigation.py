@@ -12,27 +12,35 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.config import Frames
-from trident_nav.outputs import cdr
-from trident_nav.samples import Estimate, Mode
+from trident_nav.messages import cdr
+from trident_nav.messages.gnss import HAS_FIX, NO_FIX
+from trident_nav.samples import ATTITUDE, POSITION, VELOCITY, Estimate, Mode
 
 Pose = tuple[Vec, Quat]  # the quaternion is scalar first, as everywhere inside
-_POSE_BLOCK = np.ix_([6, 7, 8, 0, 1, 2], [6, 7, 8, 0, 1, 2])
+_LINEAR, _ANGULAR = slice(0, 3), slice(3, 6)  # the blocks of a ROS covariance
+_POSE_BLOCK = np.ix_(np.r_[POSITION, ATTITUDE], np.r_[POSITION, ATTITUDE])
+_MOTION = slice(ATTITUDE.start, VELOCITY.stop)
+_EARLY, _REWOUND = 0.1, 3.0  # periods before its turn at which a sample is on time, or starts over
 
 
 def from_xyzw(q: Quat) -> Quat:
-    return q[3], q[0], q[1], q[2]
+    x, y, z, w = q
+    return w, x, y, z
 
 
 def _for_ros(pose: Pose) -> cdr.Pose:
-    return pose[0], (*pose[1][1:], pose[1][0])
+    place, (w, x, y, z) = pose
+    return place, (x, y, z, w)
 
 
 def compose(a: Pose, b: Pose) -> Pose:
-    return vec.add(a[0], quat.adjoint(a[1], b[0])), quat.product(a[1], b[1])
+    (place_a, q_a), (place_b, q_b) = a, b
+    return vec.add(place_a, quat.adjoint(q_a, place_b)), quat.product(q_a, q_b)
 
 
 def inverse(a: Pose) -> Pose:
-    return vec.scale(quat.inverse_adjoint(a[1], a[0]), -1.0), quat.conjugate(a[1])
+    place, q = a
+    return vec.scale(quat.inverse_adjoint(q, place), -1.0), quat.conjugate(q)
 
 
 class Pace:
@@ -42,7 +50,9 @@ class Pace:
         self._period, self._next = 1.0 / rate, -math.inf
 
     def due(self, t: float) -> bool:
-        if not (t >= self._next - 0.1 * self._period or t < self._next - 3.0 * self._period):
+        if not (
+            t >= self._next - _EARLY * self._period or t < self._next - _REWOUND * self._period
+        ):
             return False
         on_time = abs(t - self._next) < self._period
         self._next = (self._next if on_time else t) + self._period
@@ -53,18 +63,19 @@ class MapFrame:
     """The frame names, and `earth` → `map` at a datum given in degrees and metres."""
 
     def __init__(self, frames: Frames, datum: Vec) -> None:
-        lat, lon = math.radians(datum[0]), math.radians(datum[1])
+        lat_deg, lon_deg, alt = datum
+        lat, lon = math.radians(lat_deg), math.radians(lon_deg)
         self.datum, self.earth = datum, frames.earth
         self.map, self.odom, self.base_link = (
             frames.prefix + name for name in (frames.map, frames.odom, frames.base_link)
         )
-        self.pose_e: Pose = earth.to_ecef(lat, lon, datum[2]), earth.enu_rotation(lat, lon)
+        self.pose_e: Pose = earth.to_ecef(lat, lon, alt), earth.enu_rotation(lat, lon)
 
     def static_tf(self, t: float) -> bytes:
         return cdr.transforms(t, [(self.earth, self.map, _for_ros(self.pose_e))])
 
     def datum_fix(self, t: float) -> bytes:
-        return cdr.nav_sat_fix(t, self.map, 0, self.datum, (0.0, 0.0, 0.0))
+        return cdr.nav_sat_fix(t, self.map, HAS_FIX, self.datum, (0.0, 0.0, 0.0))
 
 
 class Messages:
@@ -73,11 +84,12 @@ class Messages:
     def __init__(self, frame: MapFrame, estimate: Estimate, stamp: float) -> None:
         self._frame, self._estimate, self._stamp = frame, estimate, stamp
         self._q_nb = from_xyzw(estimate.quat_enu)
-        self._pose_e: Pose = estimate.pos_ecef, from_xyzw(estimate.quat_ecef)
+        q_eb = from_xyzw(estimate.quat_ecef)
+        self._pose_e: Pose = estimate.pos_ecef, q_eb
         self.pose_o: Pose = estimate.pos_odom, from_xyzw(estimate.quat_odom)
         origin_e, q_em = frame.pose_e
         offset_m = quat.inverse_adjoint(q_em, vec.sub(estimate.pos_ecef, origin_e))
-        self.pose_m: Pose = offset_m, quat.product(quat.conjugate(q_em), self._pose_e[1])
+        self.pose_m: Pose = offset_m, quat.product(quat.conjugate(q_em), q_eb)
 
     @functools.cached_property
     def _twist_cov(self) -> Array:
@@ -88,13 +100,14 @@ class Messages:
         )
         change = quat.matrix(self._q_nb).T @ change
         cov = np.zeros((6, 6))
-        cov[:3, :3] = change @ self._estimate.cov_enu[:6, :6] @ change.T
-        cov[3, 3] = cov[4, 4] = cov[5, 5] = self._estimate.rate_variance
+        cov[_LINEAR, _LINEAR] = change @ self._estimate.cov_enu[_MOTION, _MOTION] @ change.T
+        np.fill_diagonal(cov[_ANGULAR, _ANGULAR], self._estimate.rate_variance)
         return cov
 
     def _odometry(self, frame: str, pose: Pose) -> bytes:
-        turn = np.zeros((6, 6))
-        turn[:3, :3] = turn[3:, 3:] = quat.matrix(quat.product(pose[1], quat.conjugate(self._q_nb)))
+        turn, (_, q) = np.zeros((6, 6)), pose
+        from_enu = quat.matrix(quat.product(q, quat.conjugate(self._q_nb)))
+        turn[_LINEAR, _LINEAR] = turn[_ANGULAR, _ANGULAR] = from_enu
         estimate, frames = self._estimate, (frame, self._frame.base_link)
         cov = turn @ estimate.cov_enu[_POSE_BLOCK] @ turn.T
         twist = (*estimate.vel_body, *estimate.rate_body)
@@ -111,15 +124,15 @@ class Messages:
 
     def fix(self) -> bytes:
         estimate = self._estimate
-        status = -1 if estimate.mode == Mode.LOST else 0
+        status = NO_FIX if estimate.mode == Mode.LOST else HAS_FIX
         place = estimate.lat, estimate.lon, estimate.alt
         return cdr.nav_sat_fix(
-            self._stamp, self._frame.base_link, status, place, estimate.cov_enu[6:, 6:]
+            self._stamp, self._frame.base_link, status, place, estimate.cov_enu[POSITION, POSITION]
         )
 
     def imu(self) -> bytes:
         estimate = self._estimate
-        orientation = (*estimate.quat_enu, *estimate.cov_enu[:3, :3].ravel())
+        orientation = (*estimate.quat_enu, *estimate.cov_enu[ATTITUDE, ATTITUDE].ravel())
         return cdr.imu(
             self._stamp,
             self._frame.base_link,

@@ -9,19 +9,23 @@ import numpy as np
 
 from trident_nav import earth
 from trident_nav._jit import Array
-from trident_nav.estimator import layout
-from trident_nav.estimator.navigator import Table, columns
+from trident_nav.engine import roster
+from trident_nav.estimator.aiding.aid import Source
 from trident_nav.logs.log import Reference
 from trident_nav.results import metrics
 from trident_nav.results.recording import Recording
 from trident_nav.samples import Mode
+from trident_nav.trajectory import Table, columns
 
 Json = dict[str, Any]
 Figure = tuple[str, str, Json]  # heading, caption, description
 _OURS, _PEER, _RAW, _SMOOTH = "#1f5fa8", "#d9730d", "#8a8f98", "#1b8a5a"
 _AXIS_COLOURS = ("#c0392b", "#1b8a5a", "#1f5fa8")
-_MOST_POINTS = 4000
-_LAGS = 30
+_MOST_POINTS = 4000  # of a trace: a few for each pixel
+_LAGS = 30  # fixes
+_BAND = 1.96  # sigmas that hold 95 %
+# The sources of the fixes, as "position" and "velocity".
+_FIX_TITLES = list(roster.FIXING.declared(Source))
 
 
 def _packed(values: Array) -> Json:
@@ -68,6 +72,15 @@ def _panels(
     return {"data": data, "layout": plan}
 
 
+def _places(table: Table) -> Array:
+    return columns(table, "lat", "lon", "alt")
+
+
+def _velocities_e(table: Table) -> Array:
+    vel_n = columns(table, "vel_e", "vel_n", "vel_u")
+    return np.asarray(earth.enu_to_ecef(table["lat"], table["lon"]).apply(vel_n))
+
+
 def _euler(attitude: Any) -> Array:
     """Roll, pitch and yaw in degrees, from the matrix, which has no warning at ±90° of pitch."""
     m = attitude.as_matrix()
@@ -86,7 +99,7 @@ class Plots:
         )
         self._comparison = metrics.Comparison.of(self._rows, reference)
         self._innovations, self._fixes = recording.innovations, recording.fixes
-        self._fixes[:, 0] -= delay
+        self._fixes["t"] -= delay
         self._ours = [("filter", self._rows, _OURS)]
         if recording.smoothed.count:
             self._ours.append(("smoothed", recording.smoothed.rows, _SMOOTH))
@@ -114,8 +127,8 @@ class Plots:
         return self._by_axis(self._rows["t"], table, axes.upper())
 
     def _track(self) -> Json:
-        first = columns(self._rows[:1], "lat", "lon", "alt")
-        to_map = earth.enu_to_ecef(*first[0, :2]).inv()
+        first = _places(self._rows[:1])
+        to_map = earth.enu_to_ecef(self._rows["lat"][0], self._rows["lon"][0]).inv()
 
         def trace(name: str, places: Array, colour: str, dots: bool = False) -> Json:
             places = np.where(np.isnan(places), first, places)
@@ -124,10 +137,10 @@ class Plots:
             ).T
             return _trace(name, east, north, colour, dots=dots)
 
-        traces = [trace(name, columns(r, "lat", "lon", "alt"), c) for name, r, c in self._ours]
+        traces = [trace(name, _places(r), c) for name, r, c in self._ours]
         figure = _panels(
             ["north (m)"],
-            [[trace("fixes", self._fixes[:, 1:4], _RAW, True), *traces]],
+            [[trace("fixes", _places(self._fixes), _RAW, True), *traces]],
             x="east (m)",
         )
         figure["layout"]["height"], figure["layout"]["yaxis"]["scaleanchor"] = 480, "x"
@@ -137,10 +150,9 @@ class Plots:
         rejected = self._innovations[self._innovations["fused"] == 0]
         notices = [notice for notice in self._recording.notices if notice.level != "info"]
         codes = sorted({notice.code for notice in notices})
-        places = np.array([(n.t - self._start, codes.index(n.code)) for n in notices]).reshape(
-            -1, 2
-        )
-        marks = _trace("notice", places[:, 0], places[:, 1], _PEER, dots=True)
+        times = np.array([notice.t - self._start for notice in notices])
+        levels = np.array([codes.index(notice.code) for notice in notices], float)
+        marks = _trace("notice", times, levels, _PEER, dots=True)
         marks |= {
             "text": [html.escape(n.text, quote=False) for n in notices],
             "marker": {"color": _PEER, "size": 9},
@@ -152,7 +164,7 @@ class Plots:
         figure = _panels(["", "", ""], [[mode], [lost], [marks]])
         for axis, names in (
             ("", [m.label for m in Mode]),
-            ("2", layout.SOURCES),
+            ("2", [source.name for source in roster.SOURCES]),
             ("3", codes or ["no notices"]),
         ):
             ticks = {
@@ -165,10 +177,10 @@ class Plots:
 
     def _autocorrelation(self) -> Json:
         panels = []
-        for source in (layout.FROM_POSITION, layout.FROM_VELOCITY):
+        for source in roster.FIX_SOURCES:
             series = metrics.whitened(self._innovations, source)
             values = metrics.autocorrelation(series, _LAGS).reshape(-1, 3)
-            lags, band = np.arange(float(len(values))), 1.96 / np.sqrt(max(len(series), 1))
+            lags, band = np.arange(float(len(values))), _BAND / np.sqrt(max(len(series), 1))
             traces = [
                 _trace(a, lags, v, c)
                 for a, v, c in zip("ENU", values.T, _AXIS_COLOURS, strict=True)
@@ -177,10 +189,13 @@ class Plots:
                 traces.append(_trace("95 % band", lags, 0.0 * lags + sign * band, _RAW))
                 traces[-1]["line"]["dash"] = "dash"
             panels.append(traces)
-        return _panels(["position", "velocity"], panels, x="lag (fixes)")
+        return _panels(_FIX_TITLES, panels, x="lag (fixes)")
 
     def _nis(self) -> Json:
-        own = (self._innovations[self._innovations["source"] == source] for source in range(2))
+        own = (
+            self._innovations[self._innovations["source"] == source]
+            for source in roster.FIX_SOURCES
+        )
         traces = [
             [
                 _trace(
@@ -193,7 +208,7 @@ class Plots:
             ]
             for t in own
         ]
-        return _panels(["position", "velocity"], traces, log=True)
+        return _panels(_FIX_TITLES, traces, log=True)
 
     def _attitude(self) -> Iterator[Figure]:
         peer = self._comparison
@@ -237,55 +252,31 @@ class Plots:
         )
 
     def _motion(self) -> Iterator[Figure]:
-        def in_ecef(lat: Array, lon: Array, vel_n: Array) -> Array:
-            return np.asarray(earth.enu_to_ecef(lat, lon).apply(vel_n))
-
-        def place(rows: Table) -> Array:
-            return columns(rows, "lat", "lon", "alt")
-
         fixes, peer = self._fixes, self._comparison
-        others = [
-            self._series(
-                "fixes",
-                fixes[:, 0],
-                in_ecef(fixes[:, 1], fixes[:, 2], fixes[:, 4:7]),
-                _RAW,
-                dots=True,
-            )
-        ]
+
+        def dots(table: Array) -> list[Json]:
+            return self._series("fixes", fixes["t"], table, _RAW, dots=True)
+
+        others = [dots(_velocities_e(fixes))]
         if peer:
-            theirs = in_ecef(peer.rows["lat"], peer.rows["lon"], peer.velocity)
+            theirs = earth.enu_to_ecef(peer.rows["lat"], peer.rows["lon"]).apply(peer.velocity)
             others.append(self._series("autopilot", peer.rows["t"], theirs, _PEER))
-        yield (
-            "Velocity in ECEF",
-            "",
-            self._compared(
-                [f"{axis} (m/s)" for axis in "xyz"],
-                lambda rows: in_ecef(
-                    rows["lat"], rows["lon"], columns(rows, "vel_e", "vel_n", "vel_u")
-                ),
-                others,
-            ),
-        )
-        raw = self._series("fixes", fixes[:, 0], fixes[:, 1:4], _RAW, dots=True)
-        yield (
-            "Geodetic position",
-            "",
-            self._compared(("latitude (°)", "longitude (°)", "height (m)"), place, [raw]),
-        )
-        origin = earth.places_to_ecef(place(self._rows[:1]))
-        raw = self._series(
-            "fixes", fixes[:, 0], earth.places_to_ecef(fixes[:, 1:4]) - origin, _RAW, dots=True
-        )
-        caption = "Metres from the start, which is at ({:.1f}, {:.1f}, {:.1f}).".format(*origin[0])
+        titles = [f"{axis} (m/s)" for axis in "xyz"]
+        yield "Velocity in ECEF", "", self._compared(titles, _velocities_e, others)
+
+        titles = ["latitude (°)", "longitude (°)", "height (m)"]
+        yield "Geodetic position", "", self._compared(titles, _places, [dots(_places(fixes))])
+
+        (start_e,) = earth.places_to_ecef(_places(self._rows[:1]))
+
+        def from_start(table: Table) -> Array:
+            return earth.places_to_ecef(_places(table)) - start_e
+
+        titles = [f"{axis} (m)" for axis in "xyz"]
         yield (
             "Position in ECEF",
-            caption,
-            self._compared(
-                [f"{axis} (m)" for axis in "xyz"],
-                lambda rows: earth.places_to_ecef(place(rows)) - origin,
-                [raw],
-            ),
+            "Metres from the start, which is at ({:.1f}, {:.1f}, {:.1f}).".format(*start_e),
+            self._compared(titles, from_start, [dots(from_start(fixes))]),
         )
 
     def __iter__(self) -> Iterator[Figure]:

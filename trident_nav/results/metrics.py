@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trident_nav._jit import Array
-from trident_nav.estimator.navigator import Table, columns
 from trident_nav.logs.log import Reference
+from trident_nav.trajectory import Table, columns
 
 
 def rms(values: Array) -> float:

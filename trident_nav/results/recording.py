@@ -6,12 +6,13 @@ from collections import Counter
 import numpy as np
 
 from trident_nav._jit import Array
-from trident_nav.estimator import layout
-from trident_nav.estimator.navigator import INNOVATIONS, TRAJECTORY, Table
+from trident_nav.engine import inputs, roster
+from trident_nav.estimator.aiding.log import INNOVATIONS
+from trident_nav.estimator.imu.conditioning import LONGEST_GAP
 from trident_nav.samples import Mode, Notice
+from trident_nav.trajectory import TRAJECTORY, Table
 
-_MOST_ROWS = 12_000
-_MOST_NOTICES = 2_000
+_MOST_ROWS, _MOST_NOTICES = 12_000, 2_000  # they keep a report to a few megabytes of data
 
 
 class Thinned:
@@ -39,13 +40,13 @@ class Recording:
         self.mode_seconds: Counter[str] = Counter()
         self.first_t = self.last_t = self.yaw_valid_t = math.nan
         self._innovations = [np.empty(0, INNOVATIONS)]
-        self._fixes = [np.empty((0, layout.INPUT_WIDTH))]
+        self._fixes = [np.empty((0, inputs.WIDTH))]
 
     def add_rows(self, rows: Table) -> None:
         self.trajectory.add(rows)
         spans = np.nan_to_num(np.diff(rows["t"], prepend=self.last_t))
         for mode in np.unique(rows["mode"]):
-            own = spans[(rows["mode"] == mode) & (spans > 0.0) & (spans < 3.0)]
+            own = spans[(rows["mode"] == mode) & (spans > 0.0) & (spans < LONGEST_GAP)]
             self.mode_seconds[Mode(int(mode)).label] += own.sum()
         if math.isnan(self.first_t):
             self.first_t = float(rows["t"][0])
@@ -57,19 +58,18 @@ class Recording:
         self.notices += notices[: _MOST_NOTICES - len(self.notices)]
 
     def add_innovations(self, table: Table) -> None:
-        self._innovations.append(
-            table[(table["source"] <= layout.FROM_VELOCITY) | (table["fused"] == 0)]
-        )
+        of_fixes = np.isin(table["source"], roster.FIX_SOURCES)
+        self._innovations.append(table[of_fixes | (table["fused"] == 0)])
 
-    def add_inputs(self, inputs: Array) -> None:
-        self._fixes.append(inputs[inputs[:, 0] == layout.GNSS])
+    def add_inputs(self, given: Array) -> None:
+        self._fixes.append(given[given[:, inputs.KIND] == roster.FIX_KIND])
 
     @property
     def innovations(self) -> Table:
-        """Those of GNSS, and the rejected ones of every other source."""
+        """Those of the fixes, and the rejected ones of every other source."""
         return np.concatenate(self._innovations)
 
     @property
-    def fixes(self) -> Array:
-        """With the fields of GnssSample as columns."""
-        return np.vstack(self._fixes)[:, 1:]
+    def fixes(self) -> Table:
+        """Their samples, with the fields by name."""
+        return inputs.samples_of(roster.FIX_KIND, np.vstack(self._fixes))

@@ -1,25 +1,30 @@
 """summary.json, and the plain verdicts that open the report."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from trident_nav import _schema
-from trident_nav.estimator import layout
-from trident_nav.intake import records
+from trident_nav.aids import AIDS
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.logs.log import Log
+from trident_nav.messages.streams import Stream
 from trident_nav.results.recording import Recording
 
 FORMAT_VERSION = 1
 SIGNATURE = '"generator": "trident_nav"'
 Summary = dict[str, Any]
-_SHAKY = 4.0  # m/s² of vibration, per axis
+_SHAKY = 4.0  # m/s² of vibration, per axis; by judgement
 
 
 def _known(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def _by_name(values: Mapping[Stream, Any]) -> dict[str, Any]:
+    return {stream.name: value for stream, value in values.items()}
 
 
 def summarise(log: Log, pipeline: Pipeline, recording: Recording) -> Summary:
@@ -32,10 +37,14 @@ def summarise(log: Log, pipeline: Pipeline, recording: Recording) -> Summary:
     summary = {
         "generator": "trident_nav",
         "format_version": FORMAT_VERSION,
-        "log": {"name": log.path.resolve().name, "format": log.format, "sources": log.sources},
+        "log": {
+            "name": log.path.resolve().name,
+            "format": log.format,
+            "sources": _by_name(log.sources),
+        },
         "warnings": log.warnings,
-        "received": dict(pipeline.received),
-        "dropped": {name: dict(reasons) for name, reasons in pipeline.journal.drops.items()},
+        "received": _by_name(pipeline.received),
+        "dropped": pipeline.engine.drops(),
         "rows": recording.trajectory.count,
         "start": recording.first_t,
         "end": recording.last_t,
@@ -47,9 +56,7 @@ def summarise(log: Log, pipeline: Pipeline, recording: Recording) -> Summary:
             k: float(np.percentile(rows[f"{k}_vibration"], 75)) for k in ("gyro", "accel")
         },
         "gnss_delay": float(rows["gnss_delay"][-1]),
-        "gnss_delay_sd": math.sqrt(
-            abs(pipeline.engine.bank[layout.HEAD].cov[layout.DELAY, layout.DELAY])
-        ),
+        "gnss_delay_sd": pipeline.engine.delay_sd,
         "aiding": {
             name: {
                 "fused": own.fused,
@@ -81,8 +88,9 @@ def _navigation(summary: Summary) -> list[str]:
         f"{summary['median_sd_horizontal']:.2f} m."
     ]
     after = summary["yaw_valid_after"]
+    others = "".join(f", or {aid.heading_from}" for aid in AIDS if aid.heading_from)
     found.append(
-        "Yaw was never found: that takes a clear change of horizontal velocity, or a compass."
+        f"Yaw was never found: that takes a clear change of horizontal velocity{others}."
         if after is None
         else f"Yaw was found after {after:.1f} s."
     )
@@ -115,21 +123,10 @@ def _data(summary: Summary) -> list[str]:
 
 
 def _advice(summary: Summary) -> list[str]:
-    found, given, learned = [], summary["parameters"]["gnss.delay"], summary["gnss_delay"]
-    if abs(learned - given) > 0.03 and summary["gnss_delay_sd"] < 0.02:
-        found.append(f"Set gnss.delay to about {learned:.2f} s; it is {given:.2f} s.")
+    found = [advice for aid in AIDS if aid.advise for advice in aid.advise(summary)]
     if summary["vibration"]["accel"] > _SHAKY:
         found.append(
             f"Vibration is {summary['vibration']['accel']:.1f} m/s²: balance the "
             "propellers, or damp the IMU's mount."
         )
-    if records.VELOCITY not in summary["log"]["sources"]:
-        found.append(
-            "Record the receiver's velocity too: it makes yaw and tilt several times better."
-        )
-    for name, own in summary["aiding"].items():
-        if name.startswith("gnss") and (own["mean_nis_per_dof"] or 0.0) > 3.0:
-            found.append(
-                f"Innovations of {name} are far larger than expected: run trident-nav tune."
-            )
     return found or ["No change of settings is called for."]

@@ -12,8 +12,8 @@ from rclpy.serialization import deserialize_message
 
 from trident_nav._schema import ConfigError
 from trident_nav.config import Config
-from trident_nav.intake import records
-from trident_nav.intake.records import Record
+from trident_nav.messages import imu
+from trident_nav.messages.streams import NO_SENSOR, Record, Stream
 from trident_nav.ros.runtime import BaseNode
 from trident_nav.ros.types import message_class
 
@@ -40,18 +40,20 @@ def take_all(subscription: Any) -> Iterator[Any]:
             taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
         if taken is None:
             return
-        yield taken[0]
+        message, _ = taken
+        yield message
 
 
-def resolve(node: Node, config: Config, stream: str) -> dict[str, str]:
+def resolve(node: Node, config: Config, stream: Stream) -> dict[str, str]:
     """Each name that the stream's parameter lists, with its full topic. Raises ConfigError."""
     topics = {}
-    for name in records.topic_names(config, stream):
+    for name in stream.topic_names(config):
         try:
             topics[name] = node.resolve_topic_name(name)
         except (InvalidTopicNameException, RuntimeError, ValueError):
-            parameter = records.TOPIC_PARAMETERS[stream]
-            raise ConfigError(f"{parameter} must be a ROS topic name, not {name!r}") from None
+            raise ConfigError(
+                f"{stream.parameter} must be a ROS topic name, not {name!r}"
+            ) from None
     return topics
 
 
@@ -62,12 +64,11 @@ class Input:
         self,
         node: BaseNode,
         config: Config,
-        stream: str,
+        stream: Stream,
         on_message: Callable[["Input", bytes], None] | None = None,
     ) -> None:
         self._node, self.stream, self._on_message = node, stream, on_message
-        self._parameter = records.TOPIC_PARAMETERS[stream]
-        self._topics, self._kinds = resolve(node, config, stream), records.TYPES[stream]
+        self._topics, self._kinds = resolve(node, config, stream), stream.types
         self._name, self._kind, self._subscription = next(iter(self._topics)), "", None
         self._group = None if on_message else Unwatched()
         self.count, self.heard = 0, time.monotonic()
@@ -116,10 +117,8 @@ class Input:
 
     def decode(self, arrival: float, data: bytes) -> Record:
         self.count, self.heard = self.count + 1, time.monotonic()
-        record = records.from_serialised_imu(arrival, data) if self.stream == records.IMU else None
-        return record or records.from_message(
-            self.stream, arrival, deserialize_message(data, self._class)
-        )
+        record = imu.from_serialised(arrival, data) if self.stream is imu.IMU else None
+        return record or self.stream.read(arrival, deserialize_message(data, self._class))
 
     @property
     def has_publisher(self) -> bool:
@@ -137,9 +136,11 @@ class Input:
                 for name, types in self._node.get_topic_names_and_types()
                 if set(types) & set(kinds)
                 and self._node.count_publishers(name)
-                and not records.NO_SENSOR.search(name)
+                and not NO_SENSOR.search(name)
             ]
-            hint = f", or set {self._parameter} to one of {', '.join(others)}" if others else ""
+            hint = (
+                f", or set {self.stream.parameter} to one of {', '.join(others)}" if others else ""
+            )
             early = not self.count and time.monotonic() < self._discovered_by
             advice = "Give ROS a moment to find one" if early else "Start its driver"
             return f"no publisher on {' or '.join(offers)}. {advice}{hint}"

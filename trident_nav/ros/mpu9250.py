@@ -8,11 +8,12 @@ from trident_nav.config import Mpu9250Config
 from trident_nav.drivers import mpu9250
 from trident_nav.drivers.mpu9250 import Mpu9250
 from trident_nav.drivers.mpu9250_fifo import Loss
-from trident_nav.outputs import cdr
+from trident_nav.messages import cdr
 from trident_nav.ros.driver import DriverNode
 from trident_nav.ros.runtime import Status
 
 _FIELD_VARIANCE = 0.6e-6**2  # T²: four counts
+_UNKNOWN_VARIANCE = 0.0
 _LOSSES = {
     Loss.OVERFLOW: "the FIFO overflowed because this process stalled, so the data has a gap. "
     "Lower the CPU load, or `rate`",
@@ -45,19 +46,18 @@ class Mpu9250Node(DriverNode[Mpu9250]):
 
     def poll(self, device: Mpu9250) -> bool:
         batch, frame = device.poll(), self._config.frame_id
-        for sample in batch.samples:
-            self._imu.publish(
-                cdr.imu(self.stamp(sample.t), frame, sample[1:4], sample[4:], self._variances)
-            )
+        for t, gx, gy, gz, ax, ay, az in batch.samples:
+            rate, force = (gx, gy, gz), (ax, ay, az)
+            self._imu.publish(cdr.imu(self.stamp(t), frame, rate, force, self._variances))
         if batch.field:
             self._mag.publish(
-                cdr.magnetic_field(
-                    self.stamp(time.monotonic()), frame, batch.field, _FIELD_VARIANCE
-                )
+                cdr.vector(self.stamp(time.monotonic()), frame, batch.field, _FIELD_VARIANCE)
             )
         if batch.temperature is not None:
             self._temperature.publish(
-                cdr.scalar(self.stamp(time.monotonic()), frame, batch.temperature)
+                cdr.numbers(
+                    self.stamp(time.monotonic()), frame, batch.temperature, _UNKNOWN_VARIANCE
+                )
             )
         if batch.lost or device.counts["clipped"] > self._clipped:
             self._trouble, self._clipped = (

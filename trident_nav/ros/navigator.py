@@ -12,8 +12,9 @@ from std_srvs.srv import Trigger
 
 from trident_nav import _jit
 from trident_nav.config import Config
-from trident_nav.intake import records
+from trident_nav.engine import roster
 from trident_nav.intake.pipeline import Pipeline
+from trident_nav.messages.imu import IMU
 from trident_nav.outputs.navigation import MapFrame, Messages, Pace
 from trident_nav.ros import inputs, status
 from trident_nav.ros.inputs import Input
@@ -21,10 +22,11 @@ from trident_nav.ros.runtime import LATCHED, BaseNode, Status
 from trident_nav.ros.transforms import Transforms
 from trident_nav.samples import Mode
 
-_REVIEW_PERIOD = 0.5  # s
-_DISCOVERY_PERIOD = 0.05  # s
-_STALLED = 1.0  # s
-_REPEAT_SILENCE = 30.0  # s
+# Seconds, by judgement.
+_REVIEW_PERIOD = 0.5
+_DISCOVERY_PERIOD = 0.05  # between two looks for a topic that has not been heard yet
+_STALLED = 1.0  # without IMU data, after which there is no estimate
+_REPEAT_SILENCE = 30.0
 _OUTPUTS = (
     ("odometry/enu", Odometry, Messages.enu),
     ("odometry/ecef", Odometry, Messages.ecef),
@@ -36,7 +38,7 @@ _OUTPUTS = (
 
 
 class NavigatorNode(BaseNode):
-    """IMU samples wait in their DDS queue until the timer, or a GNSS message, takes them all."""
+    """IMU samples wait in their DDS queue until the timer, or a fix, takes them all."""
 
     def __init__(self) -> None:
         super().__init__("navigator_node")
@@ -59,13 +61,11 @@ class NavigatorNode(BaseNode):
         self._transforms = Transforms(self, self._pipeline)
         self.create_service(Trigger, "~/reset", self._on_reset)
 
-        optional = {records.BARO: config.baro.enabled, records.MAG: config.mag.enabled}
-        self._polled = [
-            Input(self, config, s) for s in (records.IMU, *filter(optional.get, optional))
-        ]
-        streams = (records.FIX, records.VELOCITY)[: 1 + config.gnss.use_velocity]
-        self._gnss = [Input(self, config, stream, self._on_gnss) for stream in streams]
-        self._inputs = self._polled + self._gnss
+        streams = [stream for stream in roster.OWNERS if stream.is_wanted(config)]
+        waking = [stream for stream in streams if roster.OWNERS[stream] is roster.FIXING]
+        self._imu = Input(self, config, IMU)
+        self._polled = [self._imu, *(Input(self, config, s) for s in streams if s not in waking)]
+        self._inputs = self._polled + [Input(self, config, s, self._on_fix) for s in waking]
         self._choosy = [source for source in self._inputs if source.has_choice]
         self._monitor = status.Monitor(self._pipeline, self._inputs)
         self._announce(Mode.WAITING)
@@ -80,17 +80,15 @@ class NavigatorNode(BaseNode):
             count = 0
             for count, data in enumerate(source.waiting(), 1):  # noqa: B007
                 pipeline.add(*source.decode(arrival, data))
-                if source.stream == records.IMU and self._pace.due(pipeline.clock.t):
+                if source is self._imu and self._pace.due(pipeline.clock.t):
                     pipeline.flush()
                     self._publish()
             if count == inputs.DEPTH:
-                pipeline.journal.note(
-                    pipeline.clock.t,
-                    "error",
-                    "overload",
-                    f"cannot keep up with {source.topic}: "
-                    "its queue is full, so messages are lost. Lower its rate or rate.output",
+                text = (
+                    f"cannot keep up with {source.topic}: its queue is full, so messages are "
+                    "lost. Lower its rate or rate.output"
                 )
+                pipeline.journal.note(pipeline.clock.t, "error", "overload", text)
 
     def _on_timer(self) -> None:
         self._drain()
@@ -101,7 +99,7 @@ class NavigatorNode(BaseNode):
                 if not source.count or now - source.heard > status.SILENT:
                     source.follow()
 
-    def _on_gnss(self, source: Input, data: bytes) -> None:
+    def _on_fix(self, source: Input, data: bytes) -> None:
         self._drain()
         self._pipeline.add(*source.decode(self.arrival_time(), data))
         self._pipeline.flush()
@@ -153,7 +151,7 @@ class NavigatorNode(BaseNode):
         for notice in self._pipeline.journal.take():
             self.say(notice.level, notice.text)
         now = time.monotonic()
-        stalled = now - self._polled[0].heard > _STALLED
+        stalled = now - self._imu.heard > _STALLED
         if stalled:  # output has stopped with the IMU, and the latched mode must not say otherwise
             self._announce(Mode.WAITING)
         statuses = self._monitor.statuses(None if stalled else self._pipeline.engine.estimate())
@@ -165,7 +163,7 @@ class NavigatorNode(BaseNode):
         if self._log_ended and not was_over:
             self._silences.clear()
             self.say("info", status.LOG_ENDED)
-        for stream in records.SENSORS:
+        for stream in (own.name for own in roster.STREAMS):
             level, text, _ = statuses.get(stream, ("info", "", {}))
             said, when = self._silences.get(stream, ("", now))
             if level != "info" and (text != said or now - when > _REPEAT_SILENCE):

@@ -13,14 +13,16 @@ from rosgraph_msgs.msg import Clock
 
 from trident_nav import _interrupts
 from trident_nav.config import Config
-from trident_nav.intake import records
-from trident_nav.intake.records import Record
-from trident_nav.outputs import sensors
+from trident_nav.messages import tf
+from trident_nav.messages.imu import IMU
+from trident_nav.messages.streams import Record, Stream
 from trident_nav.ros import inputs, types
 from trident_nav.ros.runtime import LATCHED
 
 _CLOCK_PERIOD = 0.01  # s of data
 _SETTLE = 0.5  # s for the other side to finish discovery too
+_LONGEST_PAUSE = 10.0  # s; a longer gap in the log is cut short
+_MOST_EDGES = 100  # each takes a publisher
 
 
 @contextlib.contextmanager
@@ -45,13 +47,13 @@ def _has_listener(publisher: Any) -> bool:
 
 class Player:
     def __init__(
-        self, node: Node, streams: Collection[str], config: Config, *, clock: bool = False
+        self, node: Node, streams: Collection[Stream], config: Config, *, clock: bool = False
     ) -> None:
         """It publishes where a navigator with that configuration listens."""
         self._node, self._publishers = node, {}
         for stream in streams:
             name, *_ = inputs.resolve(node, config, stream)
-            kind = types.message_class(sensors.TOPICS[stream][1])
+            kind = types.message_class(stream.written_type)
             self._publishers[stream] = node.create_publisher(kind, name, inputs.DEPTH)
         self._clock = node.create_publisher(Clock, "/clock", 10) if clock else None
         self._static: list[Any] = []
@@ -59,7 +61,7 @@ class Player:
     def wait_for_listener(self, patience: float) -> bool:
         """Until the IMU topic has a subscriber, and then a moment for the other topics."""
         deadline = time.monotonic() + patience
-        while not _has_listener(self._publishers[records.IMU]):
+        while not _has_listener(self._publishers[IMU]):
             if time.monotonic() > deadline:
                 return False
             time.sleep(0.02)
@@ -68,7 +70,7 @@ class Player:
 
     def _publish_static(self, data: bytes) -> None:
         """Each edge gets a latched publisher of its own, so that none displaces another."""
-        if (kind := types.tf_class()) and len(self._static) < 100:
+        if (kind := types.tf_class()) and len(self._static) < _MOST_EDGES:
             self._static.append(self._node.create_publisher(kind, "/tf_static", LATCHED))
             _publish(self._static[-1], data)
 
@@ -83,17 +85,17 @@ class Player:
         first = next(source, None)
         if first is None:
             return
-        due, last, ticked = time.monotonic(), first[1], 0.0
-        for stream, arrival, stamp, fields in itertools.chain([first], source):
-            due, last = due + min(max(arrival - last, 0.0), 10.0) / rate, arrival
+        due, last, ticked = time.monotonic(), first.arrival, 0.0
+        for record in itertools.chain([first], source):
+            arrival = record.arrival
+            due, last = due + min(max(arrival - last, 0.0), _LONGEST_PAUSE) / rate, arrival
             if (wait := due - time.monotonic()) > 0.0:
                 idle(wait)
             if self._clock and abs(arrival - ticked) >= _CLOCK_PERIOD:
                 ticked, tick = arrival, Clock()
                 tick.clock.sec, tick.clock.nanosec = divmod(round(arrival * 1e9), 10**9)
                 _publish(self._clock, tick)
-            data = sensors.serialise(stream, stamp, fields)
-            if stream == records.STATIC:
-                self._publish_static(data)
+            if record.stream is tf.STATIC:
+                self._publish_static(record.serialise())
             else:
-                _publish(self._publishers[stream], data)
+                _publish(self._publishers[record.stream], record.serialise())

@@ -5,21 +5,19 @@ import time
 from collections import deque
 from collections.abc import Sequence
 
-from trident_nav.intake import records
+from trident_nav.algebra.vector import UP
+from trident_nav.engine import roster
 from trident_nav.intake.pipeline import Pipeline
+from trident_nav.messages.imu import IMU
 from trident_nav.ros.inputs import Input
 from trident_nav.ros.runtime import Status
-from trident_nav.samples import Estimate, Mode
+from trident_nav.samples import ATTITUDE, POSITION, Estimate, Mode
 
 LOG_ENDED = "the log has ended"
-SILENT = 2.0  # s
+SILENT = 2.0  # s; twice the period of the slowest usual sensor
 _FRESH = 12.0  # s for which a notice colours the status; a lasting fault is repeated sooner
-_SOURCES = {
-    records.FIX: "gnss_position",
-    records.VELOCITY: "gnss_velocity",
-    records.BARO: "baro",
-    records.MAG: "mag",
-}
+_RATE_REVIEWS = 4  # over which a rate is measured
+_SOURCES = {source.stream: source.name for source in roster.SOURCES}
 _MODES = {
     Mode.WAITING: ("warning", "waiting for IMU data and a valid fix"),
     Mode.ALIGNING: ("warning", "aligning: yaw is unknown until the vehicle accelerates sideways"),
@@ -36,9 +34,9 @@ def describe(mode: Mode) -> tuple[str, str]:
 class Monitor:
     def __init__(self, pipeline: Pipeline, inputs: Sequence[Input]) -> None:
         self._pipeline, self._inputs = pipeline, inputs
-        self._imu = next(own for own in inputs if own.stream == records.IMU)
+        self._imu = next(own for own in inputs if own.stream is IMU)
         self.log_ended = False  # as of the latest `statuses`
-        self._counts = deque([(time.monotonic() - 1e-3, [0] * len(inputs))], maxlen=4)
+        self._counts = deque([(time.monotonic() - 1e-3, [0] * len(inputs))], maxlen=_RATE_REVIEWS)
 
     def _input(self, own: Input, rate: float) -> Status:
         pipeline, age = self._pipeline, time.monotonic() - own.heard
@@ -48,23 +46,22 @@ class Monitor:
             "rate_hz": rate,
             "age_s": age,
         }
-        if own.stream == records.IMU:
+        if own.stream is IMU:
             values["clock_offset_s"] = pipeline.clock.offset
             values["clipped"] = pipeline.health.clipped
         else:
-            seen = pipeline.health.sources[_SOURCES[own.stream]]
             values["clock_offset_s"] = pipeline.clocks[own.stream].offset
+        if own.stream in _SOURCES:
+            seen = pipeline.health.sources[_SOURCES[own.stream]]
             values |= {
                 "innovation_ratio": seen.recent_ratio,
                 "fused": seen.fused,
                 "rejected": seen.rejected,
             }
-        for reason, count in pipeline.journal.drops.get(
-            own.stream.removesuffix("_fix"), {}
-        ).items():
+        for reason, count in pipeline.journal.drops.get(own.stream.name, {}).items():
             values[f"dropped: {reason}"] = count
         values = {k: v for k, v in values.items() if not isinstance(v, float) or math.isfinite(v)}
-        needed = own.stream in (records.IMU, records.FIX)
+        needed = own.stream.needed
         if not (needed or own.count or own.has_publisher):
             return "info", "absent, and optional", values
         if self.log_ended and (own.from_log or not own.has_publisher):
@@ -83,8 +80,9 @@ class Monitor:
         }
         if estimate:
             variances = estimate.cov_enu.diagonal()
-            values["sd_horizontal_m"] = math.sqrt(variances[6] + variances[7])
-            values["sd_yaw_deg"] = math.degrees(math.sqrt(variances[2]))
+            east_var, north_var, _ = variances[POSITION]
+            values["sd_horizontal_m"] = math.sqrt(east_var + north_var)
+            values["sd_yaw_deg"] = math.degrees(math.sqrt(variances[ATTITUDE][UP]))
             values["gnss_delay_s"] = estimate.gnss_delay
         return *describe(mode), values
 
@@ -105,5 +103,5 @@ class Monitor:
         self.log_ended = self._imu.from_log and not self._imu.has_publisher
         found = {"mode": self._filter(estimate), "notices": self._notices()}
         for own, count, earlier in zip(self._inputs, counts, before, strict=True):
-            found[own.stream] = self._input(own, (count - earlier) / (now - then))
+            found[own.stream.name] = self._input(own, (count - earlier) / (now - then))
         return found

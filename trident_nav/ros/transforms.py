@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 
-from trident_nav.algebra import quaternion as quat
-from trident_nav.intake import records
 from trident_nav.intake.pipeline import Pipeline
+from trident_nav.messages import tf
+from trident_nav.messages.streams import Record
 from trident_nav.outputs import navigation
 from trident_nav.outputs.foreign_odom import ForeignOdom
 from trident_nav.outputs.navigation import MapFrame, Messages
@@ -40,7 +40,7 @@ class Transforms:
             self._listen()
 
     def _on_static(self, message: object) -> None:
-        for record in records.from_transforms(0.0, message):
+        for record in tf.edges(0.0, message):
             self._pipeline.add(*record)
 
     def _listen(self) -> None:
@@ -53,13 +53,13 @@ class Transforms:
             raw=True,
         )
 
-    def _heard(self) -> list[records.Record]:
+    def _heard(self) -> list[Record]:
         """What others have said on /tf of the frames below map."""
         waiting: Iterable[bytes] = inputs.take_all(self._listener) if self._listener else ()
-        names = self._odom.encode(), self._base_link.encode()
-        wanted = (data for data in waiting if names[0] in data or names[1] in data)
+        odom, base_link = self._odom.encode(), self._base_link.encode()
+        wanted = (data for data in waiting if odom in data or base_link in data)
         messages = (deserialize_message(data, self._class) for data in wanted)
-        return [record for message in messages for record in records.from_transforms(0.0, message)]
+        return [record for message in messages for record in tf.edges(0.0, message)]
 
     def publish_datum(self, frame: MapFrame, stamp: float) -> None:
         if self._class and self._settings.earth_to_map:
@@ -69,27 +69,21 @@ class Transforms:
         """Express the odom pose in its owner's frame, if that is not us. False if it is unknown."""
         if self._foreign is None:
             return True
-        for _, _, then, (parent, child, x, y, z, *xyzw) in self._heard():
-            q = navigation.from_xyzw(tuple(xyzw))
-            if parent != self._odom or not (0.5 < quat.norm(q) < 2.0 and abs(x + y + z) < 1e9):
+        for _, _, then, edge in self._heard():
+            if edge.parent != self._odom or not (pose := edge.pose()):
                 continue
-            pose = (x, y, z), quat.normalise(q)
-            if child == self._base_link:
+            if edge.child == self._base_link:
                 self._foreign.add(then, pose)
-            elif fixed := self._pipeline.mounting.find(child):  # such as base_footprint
-                self._foreign.add(
-                    then, navigation.compose(pose, navigation.inverse((fixed[1], fixed[0])))
-                )
+            elif fixed := self._pipeline.mounting.find(edge.child):  # such as base_footprint
+                q, place = fixed
+                self._foreign.add(then, navigation.compose(pose, navigation.inverse((place, q))))
         pose_o = self._foreign.pose(stamp, messages.pose_m)
         if pose_o is None:
-            self._pipeline.journal.note(
-                self._pipeline.clock.t,
-                "warning",
-                "no_odom",
-                f"no node publishes "
-                f"{self._odom} → {self._base_link}, so map → odom waits. Start its owner, "
-                "or set tf.odom_to_base_link: true",
+            text = (
+                f"no node publishes {self._odom} → {self._base_link}, so map → odom waits. "
+                "Start its owner, or set tf.odom_to_base_link: true"
             )
+            self._pipeline.journal.note(self._pipeline.clock.t, "warning", "no_odom", text)
             return False
         messages.pose_o = pose_o
         return True
@@ -108,16 +102,11 @@ class Transforms:
             self._listen()
         own = set(self._own_stamps)
         switches = {self._base_link: "odom_to_base_link", self._odom: "map_to_odom"}
-        for _, _, stamp, (parent, child, *_) in self._heard():
-            if (
-                child in switches
-                and getattr(self._settings, switches[child])
-                and round(stamp * 1e6) not in own
-            ):
-                self._pipeline.journal.note(
-                    self._pipeline.clock.t,
-                    "warning",
-                    "tf_rival",
-                    f"another node also publishes "
-                    f"{parent} → {child}. Stop it, or set tf.{switches[child]}: false",
+        for _, _, stamp, edge in self._heard():
+            switch = switches.get(edge.child)
+            if switch and getattr(self._settings, switch) and round(stamp * 1e6) not in own:
+                text = (
+                    f"another node also publishes {edge.parent} → {edge.child}. "
+                    f"Stop it, or set tf.{switch}: false"
                 )
+                self._pipeline.journal.note(self._pipeline.clock.t, "warning", "tf_rival", text)

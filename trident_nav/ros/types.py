@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-TF = "tf2_msgs/msg/TFMessage"
+from trident_nav.messages import tf
 
 
 def message_class(kind: str) -> Any:
@@ -14,6 +14,6 @@ def message_class(kind: str) -> Any:
 def tf_class() -> Any:
     """None where tf2_msgs is missing, as it is among the PyPI wheels until it is generated."""
     try:
-        return message_class(TF)
+        return message_class(tf.TYPE)
     except ImportError:
         return None

@@ -6,7 +6,7 @@ from sensor_msgs.msg import NavSatFix
 from trident_nav.config import UbloxConfig
 from trident_nav.drivers.ublox import Ublox
 from trident_nav.drivers.ubx_fixes import FIX_TYPES, Fix
-from trident_nav.outputs import cdr
+from trident_nav.messages import cdr
 from trident_nav.ros.driver import DriverNode
 from trident_nav.ros.runtime import Status
 

@@ -5,8 +5,8 @@ from scipy.spatial.transform import Rotation
 
 from trident_nav import earth
 from trident_nav._jit import Array
-from trident_nav.estimator.navigator import Table, columns
 from trident_nav.sim.flight import Flight
+from trident_nav.trajectory import Table, columns
 
 
 def errors(flight: Flight, trajectory: Table) -> Array:

@@ -9,14 +9,19 @@ from scipy.signal import lfilter
 
 from trident_nav import earth
 from trident_nav._jit import Array
-from trident_nav.estimator.magnetic_model import declination_and_dip
-from trident_nav.intake.records import Record, from_tables
+from trident_nav.aids import baro, mag
+from trident_nav.messages.gnss import FIX, VELOCITY
+from trident_nav.messages.imu import IMU
+from trident_nav.messages.streams import Record
+from trident_nav.messages.tables import to_records
 from trident_nav.sim.motion import Motion, Plan, Truth, wander
 from trident_nav.sim.vehicles import VEHICLES
 
 EPOCH = 1.79e9  # stamps are as large as real ones
 _WARMING_TIME = 90.0  # s
 _SMOOTHING_POINTS = 5
+BARE_STREAMS = (IMU, FIX, VELOCITY)
+STREAMS = (*BARE_STREAMS, baro.STREAM, mag.STREAM)
 
 
 @dataclass(frozen=True)
@@ -72,8 +77,8 @@ class Flight:
 
     def records(self, *, aided: bool = True) -> Iterator[Record]:
         """With `aided`, the barometer and the compass too."""
-        end = None if aided else 0
-        return from_tables(self.imu, self.gnss, self.baro[:end], self.mag[:end])
+        aids = {baro.STREAM: self.baro, mag.STREAM: self.mag} if aided else {}
+        return to_records({IMU: self.imu, FIX: self.gnss, **aids})
 
     def truth(self, stamps: Array) -> Truth:
         return _base_link(self.motion, self.sensors, np.asarray(stamps) - EPOCH)
@@ -159,13 +164,14 @@ def _gnss(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> Array:
 def _baro_and_mag(
     motion: Motion, sensors: Sensors, rng: np.random.Generator, faults: np.random.Generator
 ) -> tuple[Array, Array]:
+    """At 20 Hz, out of step with the IMU. The air is standard, and the field is 48 µT."""
     truth = motion.at(np.arange(0.0075, motion.plan.duration - 0.02, 0.05))
     count, (lat, lon, _) = len(truth.t), motion.plan.origin
     height = truth.geodetic()[:, 2] - 30.0 + rng.normal(0.0, 0.2, count)
     height += np.cumsum(rng.normal(0.0, 0.005, count))
     height += sensors.airflow * np.sum(truth.vel_e**2, axis=1)
     pressure = 101325.0 * (1.0 - height / 44330.8) ** 5.25588
-    declination, dip = declination_and_dip(math.radians(lat), math.radians(lon), EPOCH)
+    declination, dip = mag.declination_and_dip(math.radians(lat), math.radians(lon), EPOCH)
     field_n = 48e-6 * np.array([math.sin(declination), math.cos(declination), -math.tan(dip)])
     field_e = earth.enu_to_ecef(lat, lon).apply(field_n * math.cos(dip))
     field_b = truth.attitude_e.inv().apply(field_e) + rng.normal(0.0, sensors.iron, 3)

@@ -1,1 +1,1 @@
-"""One module per aiding source. Each fills the same `Innovation` record."""
+"""What all aids share. An aid is any source of measurements; they are in `trident_nav/aids/`."""

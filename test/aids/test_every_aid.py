@@ -1,0 +1,42 @@
+"""What must hold of each aid in the list. A new aid is tested here with no further entry."""
+
+import numpy as np
+import pytest
+
+from support import flights, jacobians
+from trident_nav.aids import AIDS, standstill
+from trident_nav.aids.vehicle import models
+from trident_nav.estimator.aiding.aid import States
+from trident_nav.estimator.filter.state import ATT
+
+MEASUREMENTS = {f"{a.name}.{m.__name__}": (a, m) for a in AIDS for m in a.measurements}
+# It applies only at rest, where attitude has no effect on it.
+LEFT_OUT = {standstill.velocity: range(ATT, ATT + 3)}
+
+
+@pytest.fixture
+def engine():
+    """In a manoeuvre, and just after a fix. The flight is short, so that it needs no numba."""
+    plan = {"duration": 3.0, "takeoff": -20.0, "manoeuvre": -10.0, "cruise": 5.0}
+    flight = flights.fly(3, plan, imu_rate=100.0, vibration=(0.0, 0.0), delay=0.3)
+    engine = flights.navigate(flight, aided=True).pipeline.engine
+    flights.best(engine).excited_until = np.inf
+    flights.memory(engine, "vehicle").engaged = models.ROTOR
+    return engine
+
+
+@pytest.mark.parametrize("name", MEASUREMENTS)
+def test_jacobian(engine, name):
+    (aid, measure), rng = MEASUREMENTS[name], np.random.default_rng(0)
+    slot = engine.core.slots[aid.name]
+    reading = slot.reading if aid.feed else None
+    if reading is not None and not reading.t:  # the simulator has no such sensor
+        reading.cells[:], reading.t = rng.normal(size=len(reading.cells)), flights.best(engine).t
+    for field, declared in aid.declared(States).items():  # a state of zero would hide some slopes
+        values = flights.best(engine).value[slot.own[field] :][: declared.size]
+        values[values == 0.0] = 0.1
+
+    def fill(f, out):
+        measure(slot.own, engine.core.scene, f, reading, out)
+
+    jacobians.check_measurement(engine, fill, LEFT_OUT.get(measure, ()))

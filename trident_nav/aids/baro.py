@@ -1,0 +1,160 @@
+"""The barometer: height, with an offset that drifts with the weather."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from trident_nav import earth
+from trident_nav._jit import Records, jitable
+from trident_nav._schema import parameter
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.estimator.aiding import fusion, life
+from trident_nav.estimator.aiding.aid import Aid, Feed, Intake, source, states
+from trident_nav.estimator.aiding.life import Life, Patience
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.filter import kalman, state
+from trident_nav.estimator.filter.kalman import Innovation
+from trident_nav.estimator.filter.state import ACCEL_BIAS, POS, VEL, Filter
+from trident_nav.messages.streams import Fields, Stream, plain_stream
+
+# The troposphere of the standard atmosphere (ISO 2533), in Pa and m.
+_SEA_LEVEL, _SCALE, _EXPONENT = 101325.0, 44330.8, 0.190263
+_LOWEST, _HIGHEST = 5e3, 1.2e5  # Pa: from 20 km up to a deep mine
+_UNITS = {"Pa": 1.0, "hPa": 100.0, "hundredths of a pascal": 0.01}  # that drivers publish
+# The rest are by judgement.
+_GATE = 4.0  # sigmas
+_PATIENCE = Patience(samples=28.0)  # 3 s at 10 Hz, after which the offset is taken to have stepped
+_UNKNOWN_SD = 100.0  # m, of an offset that has just been guessed from one reading
+_FOUND_SD = 0.5 * _UNKNOWN_SD
+_PORT_ERROR = 0.02  # m per (m/s)²: two fifths of the dynamic pressure reach the sensor
+_NOISE_SHARE = 0.05  # the noise is a mean over some twenty readings
+_LASTING = 4.0  # readings for which an error lasts, so that each counts for less
+
+
+class BaroSample(NamedTuple):
+    """Static pressure in pascal."""
+
+    t: float
+    pressure: float
+
+
+STREAM = plain_stream(
+    "baro",
+    BaroSample,
+    topic="baro/pressure",
+    message_type="sensor_msgs/msg/FluidPressure",
+    paths=["fluid_pressure"],
+    unread=1,  # its variance
+    raw_topics="imu/static_pressure",  # of MAVROS
+)
+
+
+@dataclass(frozen=True)
+class BaroSettings:
+    topic: str = parameter(STREAM.topic, "FluidPressure topic.")
+    enabled: bool = parameter(True, "Fuse the barometer when it is there.")
+    noise: float = parameter(0.3, "Least noise of pressure altitude, m.", (0.01, 100.0))
+    drift: float = parameter(0.05, "Drift of its offset, m/√s.", (0.0, 10.0))
+
+
+class Barometer:
+    settings: BaroSettings
+    offset: int = states(walk=lambda settings: settings.drift)  # pressure altitude less height
+    life: Life = source(
+        "baro",
+        STREAM,
+        rejected="barometer rejected: {miss:.1f} m from the estimate",
+        notable_run=10,
+    )
+    variance: float  # of its noise, as learned
+
+
+class _InPascals(Intake):
+    """The ranges of the units in use do not overlap, so the value shows which one it is in."""
+
+    def add(self, stream: Stream, t: float, now: float, fields: Fields) -> None:
+        for unit, pascals in _UNITS.items():
+            if _LOWEST < fields.pressure * pascals < _HIGHEST:
+                if pascals != 1.0:
+                    self.journal.note(t, "info", "baro_unit", f"pressure is in {unit}; converted")
+                self.emit(t, fields.pressure * pascals)
+                return
+        text = f"pressure of {fields.pressure:g} Pa is dropped"
+        self.journal.note(t, "warning", "invalid_baro", text)
+        self.emit(t, math.nan)  # so that it is counted as dropped
+
+
+@jitable
+def _prepare(own: Barometer, scene: Scene, sample: BaroSample, reading: Any) -> bool:
+    reading.pressure = sample.pressure
+    return _LOWEST < sample.pressure < _HIGHEST
+
+
+@jitable
+def altitude(pressure: float) -> float:
+    return _SCALE * (1.0 - math.pow(pressure / _SEA_LEVEL, _EXPONENT))
+
+
+@jitable
+def height(own: Barometer, scene: Scene, f: Filter, reading: BaroSample, out: Innovation) -> None:
+    q_eb, vel_e, pos_e = state.navigation(f)
+    airflow = _PORT_ERROR * vec.dot(vel_e, vel_e)
+    kalman.clear(out, 1)
+    out.residual[0] = altitude(reading.pressure) - earth.height(pos_e) - f.value[own.offset]
+    out.noise[0] = max(own.settings.noise**2, own.variance) + airflow**2
+    vec.store(out.jacobian[0], POS, quat.inverse_adjoint(q_eb, earth.up(pos_e)))
+    out.jacobian[0, own.offset] = 1.0
+
+
+@jitable
+def _find_offset(own: Barometer, scene: Scene, bank: Records, reading: BaroSample) -> bool:
+    for i in range(scene.ranking.count):
+        height(own, scene, bank[i], reading, scene.innovation)
+        fusion.reopen(bank[i], own.offset, scene.innovation.residual[0], _UNKNOWN_SD)
+    life.begin(own.life)
+    return False
+
+
+@jitable
+def _restrict(own: Barometer, scene: Scene, f: Filter, seen: Innovation) -> None:
+    """Airflow errors follow the manoeuvres, so they are kept out of all but the vertical."""
+    if f.cov[own.offset, own.offset] < _FOUND_SD**2:  # until then, all goes into the offset anyway
+        vertical = (VEL, 3), (POS, 3), (ACCEL_BIAS, 3), (scene.fixes.error, 3), (own.offset, 1)
+        kalman.move_only(seen, vertical)
+        up_b = state.up_in_body(f)
+        for first in (VEL, POS, ACCEL_BIAS):
+            kalman.confine(seen, first, up_b)
+
+
+@jitable
+def _learn_noise(own: Barometer, f: Filter, reading: BaroSample, seen: Innovation) -> None:
+    own.variance += _NOISE_SHARE * (_LASTING * seen.residual[0] ** 2 - own.variance)
+
+
+def _start(own: Barometer, scene: Scene, f: Filter) -> None:
+    own.variance = 0.0
+
+
+AID = Aid(
+    name="baro",
+    settings=BaroSettings,
+    memory=Barometer,
+    measurements=(height,),
+    feed=Feed(
+        streams=(STREAM,),
+        intake=_InPascals,
+        sample=BaroSample,
+        reading=BaroSample,
+        prepare=_prepare,
+        fuse=fusion.gated(
+            height,
+            gate=_GATE,
+            patience=_PATIENCE,
+            begin=_find_offset,
+            restrict=_restrict,
+            learn=_learn_noise,
+        ),
+    ),
+    start=_start,
+)

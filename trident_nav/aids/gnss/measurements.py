@@ -1,0 +1,90 @@
+"""Position and velocity at the antenna. `own.window` must be that of the fix."""
+
+import math
+
+from trident_nav import earth
+from trident_nav._jit import jitable
+from trident_nav.aids.gnss import window
+from trident_nav.aids.gnss.fix import Fix, has_velocity
+from trident_nav.aids.gnss.receiver import Receiver
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import UP
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.filter import kalman, state, strapdown
+from trident_nav.estimator.filter.kalman import Innovation
+from trident_nav.estimator.filter.state import (
+    ACCEL_BIAS,
+    ATT,
+    GYRO_BIAS,
+    GYRO_SCALE,
+    LEVER,
+    POS,
+    VEL,
+    Filter,
+)
+from trident_nav.estimator.imu import mount
+from trident_nav.estimator.integrity import observability
+
+# Both are by judgement.
+_STAMP_JITTER = 0.01  # s
+# s². Nobody knows just how a receiver smooths, and what that leaves grows with the jerk.
+_SMOOTHING_DOUBT = 0.005
+
+
+@jitable
+def position(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) -> None:
+    """The state is carried to the fix's own moment."""
+    q_eb, _, pos_e = state.navigation(f)
+    moment = fix.t - f.value[own.delay] + f.value[own.lead]
+    ahead, rate_b = moment - f.t, vec.load(own.window.rate_b, 0)
+    lever_b = mount.lever(scene.mount, f)
+    then_e, accel_e, _ = window.motion_at(own.window, f, moment)
+    arm_b = vec.add_scaled(lever_b, vec.cross(rate_b, lever_b), ahead)
+    antenna_e = vec.add_scaled(pos_e, vec.add_scaled(then_e, accel_e, -0.5 * ahead), ahead)
+    antenna_e = vec.add(antenna_e, quat.adjoint(q_eb, arm_b))
+    miss_e = vec.sub(vec.sub(vec.load(fix.antenna_e, 0), antenna_e), vec.load(f.value, own.error))
+    then_e = vec.add(then_e, quat.adjoint(q_eb, vec.cross(rate_b, lever_b)))
+    jitter = _STAMP_JITTER if scene.imu.settings.adaptive_noise else 0.0
+    axes_e = earth.enu_axes(vec.load(fix.antenna_e, 0))
+    kalman.clear(out, 3)
+    for i in range(3):
+        axis_b, row = quat.inverse_adjoint(q_eb, axes_e[i]), out.jacobian[i]
+        speed = vec.dot(axes_e[i], then_e)
+        out.residual[i] = vec.dot(axes_e[i], miss_e)
+        out.noise[i] = fix.pos_var[i] * own.noise.white_share + (jitter * speed) ** 2
+        vec.store(row, ATT, vec.cross(arm_b, axis_b))
+        vec.store(row, VEL, vec.scale(axis_b, ahead))
+        vec.store(row, POS, axis_b)
+        vec.store(row, LEVER, vec.add_scaled(axis_b, vec.cross(axis_b, rate_b), ahead))
+        vec.store(row, own.error, axes_e[i])
+        row[own.delay], row[own.lead] = -speed, speed if has_velocity(fix) else 0.0
+
+
+@jitable
+def velocity(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) -> None:
+    """Against the antenna's mean velocity over the window."""
+    q_eb, moment = state.attitude(f), fix.t - f.value[own.delay]
+    vel_e, accel_e, gained_b = window.motion_at(own.window, f, moment)
+    lever_b, read_b = mount.lever(scene.mount, f), vec.load(own.window.rate_b, 0)
+    rate_b = strapdown.corrected_rate(read_b, f.value)
+    rate_b = vec.sub(rate_b, quat.inverse_adjoint(q_eb, earth.RATE_E))
+    swing_b = vec.cross(rate_b, lever_b)
+    vel_e = vec.add(vel_e, quat.adjoint(q_eb, swing_b))
+    # Outside manoeuvres the velocity gained is mere noise, which must not pass for a sign of yaw.
+    turning_b = vec.add(swing_b, gained_b) if observability.is_excited(f) else swing_b
+    blur = _SMOOTHING_DOUBT * own.window.jerk if scene.imu.settings.adaptive_noise else 0.0
+    axes_e = earth.enu_axes(vec.load(fix.antenna_e, 0))
+    kalman.clear(out, 2 if math.isnan(fix.vel_n[UP]) else 3)
+    for i in range(out.rows):
+        axis_b, row = quat.inverse_adjoint(q_eb, axes_e[i]), out.jacobian[i]
+        by_rate = vec.cross(axis_b, lever_b)
+        out.residual[i] = fix.vel_n[i] - vec.dot(axes_e[i], vel_e)
+        out.noise[i] = fix.vel_var[i] * own.noise.velocity_scale + blur**2
+        vec.store(row, ATT, vec.cross(turning_b, axis_b))
+        vec.store(row, VEL, axis_b)
+        vec.store(row, GYRO_BIAS, by_rate)
+        vec.store(row, ACCEL_BIAS, vec.scale(axis_b, f.t - moment))
+        vec.store(row, GYRO_SCALE, vec.multiply(by_rate, read_b))
+        vec.store(row, LEVER, vec.cross(axis_b, rate_b))
+        row[own.delay] = -vec.dot(axes_e[i], accel_e)

@@ -1,0 +1,108 @@
+"""The receiver's errors: what its fixes and their innovations say of them, and how they wander.
+
+A stated sigma is taken as the error that wanders. The white noise on top of it is learned.
+"""
+
+import math
+
+from trident_nav import earth
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import array, copy
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import EAST
+from trident_nav.estimator.filter import error_model, kalman, state
+from trident_nav.estimator.filter.error_model import Step
+from trident_nav.estimator.filter.kalman import Innovation
+from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.integrity.imu_doubt import ImuDoubt
+
+# These are factors on a variance. The floors are the least that the corpus bears out.
+_FIRST_WHITE_SHARE, _LEAST_WHITE_SHARE, _MOST_WHITE_SHARE = 0.3, 1e-3, 4.0
+_LEAST_VELOCITY_SCALE, _MOST_SCALE = 0.12, 100.0
+_PERSISTENCE_WEIGHT = 3.0  # against that of size; tried from 0 to 4 on the corpus
+# The rest are by judgement.
+_RATE = 0.05  # per fix, of the logarithm of a scale
+_MOST_SQUARE, _MOST_PRODUCT = 5.0, 3.0  # of normalised innovations: one outlier teaches little
+_MARKED = 2.0  # the factor on a stated variance that means a new error
+_SMOOTHED = 100.0  # a receiver smooths its fixes if their white share is under one in so many
+
+
+class Noise:
+    error_var: Array = array(3)  # of the wandering error, in ENU
+    white_share: float  # of a position's stated variance
+    velocity_scale: float  # on a velocity's
+    last_residual: Array = array(3)  # normalised
+    # The step that begins at this time replaces a share of the wandering error by a fresh one.
+    renewal_t: float
+    renewed_share: float
+    fresh_var: Array = array(3)
+
+
+def forget(own: Noise, wanders: bool) -> None:
+    own.white_share, own.velocity_scale = _FIRST_WHITE_SHARE if wanders else 1.0, 1.0
+    own.last_residual[:] = 0.0
+
+
+@jitable
+def expect(own: Noise, stated_var: Array, t: float) -> None:
+    """A marked change of stated accuracy, as when RTK locks or is lost, brings a new error.
+
+    `t` is the time from which the filters are about to be stepped to the fix.
+    """
+    keep, marked = 1.0, False
+    for i in range(3):
+        ratio = stated_var[i] / own.error_var[i]
+        keep, marked = min(keep, ratio), marked or not 1.0 / _MARKED < ratio < _MARKED
+    if marked:
+        own.renewal_t, own.renewed_share = t, 1.0 - keep
+        for i in range(3):
+            own.fresh_var[i] = stated_var[i] - keep * keep * own.error_var[i]
+        copy(stated_var, own.error_var, 3)
+
+
+@jitable
+def wander(own: Noise, correlation_time: float, first: int, f: Filter, step: Step) -> None:
+    """Age the error's states, which begin at `first`, as a Gauss-Markov process."""
+    renewed = f.anchor_t == own.renewal_t
+    lasting = correlation_time / min(1.0, _SMOOTHED * own.white_share)  # smoothing slows it
+    decay = (1.0 - own.renewed_share if renewed else 1.0) * math.exp(-step.h / lasting)
+    fresh_var = vec.scale(vec.load(own.error_var, 0), 1.0 - decay * decay)
+    if renewed and own.fresh_var[EAST] > 0.0:
+        fresh_var = vec.load(own.fresh_var, 0)
+    _, _, pos_e = state.navigation(f)
+    axes_e = earth.enu_axes(pos_e)
+    for i in range(3):
+        error_model.fade(f, step, first + i, decay)
+    for i in range(3):
+        kalman.widen_along(f.cov, first, axes_e[i], fresh_var[i])
+
+
+@jitable
+def _excess(seen: Innovation) -> float:
+    return min(seen.nis / seen.rows, _MOST_SQUARE) - 1.0
+
+
+@jitable
+def learn_imu_noise(own: Noise, doubt: ImuDoubt, seen: Innovation) -> None:
+    """Innovations that keep their sign from fix to fix show that the IMU is trusted too much."""
+    product = 0.0
+    for i in range(3):
+        normalised = seen.residual[i] / math.sqrt(seen.spread[i, i])
+        product += normalised * own.last_residual[i]
+        own.last_residual[i] = normalised
+    persistence = min(max(product / seen.rows, -_MOST_PRODUCT), _MOST_PRODUCT)
+    step = _RATE * (_excess(seen) + _PERSISTENCE_WEIGHT * persistence)
+    doubt.noise_scale = min(max(doubt.noise_scale * math.exp(step), 1.0), _MOST_SCALE)
+
+
+@jitable
+def learn_white_share(own: Noise, seen: Innovation) -> None:
+    """A receiver's sigma is mostly wander, and its steps from fix to fix are far smaller."""
+    share = own.white_share * math.exp(2.0 * _RATE * _excess(seen))
+    own.white_share = min(max(share, _LEAST_WHITE_SHARE), _MOST_WHITE_SHARE)
+
+
+@jitable
+def learn_velocity_scale(own: Noise, seen: Innovation) -> None:
+    scale = own.velocity_scale * math.exp(_RATE * _excess(seen))
+    own.velocity_scale = min(max(scale, _LEAST_VELOCITY_SCALE), _MOST_SCALE)

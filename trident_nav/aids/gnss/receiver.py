@@ -1,0 +1,56 @@
+"""The memory of the GNSS aid. The modules beside this one each keep a part of it."""
+
+from trident_nav._jit import Array
+from trident_nav._structs import array
+from trident_nav.aids.gnss.fix import Fix
+from trident_nav.aids.gnss.noise import Noise
+from trident_nav.aids.gnss.settings import GnssSettings
+from trident_nav.aids.gnss.window import Window
+from trident_nav.estimator.aiding.aid import source, states
+from trident_nav.estimator.aiding.life import Life
+from trident_nav.estimator.integrity.yaw_check import YawCheck
+from trident_nav.messages.gnss import FIX, VELOCITY
+
+_DELAY_WALK = 0.002  # s/√s; the delay of the corpus's car falls by 0.09 s in nine minutes
+# What `Receiver.trouble` may be.
+SOUND, JUMPED, DIVERGED, WRONG_YAW = range(4)
+
+
+class Track:
+    """How the fixes move, judged by themselves alone."""
+
+    agreeing: int  # fixes in a row that moved as their velocity said, or at least plausibly
+    slip: float  # m/s by which the last step of position differed from the velocity
+    slip_n: Array = array(3)  # the sum of such differences, m, since a velocity was last fused
+
+
+class Receiver:
+    settings: GnssSettings
+    error: int = states(3, in_ecef=True)  # the slowly wandering part of the fixes' error
+    delay: int = states(
+        sd=lambda settings: settings.delay_sd,
+        walk=lambda settings: _DELAY_WALK if settings.delay_sd > 0.0 else 0.0,
+    )
+    # Of position over velocity, as receivers smooth their velocity.
+    lead: int = states(sd=lambda settings: settings.delay_sd)
+    position: Life = source(
+        "gnss_position",
+        FIX,
+        rejected="GNSS position rejected: {miss:.1f} m from the estimate (a glitch or a jump)",
+    )
+    velocity: Life = source(
+        "gnss_velocity",
+        VELOCITY,
+        rejected="GNSS velocity rejected: {miss:.1f} m/s from the estimate",
+    )
+
+    latest: Fix
+    height: float  # of the last fix that had one
+    poor_since: float  # when the first fix came that was too poor to start from
+    window: Window
+    noise: Noise
+    track: Track
+    yaw_check: YawCheck
+    miss_n: Array = array(3)  # the last residual of position
+    first_miss_n: Array = array(3)  # and the one that began the run of rejections
+    trouble: int

@@ -1,0 +1,132 @@
+"""Zero velocity and zero rate, while the vehicle stands on the ground."""
+
+import math
+from dataclasses import dataclass
+
+from trident_nav import earth
+from trident_nav._jit import Array, Records, jitable
+from trident_nav._schema import parameter
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.estimator import hypotheses
+from trident_nav.estimator.aiding import fixes, fusion, life
+from trident_nav.estimator.aiding.aid import Aid, source
+from trident_nav.estimator.aiding.fixes import Fixes
+from trident_nav.estimator.aiding.life import Life
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.filter import kalman, state, strapdown
+from trident_nav.estimator.filter.kalman import Innovation
+from trident_nav.estimator.filter.state import GYRO_BIAS, GYRO_SCALE, VEL, Filter
+from trident_nav.estimator.imu import buffer
+
+# rad/s and m/s²: a few times an MPU9250's own noise at 100 Hz bandwidth, and that of its trend.
+_QUIET_RATE, _QUIET_FORCE = 0.012, 0.15
+_STEADY_RATE, _STEADY_FORCE = 0.004, 0.06
+# The rest are by judgement.
+_GATE = 4.0  # sigmas
+_REST_SD = 0.05  # m/s by which a standing vehicle may sway
+_SLOW, _FLYING = 0.1, 1.0  # m/s
+_SPEED_SIGMAS, _DRIFT_SIGMAS = 3.0, 4.0
+_FLIGHT_SHARE = 0.05  # the vibration of flight is a mean over some twenty looks,
+_LANDED_SHARE = 0.5  # and a vehicle has landed when it falls below this share of that
+_TRACE, _ROUNDING = 1e-9, 1e-6  # m/s²; they let a flight with no vibration at all count as one
+_FRESH = 2.0  # s for which a fix can show that the vehicle is slow
+_SETTLE = 0.3  # s
+
+
+@dataclass(frozen=True)
+class StandstillSettings:
+    enabled: bool = parameter(True, "Hold velocity and yaw, and learn gyro bias, on the ground.")
+
+
+class Standstill:
+    life: Life = source("standstill")  # started while the vehicle stands
+    moved_t: float
+    flight_vibration: float  # m/s²; zero until it has flown
+
+
+@jitable
+def _is_at_rest(own: Standstill, latest: Fixes, f: Filter, row: Array) -> bool:
+    """An IMU cannot tell rest from smooth motion, so the fixes and the rotors must agree."""
+    vibration = math.sqrt(row[buffer.FORCE_VIBRATION])
+    _, vel_e, _ = state.navigation(f)
+    speed, speed_var = vec.norm(vel_e), kalman.total_variance(f.cov, VEL)
+    if speed * speed > _FLYING**2 + _SPEED_SIGMAS**2 * speed_var:
+        share = _FLIGHT_SHARE if own.flight_vibration > 0.0 else 1.0
+        own.flight_vibration += share * (vibration + _TRACE - own.flight_vibration)
+    has_flown = own.flight_vibration != 0.0
+    landed = not has_flown or vibration < _LANDED_SHARE * own.flight_vibration - _ROUNDING
+    quiet = row[buffer.RATE_VIBRATION] < _QUIET_RATE**2 and vibration < _QUIET_FORCE
+    steady = row[buffer.RATE_ACTIVITY] < _STEADY_RATE**2
+    steady = steady and row[buffer.FORCE_ACTIVITY] < _STEADY_FORCE**2
+    drift = vec.norm(vec.load(latest.mean_vel_n, 0))
+    slow = drift * drift < _REST_SD**2 + _DRIFT_SIGMAS**2 * latest.mean_vel_var
+    slow = slow and speed * speed < _SLOW**2 + _SPEED_SIGMAS**2 * speed_var
+    # Where fixes have no velocity, their positions must first show that the vehicle is slow.
+    witnessed = own.life.started or (fixes.age(latest, f.t) < _FRESH and speed_var < _FLYING**2)
+    return landed and quiet and steady and slow and witnessed
+
+
+@jitable
+def velocity(own: Standstill, scene: Scene, f: Filter, reading: None, out: Innovation) -> None:
+    q_eb, vel_e, _ = state.navigation(f)
+    vel_b = quat.inverse_adjoint(q_eb, vel_e)
+    kalman.clear(out, 3)
+    for i in range(3):
+        out.residual[i], out.noise[i] = -vel_b[i], _REST_SD**2
+        out.jacobian[i, VEL + i] = 1.0
+
+
+@jitable
+def rate(own: Standstill, scene: Scene, f: Filter, reading: None, out: Innovation) -> None:
+    """The gyro should read the Earth's rate. That says too little of yaw to be used for it."""
+    mean_b = vec.load(scene.motion.rate_b, 0)
+    earth_b = quat.inverse_adjoint(state.attitude(f), earth.RATE_E)
+    turning_b = vec.sub(strapdown.corrected_rate(mean_b, f.value), earth_b)
+    kalman.clear(out, 3)
+    for i in range(3):
+        out.residual[i] = turning_b[i]
+        out.noise[i] = scene.imu.settings.gyro_noise**2 / scene.motion.span + earth.RATE**2
+        out.jacobian[i, GYRO_BIAS + i] = 1.0
+        out.jacobian[i, GYRO_SCALE + i] = mean_b[i]
+
+
+@jitable
+def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
+    ranking, seen = scene.ranking, scene.innovation
+    best = bank[ranking.best]
+    if not _is_at_rest(own, scene.fixes, best, scene.imu.rows[buffer.place(best.index)]):
+        own.moved_t = best.t
+    scene.motion.at_rest = best.t - own.moved_t >= _SETTLE
+    if not scene.motion.at_rest:
+        life.stop(own.life)
+        return
+    if not own.life.started:
+        life.begin(own.life)
+    fused = False
+    for turn in range(ranking.count):
+        f = bank[hypotheses.in_turn(ranking, turn)]
+        rate(own, scene, f, None, seen)
+        fused = kalman.passes(f.cov, seen, _GATE)
+        if fused:
+            fusion.correct_as_witness(scene, f, 0.0)
+            velocity(own, scene, f, None, seen)
+            fused = kalman.passes(f.cov, seen, _GATE)
+        if fused:
+            fusion.correct_as_witness(scene, f, 0.0)
+    fusion.record(scene, own.life, best.t, fused)
+    life.note(own.life, best.t, fused)  # it needs no patience, as any motion stops it
+
+
+def _start(own: Standstill, scene: Scene, f: Filter) -> None:
+    own.moved_t = f.t
+
+
+AID = Aid(
+    name="standstill",
+    settings=StandstillSettings,
+    memory=Standstill,
+    measurements=(velocity, rate),
+    watch=_watch,
+    start=_start,
+)

@@ -1,0 +1,189 @@
+"""Tries each vehicle model on the motion that the fixes show, and tells which vehicle this is.
+
+A trial is a small Kalman filter of a model's parameters alone. It never moves the estimate.
+"""
+
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import array, fill
+from trident_nav.aids.vehicle import models
+from trident_nav.aids.vehicle.models import PARAMETERS, ROTOR, ROWS, WHEELS, WING
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import Vec, X, Y
+from trident_nav.estimator.filter import state
+from trident_nav.estimator.filter.kalman import Innovation
+from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.integrity import observability
+
+# These are by judgement, unless they say otherwise. For wheels, rotor and wing:
+_LEAST_SPEED = (0.5, 0.0, 5.0)  # m/s over the ground, below which a trial learns nothing
+_FIRST_MISFIT_VAR = (0.1, 0.1, 1.0)
+_TRIAL_TIME = (5.0, 3.0, 10.0)  # s, before which a model is not used
+
+_FIT_TIME, _KIND_TIME = 10.0, 30.0  # s for which misfit, and the signs of a kind, are remembered
+_FORGET_TIME = 1000.0  # s; so that a first guess of the axis, made with a poor yaw, is outgrown
+_LEAST_MANOEUVRES = 3.0  # s
+_FELT_SHARE = 0.5  # halfway between a vehicle that tilts into its acceleration and one that cannot
+_LEAST_TURN = 0.5  # rad; on a straight line, anything moves along one axis
+# m/s, and a share of the speed. They lie above the misfits of the corpus's car and rover.
+_WHEEL_MISFIT, _WHEEL_MISFIT_SHARE = 0.15, 0.05
+_LEAST_DRAG, _DRAG_SIGMAS = 0.03, 3.0  # 1/s
+_STALL_SPEED, _WING_MISFIT_SHARE = 7.0, 0.15  # m/s, and a share of the airspeed
+
+
+class Trial:
+    """A model's parameters, as learned while the fixes hold the velocity."""
+
+    value: Array = array(PARAMETERS)
+    cov: Array = array(PARAMETERS, PARAMETERS)
+    misfit_var: Array = array(ROWS)
+    seconds: float
+    cross: Array = array(PARAMETERS)  # scratch
+
+
+class Evidence:
+    """Arrays of two are for the body's x and y."""
+
+    wheels: Trial
+    rotor: Trial
+    wing: Trial
+    seconds: float
+    usual_force_b: Array = array(2)
+    speed_square: float
+    excited_seconds: float  # in manoeuvres, over which the next two are means
+    felt_b: Array = array(2)  # specific force times acceleration
+    accel_square_b: Array = array(2)
+    turn: float  # about the vertical, while moving
+    least_turn: float
+    most_turn: float
+
+
+def forget(own: Evidence) -> None:
+    """Forget all that depends on yaw."""
+    own.wheels.seconds = own.rotor.seconds = own.wing.seconds = own.excited_seconds = 0.0
+    own.turn = own.least_turn = own.most_turn = 0.0
+
+
+@jitable
+def trial_of(own: Evidence, model: int) -> Trial:
+    return own.rotor if model == ROTOR else own.wing if model == WING else own.wheels
+
+
+@jitable
+def set_noise(trial: Trial, model: int, span: float, out: Innovation) -> None:
+    """Misfit lasts a while, so samples that lie close together are not independent."""
+    for i in range(ROWS):
+        variance = trial.misfit_var[i] + models.LEAST_MISFIT[model] ** 2
+        out.noise[i] = variance * max(1.0, models.MISFIT_TIME[model] / span)
+
+
+@jitable
+def _age(trial: Trial, model: int, f: Filter, span: float) -> None:
+    """Begin the trial if it is new, and let its parameters drift over a span."""
+    if trial.seconds == 0.0:
+        models.first_guess(model, models.body_velocity(f), trial.value)
+        fill(trial.misfit_var, _FIRST_MISFIT_VAR[model])
+        for i in range(PARAMETERS):
+            fill(trial.cov[i], 0.0)
+            trial.cov[i, i] = models.PRIOR_SD[model][i] ** 2
+    trial.seconds += span
+    for i in range(PARAMETERS):
+        prior = models.PRIOR_SD[model][i] ** 2
+        if trial.cov[i, i] < prior:
+            forgotten = prior / _FORGET_TIME if model == WHEELS else 0.0
+            trial.cov[i, i] += (models.WALK[model][i] ** 2 + forgotten) * span
+
+
+@jitable
+def _update(trial: Trial, slope: Array, residual: float, noise: float) -> float:
+    """Fuse one row. Returns its squared misfit, less what doubt of the parameters explains."""
+    spread, cross = noise, trial.cross
+    for i in range(PARAMETERS):
+        cross[i] = 0.0
+        for j in range(PARAMETERS):
+            cross[i] += trial.cov[i, j] * slope[j]
+        spread += slope[i] * cross[i]
+    for i in range(PARAMETERS):
+        trial.value[i] += cross[i] * residual / spread
+        for j in range(PARAMETERS):
+            trial.cov[i, j] -= cross[i] * cross[j] / spread
+    return residual * residual * noise / spread
+
+
+@jitable
+def try_models(
+    own: Evidence, f: Filter, first: int, rate_b: Vec, force_b: Vec, span: float, seen: Innovation
+) -> None:
+    """Call only while the fixes hold the velocity. `seen` is overwritten."""
+    speed = vec.norm(models.body_velocity(f))
+    # The slice of a trial's value has the type of a filter's, so the models compile only once.
+    for model in range(models.COUNT):
+        if speed < _LEAST_SPEED[model]:
+            continue
+        trial = trial_of(own, model)
+        _age(trial, model, f, span)
+        share = span / min(trial.seconds, _FIT_TIME)
+        for i in range(ROWS):
+            models.measure(model, f, trial.value[:], first, rate_b, force_b, seen)
+            set_noise(trial, model, span, seen)
+            square = _update(trial, seen.jacobian[i, first:], seen.residual[i], seen.noise[i])
+            trial.misfit_var[i] += share * (square - trial.misfit_var[i])
+    if speed < _LEAST_SPEED[WING]:  # it has landed, or hovers
+        own.wing.seconds = 0.0
+
+
+@jitable
+def watch_force(own: Evidence, force_b: Vec, span: float) -> None:
+    """Keep the mean of the sideways force: bias and a tilted mounting put it off zero."""
+    own.seconds += span
+    for i in (X, Y):
+        change = force_b[i] - own.usual_force_b[i]
+        own.usual_force_b[i] += span / min(own.seconds, _KIND_TIME) * change
+
+
+@jitable
+def watch_manoeuvres(own: Evidence, f: Filter, rate_b: Vec, force_b: Vec, span: float) -> None:
+    """Call only while the fixes hold the velocity."""
+    speed = vec.norm(models.body_velocity(f))
+    own.speed_square += span / _FIT_TIME * (speed * speed - own.speed_square)
+    if speed >= _LEAST_SPEED[WHEELS]:
+        own.turn += span * vec.dot(rate_b, state.up_in_body(f))
+        own.least_turn, own.most_turn = min(own.turn, own.least_turn), max(own.turn, own.most_turn)
+    if observability.is_excited(f):
+        accel_b = quat.inverse_adjoint(state.attitude(f), vec.load(f.accel_e, 0))
+        own.excited_seconds += span
+        share = span / min(own.excited_seconds, _KIND_TIME)
+        for i in (X, Y):
+            felt = (force_b[i] - own.usual_force_b[i]) * accel_b[i]
+            own.felt_b[i] += share * (felt - own.felt_b[i])
+            own.accel_square_b[i] += share * (accel_b[i] ** 2 - own.accel_square_b[i])
+
+
+@jitable
+def _fits(own: Evidence, model: int) -> bool:
+    """A car feels its acceleration on its own x and y. A wing banks, and a multirotor tilts."""
+    trial, felt, square = trial_of(own, model), own.felt_b, own.accel_square_b
+    tilts = felt[X] + felt[Y] < _FELT_SHARE * (square[X] + square[Y])
+    banks = felt[Y] < _FELT_SHARE * square[Y]
+    misfit_var = trial.misfit_var[0] + trial.misfit_var[1]
+    if model == ROTOR:
+        drag, drag_var = trial.value[models.DRAG], trial.cov[models.DRAG, models.DRAG]
+        return tilts and drag > _LEAST_DRAG and drag * drag > _DRAG_SIGMAS**2 * drag_var
+    if model == WING:
+        airspeed = trial.value[models.AIRSPEED]
+        steady = misfit_var < (_WING_MISFIT_SHARE * airspeed) ** 2
+        return banks and airspeed > _STALL_SPEED and steady
+    along = misfit_var < _WHEEL_MISFIT**2 + _WHEEL_MISFIT_SHARE**2 * own.speed_square
+    return along and not (tilts or banks) and own.most_turn - own.least_turn > _LEAST_TURN
+
+
+@jitable
+def recognise(own: Evidence, wanted: int) -> int:
+    """The model that applies. A forced one need only have been tried."""
+    for model in range(models.COUNT):
+        if trial_of(own, model).seconds < _TRIAL_TIME[model]:
+            continue
+        seen_enough = wanted == models.ANY and own.excited_seconds > _LEAST_MANOEUVRES
+        if model == wanted or (seen_enough and _fits(own, model)):
+            return model
+    return models.NONE

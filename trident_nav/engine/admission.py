@@ -1,0 +1,49 @@
+"""Checks each input row, and buffers or queues its sample."""
+
+from trident_nav._jit import Array, inlined, jitable
+from trident_nav.engine import dispatch, queues
+from trident_nav.engine.dispatch import Slots
+from trident_nav.engine.queues import DISORDER, INVALID, OVERFLOW, Queues
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.imu.buffer import FORCE, RATE, ImuBuffer, T
+from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND
+
+_LATEST_STAMP = 1e11  # s; beyond the year 5000, so it is in another unit
+_MOST_RATE, _MOST_FORCE = 5e3, 1e5  # no IMU reads more, even in the wrong unit
+_LEAST_IMU_SPACING = 1e-5  # s; no IMU is faster
+ACCEPTED, BROKEN = -1, -2  # what `judge_imu` may say besides a reason to drop the sample
+
+
+@jitable
+def judge_imu(imu: ImuBuffer, sample: Array) -> int:
+    """BROKEN says that the IMU's time has gone back, or on by more than can be bridged."""
+    valid = abs(sample[T]) < _LATEST_STAMP
+    for i in range(3):
+        valid = valid and abs(sample[RATE + i]) < _MOST_RATE
+        valid = valid and abs(sample[FORCE + i]) < _MOST_FORCE
+    if not valid:
+        return INVALID
+    if imu.count == 0:
+        return ACCEPTED
+    h = sample[T] - buffer.newest_time(imu)
+    if not -REWIND < h < LONGEST_GAP:
+        return BROKEN
+    return DISORDER if h < _LEAST_IMU_SPACING else ACCEPTED
+
+
+@inlined
+def admit(waiting: Queues, slots: Slots, scene: Scene, kind: int, sample: Array) -> None:
+    """Take the cells of an aid's sample."""
+    t = sample[T]
+    if not abs(t) < _LATEST_STAMP:
+        waiting.drops[kind, INVALID] += 1
+    elif waiting.enabled[kind]:
+        queues.drop_future(waiting, kind, max(t, buffer.newest_time(scene.imu) + REWIND))
+        vacant = waiting.rows[queues.vacancy(waiting, kind)]
+        if t - waiting.newest_t[kind] < waiting.least_spacing[kind]:
+            waiting.drops[kind, DISORDER] += t <= waiting.newest_t[kind]  # or it is just thinned
+        elif not dispatch.prepare(slots, scene, kind, sample, vacant):
+            waiting.drops[kind, INVALID] += 1
+        elif not queues.add(waiting, kind) and scene.ranking.count > 0:
+            waiting.drops[kind, OVERFLOW] += 1  # before the start, old readings are no loss

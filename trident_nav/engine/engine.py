@@ -1,0 +1,155 @@
+"""The Python side of the loop. The node, replay and the smoother all build on it."""
+
+import dataclasses
+import math
+import operator
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from transforms3d.euler import euler2quat
+
+from trident_nav._jit import Array, Records, warn_if_plain
+from trident_nav._structs import dtype_of, mirror, places, records
+from trident_nav.aids import AIDS
+from trident_nav.algebra.quaternion import Quat
+from trident_nav.algebra.vector import Vec
+from trident_nav.config import Config
+from trident_nav.engine import inputs, loop, queues, roster
+from trident_nav.engine.loop import Core
+from trident_nav.engine.output import Snapshot
+from trident_nav.engine.propagation import Traced
+from trident_nav.engine.supervisor import Supervisor
+from trident_nav.estimator.aiding.aid import Aid
+from trident_nav.estimator.aiding.log import INNOVATIONS
+from trident_nav.estimator.aiding.member import Member
+from trident_nav.estimator.filter.state import Filter
+from trident_nav.journal import Journal
+from trident_nav.samples import Estimate, Mode
+from trident_nav.trajectory import Table, TrajectoryRow, as_table
+
+_ROW = dtype_of(TrajectoryRow)
+_NO_ROWS = np.empty(0, _ROW)
+_SAME_TURN = 1.0 - 1e-8  # the dot product of two quaternions that are 0.016° apart
+# The fields of an estimate that a snapshot has under the same name, and how to pick them from it.
+_PICKED = [f.name for f in dataclasses.fields(Estimate) if f.name in places(Snapshot)]
+_pick = operator.itemgetter(*(places(Snapshot)[name] for name in _PICKED))
+
+
+def mounting_of(config: Config) -> tuple[Quat, Vec, Vec]:
+    """By the parameters: the IMU's attitude and place in base_link, and the antenna's place."""
+    w, x, y, z = euler2quat(*np.radians(config.imu.rotation_deg))
+    antenna_b = roster.POSITIONING.antenna(getattr(config, roster.FIXING.name))
+    return (w, x, y, z), config.imu.position, antenna_b
+
+
+def _enlist(core: Core, aid: Aid, config: Config) -> Member:
+    slot = core.slots[aid.name]
+    member = Member(aid, slot.own, getattr(config, aid.name), roster.NUMBERS[aid])
+    slot.enabled = member.enabled
+    for index, walk in member.walk.items():
+        slot.walk_var[index] = walk * walk
+    if aid.feed:
+        kind, waiting = roster.KINDS[aid], core.queues
+        waiting.enabled[kind], waiting.tolerated[kind] = member.enabled, aid.feed.tolerated
+        waiting.least_spacing[kind] = aid.feed.least_spacing
+    if aid.configure:
+        aid.configure(slot.own, core.scene, config)
+    return member
+
+
+class Engine:
+    def __init__(self, config: Config, journal: Journal | None = None) -> None:
+        warn_if_plain()
+        self.config, self.journal = config, journal or Journal()
+        self.cores = records(Core, 1, roster.STATE_COUNT)
+        self.bank = records(Filter, loop.HEAD + 1, roster.STATE_COUNT)
+        self.trace = records(Traced, 0, roster.STATE_COUNT)
+        self.core: Core = self.cores[0]
+        self.on_innovations: list[Callable[[Table], None]] = []
+        self.on_steps: Callable[[Records], None] = lambda steps: None
+
+        # Plain views, since a record's attributes are slow to reach from Python.
+        scenes, out = self.cores["scene"], self.core.output
+        self._next_input, self._written = self.cores["next_input"], self.cores["rows_written"]
+        self._logged, self._hypotheses = scenes["log"]["count"], scenes["ranking"]["count"]
+        self._log, self._drops = self.core.scene.log.entries, self.core.queues.drops
+        self._snapshot, self._cov_enu = out.snapshot.cells, out.cov_enu
+
+        mirror(config.imu, self.core.scene.imu.settings)
+        self.core.queues.tolerated[roster.IMU_KIND] = math.inf  # a tick is never too late
+        self.members = [_enlist(self.core, aid, config) for aid in AIDS]
+        self.supervisor = Supervisor(self.core, self.bank, self.members, self.journal)
+        self.mount(*mounting_of(config))
+        self.supervisor.stop(forget_time=True)
+        self.feed(np.empty((0, inputs.WIDTH)))  # compile, or load the cache, before data comes
+
+    def mount(
+        self, q_bi: Sequence[float], imu_b: Sequence[float], antenna_b: Sequence[float]
+    ) -> None:
+        """Set the IMU's attitude (scalar first) and the places of IMU and antenna in base_link."""
+        own = self.core.scene.mount
+        turned = abs(float(np.dot(own.q_bi, q_bi))) < _SAME_TURN
+        own.q_bi[:], own.imu_b[:], own.lever_b[:] = q_bi, imu_b, np.subtract(antenna_b, imu_b)
+        if turned:
+            self.supervisor.stop(forget_time=True)
+
+    def feed(self, given: Array, *, record: bool = False) -> Table:
+        """Take input rows in order of arrival; with `record`, return the trajectory they give."""
+        rows = np.empty(len(given), _ROW) if record else _NO_ROWS
+        self._next_input[0] = self._written[0] = 0
+        while True:
+            event = self._run(given, rows)
+            if self._logged[0]:
+                for listener in self.on_innovations:
+                    listener(self._log[: self._logged[0]].flatten().view(INNOVATIONS))
+                self._logged[0] = 0
+            if len(self.trace):
+                self.on_steps(self.trace[: self.core.traced])
+                self.core.traced = 0
+            if event == loop.DONE:
+                return as_table(rows[: self._written[0]])
+            self.supervisor.handle(event, given[self._next_input[0] :])
+
+    def _run(self, given: Array, rows: Records) -> int:
+        try:
+            return loop.run(self.cores, self.bank, given, rows, self.trace)
+        except (ArithmeticError, ValueError):  # plain Python raises where compiled code gives NaN
+            if not self._hypotheses[0]:
+                raise
+            return loop.NUMERIC
+
+    def count_drops(self) -> None:
+        """Move the loop's counts of drops into the journal."""
+        for kind, reason in zip(*np.nonzero(self._drops), strict=True):
+            stream, count = roster.MAIN_STREAMS[kind], int(self._drops[kind, reason])
+            self.journal.drop(stream.name, queues.DROP_REASONS[reason], count)
+        self._drops[:] = 0
+
+    def drops(self) -> dict[str, dict[str, int]]:
+        """By input and reason, as users are given them."""
+        self.count_drops()
+        return {roster.drops_key(name): dict(own) for name, own in self.journal.drops.items()}
+
+    @property
+    def datum(self) -> tuple[float, float, float] | None:
+        """Origin of the map frame in degrees and metres: the parameter, or the first good fix."""
+        given = self.config.datum
+        if given.fixed or given.lat or given.lon:
+            return given.lat, given.lon, given.alt
+        if self.supervisor.first_fix is None:
+            return None
+        lat, lon, alt = self.supervisor.first_fix
+        return math.degrees(lat), math.degrees(lon), float(alt)
+
+    @property
+    def delay_sd(self) -> float:
+        """The doubt in the fixes' delay, s."""
+        delay = self.core.scene.fixes.delay
+        return math.sqrt(abs(self.bank[loop.HEAD].cov[delay, delay]))
+
+    def estimate(self) -> Estimate | None:
+        if not self._hypotheses[0]:
+            return None
+        fields = dict(zip(_PICKED, _pick(tuple(self._snapshot.tolist())), strict=True))
+        fields["mode"], fields["yaw_valid"] = Mode(int(fields["mode"])), bool(fields["yaw_valid"])
+        return Estimate(**fields, cov_enu=self._cov_enu.copy())

@@ -1,0 +1,234 @@
+"""The filter loop.
+
+The bank lags behind the IMU, and meets each measurement at its own time. A copy of its best
+filter, the head, is carried on to the newest sample for output. The loop takes one input at a
+time, so the result does not depend on how inputs are batched. Rare events go back to Python.
+"""
+
+import math
+
+from trident_nav._jit import Array, Records, inlined, jitable, kernel
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.engine import (
+    admission,
+    dispatch,
+    inputs,
+    odom,
+    output,
+    propagation,
+    queues,
+    roster,
+)
+from trident_nav.engine.dispatch import Slots
+from trident_nav.engine.output import Output
+from trident_nav.engine.queues import Queues
+from trident_nav.engine.roster import FIX_KIND, IMU_KIND
+from trident_nav.estimator import hypotheses
+from trident_nav.estimator.aiding import fixes, log
+from trident_nav.estimator.aiding.scene import Scene, look_at_motion
+from trident_nav.estimator.filter import state
+from trident_nav.estimator.filter.error_model import Step
+from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.imu import buffer, conditioning, mount
+from trident_nav.estimator.imu.conditioning import Conditioning
+from trident_nav.estimator.integrity import imu_doubt
+
+HEAD = hypotheses.MOST  # its index, after the bank's filters
+# Why the loop hands control back to Python.
+DONE = 0  # all inputs are taken
+FULL = 1  # the log or the trace must be emptied
+START = 2  # there is no estimate, and a fix is due
+ATTEND = 3  # the aid of `Core.kind` has asked for it
+SPREAD = 4  # the hypotheses no longer cover yaw
+NUMERIC = 5  # a filter has gone numerically wrong
+GAP = 6  # the IMU's time breaks at the next input
+
+LONGEST_WAIT = 3.0  # s for a fix; a receiver that is later than this is of no use in flight
+_KINDS = len(roster.SAMPLES)
+_LOG_ROOM, _TRACE_ROOM = len(roster.SOURCES), 4  # the most entries that one meeting adds to each
+# The rest are by judgement.
+_TICK = 0.25  # s; the bank steps at least this often, measurement or not
+_MOTION_STEP = 0.15  # s, the least between two looks at the motion
+_HEAD_STEP = 0.1  # s between two steps of the head's covariance
+_LEAST_STEP = 1e-4  # s
+_WAIT_MARGIN = 0.2  # s, beyond the latest that a fix has come
+_CROWDED, _CROWDED_STEP = buffer.LENGTH - 8, 0.01  # rows ahead of the bank that force a step, s
+# No sound filter comes near these: a variance, a sum of states, and distances from the centre.
+_MOST_VARIANCE, _MOST_VALUES, _LEAST_RADIUS, _MOST_RADIUS = 1e16, 1e6, 5e6, 8e6
+
+
+class Core:
+    """All memory but the bank. Only the loop, and the Python that runs it, are given it whole."""
+
+    scene: Scene
+    slots: Slots
+    conditioning: Conditioning
+    queues: Queues
+    step: Step
+    output: Output
+    horizon: float  # how long a measurement may be waited for
+    head_live: bool
+    kind: int  # of the last meeting
+    # How far this call has come.
+    next_input: int
+    row_due: bool
+    rows_written: int
+    traced: int
+
+
+@jitable
+def _is_sound(f: Filter) -> bool:
+    cov, value, total = f.cov, f.value, 0.0
+    for i in range(len(value)):
+        if not 0.0 <= cov[i, i] < _MOST_VARIANCE:
+            return False
+        total += abs(value[i])
+    _, vel_e, pos_e = state.navigation(f)
+    return total + vec.norm(vel_e) < _MOST_VALUES and _LEAST_RADIUS < vec.norm(pos_e) < _MOST_RADIUS
+
+
+@jitable
+def _due(waiting: Queues, kind: int, delay: float) -> float:
+    """The moment of that kind's oldest reading; infinite if there is none."""
+    return queues.oldest_stamp(waiting, kind) - (delay if kind == FIX_KIND else 0.0)
+
+
+@inlined
+def _look(slots: Slots, scene: Scene, bank: Records) -> None:
+    """Act on what the IMU itself says of the motion since the last look."""
+    best, count = bank[scene.ranking.best], scene.ranking.count
+    look_at_motion(scene.motion, scene.imu, best)
+    dispatch.watch(slots, scene, bank)
+    if scene.imu.settings.adaptive_noise:
+        force_var = scene.imu.rows[buffer.place(best.index), buffer.FORCE_VIBRATION]
+        imu_doubt.watch_vibration(scene.doubt, force_var, bank, count)
+        if not fixes.are_out(scene.fixes, best.t, fixes.GRACE_FOR_MODELS):
+            imu_doubt.watch_trend(scene.doubt, best, bank, count, scene.motion.span)
+
+
+@inlined
+def _meet(core: Core, bank: Records, kind: int) -> int:
+    """Fuse what is due, now that the bank stands at its time. IMU_KIND stands for a mere tick."""
+    scene, ranking, needs_python = core.scene, core.scene.ranking, False
+    core.kind = kind
+    if kind != IMU_KIND:
+        reading = core.queues.rows[queues.oldest(core.queues, kind)]
+        needs_python = dispatch.fuse(core.slots, scene, bank, kind, reading)
+        core.queues.taken[kind] += 1
+    best = bank[ranking.best]
+    # Never at the time of another aid, whose mere presence would then change the result.
+    if kind in (IMU_KIND, FIX_KIND) and best.t - scene.motion.t >= _MOTION_STEP:
+        _look(core.slots, scene, bank)
+    if not _is_sound(best):
+        return NUMERIC
+    if ranking.count > 1 or ranking.yaw_spread > 0.0:
+        hypotheses.measure_spread(ranking, bank)
+    if needs_python:
+        return ATTEND
+    return SPREAD if hypotheses.are_too_few(ranking, best) else DONE
+
+
+@jitable
+def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
+    """Move the bank up to the latest fix, or as far as no more measurements can be expected."""
+    scene, waiting = core.scene, core.queues
+    while True:
+        best = bank[scene.ranking.best]
+        kind, t, delay = IMU_KIND, scene.motion.t + _TICK, best.value[scene.fixes.delay]
+        for other in range(_KINDS - 1, IMU_KIND, -1):
+            if _due(waiting, other, delay) <= t:
+                kind, t = other, _due(waiting, other, delay)
+        if scene.imu.count - best.index > _CROWDED:
+            kind, t = IMU_KIND, min(max(t, best.t + _CROWDED_STEP), now)
+        elif t > now - core.horizon and _due(waiting, FIX_KIND, delay) > now - scene.fixes.wait:
+            return DONE
+        if scene.log.count + _LOG_ROOM > log.LENGTH or 0 < len(trace) < core.traced + _TRACE_ROOM:
+            return FULL
+        if t < best.t - waiting.tolerated[kind]:
+            waiting.taken[kind] += 1
+            waiting.drops[kind, queues.LATE] += 1
+            if kind == FIX_KIND and now - t < LONGEST_WAIT:
+                core.horizon = max(core.horizon, now - t + _WAIT_MARGIN)
+            continue
+        if t > best.t + _LEAST_STEP:
+            dispatch.expect(
+                core.slots, scene, bank, kind, waiting.rows[queues.oldest(waiting, kind)]
+            )
+            for i in range(scene.ranking.count):
+                room = trace[core.traced :]
+                core.traced += propagation.advance(core.slots, scene, bank[i], core.step, t, room)
+        event = _meet(core, bank, kind)
+        if event != DONE:
+            return event
+
+
+@jitable
+def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
+    """Bring the head to the newest sample. False if it has gone numerically wrong."""
+    scene, out, head = core.scene, core.output, bank[HEAD]
+    if core.head_live and head.t < now:
+        h, (_, vel_before_e, _) = now - head.t, state.navigation(head)
+        buffer.integrate(scene.imu, head, now)
+        odom.step(out.odom, head, vel_before_e, h)
+    if scene.ranking.changed:
+        q_before = state.attitude(head)
+        bank[HEAD], scene.ranking.changed = bank[scene.ranking.best], False
+        propagation.advance(core.slots, scene, head, core.step, now, no_trace)
+        if not _is_sound(head):
+            quat.store(head.trident, 0, q_before)  # odom carries on from it
+            return False
+        odom.keep(out.odom, q_before, head, mount.imu_place(scene.mount, head))
+        core.head_live = True
+    elif head.t - head.anchor_t >= _HEAD_STEP:
+        propagation.step_covariance(core.slots, scene, head, core.step)
+    else:
+        return True
+    output.refresh_covariance(out, scene, head)
+    total_sd = 0.0
+    for sd in out.sd:
+        total_sd += sd
+    return _is_sound(head) and math.isfinite(total_sd)
+
+
+@kernel
+def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Records) -> int:
+    """Take input rows from `core.next_input` on, and say why it stopped.
+
+    A trajectory row is written for each IMU sample, unless `rows` is empty.
+    """
+    core = cores[0]
+    scene, head = core.scene, bank[HEAD]
+    while True:
+        now = buffer.newest_time(scene.imu)
+        if scene.ranking.count > 0:
+            event = _catch_up(core, bank, now, trace)
+            if event != DONE:
+                return event
+            if not _lead(core, bank, now, trace[:0]):
+                return NUMERIC
+            if core.row_due and len(rows):
+                output.write_row(core.output, scene, head, rows[core.rows_written])
+                core.rows_written += 1
+        elif scene.imu.count and _due(core.queues, FIX_KIND, scene.fixes.given_delay) <= now:
+            return START
+        core.row_due = False
+        if core.next_input == len(given):
+            if scene.ranking.count > 0:
+                output.take_snapshot(core.output, scene, head)
+            return DONE
+
+        row = given[core.next_input]
+        kind, sample = int(row[inputs.KIND]), row[inputs.SAMPLE :]
+        if kind != IMU_KIND:
+            admission.admit(core.queues, core.slots, scene, kind, sample)
+        else:
+            verdict = admission.judge_imu(scene.imu, sample)
+            if verdict == admission.BROKEN:
+                return GAP
+            core.row_due = verdict == admission.ACCEPTED
+            if core.row_due:
+                conditioning.push(core.conditioning, scene.imu, scene.mount, sample)
+            else:
+                core.queues.drops[IMU_KIND, verdict] += 1
+        core.next_input += 1

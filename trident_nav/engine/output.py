@@ -1,0 +1,149 @@
+"""What is published: base_link at the newest sample, with its covariance and the mode."""
+
+import math
+
+from trident_nav import earth
+from trident_nav._jit import Array, inlined, jitable
+from trident_nav._structs import STATES, Row, array
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.quaternion import Quat
+from trident_nav.algebra.vector import EAST, NORTH, UP, Vec
+from trident_nav.engine import odom
+from trident_nav.engine.odom import Odom
+from trident_nav.estimator.aiding import fixes
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.filter import kalman, state
+from trident_nav.estimator.filter.state import (
+    ACCEL_BIAS,
+    ATT,
+    GYRO_BIAS,
+    INERTIAL,
+    LEVER,
+    NAV,
+    PAPER,
+    POS,
+    VEL,
+    Filter,
+)
+from trident_nav.estimator.imu import buffer, mount
+from trident_nav.samples import Mode
+from trident_nav.trajectory import TrajectoryRow
+
+# These are by judgement.
+LOST_SD = 25.0  # m, horizontal
+_YAW_FOUND, _YAW_LOST = math.radians(10.0), math.radians(15.0)  # apart, so it does not flicker
+_ALIGNING, _NAVIGATING = int(Mode.ALIGNING), int(Mode.NAVIGATING)
+_DEAD_RECKONING, _LOST = int(Mode.DEAD_RECKONING), int(Mode.LOST)
+
+
+class Snapshot(Row):
+    """The numbers of an `Estimate`, under the names that it has for them."""
+
+    row: TrajectoryRow
+    pos_ecef: Array = array(3)
+    quat_ecef: Array = array(4)
+    quat_odom: Array = array(4)
+    vel_body: Array = array(3)
+    rate_body: Array = array(3)
+    force_body: Array = array(3)
+    rate_variance: float
+
+
+class Output:
+    cov_enu: Array = array(NAV, NAV)
+    sd: Array = array(PAPER)  # in the order of the states, with the first NAV in ENU
+    mode: int
+    odom: Odom
+    snapshot: Snapshot
+    to_enu: Array = array(NAV, INERTIAL)  # the slope of base_link's errors in those of the state
+    scratch: Array = array(NAV, STATES)
+
+
+@jitable
+def base_link(scene: Scene, f: Filter) -> tuple[Quat, Vec, Vec, Vec]:
+    """Attitude, velocity and position of base_link in ECEF, and its rate relative to the Earth."""
+    q_eb, vel_e, pos_e = state.navigation(f)
+    rate_b, _ = buffer.corrected(scene.imu.rows[buffer.place(f.index)], f.value)
+    rate_b = vec.sub(rate_b, quat.inverse_adjoint(q_eb, earth.RATE_E))
+    imu_b = mount.imu_place(scene.mount, f)
+    vel_e = vec.sub(vel_e, quat.adjoint(q_eb, vec.cross(rate_b, imu_b)))
+    return q_eb, vel_e, vec.sub(pos_e, quat.adjoint(q_eb, imu_b)), rate_b
+
+
+@jitable
+def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
+    """Turn the covariance, which must be up to the state, into base_link's in ENU; set the mode."""
+    to_enu, cov_enu, sd, ranking = out.to_enu, out.cov_enu, out.sd, scene.ranking
+    q_eb, _, pos_e, rate_b = base_link(scene, f)
+    axes_e, imu_b = earth.enu_axes(pos_e), mount.imu_place(scene.mount, f)
+    for i in range(3):
+        axis_b = quat.inverse_adjoint(q_eb, axes_e[i])
+        for first in (ATT, VEL, POS):
+            vec.store(to_enu[first + i], first, axis_b)
+        vec.store(to_enu[VEL + i], ATT, vec.cross(axis_b, vec.cross(rate_b, imu_b)))
+        vec.store(to_enu[POS + i], ATT, vec.cross(axis_b, imu_b))
+        vec.store(to_enu[VEL + i], LEVER, vec.cross(axis_b, rate_b))
+        vec.store(to_enu[POS + i], LEVER, axis_b)
+    kalman.multiply(to_enu, f.cov, out.scratch)
+    kalman.sandwich(out.scratch, to_enu, cov_enu)
+    cov_enu[ATT + UP, ATT + UP] += ranking.yaw_spread
+    for i in (EAST, NORTH):
+        cov_enu[VEL + i, VEL + i] += ranking.vel_spread
+        cov_enu[POS + i, POS + i] += ranking.pos_spread
+    for i in range(PAPER):
+        sd[i] = math.sqrt(cov_enu[i, i] if i < NAV else f.cov[i, i])
+
+    ranking.yaw_valid = sd[ATT + UP] < (_YAW_LOST if ranking.yaw_valid else _YAW_FOUND)
+    # A fix belongs to a moment that is past by the delay when it comes.
+    grace = fixes.GRACE_FOR_MODE + max(f.value[scene.fixes.delay], 0.0)
+    if fixes.are_out(scene.fixes, f.t, grace):
+        out.mode = _LOST if vec.level_norm(vec.load(sd, POS)) > LOST_SD else _DEAD_RECKONING
+    else:
+        out.mode = _NAVIGATING if ranking.yaw_valid else _ALIGNING
+
+
+@jitable
+def _xyzw(q: Quat) -> Quat:
+    w, x, y, z = q
+    return x, y, z, w
+
+
+@jitable
+def write_row(out: Output, scene: Scene, f: Filter, row: TrajectoryRow) -> None:
+    sd, value, sample = out.sd, f.value, scene.imu.rows[buffer.place(f.index)]
+    q_eb, vel_e, pos_e, _ = base_link(scene, f)
+    lat, lon, alt = earth.to_geodetic(pos_e)
+    q_ne = quat.conjugate(earth.enu_rotation(lat, lon))
+    w, x, y, z = quat.product(q_ne, q_eb)
+    row.t, row.lat, row.lon, row.alt = f.t, math.degrees(lat), math.degrees(lon), alt
+    vec.store(row.vel_enu, 0, quat.adjoint(q_ne, vel_e))
+    quat.store(row.quat_enu, 0, quat.scale((x, y, z, w), math.copysign(1.0, w)))
+    vec.store(row.sd_pos, 0, vec.load(sd, POS))
+    vec.store(row.sd_vel, 0, vec.load(sd, VEL))
+    vec.store(row.sd_att, 0, vec.load(sd, ATT))
+    row.yaw_valid, row.mode = scene.ranking.yaw_valid, out.mode
+    vec.store(row.gyro_bias, 0, vec.load(value, GYRO_BIAS))
+    vec.store(row.accel_bias, 0, vec.load(value, ACCEL_BIAS))
+    vec.store(row.sd_gyro_bias, 0, vec.load(sd, GYRO_BIAS))
+    vec.store(row.sd_accel_bias, 0, vec.load(sd, ACCEL_BIAS))
+    row.gnss_delay = value[scene.fixes.delay]
+    vec.store(row.pos_odom, 0, odom.base_link(out.odom, q_eb))
+    row.gyro_vibration = math.sqrt(sample[buffer.RATE_VIBRATION])
+    row.accel_vibration = math.sqrt(sample[buffer.FORCE_VIBRATION])
+
+
+@inlined
+def take_snapshot(out: Output, scene: Scene, f: Filter) -> None:
+    snapshot = out.snapshot
+    write_row(out, scene, f, snapshot.row)
+    q_eb, vel_e, pos_e, rate_b = base_link(scene, f)
+    _, force_b = buffer.corrected(scene.imu.rows[buffer.place(f.index)], f.value)
+    vec.store(snapshot.pos_ecef, 0, pos_e)
+    quat.store(snapshot.quat_ecef, 0, _xyzw(q_eb))
+    quat.store(snapshot.quat_odom, 0, _xyzw(quat.product(quat.load(out.odom.q_oe, 0), q_eb)))
+    vec.store(snapshot.vel_body, 0, quat.inverse_adjoint(q_eb, vel_e))
+    vec.store(snapshot.rate_body, 0, rate_b)
+    vec.store(snapshot.force_body, 0, force_b)
+    sd_x, sd_y, sd_z = vec.load(out.sd, GYRO_BIAS)
+    snapshot.rate_variance = snapshot.row.gyro_vibration**2 + max(sd_x, sd_y, sd_z) ** 2

@@ -1,0 +1,68 @@
+"""Carries a filter forward: its state at every IMU sample, and its covariance in longer steps."""
+
+import math
+
+from trident_nav import earth
+from trident_nav._jit import Records, jitable
+from trident_nav._structs import fill
+from trident_nav.algebra import quaternion as quat
+from trident_nav.engine import dispatch
+from trident_nav.engine.dispatch import Slots
+from trident_nav.estimator.aiding import fixes
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.filter import error_model, kalman, state
+from trident_nav.estimator.filter.error_model import Step
+from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.integrity import imu_doubt, observability
+
+
+class Traced:
+    """One step of the covariance, as the smoother needs it."""
+
+    before: Filter
+    step: Step
+    after: Filter
+
+
+@jitable
+def step_covariance(slots: Slots, scene: Scene, f: Filter, step: Step) -> None:
+    """Bring it from the anchor up to the state. `step` is left describing what was done."""
+    h = step.h = f.t - f.anchor_t
+    q_eb, vel_e, pos_e = state.navigation(f)
+    up_e = earth.up(pos_e)
+    up_b = quat.inverse_adjoint(q_eb, up_e)
+    buffer.totals_at(scene.imu, f, step.totals)
+    coasting = fixes.are_out(scene.fixes, f.t, fixes.GRACE_FOR_YAW)
+    yaw_coupled = coasting or observability.is_excited(f)
+    error_model.transition(f, step.totals, yaw_coupled, step.transition)
+    kalman.transform(f.cov, step.transition, step.scratch)
+
+    by_yaw = observability.unmodelled_yaw_noise(f, yaw_coupled, up_e, up_b)
+    imu_doubt.add_white_noise(scene.doubt, scene.imu, f, step, by_yaw)
+    imu_doubt.add_walks(scene.doubt, scene.imu.settings, f, h, up_b)
+    fill(step.decay, 1.0)
+    dispatch.grow(slots, scene, f, step)
+    dispatch.walk(slots, f, h)
+    error_model.apply_extras(f)
+
+    observability.doubt_turning(f, h, up_b, scene.imu.settings.accel_bias_sd)
+    observability.watch_excitation(f, h, vel_e, up_e, up_b)
+    if scene.ranking.count > 1:
+        observability.limit_yaw(f, up_b, scene.correction.change, step.scratch)
+    error_model.set_anchor(f, step.totals)
+
+
+@jitable
+def advance(slots: Slots, scene: Scene, f: Filter, step: Step, end: float, trace: Records) -> int:
+    """Carry state and covariance to time `end`. Returns how many steps were put in `trace`."""
+    start, steps, traced = f.t, math.ceil((end - f.t) / error_model.LONGEST_STEP), 0
+    for left in range(steps - 1, -1, -1):
+        if len(trace):
+            trace[traced].before = f
+        buffer.integrate(scene.imu, f, end - (end - start) * left / steps)
+        step_covariance(slots, scene, f, step)
+        if len(trace):
+            trace[traced].step, trace[traced].after = step, f
+            traced += 1
+    return traced

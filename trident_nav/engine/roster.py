@@ -1,0 +1,54 @@
+"""All that follows from the list of aids: their states, inputs, sources and streams."""
+
+from typing import Any
+
+from trident_nav._structs import width
+from trident_nav.aids import AIDS
+from trident_nav.estimator.aiding.aid import Aid, Feed, Source, States
+from trident_nav.estimator.filter.state import INERTIAL
+from trident_nav.messages.imu import IMU
+from trident_nav.messages.streams import Stream
+from trident_nav.samples import ImuSample
+
+
+def _number_fields() -> tuple[dict[Aid, dict[str, int]], int, list[Source]]:
+    numbers: dict[Aid, dict[str, int]] = {aid: {} for aid in AIDS}
+    states = INERTIAL
+    sources: list[Source] = []
+    for aid in AIDS:
+        for field, declared in aid.declared(States).items():
+            numbers[aid][field] = states
+            states += declared.size
+        for field, source in aid.declared(Source).items():
+            numbers[aid][field] = len(sources)
+            sources.append(source)
+    return numbers, states, sources
+
+
+# The first state or the source's number for each declared field; and the totals.
+NUMBERS, STATE_COUNT, SOURCES = _number_fields()
+
+# An input's kind is its number. The IMU's is 0, and the aids that have a sensor follow.
+IMU_KIND = 0
+FEEDS: dict[Aid, Feed] = {aid: aid.feed for aid in AIDS if aid.feed}
+KINDS = {aid: kind for kind, aid in enumerate(FEEDS, IMU_KIND + 1)}
+# By kind: the sample's class, the input's name, and the stream under which its drops are counted.
+SAMPLES: tuple[Any, ...] = (ImuSample, *(feed.sample for feed in FEEDS.values()))
+INPUT_NAMES = (IMU.name, *(aid.name for aid in FEEDS))
+MAIN_STREAMS = (IMU, *(feed.streams[0] for feed in FEEDS.values()))
+WIDEST_SAMPLE = max(map(width, SAMPLES))
+WIDEST_READING = max(width(feed.reading) for feed in FEEDS.values())
+
+OWNERS: dict[Stream, Aid] = {stream: aid for aid, feed in FEEDS.items() for stream in feed.streams}
+STREAMS = (IMU, *OWNERS)
+NEEDED_STREAMS = tuple(stream for stream in STREAMS if stream.needed)
+
+# The aid that gives the fixes. There must be just one.
+((FIXING, POSITIONING),) = [(aid, aid.positioning) for aid in AIDS if aid.positioning]
+FIX_KIND = KINDS[FIXING]
+FIX_SOURCES = [NUMBERS[FIXING][field] for field in FIXING.declared(Source)]
+
+
+def drops_key(name: str) -> str:
+    """What the released counts of drops call a stream."""
+    return next((s.drops_key for s in STREAMS if s.name == name and s.drops_key), name)

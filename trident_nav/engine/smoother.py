@@ -1,0 +1,225 @@
+"""The best trajectory after the fact: a Rauch-Tung-Striebel pass on the trident error state.
+
+A backward pass needs one unbroken filter, not a bank. So a first run finds yaw, the gyro carries
+it back to the start, and a second run, begun with that yaw, is the one that is smoothed.
+"""
+
+import math
+import tempfile
+from collections.abc import Callable, Iterator
+from typing import IO
+
+import numpy as np
+
+from trident_nav import earth, trajectory
+from trident_nav._jit import Array, Records, kernel
+from trident_nav._structs import STATES, array, copy, dtype_of, records
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.quaternion import Quat
+from trident_nav.engine import admission, inputs, output
+from trident_nav.engine.engine import Engine
+from trident_nav.engine.propagation import Traced
+from trident_nav.engine.roster import IMU_KIND, STATE_COUNT
+from trident_nav.estimator.filter import error_model
+from trident_nav.estimator.filter.state import (
+    ATT,
+    DRIVERS,
+    INERTIAL,
+    NAV,
+    POS,
+    TRIDENT,
+    VEL,
+    Filter,
+    block,
+)
+from trident_nav.estimator.imu import buffer, conditioning
+from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND
+from trident_nav.trajectory import Table, TrajectoryRow, as_table, columns
+
+# The filter's columns up to its delay, which like those after it is not smoothed.
+_SMOOTHED = trajectory.COLUMNS[: trajectory.COLUMNS.index("gnss_delay")]
+COLUMNS = tuple(name for name in _SMOOTHED if name != "mode")
+_CHUNK, _TRACE = 20_000, 256  # input rows and steps that are held at a time
+_UNKNOWN_YAW_VAR = math.pi**2 / 3.0  # of an even spread round the circle
+_RIDGE = 1e-12  # keeps a correlation matrix invertible
+# The rest are by judgement.
+_THINNING = 20  # of the first run's rows
+_GOOD_YAW_SD, _NEARLY_BEST = math.radians(2.0), 1.2  # or so many times the best sigma there is
+_LONGEST_CARRY = 1.0  # s beyond a node; there are several a second while the filter runs
+
+_STATE = [("t", float), ("trident", float, TRIDENT), ("value", float, STATE_COUNT)]
+_SQUARE = (STATE_COUNT, STATE_COUNT)
+_LINK = np.dtype(
+    [("before", _STATE), ("after", _STATE), ("gain", "f4", _SQUARE), ("rest", "f4", _SQUARE)]
+)
+
+
+class Node:
+    """The smoothed state at the start of one step."""
+
+    t: float
+    trident: Array = array(TRIDENT)
+    value: Array = array(STATES)
+    cov: Array = array(INERTIAL, INERTIAL)  # the written sigmas depend on no other state
+
+
+def _chunks(given: Array) -> Iterator[Array]:
+    for start in range(0, len(given), _CHUNK):
+        yield np.array(given[start : start + _CHUNK])
+
+
+class _Heading:
+    """Attitude at any time, from the first run's nearest good yaw after it."""
+
+    def __init__(self, engine: Engine, given: Array) -> None:
+        pieces = (engine.feed(chunk, record=True)[::_THINNING].copy() for chunk in _chunks(given))
+        self._rows, self._given = np.concatenate(list(pieces)), given
+        self._gyro_scale = engine.config.imu.gyro_scale
+        self._to_body = quat.matrix(quat.load(engine.core.scene.mount.q_bi, 0))
+        self.known = bool(self._rows["yaw_valid"].any())
+
+    def __call__(self, t: float) -> Quat | None:
+        later = self._rows[self._rows["t"] >= t]
+        if not len(later):
+            return None
+        sd = later["sd_att_u"]
+        row = later[np.argmax(sd <= max(_GOOD_YAW_SD, _NEARLY_BEST * sd.min()))]
+        q_en = earth.enu_rotation(math.radians(row["lat"]), math.radians(row["lon"]))
+        q_eb = quat.product(q_en, (row["qw"], row["qx"], row["qy"], row["qz"]))
+        stamps = self._given[:, inputs.T]
+        imu = inputs.samples_of(IMU_KIND, self._given[(stamps >= t) & (stamps <= row["t"])])
+        rates_b = columns(imu, "gyro_x", "gyro_y", "gyro_z") * self._gyro_scale @ self._to_body.T
+        rates_b -= [row[f"gyro_bias_{axis}"] for axis in "xyz"]
+        for turn_b in reversed((rates_b[1:] * np.diff(imu["t"])[:, None]).tolist()):
+            q_eb = quat.product(q_eb, quat.exp(vec.scale(turn_b, -1.0)))
+        return q_eb
+
+
+def _links(steps: Records) -> Table:
+    """For each step: the smoother's gain G, and P − G P⁻ Gᵀ."""
+    count, before, after = len(steps), steps["before"]["cov"], steps["after"]["cov"]
+    phi = np.tile(np.eye(STATE_COUNT), (count, 1, 1))
+    phi[:, :NAV, :DRIVERS] = steps["step"]["transition"]
+    phi *= steps["step"]["decay"][:, :, None]
+    # Scaled to unit variances, since the states span many orders of magnitude.
+    sd = np.sqrt(np.einsum("nii->ni", after))[:, :, None]
+    unused = sd == 0.0
+    sd[unused] = 1.0
+    scaled = after / sd / sd.swapaxes(1, 2) + np.eye(STATE_COUNT) * (unused + _RIDGE)
+    gain = (np.linalg.solve(scaled, phi @ before / sd) / sd).swapaxes(1, 2)
+    links = np.zeros(count, _LINK)
+    for end in ("before", "after"):
+        for name in ("t", "trident", "value"):
+            links[end][name] = steps[end][name]
+    links["gain"], links["rest"] = gain, before - gain @ after @ gain.swapaxes(1, 2)
+    return links
+
+
+def _turned(cov: Array, turn: Quat) -> Array:
+    change = np.eye(STATE_COUNT)
+    for own in map(block, (ATT, VEL, POS)):
+        change[own, own] = quat.matrix(turn)
+    return change @ cov @ change.T
+
+
+def _sweep(links: Table, last: Filter) -> Records:
+    """The backward pass over one unbroken run."""
+    nodes, error = records(Node, len(links) + 1, STATE_COUNT), np.zeros(STATE_COUNT)
+    f, predicted = records(Filter, 2, STATE_COUNT)
+    f.trident[:], f.value[:], cov = last.trident, last.value, last.cov
+    nodes[-1] = last.t, f.trident, f.value, cov[:INERTIAL, :INERTIAL]
+    for k in range(len(links) - 1, -1, -1):
+        before, after, gain, rest = links[k]
+        predicted.trident[:], predicted.value[:] = after["trident"], after["value"]
+        error_model.difference(predicted, f, error)
+        turn, error = quat.exp(vec.load(error, ATT)), gain @ error
+        cov = _turned(rest + gain @ _turned(cov, turn) @ gain.T, quat.exp(vec.load(-error, ATT)))
+        f.trident[:], f.value[:] = before["trident"], before["value"]
+        error_model.retract(f, error)
+        nodes[k] = before["t"], f.trident, f.value, cov[:INERTIAL, :INERTIAL]
+    return nodes
+
+
+class _Forward:
+    """The second run. Its steps wait in a file, as an hour of them takes 400 MB."""
+
+    def __init__(self, engine: Engine, heading: _Heading, spool: IO[bytes]) -> None:
+        self._heading, self._spool = heading, spool
+        self._last: Filter | None = None
+        self.nodes = [records(Node, 0, STATE_COUNT)]
+        engine.trace = records(Traced, _TRACE, STATE_COUNT)
+        engine.on_steps, engine.supervisor.attitude_at = self._keep, self._restart
+
+    def _keep(self, steps: Records) -> None:
+        steps = steps[np.isfinite(steps["after"]["cov"].sum(axis=(1, 2)))]
+        if len(steps):
+            self._spool.write(_links(steps).tobytes())
+            self._last = steps[-1:].copy()[0].after
+
+    def _restart(self, t: float) -> Quat | None:
+        self.finish()
+        return self._heading(t)
+
+    def finish(self) -> None:
+        if self._last is not None:
+            self._spool.flush()
+            self.nodes.append(_sweep(np.memmap(self._spool, _LINK, "r"), self._last))
+            self._spool.seek(0)
+            self._spool.truncate()
+            self._last = None
+
+
+@kernel
+def _fill(
+    cores: Records, bank: Records, nodes: Records, k: int, given: Array, rows: Records
+) -> tuple[int, int]:
+    """A row for each IMU sample, carried on from the node before it. k is the next node."""
+    core, f, written = cores[0], bank[0], 0
+    scene, imu = core.scene, core.scene.imu
+    for n in range(len(given)):
+        kind, sample = given[n, inputs.KIND], given[n, inputs.SAMPLE :]
+        if kind != IMU_KIND or admission.judge_imu(imu, sample) != admission.ACCEPTED:
+            continue
+        conditioning.push(core.conditioning, imu, scene.mount, sample)
+        now, used = buffer.newest_time(imu), k
+        while k < len(nodes) and nodes[k].t <= now:
+            k += 1
+        if k > used:
+            node = nodes[k - 1]
+            f.t, f.index = node.t, buffer.index_at(imu, node.t, imu.count - 1)
+            copy(node.trident, f.trident, TRIDENT)
+            copy(node.value, f.value, STATE_COUNT)
+            for i in range(INERTIAL):
+                copy(node.cov[i], f.cov[i], INERTIAL)
+            output.refresh_covariance(core.output, scene, f)
+        if k > 0 and now - nodes[k - 1].t < _LONGEST_CARRY:
+            buffer.integrate(imu, f, now)
+            output.write_row(core.output, scene, f, rows[written])
+            written += 1
+    return k, written
+
+
+def _pieces(given: Array) -> Iterator[Array]:
+    """Split where the IMU's time breaks, as the filter starts afresh there too."""
+    imu = np.flatnonzero(given[:, inputs.KIND] == IMU_KIND)
+    steps = np.diff(given[imu, inputs.T])
+    yield from np.split(given, imu[1:][(steps <= -REWIND) | (steps >= LONGEST_GAP)])
+
+
+def smooth(new_engine: Callable[[], Engine], given: Array) -> Iterator[Table]:
+    """The smoothed trajectory of a log's input rows, in pieces. Only COLUMNS are meaningful."""
+    for piece in _pieces(given):
+        heading, engine = _Heading(new_engine(), piece), new_engine()
+        with tempfile.TemporaryFile() as spool:
+            forward = _Forward(engine, heading, spool)
+            for chunk in _chunks(piece):
+                engine.feed(chunk)
+            forward.finish()
+        nodes = np.concatenate(forward.nodes).view(dtype_of(Node, STATE_COUNT))
+        engine, k = new_engine(), 0
+        engine.core.scene.ranking.yaw_spread = 0.0 if heading.known else _UNKNOWN_YAW_VAR
+        for chunk in _chunks(piece):
+            rows = records(TrajectoryRow, len(chunk))
+            k, written = _fill(engine.cores, engine.bank, nodes, k, chunk, rows)
+            yield as_table(rows[:written])

@@ -1,0 +1,113 @@
+"""Handles the rare events that the loop hands back, and tells the user about them."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from trident_nav import earth
+from trident_nav._jit import Array, Records
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.quaternion import Quat
+from trident_nav.engine import inputs, loop, queues, roster
+from trident_nav.engine.loop import Core
+from trident_nav.engine.roster import FIX_KIND
+from trident_nav.estimator import alignment, hypotheses
+from trident_nav.estimator.aiding.aid import Origin
+from trident_nav.estimator.aiding.member import Member
+from trident_nav.estimator.filter import state
+from trident_nav.estimator.imu import buffer, conditioning
+from trident_nav.journal import Journal
+from trident_nav.samples import Mode
+
+_PLAUSIBLE_FORCE = (5.0, 15.0)  # m/s²: half a g either side of rest
+_FIRST_WAIT = 0.5  # s for a fix, beyond its delay; by judgement
+
+
+class Supervisor:
+    """It is also the `Control` that aids are given."""
+
+    def __init__(
+        self, core: Core, bank: Records, members: Sequence[Member], journal: Journal
+    ) -> None:
+        self.scene, self.bank = core.scene, bank
+        self._core, self._journal = core, journal
+        self._alignment = alignment.Alignment(core.scene, bank, members)
+        self.attitude_at: Callable[[float], Quat | None] = lambda t: None
+        self.first_fix: tuple[float, float, float] | None = None
+
+    def note(self, level: str, code: str, text: str, *, always: bool = True) -> None:
+        self._journal.note(buffer.newest_time(self.scene.imu), level, code, text, always=always)
+
+    def spread(self, sd: float, turn: float) -> None:
+        self._alignment.spread(sd, turn)
+
+    def solve_yaw_again(self) -> None:
+        self._alignment.solve_yaw_again()
+
+    def restart(self, origin: Origin) -> None:
+        self._alignment.start(origin, self.attitude_at(origin.t))
+
+    def handle(self, event: int, untaken: Array) -> None:
+        core, ranking = self._core, self.scene.ranking
+        if event == loop.START:
+            self._start(core.queues.rows[queues.oldest(core.queues, FIX_KIND)])
+            core.queues.taken[FIX_KIND] += 1
+        elif event == loop.ATTEND:
+            (aid,) = (aid for aid, kind in roster.KINDS.items() if kind == core.kind)
+            if aid.attend:
+                aid.attend(core.slots[aid.name].own, self, core.slots[aid.name].reading)
+        elif event == loop.SPREAD:
+            variance = hypotheses.yaw_variance(self.bank[ranking.best]) + ranking.yaw_spread
+            self.spread(math.sqrt(variance), 0.0)
+        elif event == loop.NUMERIC:
+            self.note("error", "numerical_failure", "numerical failure; reset to the next fix")
+            self.stop()
+        elif event == loop.GAP:
+            step = untaken[0, inputs.T] - buffer.newest_time(self.scene.imu)
+            if step > 0.0:
+                text = f"gap of {step:.1f} s in the IMU's data is too long to bridge"
+                self.note("error", "imu_gap", f"{text}; aligning again")
+            else:
+                self.note("warning", "rewind", f"time went back by {-step:.1f} s; reset")
+            self.stop(forget_time=True)
+
+    def stop(self, *, forget_time: bool = False) -> None:
+        """Drop the estimate. Odom keeps its pose, and the next good fix starts the bank again."""
+        core, ranking, fixes = self._core, self.scene.ranking, self.scene.fixes
+        ranking.count = ranking.best = 0
+        core.head_live = ranking.yaw_valid = False
+        core.output.mode = Mode.WAITING
+        self.bank[ranking.best].value[fixes.delay] = fixes.given_delay
+        core.horizon = _FIRST_WAIT + max(fixes.given_delay, 0.0)
+        odom = core.output.odom
+        if not np.isfinite([*odom.pos_o, *odom.q_oe, *state.attitude(self.bank[loop.HEAD])]).all():
+            odom.started = False
+        if forget_time:
+            conditioning.forget(core.conditioning, self.scene.imu)
+            queues.empty(core.queues)
+
+    def _has_history(self, t: float) -> bool:
+        imu = self.scene.imu
+        oldest_t = buffer.time_of(imu, buffer.index_at(imu, t, imu.count - 1))
+        overdue_t = buffer.newest_time(imu) - loop.LONGEST_WAIT
+        return t >= max(imu.first_t + alignment.LEAST_HISTORY, oldest_t, overdue_t)
+
+    def _start(self, cells: Array) -> None:
+        """Start from the cells of a fix, if it and the IMU's data are good enough."""
+        slot, waiting = self._core.slots[roster.FIXING.name], self._core.queues
+        slot.reading.cells[:] = cells[: len(slot.reading.cells)]
+        t = slot.reading.t - self.scene.fixes.given_delay
+        origin = self._has_history(t) and roster.POSITIONING.origin(slot.own, self, slot.reading, t)
+        if not origin:
+            return
+        force, (least, most) = vec.norm(alignment.mean_force(self.scene.imu, t)), _PLAUSIBLE_FORCE
+        if not least < force < most:
+            text = f"cannot find the vertical: specific force is {force:.2f} m/s², not about 9.8"
+            self.note("warning", "cannot_level", text, always=False)
+            return
+        self.restart(origin)
+        for kind in roster.KINDS.values():
+            while kind != FIX_KIND and queues.oldest_stamp(waiting, kind) < t:
+                waiting.taken[kind] += 1
+        self.first_fix = self.first_fix or earth.to_geodetic(origin.antenna_e)

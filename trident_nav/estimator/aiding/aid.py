@@ -1,0 +1,170 @@
+"""The form in which an aid declares itself. docs/development.md has an example.
+
+An aid's memory is a struct, which its functions are given as `own`. Three kinds of field in it are
+filled in by the engine: `settings`, and those that are declared with `states` and with `source`.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+from trident_nav._jit import Array, Records
+from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.filter.error_model import Step
+from trident_nav.estimator.filter.kalman import Innovation
+from trident_nav.estimator.filter.state import Filter
+from trident_nav.journal import Journal
+from trident_nav.messages.streams import Fields, Stream
+
+# Each aid has its own types for these.
+Own = Any
+Reading = Any
+Settings = Any
+Figure = float | Callable[[Settings], float]
+
+
+@dataclass(frozen=True)
+class States:
+    size: int
+    sd: Figure | None
+    walk: Figure | None
+    in_ecef: bool
+
+
+def states(
+    size: int = 1, *, sd: Figure | None = None, walk: Figure | None = None, in_ecef: bool = False
+) -> Any:
+    """Declare error states. The field, an int, then holds the index of the first.
+
+    They begin at zero, with the sigma `sd`, and get that back whenever yaw proves wrong. Without
+    it they are frozen until the aid gives them variance. `walk` is their drift per √s while the
+    aid's first source is started. Either may be a function of the aid's settings. `in_ecef` marks
+    a vector whose covariance must turn along with a yaw hypothesis.
+    """
+    return States(size, sd, walk, in_ecef)
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    stream: Stream | None
+    rejected: str
+    notable_run: int
+
+
+def source(
+    name: str, stream: Stream | None = None, *, rejected: str = "", notable_run: int = 2
+) -> Any:
+    """Declare a source of measurements. The field is its `Life`.
+
+    Its counts appear under `name` in the summary and the report, and in the diagnostics of its
+    stream. After `notable_run` rejections in a row the user is told `rejected`, in which `{miss}`
+    is the residual's size. That notice's code is `<name>_rejected`.
+    """
+    return Source(name, stream, rejected, notable_run)
+
+
+class Intake:
+    """Turns an aid's records into its samples, in plain Python. This one passes each on."""
+
+    deadline = math.inf  # the IMU's time after which `release` is called
+
+    def __init__(self, settings: Settings, journal: Journal, emit: Callable[..., None]) -> None:
+        """`emit` takes the fields of one sample."""
+        self.settings, self.journal, self.emit = settings, journal, emit
+
+    def add(self, stream: Stream, t: float, now: float, fields: Fields) -> None:
+        """Take a record of time t, when the IMU's newest sample is of time `now`."""
+        self.emit(t, *fields)
+
+    def release(self) -> None:
+        """Pass on whatever has been held back."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Feed:
+    """How a sensor's data reaches the filter: records become samples, and those become readings."""
+
+    streams: tuple[Stream, ...]  # drops of samples are counted under the first
+    intake: type[Intake] = Intake
+    sample: type[Any]  # a named tuple of floats, beginning with t
+    reading: type[Any]  # the same, or a `Row`
+    # Kernel. Fills a reading's fields after t, as a sample comes in. False drops it as invalid.
+    prepare: Callable[[Own, Scene, Any, Reading], bool]
+    # Kernel. Called just before the filters are stepped to a reading's time,
+    expect: Callable[[Own, Scene, Records, Reading], bool] | None = None
+    # and this once they are there. True asks for `Aid.attend`. `fusion.gated` builds one.
+    fuse: Callable[[Own, Scene, Records, Reading], bool]
+    least_spacing: float = 0.095  # s; errors last, so more than 10 a second would add nothing
+    tolerated: float = 3.0 * 0.15  # s behind the filters at which a reading is still fused
+    late: str = ""  # what the user is told when readings come later; its code is `<name>_late`
+
+
+class Origin(NamedTuple):
+    """A fix from which the filter can start. Vectors and variances are in ENU."""
+
+    t: float
+    time_sd: float
+    antenna_e: Vec
+    pos_var: Array
+    vel_n: Array  # NaN on an axis that is not measured
+    vel_var: Array
+
+
+class Control(Protocol):
+    """What an aid may do when it is called from Python."""
+
+    scene: Scene
+    bank: Records
+
+    def note(self, level: str, code: str, text: str, *, always: bool = True) -> None: ...
+
+    def spread(self, sd: float, turn: float) -> None: ...
+
+    def solve_yaw_again(self) -> None: ...
+
+    def restart(self, origin: Origin) -> None: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Positioning:
+    """What is asked besides of the one aid that gives the fixes. It also keeps `Scene.fixes`."""
+
+    # A reading of time t as the place to start from, or None if it is not good enough.
+    origin: Callable[[Own, Control, Reading, float], Origin | None]
+    # In base_link, unless /tf_static knows the `frame` that the first stream's records name.
+    antenna: Callable[[Settings], Vec]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Aid:
+    name: str  # also that of its section of parameters
+    settings: type[Any]  # a frozen dataclass of parameters; `enabled`, if it has one, is obeyed
+    memory: type[Any]
+    # Each fills an innovation. They are listed so that a test can check their Jacobians.
+    measurements: tuple[Callable[[Own, Scene, Filter, Reading, Innovation], None], ...]
+    feed: Feed | None = None  # None if it has no sensor of its own
+    positioning: Positioning | None = None
+
+    # Kernels. At each look at `Scene.motion`, with the bank of filters,
+    watch: Callable[[Own, Scene, Records], None] | None = None
+    # and at each step of one filter's covariance, for any growth beyond a declared walk.
+    grow: Callable[[Own, Scene, Filter, Step], None] | None = None
+
+    # Plain Python, for rare events.
+    configure: Callable[[Own, Scene, Any], None] | None = None  # once, with the whole Config
+    start: Callable[[Own, Scene, Filter], None] | None = None  # the filter starts, or starts again
+    spread: Callable[[Own, Filter], None] | None = None  # this filter will be copied to every yaw
+    turn: Callable[[Own, Filter, float], None] | None = None  # its yaw has been turned by an angle
+    unlearn: Callable[[Own], None] | None = None  # yaw has proved wrong
+    attend: Callable[[Own, Control, Reading], None] | None = None  # `Feed.fuse` has asked for it
+
+    # For the verdicts of a replay.
+    advise: Callable[[Mapping[str, Any]], list[str]] | None = None  # from the summary
+    heading_from: str = ""  # what to call its sensor, if that gives yaw without motion
+
+    def declared(self, kind: type) -> dict[str, Any]:
+        """The `States` or the `Source`s of its memory, by the name of their field."""
+        return {name: it for name, it in vars(self.memory).items() if isinstance(it, kind)}

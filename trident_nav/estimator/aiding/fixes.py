@@ -1,0 +1,76 @@
+"""What the whole estimator knows of the fixes, which are the measurements that give position.
+
+The aid that gives them keeps this up to date, and the others only read it.
+"""
+
+import math
+
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import array
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.filter import kalman
+from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, POS, VEL, Filter
+
+_OVERDUE = 1.5  # periods: halfway between the next fix and the one after it
+# Seconds of grace for `are_out`, by judgement. They grow with the cost of a false alarm.
+GRACE_FOR_MODELS = 0.1  # the vehicle's model takes over, and nothing more is learned of biases
+GRACE_FOR_YAW = 0.5  # a yaw error is taken to grow into velocity, even in a hover
+GRACE_FOR_MODE = 1.5  # the user is told
+_MEAN_TIME = 2.0  # s over which velocity is averaged; by judgement
+
+
+class Fixes:
+    # Indices of the states that belong to the fixes.
+    error: int  # the wandering part of their error, in ECEF
+    delay: int  # by which their stamps are late
+    lead: int  # of position over velocity
+    given_delay: float  # s, by the parameters
+    wait: float  # s of IMU data that is needed beyond a fix's moment
+    fused_t: float  # when a position was last accepted
+    period: float
+    has_velocity: bool  # the latest one
+    force_b: Array = array(3)  # the mean specific force about its moment
+    mean_vel_n: Array = array(3)  # shows a slow drift that one fix would hide
+    mean_vel_var: float
+
+
+@jitable
+def age(fixes: Fixes, t: float) -> float:
+    """Seconds since a position was last accepted."""
+    return t - fixes.fused_t
+
+
+@jitable
+def are_out(fixes: Fixes, t: float, grace: float) -> bool:
+    """The one definition of an outage: the next accepted fix is overdue by more than a grace."""
+    return age(fixes, t) > _OVERDUE * fixes.period + grace
+
+
+@jitable
+def average_velocity(fixes: Fixes, vel_n: Vec, variance: float) -> None:
+    """Take a measured velocity. NaN marks an axis that is not measured."""
+    share, mean_n = min(1.0, fixes.period / _MEAN_TIME), fixes.mean_vel_n
+    for i in range(3):
+        if not math.isnan(vel_n[i]):
+            mean_n[i] += share * (vel_n[i] - mean_n[i])
+    fixes.mean_vel_var = variance * share / (2.0 - share)
+
+
+@jitable
+def keep_timing_unseen(fixes: Fixes, f: Filter, error: Array) -> None:
+    """Call after any correction by `error`.
+
+    On a steady course, a delay cannot be told from a shift along it. A correction changes that
+    course. Unless the covariance follows, the two courses together seem to show the delay, and it
+    ends up wrong and sure of itself.
+    """
+    # Without a measured velocity, the new course comes from the very fixes that show the delay.
+    if not (f.cov[fixes.delay, fixes.delay] > 0.0 and fixes.has_velocity):
+        return
+    accel_b = vec.cross(vec.load(error, ATT), vec.load(fixes.force_b, 0))
+    accel_b = vec.sub(accel_b, vec.load(error, ACCEL_BIAS))
+    for i in range(3):
+        kalman.shear(f.cov, VEL + i, fixes.delay, accel_b[i])
+        kalman.shear(f.cov, POS + i, fixes.delay, error[VEL + i])
+        kalman.shear(f.cov, POS + i, fixes.lead, -error[VEL + i])

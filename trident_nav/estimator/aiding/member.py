@@ -1,0 +1,36 @@
+"""An aid as one engine has it: the declaration, bound to its memory and its settings."""
+
+from collections.abc import Mapping
+
+from trident_nav._structs import mirror
+from trident_nav.estimator.aiding.aid import Aid, Figure, Own, Settings, Source, States
+
+
+class Member:
+    def __init__(self, aid: Aid, own: Own, settings: Settings, numbers: Mapping[str, int]) -> None:
+        """`numbers` has the index of each field of states, and the number of each source."""
+        self.aid, self.own, self.settings = aid, own, settings
+        self.enabled: bool = getattr(settings, "enabled", True)
+        if "settings" in own.dtype.names:
+            mirror(settings, own.settings)
+
+        self.lives = [own[field] for field in aid.declared(Source)]
+        for field in aid.declared(Source):
+            own[field].source = numbers[field]
+
+        # By the index of the state.
+        self.prior_sd: dict[int, float] = {}
+        self.walk: dict[int, float] = {}
+        self.ecef_vectors: list[int] = []
+        for field, declared in aid.declared(States).items():
+            first = own[field] = numbers[field]
+            indices = range(first, first + declared.size)
+            if declared.sd is not None:
+                self.prior_sd |= dict.fromkeys(indices, self._value_of(declared.sd))
+            if declared.walk is not None:
+                self.walk |= dict.fromkeys(indices, self._value_of(declared.walk))
+            if declared.in_ecef:
+                self.ecef_vectors.append(first)
+
+    def _value_of(self, figure: Figure) -> float:
+        return figure(self.settings) if callable(figure) else figure

@@ -1,0 +1,49 @@
+"""All that an aid is shown besides its own memory and the filters. No aid sees another."""
+
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import array
+from trident_nav.estimator.aiding.fixes import Fixes
+from trident_nav.estimator.aiding.log import Log
+from trident_nav.estimator.filter.error_model import Correction
+from trident_nav.estimator.filter.kalman import Innovation
+from trident_nav.estimator.filter.state import Filter, Totals
+from trident_nav.estimator.hypotheses import Ranking
+from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.imu.buffer import ImuBuffer
+from trident_nav.estimator.imu.mount import Mount
+from trident_nav.estimator.integrity.imu_doubt import ImuDoubt
+
+
+class Motion:
+    """The IMU's mean readings between the last two looks at it, which come 4 to 7 a second."""
+
+    t: float
+    span: float
+    rate_b: Array = array(3)
+    force_b: Array = array(3)
+    at_rest: bool  # an aid has found that the vehicle stands still
+    totals: Totals  # at t
+    earlier: Totals
+
+
+class Scene:
+    imu: ImuBuffer
+    mount: Mount
+    doubt: ImuDoubt
+    fixes: Fixes
+    motion: Motion
+    ranking: Ranking
+    # The measurement in hand, and where its outcome goes.
+    innovation: Innovation
+    correction: Correction
+    log: Log
+
+
+@jitable
+def look_at_motion(motion: Motion, imu: ImuBuffer, f: Filter) -> None:
+    motion.earlier, motion.span, motion.t = motion.totals, f.t - motion.t, f.t
+    buffer.totals_at(imu, f, motion.totals)
+    now, then, per_second = motion.totals, motion.earlier, 1.0 / motion.span
+    for i in range(3):
+        motion.rate_b[i] = (now.angle[i] - then.angle[i]) * per_second
+        motion.force_b[i] = (now.speed[i] - then.speed[i]) * per_second

@@ -1,0 +1,84 @@
+"""One filter: its trident, and the error state that its covariance describes."""
+
+from trident_nav import earth
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import STATES, Row, array
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import trident
+from trident_nav.algebra.vector import Vec
+
+# The first index of each block of three states. A state that is switched off has zero variance,
+# so it never moves.
+ATT, VEL, POS = 0, 3, 6  # the left error of the trident, in body axes
+GYRO_BIAS, ACCEL_BIAS = 9, 12
+GYRO_SCALE = 15
+LEVER = 18  # from the IMU to the antenna, less what the parameters say; in body axes
+
+# Counts of states, from the first.
+NAV = GYRO_BIAS  # those that the IMU drives
+PAPER = GYRO_SCALE  # those of the paper
+DRIVERS = LEVER  # those on which the first NAV depend
+INERTIAL = LEVER + 3  # all that no aid declares; the aids' states follow
+
+BIASES = PAPER - NAV
+TRIDENT = 12  # numbers, in its three quaternions
+
+
+class Totals(Row):
+    """Running integrals of the IMU's readings, and of the variance that their faults add."""
+
+    angle: Array = array(3)
+    speed: Array = array(3)
+    angle_var: Array = array(3)
+    speed_var: Array = array(3)
+
+
+class Filter:
+    """The state is stepped at every IMU sample, and the covariance about ten times a second."""
+
+    t: float
+    index: int  # of the newest buffered IMU row that is not after t
+    trident: Array = array(TRIDENT)
+    value: Array = array(STATES)  # of every state after the first NAV, which the trident holds
+    cov: Array = array(STATES, STATES)
+    # The anchor is the state as it was when the covariance was last stepped.
+    anchor_t: float
+    anchor: Array = array(TRIDENT)
+    anchor_totals: Totals
+    # Changes that wait for the next step, so that the smoother sees them as part of it.
+    extra_noise: Array = array(STATES)  # a variance
+    extra_value: Array = array(STATES)
+
+    # The rest is no part of the paper. These are kept by integrity/observability.py,
+    accel_e: Array = array(3)
+    slow_vel_e: Array = array(3)
+    slow_accel_e: Array = array(3)
+    excited_until: float  # until then the acceleration is taken to stand clear of the noise
+    # these by integrity/imu_doubt.py,
+    trend: Array = array(BIASES)  # recent corrections of each bias, over its variance
+    trend_var: Array = array(BIASES)
+    # and this by hypotheses.py.
+    log_weight: float
+
+
+def block(first: int) -> slice:
+    """The three states from `first` on, for plain Python."""
+    return slice(first, first + 3)
+
+
+@jitable
+def attitude(f: Filter) -> quat.Quat:
+    """q_eb, which is the trident's first part."""
+    return quat.load(f.trident, 0)
+
+
+@jitable
+def navigation(f: Filter) -> tuple[quat.Quat, Vec, Vec]:
+    """The IMU's q_eb, and its velocity and position in ECEF."""
+    return trident.recover(trident.load(f.trident))
+
+
+@jitable
+def up_in_body(f: Filter) -> Vec:
+    q_eb, _, pos_e = navigation(f)
+    return quat.inverse_adjoint(q_eb, earth.up(pos_e))

@@ -1,0 +1,93 @@
+"""The ring of recent IMU samples, and the carrying of a filter's state through it."""
+
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import array, width
+from trident_nav.algebra import trident
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.filter import strapdown
+from trident_nav.estimator.filter.state import Filter, Totals
+from trident_nav.estimator.imu.settings import ImuSettings
+
+LENGTH = 16384  # rows: 4 s of a 4 kHz IMU, which is longer than any fix is waited for
+
+# The columns of a row. numba 0.55 cannot hold an array of structs inside a struct.
+T, RATE, FORCE = 0, 1, 4  # as in an ImuSample, but calibrated and in base_link axes
+TOTALS = ANGLE = 7  # the cells of a `Totals`, which begins with the angle
+TOTALS_WIDTH = width(Totals)
+# Variances per axis: of the vibration, and of the trend beneath it.
+RATE_VIBRATION, FORCE_VIBRATION, RATE_ACTIVITY, FORCE_ACTIVITY, _WIDTH = range(
+    TOTALS + TOTALS_WIDTH, TOTALS + TOTALS_WIDTH + 5
+)
+
+
+class ImuBuffer:
+    settings: ImuSettings
+    rows: Array = array(LENGTH, _WIDTH)
+    count: int  # of all rows so far
+    first_t: float
+
+
+@jitable
+def place(index: int) -> int:
+    """Where a row lies in `rows`. A kernel cannot return the row itself."""
+    return index % LENGTH
+
+
+@jitable
+def time_of(imu: ImuBuffer, index: int) -> float:
+    return imu.rows[place(index), T]
+
+
+@jitable
+def newest_time(imu: ImuBuffer) -> float:
+    return time_of(imu, imu.count - 1)
+
+
+@jitable
+def index_at(imu: ImuBuffer, t: float, latest: int) -> int:
+    """The newest row up to `latest` that is not after t, or else the oldest that there is."""
+    index, oldest = latest, max(0, imu.count - LENGTH)
+    while index > oldest and time_of(imu, index) > t:
+        index -= 1
+    return index
+
+
+@jitable
+def totals_at(imu: ImuBuffer, f: Filter, out: Totals) -> None:
+    """The running integrals at a filter's time."""
+    early, late, cells = imu.rows[place(f.index)], imu.rows[place(f.index + 1)], out.cells
+    share = (f.t - early[T]) / (late[T] - early[T]) if f.t > early[T] else 0.0
+    for i in range(TOTALS_WIDTH):
+        cells[i] = early[TOTALS + i] + share * (late[TOTALS + i] - early[TOTALS + i])
+
+
+@jitable
+def corrected(row: Array, value: Array) -> tuple[Vec, Vec]:
+    """A row's rate and specific force, less the errors that a filter's `value` holds."""
+    rate, force = vec.load(row, RATE), vec.load(row, FORCE)
+    return strapdown.corrected_rate(rate, value), strapdown.corrected_force(force, value)
+
+
+@jitable
+def integrate(imu: ImuBuffer, f: Filter, end: float) -> None:
+    """Carry a filter's state, but not its covariance, through the buffer to time `end`."""
+    state, t, index, rows, value = trident.load(f.trident), f.t, f.index, imu.rows, f.value
+    newest = imu.count - 1
+    while t < end and index < newest:
+        early, late = rows[place(index)], rows[place(index + 1)]
+        rate0, force0 = corrected(early, value)
+        rate1, force1 = corrected(late, value)
+        if t > early[T]:
+            share = (t - early[T]) / (late[T] - early[T])
+            rate0, force0 = vec.blend(rate0, rate1, share), vec.blend(force0, force1, share)
+        if end < late[T]:
+            share = (end - t) / (late[T] - t)
+            rate1, force1 = vec.blend(rate0, rate1, share), vec.blend(force0, force1, share)
+        else:
+            index += 1
+        stop = min(end, late[T])
+        state = strapdown.step(state, rate0, force0, rate1, force1, stop - t)
+        t = stop
+    trident.store(f.trident, state)
+    f.t, f.index = t, index

@@ -1,0 +1,197 @@
+"""Buffers each IMU sample, calibrated, with the noise that vibration, gaps and clipping imply.
+
+An array of six holds the rate's three axes, and then the force's.
+"""
+
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import array
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.imu.buffer import FORCE, RATE, TOTALS, ImuBuffer, T
+from trident_nav.estimator.imu.mount import Mount
+from trident_nav.estimator.imu.settings import ImuSettings
+
+LONGEST_GAP = 3.0  # s; beyond it the attitude is a guess, and the filter aligns again
+REWIND = 1.0  # s; a step back by more than this is a log that starts over, and no mere disorder
+_AXES = 6
+_GYRO, _ACCEL = 0, 3  # where each begins among the six
+
+_VIBRATION_TIME = 0.25  # s; tens of samples, and yet short beside a change of throttle
+_SMOOTH_TIME = 0.02  # s; well above the period of rotor vibration, well below a manoeuvre's
+_SLOW_TIME = 1.0  # s; about the length of a manoeuvre
+_ALIASED = 0.01  # by judgement, the share of the vibration's power that folds down to the filter
+
+_CLIPPED = 0.01  # s: a third of the reading may be missing, for a tenth of a second
+_NEAR_RANGE = 0.98  # an autopilot's own calibration moves the limit by a percent or two
+_LOWEST_RAIL = (4.0, 15.0)  # just under the narrowest ranges made: 250 deg/s and 2 g
+_SAME = 1e-6  # relative; single precision is rounded more finely, and 16 bits more coarsely
+_RAIL_REPEATS = 3.0  # noise seldom repeats a large value so often
+
+# In periods. Jitter stays under the first, and the second leaves room for two rows in the gap.
+_LEAST_MISSING, _SHORTEST_GAP = 1.6, 3.5
+_BURST, _MOST_SPACING = 0.5, 1.5  # periods; halfway to a doubled sample, and to a lost one
+_STAMP_STEP = 1e-3  # s, the coarsest in common use; it lets a period of nearly zero grow
+_PERIOD_SHARE = 0.02  # the period is a mean over some fifty samples
+_SURPRISE = (0.1, 0.5)  # rad/s and m/s² by which, by judgement, a calm vehicle may change in a gap,
+_SURPRISE_TIME = 0.2  # and the seconds that it takes to
+
+
+class Conditioning:
+    period: float
+    reading: Array = array(_AXES)  # of the sample in hand,
+    noise_rate: Array = array(_AXES)  # and the variance per second that it adds to the integrals
+    previous: Array = array(_AXES)
+    before_previous: Array = array(_AXES)
+    smooth: Array = array(_AXES)  # the trend
+    slow: Array = array(_AXES)  # the trend's own mean
+    vibration: Array = array(_AXES)  # variance about the trend
+    activity: Array = array(_AXES)  # variance of the trend
+    last_large: Array = array(_AXES)
+    repeats: Array = array(_AXES)  # of `last_large`
+    rail: Array = array(_AXES)  # the size at which an axis has been seen to clip
+    changed_t: float  # when a reading last differed from the one before
+    # For the notices.
+    clipped: int
+    clipped_t: float
+    longest_gap: float
+    gap_t: float
+
+
+def forget(own: Conditioning, imu: ImuBuffer) -> None:
+    """Empty the buffer."""
+    imu.count = 0
+    imu.rows[buffer.place(imu.count - 1)][:] = (
+        0.0  # the totals of the next row carry on from this one
+    )
+    own.vibration[:] = own.activity[:] = 0.0
+
+
+@jitable
+def _is_clipped(own: Conditioning, reading: float, axis: int, full_scale: float) -> bool:
+    """At the configured range, or at a rail: a large value that comes again and again."""
+    size = abs(reading)
+    if size >= _NEAR_RANGE * full_scale:
+        return True
+    if size < _LOWEST_RAIL[axis // 3]:
+        return False
+    same = abs(size - own.last_large[axis]) < _SAME * size
+    own.last_large[axis], own.repeats[axis] = size, own.repeats[axis] + 1.0 if same else 0.0
+    if own.repeats[axis] >= _RAIL_REPEATS:
+        own.rail[axis] = size
+    return abs(size - own.rail[axis]) < _SAME * size
+
+
+@jitable
+def _calibrate(
+    own: Conditioning, settings: ImuSettings, mount: Mount, sample: Array
+) -> tuple[float, float]:
+    """Set `reading`, in SI and base_link axes. Returns the size of any clipped rate and force."""
+    reading, lost_rate, lost_force = own.reading, 0.0, 0.0
+    for i in range(3):
+        rate = sample[RATE + i] * settings.gyro_scale
+        force = sample[FORCE + i] * settings.accel_scale
+        if _is_clipped(own, rate, _GYRO + i, settings.gyro_range):
+            lost_rate = abs(rate)
+        if _is_clipped(own, force, _ACCEL + i, settings.accel_range):
+            lost_force = abs(force)
+        reading[_GYRO + i] = rate
+        reading[_ACCEL + i] = (force - settings.accel_offset[i]) * settings.accel_gain[i]
+    q_bi = quat.load(mount.q_bi, 0)
+    vec.store(reading, _GYRO, quat.adjoint(q_bi, vec.load(reading, _GYRO)))
+    vec.store(reading, _ACCEL, quat.adjoint(q_bi, vec.load(reading, _ACCEL)))
+    if lost_rate + lost_force > 0.0:
+        own.clipped, own.clipped_t = own.clipped + 1, sample[T]
+    return lost_rate, lost_force
+
+
+@jitable
+def _append(own: Conditioning, imu: ImuBuffer, t: float, reading: Array) -> None:
+    last, row = imu.rows[buffer.place(imu.count - 1)], imu.rows[buffer.place(imu.count)]
+    h, noise_rate = t - last[T] if imu.count else 0.0, own.noise_rate
+    row[T] = t
+    for i in range(_AXES):
+        integral, variance = TOTALS + i, TOTALS + _AXES + i
+        row[RATE + i] = reading[i]
+        row[integral] = last[integral] + 0.5 * h * (last[RATE + i] + reading[i])
+        row[variance] = last[variance] + h * noise_rate[i]
+    row[buffer.RATE_VIBRATION] = vec.mean(vec.load(own.vibration, _GYRO))
+    row[buffer.FORCE_VIBRATION] = vec.mean(vec.load(own.vibration, _ACCEL))
+    row[buffer.RATE_ACTIVITY] = vec.mean(vec.load(own.activity, _GYRO))
+    row[buffer.FORCE_ACTIVITY] = vec.mean(vec.load(own.activity, _ACCEL))
+    imu.count += 1
+
+
+@jitable
+def _follow_period(own: Conditioning, imu: ImuBuffer, h: float) -> float:
+    """Take the time since the last sample. Returns the period as it was believed before."""
+    period = own.period if imu.count > 1 else h
+    # A gap says nothing of the period. But a driver that stamps samples as it parses them sends
+    # them in bursts, and the wait between two bursts is part of the period.
+    last_h = buffer.newest_time(imu) - buffer.time_of(imu, imu.count - 2)
+    spacing = h if last_h < _BURST * own.period else min(h, _MOST_SPACING * period + _STAMP_STEP)
+    own.period = period + max(_PERIOD_SHARE, 1.0 / imu.count) * (spacing - period)
+    return period
+
+
+@jitable
+def _time_held(own: Conditioning, t: float) -> float:
+    """For how long all six readings have been frozen, if that is as long as a gap; or else 0."""
+    reading, previous = own.reading, own.previous
+    for i in range(_AXES):
+        if reading[i] != previous[i]:
+            own.changed_t = t
+    held = float(t - own.changed_t)
+    return held if _SHORTEST_GAP * own.period < held < LONGEST_GAP else 0.0
+
+
+@jitable
+def push(own: Conditioning, imu: ImuBuffer, mount: Mount, sample: Array) -> None:
+    """Buffer the cells of an ImuSample that is finite, and later than the last."""
+    t, reading, noise_rate = sample[T], own.reading, own.noise_rate
+    previous, before_previous, smooth = own.previous, own.before_previous, own.smooth
+    slow, vibration, activity = own.slow, own.vibration, own.activity
+    lost = _calibrate(own, imu.settings, mount, sample)
+    if imu.count == 0:
+        imu.first_t = own.changed_t = t
+        for i in range(_AXES):
+            previous[i] = before_previous[i] = smooth[i] = slow[i] = reading[i]
+            noise_rate[i] = 0.0
+        _append(own, imu, t, reading)
+        return
+
+    h, adaptive = t - buffer.newest_time(imu), imu.settings.adaptive_noise
+    period = _follow_period(own, imu, h)
+    missing = h - period if h > _LEAST_MISSING * period else 0.0
+    # Each mean weighs the first samples equally, until there are enough for its time constant.
+    vibration_share = max(period / (period + _VIBRATION_TIME), 1.0 / imu.count)
+    smooth_share = max(period / (period + _SMOOTH_TIME), 1.0 / imu.count)
+    slow_share = max(period / (period + _SLOW_TIME), 1.0 / imu.count)
+    held = _time_held(own, t) if adaptive else 0.0
+    if held > 0.0:
+        vibration_share = slow_share = 0.0  # a frozen reading does not show that all is calm
+    for i in range(_AXES):
+        # A second difference takes the manoeuvre out; of white noise it has six times the power.
+        power = (reading[i] - 2.0 * previous[i] + before_previous[i]) ** 2 / 6.0
+        vibration[i] += vibration_share * (power - vibration[i])
+        before_previous[i], previous[i] = previous[i], reading[i]
+        smooth[i] += smooth_share * (reading[i] - smooth[i])
+        slow[i] += slow_share * (smooth[i] - slow[i])
+        activity[i] += slow_share * ((smooth[i] - slow[i]) ** 2 - activity[i])
+        noise_rate[i] = _CLIPPED * lost[i // 3] ** 2
+        if adaptive:
+            noise_rate[i] += _ALIASED * max(vibration[i], power) * period
+            # A frozen reading keeps its error, so the variance of its integral grows as t².
+            noise_rate[i] += 2.0 * held * (vibration[i] + activity[i])
+        if missing > 0.0:
+            # Each lost sample takes its share of the vibration with it, and the trend may turn.
+            turn = (activity[i] + _SURPRISE[i // 3] ** 2) * min(1.0, missing / _SURPRISE_TIME) ** 2
+            noise_rate[i] += (vibration[i] * period + turn * missing) * missing / h
+
+    if h > _SHORTEST_GAP * period:
+        if h > own.longest_gap:
+            own.longest_gap, own.gap_t = h, t
+        # The samples at a gap's ends hold vibration, so it is the trend that is drawn across it.
+        _append(own, imu, t - h + period, smooth)
+        _append(own, imu, t - period, smooth)
+    _append(own, imu, t, reading)

@@ -1,0 +1,1 @@
+"""How the filter doubts itself, so that no sigma claims more than the data supports."""

@@ -1,0 +1,135 @@
+"""How far the IMU is trusted: its white noise, and the walk of its biases.
+
+Vibration shifts an accelerometer's bias, and the IMU shows vibration itself. Temperature is not
+measured: its drift shows as corrections that keep pushing a bias the same way.
+"""
+
+import math
+
+from trident_nav._jit import Array, Records, jitable
+from trident_nav._structs import array
+from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.filter import error_model, kalman
+from trident_nav.estimator.filter.error_model import Step
+from trident_nav.estimator.filter.state import ACCEL_BIAS, BIASES, GYRO_BIAS, Filter
+from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.imu.buffer import ImuBuffer
+from trident_nav.estimator.imu.settings import ImuSettings
+
+# These were chosen on the corpus and the simulated fleet; performance.md has what they are worth.
+# √s: noise density for each m/s² of manoeuvre. It stands for errors of scale, axes and timing.
+_MANOEUVRE_NOISE = 0.03
+_CALM = 0.03  # m/s²: vibration below this is the sensor's own noise
+_BACKLASH = math.log(2.0)  # vibration swings by this much with the throttle alone
+# m/s² by which the bias may shift when vibration grows e-fold. Most is along the thrust.
+_RECTIFIED_SD = (0.06, 0.06, 0.15)
+_TREND_TIME = 10.0  # s for which corrections are remembered
+_TREND_RATE = 0.1  # 1/s, of the logarithm of a walk's variance
+# The trend's normalised square is 1 by chance. Walks grow above the first figure, and else shrink.
+_TREND_LIMIT, _TREND_CAP = 2.0, 10.0
+_WARM_UP_SCALE = 100.0  # on the variance of the gyro's walk: it drifts most after power-on
+_MOST_SCALE = 2500.0  # fifty times the parameter
+# The bias about the vertical shows only in manoeuvres, so a lack of trend says less about it.
+_VERTICAL_SHRINKING = 0.25
+
+
+class ImuDoubt:
+    """Each scale is a factor on the variance that the parameters give."""
+
+    noise_scale: float  # learned from the fixes
+    gyro_walk_scale: float
+    vertical_walk_scale: float  # of the gyro, about the vertical
+    accel_walk_scale: float
+    log_vibration: float  # at which the accelerometer's bias was learned
+    variances_before: Array = array(BIASES)  # the correction in hand
+
+
+def forget(own: ImuDoubt, settings: ImuSettings) -> None:
+    warm_up = _WARM_UP_SCALE if settings.adaptive_noise else 1.0
+    own.gyro_walk_scale = own.vertical_walk_scale = warm_up
+    own.noise_scale = own.accel_walk_scale = 1.0
+    own.log_vibration = math.nan
+
+
+@jitable
+def add_white_noise(own: ImuDoubt, imu: ImuBuffer, f: Filter, step: Step, extra: float) -> None:
+    """The parameters' noise, and that of the step's own samples. `extra` is (m/s)² per second."""
+    settings, h, totals, since = imu.settings, step.h, step.totals, f.anchor_totals
+    activity = imu.rows[buffer.place(f.index), buffer.FORCE_ACTIVITY] * settings.adaptive_noise
+    force_var = settings.accel_noise**2 + _MANOEUVRE_NOISE**2 * activity
+    for i in range(3):
+        angle_var = settings.gyro_noise**2 * h + totals.angle_var[i] - since.angle_var[i]
+        speed_var = force_var * h + totals.speed_var[i] - since.speed_var[i]
+        angle_var, speed_var = angle_var * own.noise_scale, speed_var * own.noise_scale + extra * h
+        error_model.add_white_noise(f.cov, i, h, angle_var, speed_var)
+
+
+@jitable
+def add_walks(own: ImuDoubt, settings: ImuSettings, f: Filter, h: float, up_b: Vec) -> None:
+    cov = f.cov
+    gyro_var, accel_var = settings.gyro_bias_walk**2 * h, settings.accel_bias_walk**2 * h
+    for i in range(3):
+        cov[GYRO_BIAS + i, GYRO_BIAS + i] += gyro_var * own.gyro_walk_scale
+        cov[ACCEL_BIAS + i, ACCEL_BIAS + i] += accel_var * own.accel_walk_scale
+    vertical_var = gyro_var * (own.vertical_walk_scale - own.gyro_walk_scale)
+    kalman.widen_along(cov, GYRO_BIAS, up_b, vertical_var)
+
+
+@jitable
+def before_correction(own: ImuDoubt, f: Filter) -> None:
+    for i in range(BIASES):
+        own.variances_before[i] = f.cov[GYRO_BIAS + i, GYRO_BIAS + i]
+
+
+@jitable
+def after_correction(own: ImuDoubt, f: Filter, error: Array) -> None:
+    """Sum the evidence for a step in each bias, with the variance that chance gives that sum."""
+    for i in range(BIASES):
+        state, before = GYRO_BIAS + i, own.variances_before[i]
+        if before > 0.0:
+            f.trend[i] += error[state] / before
+            f.trend_var[i] += max(0.0, before - f.cov[state, state]) / before**2
+
+
+@jitable
+def watch_vibration(own: ImuDoubt, force_var: float, bank: Records, count: int) -> None:
+    """Reopen the accelerometer's bias in `count` filters, if the vibration has changed much."""
+    level = 0.5 * math.log(force_var + _CALM**2)
+    if math.isnan(own.log_vibration):
+        own.log_vibration = level
+    change = abs(level - own.log_vibration) - _BACKLASH
+    if change > 0.0:
+        own.log_vibration += math.copysign(change, level - own.log_vibration)
+        for k in range(count):
+            for i in range(3):
+                bank[k].extra_noise[ACCEL_BIAS + i] += change * _RECTIFIED_SD[i] ** 2
+
+
+@jitable
+def _trend_step(f: Filter, bias: int, span: float) -> float:
+    """By how much the logarithm of one sensor's walk should change over a span."""
+    square = 0.0
+    for i in range(bias - GYRO_BIAS, bias - GYRO_BIAS + 3):
+        if f.trend_var[i] > 0.0:
+            square += f.trend[i] ** 2 / f.trend_var[i] / 3.0
+    return _TREND_RATE * span * (min(square, _TREND_CAP) - _TREND_LIMIT)
+
+
+@jitable
+def _rescaled(scale: float, step: float) -> float:
+    return min(max(scale * math.exp(step), 1.0), _MOST_SCALE)
+
+
+@jitable
+def watch_trend(own: ImuDoubt, best: Filter, bank: Records, count: int, span: float) -> None:
+    """Let a bias walk faster while the corrections keep pushing it one way."""
+    gyro_step = _trend_step(best, GYRO_BIAS, span)
+    vertical_step = max(gyro_step, _VERTICAL_SHRINKING * gyro_step)
+    own.gyro_walk_scale = _rescaled(own.gyro_walk_scale, gyro_step)
+    own.vertical_walk_scale = _rescaled(own.vertical_walk_scale, vertical_step)
+    own.accel_walk_scale = _rescaled(own.accel_walk_scale, _trend_step(best, ACCEL_BIAS, span))
+    keep = math.exp(-span / _TREND_TIME)
+    for k in range(count):
+        for i in range(BIASES):
+            bank[k].trend[i] *= keep
+            bank[k].trend_var[i] *= keep * keep

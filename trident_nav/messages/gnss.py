@@ -1,0 +1,92 @@
+"""A receiver's two messages: sensor_msgs/NavSatFix, and a twist for its velocity."""
+
+import math
+from typing import Any, NamedTuple
+
+from trident_nav.messages import cdr
+from trident_nav.messages.streams import UNKNOWN, Stream, xyz
+
+STATUS_UNSET, NO_FIX, HAS_FIX = -2, -1, 0  # of NavSatStatus; better fixes count upwards
+_FRAME = "gnss_link"
+
+
+class FixFields(NamedTuple):
+    """Degrees, and metres above the ellipsoid. NaN marks a sigma that is unknown."""
+
+    status: int
+    lat: float
+    lon: float
+    alt: float
+    sd_e: float
+    sd_n: float
+    sd_u: float
+    frame: str = _FRAME
+
+
+class VelocityFields(NamedTuple):
+    """In the driver's own axes, which `gnss.velocity_frame` names."""
+
+    x: float
+    y: float
+    z: float
+    sd_x: float
+    sd_y: float
+    sd_z: float
+
+
+def _sigmas(covariance: Any, size: int) -> tuple[float, float, float]:
+    """The first three of a row-major square matrix. A negative first entry marks it absent."""
+    if covariance[0] < 0.0:
+        return UNKNOWN
+    variances = covariance[:: size + 1].tolist()
+    x, y, z, *_ = [math.sqrt(v) if v > 0.0 else math.nan for v in variances]
+    return x, y, z
+
+
+def _decode_fix(message: Any) -> FixFields:
+    sd = _sigmas(message.position_covariance, 3) if message.position_covariance_type else UNKNOWN
+    place = float(message.latitude), float(message.longitude), float(message.altitude)
+    return FixFields(message.status.status, *place, *sd, message.header.frame_id)
+
+
+def _encode_fix(stamp: float, fields: FixFields) -> bytes:
+    status, lat, lon, alt, *sd, frame = fields
+    return cdr.nav_sat_fix(stamp, frame, status, (lat, lon, alt), [s * s for s in sd])
+
+
+def _decode_velocity(message: Any) -> VelocityFields:
+    twist = message.twist
+    if hasattr(twist, "covariance"):
+        return VelocityFields(*xyz(twist.twist.linear), *_sigmas(twist.covariance, 6))
+    return VelocityFields(*xyz(twist.linear), *UNKNOWN)
+
+
+def _encode_velocity(stamp: float, fields: VelocityFields) -> bytes:
+    x, y, z, *sd = fields
+    return cdr.velocity(stamp, _FRAME, (x, y, z), [s * s for s in sd])
+
+
+# The raw topics are those of MAVROS and of ublox_gps.
+FIX = Stream(
+    "gnss_fix",
+    "gnss/fix",
+    ("sensor_msgs/msg/NavSatFix",),
+    FixFields,
+    _decode_fix,
+    _encode_fix,
+    parameter="gnss.fix_topic",
+    needed="GNSS",
+    raw_topics="global_position/raw/fix",
+    drops_key="gnss",
+)
+VELOCITY = Stream(
+    "gnss_velocity",
+    "gnss/vel",
+    ("geometry_msgs/msg/TwistStamped", "geometry_msgs/msg/TwistWithCovarianceStamped"),
+    VelocityFields,
+    _decode_velocity,
+    _encode_velocity,
+    parameter="gnss.velocity_topic",
+    switch="gnss.use_velocity",
+    raw_topics="(global_position/raw/gps_vel|fix_velocity)",
+)

@@ -1,0 +1,106 @@
+"""A stream is the messages of one topic. A record is what one of them says, in plain numbers.
+
+Decoding takes any object with the ROS field names, so it serves rclpy and bags alike.
+"""
+
+import collections
+import math
+import operator
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from trident_nav.messages import cdr
+
+Fields = Any  # the named tuple that the stream declares
+UNKNOWN = (math.nan, math.nan, math.nan)
+# Topics of commands and of estimates, ours too, which have the types of measurements.
+NO_SENSOR = re.compile(
+    r"cmd|command|setpoint|local_position|diff_pressure|"
+    r"/(fix/filtered|datum|imu/corrected|imu/bias)$"
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stream:
+    name: str  # in diagnostics, notices and the summary
+    topic: str  # by default
+    types: tuple[str, ...]  # that are read; the last is the one that is written
+    fields: type[Any]
+    decode: Callable[[Any], Fields]
+    encode: Callable[[float, Fields], bytes]  # with a stamp, to CDR
+    parameter: str = ""  # that names its topic
+    switch: str = ""  # the parameter that turns it off, if any does
+    needed: str = ""  # if there is no estimate without it: what a refusal calls it
+    raw_topics: str = ""  # a pattern for what common drivers call it, beside their estimates
+    drops_key: str = ""  # where the released counts of drops do not use `name`
+
+    def __repr__(self) -> str:
+        """So that it reads as its name in any message."""
+        return self.name
+
+    @property
+    def written_type(self) -> str:
+        *_, last = self.types
+        return last
+
+    def topic_names(self, config: object) -> list[str]:
+        """A topic parameter may list alternatives, the best first."""
+        given: str = operator.attrgetter(self.parameter)(config)
+        return [name.strip() for name in given.split(",")]
+
+    def is_wanted(self, config: object) -> bool:
+        return not self.switch or bool(operator.attrgetter(self.switch)(config))
+
+    def read(self, arrival: float, message: Any) -> "Record":
+        return Record(self, arrival, seconds(message.header.stamp), self.decode(message))
+
+
+class Record(NamedTuple):
+    stream: Stream
+    arrival: float  # s, on the clock of the node, or of the recorder
+    stamp: float
+    fields: Fields
+
+    def serialise(self) -> bytes:
+        return self.stream.encode(self.stamp, self.fields)
+
+
+def seconds(stamp: Any) -> float:
+    return float(stamp.sec + 1e-9 * stamp.nanosec)
+
+
+def xyz(vector: Any) -> tuple[float, float, float]:
+    return float(vector.x), float(vector.y), float(vector.z)
+
+
+def plain_stream(
+    name: str,
+    sample: type[Any],
+    *,
+    topic: str,
+    message_type: str,
+    paths: Sequence[str],
+    unread: int = 0,
+    raw_topics: str = "",
+) -> Stream:
+    """A stream of messages that are a header and float64s alone, and that give one sample each.
+
+    `paths` says where the message has each of the sample's fields after `t`, and `unread` how many
+    numbers follow those. Its parameters are `topic` and `enabled`, in the section `name`.
+    """
+    _, *names = sample._fields
+    fields: Any = collections.namedtuple("Fields", names)  # type: ignore[misc]
+    getters = [operator.attrgetter(path) for path in paths]
+    return Stream(
+        name,
+        topic,
+        (message_type,),
+        fields,
+        decode=lambda message: fields._make([float(get(message)) for get in getters]),
+        encode=lambda stamp, values: cdr.numbers(stamp, "imu_link", *values, *[0.0] * unread),
+        parameter=f"{name}.topic",
+        switch=f"{name}.enabled",
+        raw_topics=raw_topics,
+    )

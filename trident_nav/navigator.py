@@ -1,0 +1,63 @@
+"""The public face of the estimator: samples in, estimates out."""
+
+from numpy.typing import ArrayLike
+
+from trident_nav.config import Config
+from trident_nav.engine import inputs, roster
+from trident_nav.engine.engine import Engine
+from trident_nav.samples import Estimate, Notice
+from trident_nav.trajectory import Table
+
+
+class Navigator:
+    """Fuses an IMU with GNSS, and with a barometer and a compass if they are given.
+
+    All stamps must be on one clock. Bad samples are dropped and counted, never raised.
+    """
+
+    def __init__(self, config: Config | None = None) -> None:
+        self._engine = Engine(config or Config())
+
+    def add(self, sample: tuple[float, ...]) -> None:
+        """Take one sample, such as an `ImuSample`, as it arrives."""
+        if type(sample) not in roster.SAMPLES:
+            known = ", ".join(kind.__name__ for kind in roster.SAMPLES)
+            raise TypeError(f"expected one of {known}: {sample!r}")
+        self._engine.feed(inputs.from_table(roster.SAMPLES.index(type(sample)), [sample]))
+
+    def process(
+        self,
+        imu: ArrayLike,
+        gnss: ArrayLike = (),
+        baro: ArrayLike = (),
+        mag: ArrayLike = (),
+        **others: ArrayLike,
+    ) -> Table:
+        """Take tables whose columns are the fields of the samples, each arriving at its stamp.
+
+        Returns a structured array with the columns of trajectory.csv: a row for each IMU sample
+        once the filter has started. Successive calls carry on from each other.
+        """
+        tables = {"imu": imu, "gnss": gnss, "baro": baro, "mag": mag, **others}
+        if unknown := sorted(tables.keys() - roster.INPUT_NAMES):
+            raise TypeError(f"no input is called {unknown[0]}: {', '.join(roster.INPUT_NAMES)} are")
+        rows = inputs.from_tables(tables.get(name, ()) for name in roster.INPUT_NAMES)
+        return self._engine.feed(rows, record=True)
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """The estimate at the newest IMU sample; None while waiting for data."""
+        return self._engine.estimate()
+
+    def notices(self) -> list[Notice]:
+        """What has gone wrong, or been reset, since the last call."""
+        return self._engine.journal.take()
+
+    @property
+    def drops(self) -> dict[str, dict[str, int]]:
+        """How many samples were dropped, by input and reason."""
+        return self._engine.drops()
+
+    def reset(self) -> None:
+        """Forget the estimate and align again. The odom pose carries on."""
+        self._engine.supervisor.stop(forget_time=True)
