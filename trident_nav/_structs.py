@@ -105,8 +105,8 @@ def _layout(struct: type, states: int) -> "np.dtype[np.void]":
     if not issubclass(struct, Row | tuple):
         return named
     cells = np.dtype((float, (width(struct),)))
-    fields: Any = {**(named.fields or {}), "cells": (cells, 0)}
-    return np.dtype(fields, align=True)
+    fields: Any = named.fields
+    return np.dtype(fields | {"cells": (cells, 0)}, align=True)
 
 
 @functools.cache
