@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from support import flights, shared, smoothing
+from support import flights, jacobians, shared, smoothing
+from trident_nav.engine import smoother
+from trident_nav.estimator.filter import state
 
 
 def test_an_outage_is_bridged():
@@ -40,3 +42,20 @@ def test_each_side_of_a_long_gap_is_smoothed():
 def test_it_halves_the_error_at_withheld_fixes(name):
     flight, coast = shared.real_flight(name), shared.scorer().coast
     assert coast(flight, smoothing.runner) < 0.5 * coast(flight, shared.runner())
+
+
+def test_a_correction_of_yaw_leaves_the_doubt_of_tilt_on_its_body_axis():
+    """As in the filter. A turn by the whole correction would swing it round to the other axis."""
+    engine = flights.navigate(flights.fly(0, {"duration": 2.0})).pipeline.engine
+    before, links = jacobians.moved(engine), np.zeros(1, smoother._LINK)
+    up_b, att = np.array(state.up_in_body(before)), state.block(state.ATT)
+    level_b, quarter_turn = np.cross(up_b, (0.0, 1.0, 0.0)), np.zeros(len(before.value))
+    quarter_turn[att] = 0.5 * np.pi * up_b
+    last = jacobians.moved(engine, quarter_turn)
+    last.cov[:] = 0.0
+    for end in ("before", "after"):
+        links[end]["trident"], links[end]["value"] = before.trident, before.value
+    links["gain"], links["rest"][0, att, att] = np.eye(len(last.cov)), np.outer(level_b, level_b)
+    first, _ = smoother._sweep(links, last)
+    np.testing.assert_allclose(first.trident[:4], last.trident[:4], atol=1e-9)
+    np.testing.assert_allclose(first.cov[att, att], np.outer(level_b, level_b), atol=1e-6)

@@ -21,17 +21,13 @@ from trident_nav.engine import admission, inputs, output
 from trident_nav.engine.engine import Engine
 from trident_nav.engine.propagation import Traced
 from trident_nav.engine.roster import IMU_KIND, STATE_COUNT
-from trident_nav.estimator.filter import error_model
+from trident_nav.estimator.filter import error_model, state
 from trident_nav.estimator.filter.state import (
-    ATT,
     DRIVERS,
     INERTIAL,
     NAV,
-    POS,
     TRIDENT,
-    VEL,
     Filter,
-    block,
 )
 from trident_nav.estimator.imu import buffer, conditioning
 from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND
@@ -116,11 +112,11 @@ def _links(steps: Records) -> Table:
     return links
 
 
-def _turned(cov: Array, turn: Quat) -> Array:
+def _change_of_axes(f: Filter, error: Array) -> Array:
+    """What the filter would do to its covariance, if it were corrected by that error."""
     change = np.eye(STATE_COUNT)
-    for own in map(block, (ATT, VEL, POS)):
-        change[own, own] = quat.matrix(turn)
-    return change @ cov @ change.T
+    error_model.change_of_axes(state.up_in_body(f), error, change[:NAV, :INERTIAL])
+    return change
 
 
 def _sweep(links: Table, last: Filter) -> Records:
@@ -133,9 +129,13 @@ def _sweep(links: Table, last: Filter) -> Records:
         before, after, gain, rest = links[k]
         predicted.trident[:], predicted.value[:] = after["trident"], after["value"]
         error_model.difference(predicted, f, error)
-        turn, error = quat.exp(vec.load(error, ATT)), gain @ error
-        cov = _turned(rest + gain @ _turned(cov, turn) @ gain.T, quat.exp(vec.load(-error, ATT)))
+        # Each covariance lives in its own state's axes: the smoothed one is taken to those of the
+        # prediction, carried back by the gain, and taken on to those of the new smoothed state.
+        back = gain @ np.linalg.inv(_change_of_axes(predicted, error))
+        error = gain @ error
         f.trident[:], f.value[:] = before["trident"], before["value"]
+        onward = _change_of_axes(f, error)
+        cov = onward @ (rest + back @ cov @ back.T) @ onward.T
         error_model.retract(f, error)
         nodes[k] = before["t"], f.trident, f.value, cov[:INERTIAL, :INERTIAL]
     return nodes

@@ -164,7 +164,7 @@ def change_of_axes(up_b: Vec, error: Array, out: Array) -> None:
     """What a correction by `error` does to the error that remains, which lives in body axes.
 
     `up_b` is the vertical before the correction. `out` is NAV by INERTIAL, and must be zero
-    outside the blocks that are filled here.
+    outside the blocks that are filled here. The smoother uses this too.
 
     The attitude error follows only the tilt of the correction. That keeps yaw about the vertical,
     and keeps a tilt error lined up with the accelerometer bias that hides it. The antenna's
