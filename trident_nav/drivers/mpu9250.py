@@ -26,7 +26,15 @@ _CHIPS = {0x71: "MPU-9250", 0x73: "MPU-9255", 0x70: "MPU-6500", 0x75: "MPU-6500 
 _FILTERS = {92: (2, 3.9e-3), 41: (3, 5.9e-3), 20: (4, 9.9e-3), 10: (5, 17.85e-3)}  # setting, delay
 _COUNTS_PER_DEGREE = {250: 131.0, 500: 65.5, 1000: 32.8, 2000: 16.4}
 _GYRO_NOISE, _ACCEL_NOISE = 1.75e-4, 2.94e-3  # per √Hz
-_CLOCK_TOLERANCE = 0.025
+_ACCEL_RANGES, _RANGE_SHIFT = (2, 4, 8, 16), 3  # g, in the order of their settings
+_FULL_SCALE = 32768  # counts
+_BASE_RATE = 1000.0  # Hz, which SMPLRT_DIV divides
+_RESET_CHIP, _RESET_ALL_PATHS = 0x80, 0x07  # in PWR_MGMT_1 and SIGNAL_PATH_RESET
+_IDLE_BUS = (0x00, 0xFF)  # what is read where no chip answers
+# The rest are by judgement.
+_CLOCK_TOLERANCE, _RATE_TOLERANCE = 0.025, 0.005
+_TRANSFER_TIME, _RESET_TIME, _SETTLE_TIME = 0.01, 0.1, 0.05  # s
+_RELAY_PERIODS = 2.5  # so that a whole sample period lies within the wait
 _SILENCE, _TEMPERATURE_PERIOD = 1.0, 0.2  # s
 
 
@@ -39,8 +47,8 @@ class Batch:
 
 
 def divider(config: Mpu9250Config) -> int:
-    steps = round(1000.0 / config.rate)
-    if abs(1000.0 / steps - config.rate) > 0.005 * config.rate:
+    steps = round(_BASE_RATE / config.rate)
+    if abs(_BASE_RATE / steps - config.rate) > _RATE_TOLERANCE * config.rate:
         raise ConfigError(f"rate must be 1000 over a whole number: the nearest is {1000 / steps:g}")
     if config.rate / config.poll_rate > _MOST_PER_POLL:
         least = math.ceil(config.rate / _MOST_PER_POLL)
@@ -60,7 +68,7 @@ def variances(config: Mpu9250Config) -> tuple[float, float]:
 def identify(registers: bus.Registers, config: Mpu9250Config) -> str:
     """The chip's name. It writes no register."""
     identity = registers.read(_WHO_AM_I, 1)[0]
-    if identity in (0x00, 0xFF):
+    if identity in _IDLE_BUS:
         raise DeviceError(f"no chip answers on {config.bus}. Check its wiring and power")
     if identity not in _CHIPS and not config.accept_any_id:
         raise DeviceError(
@@ -80,12 +88,11 @@ class Mpu9250:
         sleep: Callable[[float], None] = time.sleep,
     ) -> None:
         self._config, self._now, self._sleep = config, now, sleep
-        self._period = divider(config) / 1000.0
-        self._delay = (
-            config.filter_delay if config.filter_delay >= 0.0 else _FILTERS[config.low_pass][1]
-        )
+        self._period = divider(config) / _BASE_RATE
+        _, filter_delay = _FILTERS[config.low_pass]
+        self._delay = config.filter_delay if config.filter_delay >= 0.0 else filter_delay
         self._rate_scale = math.radians(1.0 / _COUNTS_PER_DEGREE[config.gyro_range])
-        self._force_scale = config.accel_range * earth.STANDARD_GRAVITY / 32768.0
+        self._force_scale = config.accel_range * earth.STANDARD_GRAVITY / _FULL_SCALE
         self.clock, self.counts = DeviceClock(_CLOCK_TOLERANCE), Counter[str]()
         self.compass: ak8963.Ak8963 | None = None
         self._bus = bus.open_bus(config.bus, config.address)
@@ -109,25 +116,25 @@ class Mpu9250:
         # transfers hangs the compass until its power is cut, so it is given time to finish.
         if (found := self._bus.read(USER_CTRL, 1)[0]) & _MASTER_ON:
             self._bus.write(USER_CTRL, found & ~_MASTER_ON)
-            self._sleep(0.01)
-        self._bus.write(_PWR_MGMT_1, 0x80)
-        self._sleep(0.1)
+            self._sleep(_TRANSFER_TIME)
+        self._bus.write(_PWR_MGMT_1, _RESET_CHIP)
+        self._sleep(_RESET_TIME)
         self._bus.write(USER_CTRL, control & _SPI_ONLY)
-        self._bus.write(_SIGNAL_PATH_RESET, 0x07)
-        self._sleep(0.1)
+        self._bus.write(_SIGNAL_PATH_RESET, _RESET_ALL_PATHS)
+        self._sleep(_RESET_TIME)
 
     def _configure(self) -> None:
         config, spi = self._config, isinstance(self._bus, bus.Spi)
         control = _SPI_ONLY | _MASTER_ON if spi else 0
         self._reset(control)
-        low_pass = _FILTERS[config.low_pass][0]
+        low_pass, _ = _FILTERS[config.low_pass]
         for register, value in {
             _PWR_MGMT_1: 0x01,  # awake, on the PLL
             _PWR_MGMT_2: 0x00,
             _SMPLRT_DIV: divider(config) - 1,
             _CONFIG: _STOP_WHEN_FULL | low_pass,
-            _GYRO_CONFIG: list(_COUNTS_PER_DEGREE).index(config.gyro_range) << 3,
-            _ACCEL_CONFIG: (2, 4, 8, 16).index(config.accel_range) << 3,
+            _GYRO_CONFIG: list(_COUNTS_PER_DEGREE).index(config.gyro_range) << _RANGE_SHIFT,
+            _ACCEL_CONFIG: _ACCEL_RANGES.index(config.accel_range) << _RANGE_SHIFT,
             _ACCEL_CONFIG2: low_pass,
             _INT_PIN_CFG: 0 if spi else _BYPASS,
             _I2C_MST_CTRL: 0x0D,  # 400 kHz
@@ -136,7 +143,7 @@ class Mpu9250:
             USER_CTRL: control,
         }.items():
             self._set(register, value)
-        self._sleep(0.05)
+        self._sleep(_SETTLE_TIME)
         if config.use_compass:
             self._start_compass()
         self._fifo = Fifo(self._bus, control)
@@ -148,7 +155,9 @@ class Mpu9250:
         if isinstance(self._bus, bus.I2c):
             registers = ak8963.Bypassed(self._bus)
         else:
-            registers = ak8963.Relayed(self._bus, lambda: self._sleep(2.5 * self._period))
+            registers = ak8963.Relayed(
+                self._bus, lambda: self._sleep(_RELAY_PERIODS * self._period)
+            )
         try:
             self.compass = ak8963.Ak8963(registers, self._sleep)
         except OSError:
@@ -176,7 +185,7 @@ class Mpu9250:
             identify(self._bus, self._config)  # an SPI chip that is gone reads as nonsense
             self._restart_fifo()
             self.counts[loss.value] += 1
-        if loss is Loss.OVERFLOW:  # the silence was ours
+        if loss is Loss.OVERFLOW:  # it was we who stalled, and not the chip
             self._heard = now
         if now - self._heard > _SILENCE:
             raise DeviceError(
@@ -196,7 +205,7 @@ class Mpu9250:
     def _sample(self, reading: Reading) -> ImuSample:
         self._index += 1
         self.counts["samples"] += 1
-        self.counts["clipped"] += max(map(abs, reading.rate + reading.force)) >= 32767
+        self.counts["clipped"] += max(map(abs, reading.rate + reading.force)) >= _FULL_SCALE - 1
         return ImuSample(
             self.clock.stamp(self._index * self._period) - self._delay,
             *vec.scale(reading.rate, self._rate_scale),

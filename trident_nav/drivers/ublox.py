@@ -13,7 +13,12 @@ from trident_nav.drivers.ubx_commands import Commands, Port
 from trident_nav.drivers.ubx_fixes import Epochs, Fix
 from trident_nav.drivers.ubx_link import ANSWER, BAUDS, Link, Steps
 
-_WEEK = 604800.0
+_WEEK = 604800.0  # s
+# The rest are by judgement.
+_CLOCK_TOLERANCE = 2e-4  # of the host's clock against GPS time
+_SILENCE, _MISSED_FIXES = 3.0, 3.0  # s and fixes, after both of which the receiver is lost
+_UNKNOWN_RATE_SILENCE = 10.0  # s
+_BAUD_CHANGE = 0.2  # s
 _BITS_PER_FIX = 1920.0  # of the baud rate: about twice a NAV-PVT frame, to leave the line room
 
 
@@ -22,7 +27,7 @@ class Ublox:
 
     def __init__(self, config: UbloxConfig, now: Callable[[], float] = time.monotonic) -> None:
         self._config, self._now = config, now
-        self._epochs, self._clock = Epochs(), DeviceClock(2e-4)
+        self._epochs, self._clock = Epochs(), DeviceClock(_CLOCK_TOLERANCE)
         self.name, self.port_name, self.problem = "u-blox receiver", "unknown", ""
         self.warnings: list[str] = []
         self._fix_t = -math.inf
@@ -58,7 +63,8 @@ class Ublox:
         while True:
             yield from self._search()
             # Fixes that stop mean a receiver that was restarted, and has forgotten its set-up.
-            patience = max(3.0, 3.0 / self._config.rate) if self._config.configure else 10.0
+            patience = max(_SILENCE, _MISSED_FIXES / self._config.rate)
+            patience = patience if self._config.configure else _UNKNOWN_RATE_SILENCE
             since = self._now()
             while self._now() - max(self._fix_t, since) < patience:
                 yield
@@ -121,7 +127,9 @@ class Ublox:
             yield from self._optional("switching NMEA off", command)
         else:
             link.send(command)
-            yield from link.wait(0.2)  # its answer comes at either rate, so it is not awaited
+            yield from link.wait(
+                _BAUD_CHANGE
+            )  # its answer comes at either rate, so it is not awaited
             link.baud = new
             if (yield from link.ask(ubx.MON_VER)) is None:
                 link.baud = old

@@ -11,6 +11,8 @@ CFG_PRT, CFG_MSG, CFG_RATE, CFG_NAV5, CFG_VALSET = (
 
 Frame = tuple[bytes, bytes]  # class and id, payload
 _SYNC = b"\xb5\x62"
+# Where a frame has its class and id, its length and its payload. A checksum of two bytes ends it.
+_MESSAGE, _LENGTH, _PAYLOAD, _CHECKSUM_SIZE = 2, 4, 6, 2
 # Only these messages, at only these lengths, are framed. So a false header can hold back a few
 # hundred bytes at most, and all other traffic is skipped like junk.
 _LENGTHS = {
@@ -39,13 +41,18 @@ class Framer:
         keep = len(buffer) - buffer.endswith(_SYNC[:1])
         start = buffer.find(_SYNC)
         while start >= 0:
-            message, after = bytes(buffer[start + 2 : start + 4]), start + 1
-            length = int.from_bytes(buffer[start + 4 : start + 6], "little")
-            end, known = start + 8 + length, length in _LENGTHS.get(message, ())
-            if start + 6 > len(buffer) or (known and end > len(buffer)):
-                keep = min(keep, start)  # look on: a whole frame behind it proves it false
-            elif known and _checksum(buffer[start + 2 : end - 2]) == buffer[end - 2 : end]:
-                frames.append((message, bytes(buffer[start + 6 : end - 2])))
+            message, after = bytes(buffer[start + _MESSAGE : start + _LENGTH]), start + 1
+            length = int.from_bytes(buffer[start + _LENGTH : start + _PAYLOAD], "little")
+            checksum_at, known = start + _PAYLOAD + length, length in _LENGTHS.get(message, ())
+            end = checksum_at + _CHECKSUM_SIZE
+            if start + _PAYLOAD > len(buffer) or (known and end > len(buffer)):
+                # The rest may still come. Search on, as a whole frame within it proves it false.
+                keep = min(keep, start)
+            elif (
+                known
+                and _checksum(buffer[start + _MESSAGE : checksum_at]) == buffer[checksum_at:end]
+            ):
+                frames.append((message, bytes(buffer[start + _PAYLOAD : checksum_at])))
                 keep, after = max(end, len(buffer) - buffer.endswith(_SYNC[:1])), end
             elif known and end > len(self.pending):
                 self.bad_checksums += 1

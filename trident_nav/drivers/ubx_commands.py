@@ -1,4 +1,7 @@
-"""Configuration commands of both u-blox dialects. All of them write to RAM only."""
+"""Configuration commands of both u-blox dialects. All of them write to RAM only.
+
+The numbers are those of u-blox's interface descriptions.
+"""
 
 import enum
 import re
@@ -16,6 +19,11 @@ _UBX, _NMEA, _RTCM = 0x01, 0x02, 0x24  # protocol bits of CFG-PRT
 _8N1 = 0x08D0
 _PRT = struct.Struct("<B3xIIHH4x")  # port, mode, baud rate, protocols in and out
 _PRT_BAUD_AND_PROTOCOLS = slice(8, 16)
+_VALSET_TO_RAM = b"\x00\x01\x00\x00"  # version, layers, and two reserved bytes
+_RATE_MEAS, _RATE_NAV, _NAVSPG_DYNMODEL = 0x30210001, 0x30210002, 0x20110021  # keys
+_GPS_TIME, _ONLY_DYNAMICS = 1, 0x01  # CFG-RATE's time reference, and CFG-NAV5's mask
+_HARDWARE = slice(30, 40)  # in MON-VER
+_FIRST_VALSET_PROTOCOL = 27
 
 
 class Port(enum.IntEnum):
@@ -45,14 +53,16 @@ def _valset(values: dict[int, int]) -> Frame:
     items = (
         struct.pack("<I", k) + v.to_bytes(_KEY_SIZES[k >> 28], "little") for k, v in values.items()
     )
-    return ubx.CFG_VALSET, b"\x00\x01\x00\x00" + b"".join(items)
+    return ubx.CFG_VALSET, _VALSET_TO_RAM + b"".join(items)
 
 
 def generation_of(version: bytes) -> int:
     """From MON-VER: by hardware string, or for an unknown one by protocol version."""
-    hardware = version[30:40].partition(b"\0")[0].decode("ascii", "replace").upper()
+    hardware = version[_HARDWARE].partition(b"\0")[0].decode("ascii", "replace").upper()
     protocol = re.search(rb"PROTVER[= ](\d+)", version)
-    return _GENERATIONS.get(hardware, 9 if protocol and int(protocol[1]) >= 27 else 8)
+    return _GENERATIONS.get(
+        hardware, 9 if protocol and int(protocol[1]) >= _FIRST_VALSET_PROTOCOL else 8
+    )
 
 
 def allow_ubx(port: Port) -> Frame:
@@ -91,13 +101,13 @@ class Commands:
     def rate(self, hertz: float) -> Frame:
         period = round(1000.0 / hertz)
         if self.generation >= 9:
-            return _valset({0x30210001: period, 0x30210002: 1})
-        return ubx.CFG_RATE, struct.pack("<HHH", period, 1, 1)
+            return _valset({_RATE_MEAS: period, _RATE_NAV: 1})
+        return ubx.CFG_RATE, struct.pack("<HHH", period, 1, _GPS_TIME)
 
     def dynamics(self, model: str) -> Frame:
         if self.generation >= 9:
-            return _valset({0x20110021: _MODELS[model]})
-        return ubx.CFG_NAV5, struct.pack("<HB33x", 0x01, _MODELS[model])
+            return _valset({_NAVSPG_DYNMODEL: _MODELS[model]})
+        return ubx.CFG_NAV5, struct.pack("<HB33x", _ONLY_DYNAMICS, _MODELS[model])
 
     def messages(self) -> list[list[Frame]]:
         """Sets of commands that would each give fixes, the best first."""
@@ -105,6 +115,6 @@ class Commands:
             return [[_valset({_KEYS[self.port].nav_pvt: 1})]]
         # CFG-MSG acts on the port that it comes in by, whichever that is.
         choices = [[ubx.NAV_PVT], [ubx.NAV_POSLLH, ubx.NAV_VELNED, ubx.NAV_SOL]]
-        return [
-            [(ubx.CFG_MSG, m + b"\x01") for m in own] for own in choices[self.generation == 6 :]
-        ]
+        if self.generation == 6:  # it has no NAV-PVT
+            choices.remove([ubx.NAV_PVT])
+        return [[(ubx.CFG_MSG, m + b"\x01") for m in own] for own in choices]

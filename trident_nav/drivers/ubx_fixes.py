@@ -8,12 +8,18 @@ from trident_nav import earth
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.drivers import ubx
+from trident_nav.messages.gnss import DIFFERENTIAL, HAS_FIX, NO_FIX, RTK
 
 _PVT = struct.Struct("<20xBBxBiii4xIIiii8xI6xB")
 _SOL = struct.Struct("<10xBB3iI3iI3xB")
 _POSLLH = struct.Struct("<4xiii4xII")
 _VELNED = struct.Struct("<4x3i12xI")
 FIX_TYPES = ("none", "dead reckoning", "2D", "3D", "3D with dead reckoning", "time only")
+_WITH_HEIGHT = FIX_TYPES.index("3D"), FIX_TYPES.index("3D with dead reckoning")
+_FIX_OK, _CORRECTED, _RTK_SHIFT = 0x01, 0x02, 6  # in the flags
+_INVALID_PLACE = 0x01  # in NAV-PVT's third flags
+_OLD_PVT_SIZE = 84  # bytes, on u-blox 7
+_LEAST_RADIUS = 1e6  # m; with no fix, NAV-SOL may give the centre of the Earth
 _NAV = (ubx.NAV_PVT, ubx.NAV_SOL, ubx.NAV_POSLLH, ubx.NAV_VELNED)
 _PATIENCE = 0.3  # s for the rest of an epoch's messages
 
@@ -34,18 +40,18 @@ class Fix:
 
 def _status(fix_type: int, flags: int, rtk: int = 0) -> int:
     """A 2D fix has a made-up height and dead reckoning is no measurement: neither counts."""
-    if fix_type not in (3, 4) or not flags & 0x01:
-        return -1
-    return 2 if rtk else 1 if flags & 0x02 else 0
+    if fix_type not in _WITH_HEIGHT or not flags & _FIX_OK:
+        return NO_FIX
+    return RTK if rtk else DIFFERENTIAL if flags & _CORRECTED else HAS_FIX
 
 
 def _from_pvt(tow: float, arrival: float, payload: bytes) -> Fix:
     kind, flags, satellites, lon, lat, height, h, v, north, east, down, speed, more = (
         _PVT.unpack_from(payload)
     )
-    modern = len(payload) > 84  # on u-blox 7 these bits are reserved
-    rtk = flags >> 6 if modern else 0
-    status = -1 if modern and more & 0x01 else _status(kind, flags, rtk)
+    modern = len(payload) > _OLD_PVT_SIZE  # in the old one, these bits are reserved
+    rtk = flags >> _RTK_SHIFT if modern else 0
+    status = NO_FIX if modern and more & _INVALID_PLACE else _status(kind, flags, rtk)
     place, sd = (1e-7 * lat, 1e-7 * lon, 1e-3 * height), vec.scale((h, h, v), 1e-3)
     return Fix(
         tow,
@@ -67,8 +73,8 @@ def _from_older(tow: float, arrival: float, parts: dict[bytes, bytes]) -> Fix:
         parts[ubx.NAV_SOL]
     )
     pos_e, vel_e = vec.scale((x, y, z), 0.01), vec.scale((vx, vy, vz), 0.01)
-    place, vel_enu, status = vec.ZERO, vec.ZERO, -1
-    if vec.norm(pos_e) > 1e6:
+    place, vel_enu, status = vec.ZERO, vec.ZERO, NO_FIX
+    if vec.norm(pos_e) > _LEAST_RADIUS:
         lat, lon, height = earth.to_geodetic(pos_e)
         east, north, up = (vec.dot(axis, vel_e) for axis in earth.enu_axes(pos_e))
         place, vel_enu, status = (

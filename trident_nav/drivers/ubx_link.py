@@ -15,10 +15,11 @@ from trident_nav.drivers.ubx import Frame
 T = TypeVar("T")
 Steps = Generator[None, None, T]  # a procedure that yields whenever it must wait
 BAUDS = (9600, 38400, 115200, 57600, 230400, 460800, 19200, 921600)  # the likeliest first
-ANSWER = 1.2  # s: a receiver answers within one, and speaks at least once in one
+ANSWER = 1.2  # s; a receiver answers within a second, and sends something every second
 _NMEA = re.compile(rb"\$G[A-Z]{4},")
 _NMEA_OVERLAP = 6  # bytes of that pattern that one read may end with
 _ACKS = (ubx.ACK_ACK, ubx.ACK_NAK)
+_MOST_READ, _WRITE_PATIENCE = 1 << 14, 0.5  # bytes and s; by judgement
 
 
 class Link:
@@ -34,7 +35,9 @@ class Link:
         except ImportError as error:
             raise DeviceError(_install.explain_import("serial", error)) from None
         with self._setting_up():
-            self._device = serial.Serial(path, baud, timeout=0, write_timeout=0.5, exclusive=True)
+            self._device = serial.Serial(
+                path, baud, timeout=0, write_timeout=_WRITE_PATIENCE, exclusive=True
+            )
 
     @contextlib.contextmanager
     def _setting_up(self) -> Iterator[None]:
@@ -61,7 +64,7 @@ class Link:
         self._device.close()
 
     def receive(self) -> list[Frame]:
-        data = self._device.read(1 << 14)
+        data = self._device.read(_MOST_READ)
         if _NMEA.search(self._tail + data):
             self.nmea_t = self.now()
         self._tail = (self._tail + data)[-_NMEA_OVERLAP:]
@@ -84,7 +87,8 @@ class Link:
 
     def _exchange(self, frame: Frame, answer: bytes, tries: int) -> Steps[bytes | None]:
         """A refusal names only the class and id, so one frame is in flight at a time."""
-        refusal = ubx.ACK_NAK + frame[0]
+        message, _ = frame
+        refusal = ubx.ACK_NAK + message
         for _ in range(tries):
             self.send(frame)
             if (yield from self.wait(ANSWER, lambda: bool({answer, refusal} & set(self._answers)))):
@@ -110,4 +114,5 @@ class Link:
 
     def command(self, frame: Frame) -> Steps[bool]:
         """Whether the receiver accepted it."""
-        return (yield from self._exchange(frame, ubx.ACK_ACK + frame[0], tries=2)) is not None
+        message, _ = frame
+        return (yield from self._exchange(frame, ubx.ACK_ACK + message, tries=2)) is not None

@@ -10,6 +10,8 @@ from pathlib import Path
 from trident_nav import _interrupts
 from trident_nav.logs.log import LogError
 
+_HEAD = 2048  # bytes, within which each of our files has its signature
+
 
 def _is_ours(path: Path, signature: bytes) -> bool:
     """A file holds its signature near its start; a bag folder holds it in its metadata."""
@@ -18,7 +20,7 @@ def _is_ours(path: Path, signature: bytes) -> bool:
         own = names == {"metadata.yaml", f"{path.name}.mcap"}
         return own and signature in (path / "metadata.yaml").read_bytes()
     with path.open("rb") as file:
-        return signature in file.read(2048)
+        return signature in file.read(_HEAD)
 
 
 @contextlib.contextmanager

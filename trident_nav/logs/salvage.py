@@ -10,12 +10,14 @@ from typing import IO, Any
 
 import lz4.frame
 
+from trident_nav.logs import mcap_format as mcap
+
 if sys.version_info >= (3, 14):
     from compression import zstd
 else:
     from backports import zstd
 
-__all__ = ["Entry", "entries", "zstd"]
+__all__ = ["ROS1_MAGIC", "Entry", "entries", "zstd"]
 
 Entry = tuple[str, str, int, bytes]  # topic, type, nanoseconds, serialised message
 _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
@@ -25,6 +27,8 @@ _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
 }
 _DAMAGE = (struct.error, KeyError, ValueError, OSError, RuntimeError, EOFError, zstd.ZstdError)
 _LARGEST = 1 << 30  # bytes in a record; a larger length is garbage
+ROS1_MAGIC = b"#ROSBAG V2.0\n"
+_ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = 2, 5, 7  # opcodes of that format
 
 
 def _inflate(method: bytes, data: bytes) -> IO[bytes]:
@@ -40,25 +44,27 @@ def _sized(file: IO[bytes]) -> bytes:
 def _mcap_records(
     file: IO[bytes], types: dict[int, str], topics: dict[int, tuple[str, str]]
 ) -> Iterator[Entry]:
-    while head := file.read(9):
-        opcode, length = struct.unpack("<BQ", head)
+    while head := file.read(mcap.RECORD.size):
+        opcode, length = mcap.RECORD.unpack(head)
         data = file.read(min(length, _LARGEST))
         body = io.BytesIO(data)
-        if opcode == 6:  # chunk
-            body.seek(28)
+        if opcode == mcap.CHUNK:
+            body.seek(mcap.CHUNK_HEAD.size)
             method = _sized(body)
-            yield from _mcap_records(_inflate(method, body.read()[8:]), types, topics)
-        elif len(data) < length or opcode in (0, 15):  # cut, or the end of the data
+            yield from _mcap_records(
+                _inflate(method, body.read()[mcap.DATA_LENGTH :]), types, topics
+            )
+        elif len(data) < length or opcode in (mcap.UNWRITTEN, mcap.DATA_END):
             return
-        elif opcode == 3:
+        elif opcode == mcap.SCHEMA:
             (schema,) = struct.unpack("<H", body.read(2))
             types[schema] = _sized(body).decode()
-        elif opcode == 4:
+        elif opcode == mcap.CHANNEL:
             channel, schema = struct.unpack("<HH", body.read(4))
             topics[channel] = _sized(body).decode(), types.get(schema, "")
-        elif opcode == 5:
-            channel, _, logged = struct.unpack_from("<HIQ", data)
-            yield *topics[channel], logged, data[22:]
+        elif opcode == mcap.MESSAGE:
+            channel, logged = mcap.MESSAGE_HEAD.unpack_from(data)
+            yield *topics[channel], logged, data[mcap.MESSAGE_HEAD.size :]
 
 
 def _ros1_fields(data: bytes) -> dict[bytes, bytes]:
@@ -75,15 +81,15 @@ def _ros1_records(file: IO[bytes], topics: dict[bytes, tuple[str, str]]) -> Iter
         (length,) = struct.unpack("<I", file.read(4))
         opcode = header[b"op"][0]
         # A chunk that was still open has a length of zero, and runs to the end of the file.
-        data = file.read(min(length, _LARGEST) if length or opcode != 5 else _LARGEST)
-        if opcode == 5:
+        data = file.read(min(length, _LARGEST) if length or opcode != _ROS1_CHUNK else _LARGEST)
+        if opcode == _ROS1_CHUNK:
             yield from _ros1_records(_inflate(header[b"compression"], data), topics)
         elif len(data) < length:
             return
-        elif opcode == 7:
+        elif opcode == _ROS1_CONNECTION:
             kind = _ros1_fields(data)[b"type"].decode().replace("/", "/msg/")
             topics[header[b"conn"]] = header[b"topic"].decode(), kind
-        elif opcode == 2:
+        elif opcode == _ROS1_MESSAGE:
             sec, nanosec = struct.unpack("<II", header[b"time"])
             yield *topics[header[b"conn"]], sec * 10**9 + nanosec, data
 
@@ -91,7 +97,7 @@ def _ros1_records(file: IO[bytes], topics: dict[bytes, tuple[str, str]]) -> Iter
 def entries(path: Path, *, ros1: bool) -> Iterator[Entry]:
     """Every message up to the first damage."""
     with path.open("rb") as file:
-        file.seek(13 if ros1 else 8)
+        file.seek(len(ROS1_MAGIC if ros1 else mcap.MAGIC))
         try:
             yield from _ros1_records(file, {}) if ros1 else _mcap_records(file, {}, {})
         except _DAMAGE:

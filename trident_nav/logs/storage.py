@@ -5,6 +5,7 @@ import functools
 import re
 import shutil
 import sqlite3
+import struct
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -15,17 +16,18 @@ from rosbags.rosbag1 import Reader as Ros1Reader
 from rosbags.rosbag2.storage_mcap import McapReader
 
 from trident_nav import _interrupts
-from trident_nav.logs import mcap_chunks, salvage
+from trident_nav.logs import mcap_chunks, mcap_format, salvage
 from trident_nav.logs.log import LogError
 from trident_nav.logs.salvage import Entry, zstd
 
-MCAP, SQLITE, ROS1, ZSTD = (
-    b"\x89MCAP0\r\n",
-    b"SQLite format 3\x00",
-    b"#ROSBAG V2.0\n",
-    b"\x28\xb5\x2f\xfd",
-)
+# What each kind of file begins with.
+MCAP, ROS1 = mcap_format.MAGIC, salvage.ROS1_MAGIC
+SQLITE, ZSTD = b"SQLite format 3\x00", b"\x28\xb5\x2f\xfd"
 BAGS = (MCAP, SQLITE, ROS1, ZSTD)
+_SQLITE_HEAD = struct.Struct(">16xH10xI")  # the size of a page, and their count
+_LARGEST_PAGE = 65536  # which that header writes as 1
+_UNPACK_STEP = 1 << 14  # bytes; small, as damage takes the whole of its step with it
+_MOST_LISTED = 20
 
 
 def magic(path: Path, size: int = 16) -> bytes:
@@ -53,7 +55,7 @@ class File:
             except Exception:  # rosbags raises whatever the damage happens to cause
                 self.damaged = True
         if self._sqlite or self.damaged or not self.counts.total():
-            self.counts = Counter(entry[:2] for entry in self._in_file_order(None))
+            self.counts = Counter((topic, kind) for topic, kind, _, _ in self._in_file_order(None))
         self._in_order = self.damaged
 
     def _unpack(self) -> None:
@@ -72,7 +74,7 @@ class File:
             return
         with zstd.open(source, "rb") as packed, self.path.open("wb") as plain:
             try:
-                shutil.copyfileobj(packed, plain, 1 << 14)
+                shutil.copyfileobj(packed, plain, _UNPACK_STEP)
             except (EOFError, zstd.ZstdError):
                 self.damaged = True
 
@@ -90,16 +92,17 @@ class File:
         return (entry for entry in found if topics is None or entry[0] in topics)
 
     def _rows(self, topics: Collection[str] | None) -> Iterator[Entry]:
-        head, uri = magic(self.path, 32), f"{self.path.resolve().as_uri()}?immutable=1"
-        page, pages = int.from_bytes(head[16:18], "big"), int.from_bytes(head[28:32], "big")
-        self.damaged |= pages * (65536 if page == 1 else page) > self.path.stat().st_size
+        head = magic(self.path, _SQLITE_HEAD.size).ljust(_SQLITE_HEAD.size, b"\x00")
+        page, pages = _SQLITE_HEAD.unpack(head)
+        uri = f"{self.path.resolve().as_uri()}?immutable=1"
+        self.damaged |= pages * (_LARGEST_PAGE if page == 1 else page) > self.path.stat().st_size
         with contextlib.closing(sqlite3.connect(uri, uri=True)) as db:
             try:
                 db.execute("PRAGMA writable_schema=ON")  # opens a file that is shorter than it says
                 names = {i: (n, k) for i, n, k in db.execute("SELECT id, name, type FROM topics")}
                 query = f"SELECT topic_id, timestamp, {'data' if topics else 'NULL'} FROM messages"
-                if topics and not self.damaged:  # damage is met last by going in file order
-                    ids = ",".join(str(int(i)) for i in names if names[i][0] in topics)
+                if topics and not self.damaged:  # in file order, all before the damage is read
+                    ids = ",".join(str(int(i)) for i, (name, _) in names.items() if name in topics)
                     query += f" WHERE topic_id IN ({ids}) ORDER BY timestamp, id"
                 for topic, logged, data in db.execute(query):
                     yield *names[topic], logged, data
@@ -131,7 +134,7 @@ def files_of(path: Path) -> list[File]:
     # An interrupted compression leaves both forms of a file.
     found = [p for p in found if not (p.suffix == ".zstd" and p.with_suffix("") in found)]
     if not found:
-        listing = ", ".join(sorted(p.name for p in path.iterdir())[:20]) or "nothing"
+        listing = ", ".join(sorted(p.name for p in path.iterdir())[:_MOST_LISTED]) or "nothing"
         raise LogError(f"{path} is a folder with no bag file in it. It holds: {listing}")
     found.sort(key=lambda p: [int(s) if s.isdecimal() else s for s in re.split(r"(\d+)", p.name)])
     return [File(p) for p in found]

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from trident_nav._jit import COMPILED, Array, kernel
 
 _WIDEST = 24  # bytes of one number
+_LARGEST = 9e18  # that 64 bits hold
 
 
 @kernel
@@ -16,7 +17,7 @@ def _render(
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
             places = decimals[column]
-            number = round(max(min(values[row, column] * 10.0**places, 9e18), -9e18))
+            number = round(max(min(values[row, column] * 10.0**places, _LARGEST), -_LARGEST))
             if number < 0:
                 out[end], end, number = ord("-"), end + 1, -number
             digits, rest = 1, number

@@ -16,6 +16,10 @@ from trident_nav.logs.writers import MARK, Sink
 from trident_nav.outputs.navigation import MapFrame
 from trident_nav.trajectory import Table, columns
 
+# These resolve 0.01 mm and 1 cm.
+_TUM_DECIMALS, _KML_DECIMALS = [6, 5, 5, 5, 8, 8, 8, 8], [8, 8, 2]
+_KML_RATE = 5.0  # Hz
+
 
 @contextlib.contextmanager
 def tum(path: Path, source: Path, frame: Callable[[], MapFrame]) -> Iterator[Sink]:
@@ -29,7 +33,7 @@ def tum(path: Path, source: Path, frame: Callable[[], MapFrame]) -> Iterator[Sin
         q_mb = to_map * earth.enu_to_ecef(rows["lat"], rows["lon"]) * q_nb
         pos_m = to_map.apply(earth.places_to_ecef(places) - origin_e)
         table = np.column_stack([rows["t"], pos_m, q_mb.as_quat()])
-        file.write(table_text.render(table, [6, 5, 5, 5, 8, 8, 8, 8], " "))
+        file.write(table_text.render(table, _TUM_DECIMALS, " "))
 
     with atomic.replacing(path, MARK.encode(), source) as scratch, scratch.open("wb") as file:
         file.write(f"# t x y z qx qy qz qw in the map frame, {MARK}\n".encode())
@@ -38,14 +42,17 @@ def tum(path: Path, source: Path, frame: Callable[[], MapFrame]) -> Iterator[Sin
 
 @contextlib.contextmanager
 def kml(path: Path, source: Path) -> Iterator[Sink]:
-    """Five points a second. KML has no ellipsoidal height, so heights count from the first."""
+    """KML has no ellipsoidal height, so heights count from the first."""
     ground, last = math.nan, math.nan
 
     def write(rows: Table) -> None:
         nonlocal ground, last
-        ground, ticks = rows["alt"][0] if math.isnan(ground) else ground, np.floor(5.0 * rows["t"])
+        ground, ticks = (
+            rows["alt"][0] if math.isnan(ground) else ground,
+            np.floor(_KML_RATE * rows["t"]),
+        )
         points = columns(rows[np.diff(ticks, prepend=last) != 0.0], "lon", "lat", "alt")
-        file.write(table_text.render(points - (0.0, 0.0, ground), [8, 8, 2], ","))
+        file.write(table_text.render(points - (0.0, 0.0, ground), _KML_DECIMALS, ","))
         last = ticks[-1]
 
     name = escape("".join(c if c.isprintable() else "?" for c in source.name))

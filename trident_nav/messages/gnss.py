@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from trident_nav.messages import cdr
 from trident_nav.messages.streams import UNKNOWN, Stream, xyz
 
-STATUS_UNSET, NO_FIX, HAS_FIX = -2, -1, 0  # of NavSatStatus; better fixes count upwards
+STATUS_UNSET, NO_FIX, HAS_FIX, DIFFERENTIAL, RTK = range(-2, 3)  # of NavSatStatus
 _FRAME = "gnss_link"
 
 

@@ -6,7 +6,7 @@ from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.outputs.navigation import Pose, compose, inverse
 
-_HISTORY = 200  # poses
+_HISTORY = 200  # poses: four seconds at the default rate
 
 
 class ForeignOdom:
@@ -24,16 +24,18 @@ class ForeignOdom:
         self._ours.append((stamp, pose_m))
         if not self._theirs:
             return None
-        then, pose_o = next((p for p in reversed(self._theirs) if p[0] <= stamp), self._theirs[-1])
+        earlier = ((t, pose) for t, pose in reversed(self._theirs) if t <= stamp)
+        then, pose_o = next(earlier, self._theirs[-1])
         return compose(pose_o, compose(inverse(self._ours_at(then)), pose_m))
 
     def _ours_at(self, stamp: float) -> Pose:
         """Interpolated; the newest if that stamp is outside what is kept."""
-        late_t, late = self._ours[-1]
-        for t, pose in reversed(self._ours):
+        late_t, newest = self._ours[-1]
+        late_place, late_q = newest
+        for t, (place, q) in reversed(self._ours):
             if t <= stamp <= late_t:
                 share = (stamp - t) / (late_t - t) if late_t > t else 0.0
-                turn = vec.scale(quat.log(quat.product(quat.conjugate(pose[1]), late[1])), share)
-                return vec.blend(pose[0], late[0], share), quat.product(pose[1], quat.exp(turn))
-            late_t, late = t, pose
-        return self._ours[-1][1]
+                turn = vec.scale(quat.log(quat.product(quat.conjugate(q), late_q)), share)
+                return vec.blend(place, late_place, share), quat.product(q, quat.exp(turn))
+            late_t, late_place, late_q = t, place, q
+        return newest

@@ -6,8 +6,13 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from trident_nav._jit import Array
+from trident_nav.algebra.vector import EAST, NORTH, UP
 from trident_nav.logs.log import Reference
+from trident_nav.messages.tables import T
 from trident_nav.trajectory import Table, columns
+
+_LEAST_ROWS = 20  # that make a comparison worth giving
+_UNIT_TOLERANCE = 0.1  # of a quaternion's length, beyond which it is no attitude
 
 
 def rms(values: Array) -> float:
@@ -20,7 +25,7 @@ def attitude_of(rows: Table) -> Rotation:
 
 def interpolate(table: Array, t: Array) -> Array:
     """The columns after the first, at other times."""
-    return np.column_stack([np.interp(t, table[:, 0], column) for column in table[:, 1:].T])
+    return np.column_stack([np.interp(t, table[:, T], column) for column in table[:, 1:].T])
 
 
 @dataclass(frozen=True)
@@ -38,10 +43,11 @@ class Comparison:
         q, velocity = (
             t[np.isfinite(t).all(axis=1)] for t in (reference.attitude, reference.velocity)
         )
-        q = q[np.abs(np.linalg.norm(q[:, 1:], axis=1) - 1.0) < 0.1]
+        q = q[np.abs(np.linalg.norm(q[:, 1:], axis=1) - 1.0) < _UNIT_TOLERANCE]
         if len(q) < 2 or len(velocity) < 2:
             return None
-        rows = rows[(rows["t"] >= q[0, 0]) & (rows["t"] <= q[-1, 0])]
+        rows = rows[(rows["t"] >= q[0, T]) & (rows["t"] <= q[-1, T])]
+        # q and −q are the same attitude, but cannot be interpolated between.
         flips = np.sum(q[1:, 1:] * q[:-1, 1:], axis=1) < 0.0
         q[1:, 1:] *= np.cumprod(np.where(flips, -1.0, 1.0))[:, None]
         if not len(rows):
@@ -53,17 +59,17 @@ class Comparison:
     def figures(self) -> dict[str, float | list[float]] | None:
         """While yaw is valid. The misalignment is the median turn from their body axes to ours."""
         valid = self.rows["yaw_valid"] > 0
-        if np.count_nonzero(valid) < 20:
+        if np.count_nonzero(valid) < _LEAST_ROWS:
             return None
         ours, theirs = attitude_of(self.rows[valid]), self.attitude[valid]
         turn = (ours * theirs.inv()).as_rotvec(degrees=True)
         error = (columns(self.rows, "vel_e", "vel_n", "vel_u") - self.velocity)[valid]
         offset = Rotation.from_rotvec(np.median((theirs.inv() * ours).as_rotvec(), axis=0))
         return {
-            "tilt_deg": rms(np.hypot(turn[:, 0], turn[:, 1])),
-            "yaw_deg": rms(turn[:, 2]),
-            "vel_h": rms(np.hypot(error[:, 0], error[:, 1])),
-            "vel_u": rms(error[:, 2]),
+            "tilt_deg": rms(np.hypot(turn[:, EAST], turn[:, NORTH])),
+            "yaw_deg": rms(turn[:, UP]),
+            "vel_h": rms(np.hypot(error[:, EAST], error[:, NORTH])),
+            "vel_u": rms(error[:, UP]),
             "misalignment_deg": offset.as_rotvec(degrees=True).tolist(),
             "attitude_after_misalignment_deg": rms(
                 np.degrees(((theirs * offset).inv() * ours).magnitude())

@@ -9,9 +9,11 @@ from typing import Generic, TypeVar
 from trident_nav.drivers.device import Device, DeviceError, explain
 from trident_nav.ros.runtime import BaseNode, Status
 
+# These are by judgement.
 _FIRST_RETRY, _LAST_RETRY = 0.25, 3.0  # s
 _REPEAT = 30.0  # s between two like messages
 _CLOCK_STEP = 0.02  # s
+_PROMPT = 1e-3  # s; two readings of a clock that lie further apart were interrupted
 
 D = TypeVar("D", bound=Device)
 
@@ -51,7 +53,7 @@ class DriverNode(BaseNode, Generic[D]):
     def _follow_clock(self) -> None:
         """The offset changes only when ROS time steps; reading it anew would only add jitter."""
         before, ros, after = time.monotonic(), self.ros_time(), time.monotonic()
-        if after - before < 1e-3 and abs(ros - after - self._offset) > _CLOCK_STEP:
+        if after - before < _PROMPT and abs(ros - after - self._offset) > _CLOCK_STEP:
             self._offset = ros - after
 
     def _tick(self) -> None:

@@ -3,14 +3,16 @@
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from sensor_msgs.msg import NavSatFix
 
+from trident_nav.algebra.vector import EAST
 from trident_nav.config import UbloxConfig
 from trident_nav.drivers.ublox import Ublox
 from trident_nav.drivers.ubx_fixes import FIX_TYPES, Fix
 from trident_nav.messages import cdr
+from trident_nav.messages.gnss import HAS_FIX
 from trident_nav.ros.driver import DriverNode
 from trident_nav.ros.runtime import Status
 
-_POLL_RATE = 100.0  # Hz
+_POLL_RATE = 100.0  # Hz; it bounds how late a fix is seen
 
 
 class UbloxNode(DriverNode[Ublox]):
@@ -37,7 +39,7 @@ class UbloxNode(DriverNode[Ublox]):
             self._position.publish(
                 cdr.nav_sat_fix(stamp, frame, fix.status, fix.place, [s * s for s in fix.sd])
             )
-            if fix.status >= 0:
+            if fix.status >= HAS_FIX:
                 self._velocity.publish(cdr.velocity(stamp, frame, fix.vel_enu, [fix.sd_vel**2] * 3))
         while device.warnings:
             self.complain("warning", device.warnings.pop(0))
@@ -63,8 +65,8 @@ class UbloxNode(DriverNode[Ublox]):
         values |= {
             "rtk": ("none", "float", "fixed", "unknown")[fix.rtk],
             "satellites": fix.satellites,
-            "accuracy_m": fix.sd[0],
+            "accuracy_m": fix.sd[EAST],
         }
-        if fix.status < 0:
+        if fix.status < HAS_FIX:
             return "warning", "no fix yet. Give the antenna a clear view of the sky", values
         return "info", "ok", values

@@ -19,6 +19,7 @@ from trident_nav.algebra import vector as vec
 
 MARGIN = 20.0  # s of path before the start and after the end
 WEIGHT = (0.0, 0.0, 9.81)  # the force that holds a vehicle up, ENU
+PLACE, HEADING = slice(0, 3), 3  # the columns of a path: east, north and up, and then heading
 _GUST_TIME = 1.5  # s
 _DIFFERENCE = 1e-3  # s, for the rate of the attitude
 
@@ -118,8 +119,8 @@ class Motion(ABC):
         return ramp(t, self.plan.takeoff, 2.0)
 
     def _heading(self, t: Array) -> Rotation:
-        yaw = self.plan.yaw + self._path(t)[:, 3] - self._start[3]
-        return Rotation.from_rotvec(np.outer(yaw, vec.AXES[2]))
+        yaw = self.plan.yaw + self._path(t)[:, HEADING] - self._start[HEADING]
+        return Rotation.from_rotvec(np.outer(yaw, vec.AXES[vec.UP]))
 
     def _attitude(self, t: Array) -> Rotation:
         attitude = self._frame * self._airframe(t)
@@ -128,8 +129,8 @@ class Motion(ABC):
         return attitude * Rotation.from_rotvec(self.plan.mounting)
 
     def at(self, t: Array) -> Truth:
-        pos_e = self._origin_e + self._frame.apply(self._path(t)[:, :3] - self._start[:3])
-        vel_e, accel_e = (self._frame.apply(self._path(t, order)[:, :3]) for order in (1, 2))
+        pos_e = self._origin_e + self._frame.apply(self._path(t)[:, PLACE] - self._start[PLACE])
+        vel_e, accel_e = (self._frame.apply(self._path(t, order)[:, PLACE]) for order in (1, 2))
         attitude = self._attitude(t)
         turn = self._attitude(t - _DIFFERENCE).inv() * self._attitude(t + _DIFFERENCE)
         rate_b = turn.as_rotvec() / (2.0 * _DIFFERENCE) + attitude.inv().apply(earth.RATE_E)

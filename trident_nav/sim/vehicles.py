@@ -1,4 +1,7 @@
-"""How a multirotor, a fixed wing and a wheeled vehicle move."""
+"""How a multirotor, a fixed wing and a wheeled vehicle move.
+
+The sizes and times of their manoeuvres are by judgement.
+"""
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -6,7 +9,8 @@ from scipy.interpolate import make_interp_spline
 from scipy.spatial.transform import Rotation
 
 from trident_nav._jit import Array
-from trident_nav.sim.motion import WEIGHT, Motion, ramp, wander
+from trident_nav.algebra.vector import EAST, UP, X, Y
+from trident_nav.sim.motion import PLACE, WEIGHT, Motion, ramp, wander
 
 
 def _unit(vectors: Array) -> Array:
@@ -31,8 +35,8 @@ class Rotor(Motion):
             for low, high in ((0.2, 0.35), (0.45, 0.7)):
                 angle = plan.pace * rng.uniform(low, high) * t
                 rates[:, axis] += 0.6 * size * active * np.sin(angle + rng.uniform(0, 2 * np.pi))
-        rates[:, 0] += plan.cruise
-        rates[:, 2] += 2.0 * (ramp(t, plan.takeoff, 2.0) - ramp(t, plan.takeoff + 5.0, 2.0))
+        rates[:, EAST] += plan.cruise
+        rates[:, UP] += 2.0 * (ramp(t, plan.takeoff, 2.0) - ramp(t, plan.takeoff + 5.0, 2.0))
         return rates
 
     def _airframe(self, t: Array) -> Rotation:
@@ -40,9 +44,9 @@ class Rotor(Motion):
         plan = self.plan
         if plan.level:
             return self._heading(t)
-        air = self._path(t, 1)[:, :3] - self._wind(t)
+        air = self._path(t, 1)[:, PLACE] - self._wind(t)
         drag = plan.drag + plan.quadratic_drag * np.linalg.norm(air, axis=1)
-        up = _unit(self._path(t, 2)[:, :3] + WEIGHT + (drag * self.stir(t))[:, None] * air)
+        up = _unit(self._path(t, 2)[:, PLACE] + WEIGHT + (drag * self.stir(t))[:, None] * air)
         tilt = Rotation.from_quat(np.column_stack([-up[:, 1], up[:, 0], 0.0 * t, 1.0 + up[:, 2]]))
         return tilt * self._heading(t)
 
@@ -76,12 +80,12 @@ class Wing(Motion):
         plan, flying = self.plan, ramp(t, self.plan.takeoff, 3.0)[:, None]
         gust = self._wind(t) - (*plan.wind, 0.0)
         nose = _unit(self._nose(t) - flying * self._WEATHERCOCK * gust / plan.speed)
-        force = flying * self._path(t, 2)[:, :3] + WEIGHT
+        force = flying * self._path(t, 2)[:, PLACE] + WEIGHT
         left = _unit(np.cross(force, nose))
         up = np.cross(nose, left)
-        load = np.sum(force * up, axis=1) / WEIGHT[2]
+        load = np.sum(force * up, axis=1) / WEIGHT[UP]
         axes = Rotation.from_matrix(np.stack([nose, left, up], axis=2))
-        return axes * _turn_about(1, -self._ATTACK * load)
+        return axes * _turn_about(Y, -self._ATTACK * load)
 
 
 class Wheels(Motion):
@@ -102,19 +106,19 @@ class Wheels(Motion):
         turn *= ramp(t, plan.manoeuvre, 2.0)
         heading = plan.yaw + _integral(turn, t)
         slope = 0.05 * np.sin(_integral(going, t) * rng.uniform(0.1, 0.4))
-        self._extras = make_interp_spline(t, np.column_stack([slope, going]), k=5)
+        self._slope, self._going = (make_interp_spline(t, own, k=5) for own in (slope, going))
         across = turn * (self._AHEAD_OF_AXLE * plan.speed - self._SLIP * speed**2)
         level = (speed * np.cos(slope) + 1j * across) * np.exp(1j * heading)
         return np.column_stack([level.real, level.imag, speed * np.sin(slope), turn])
 
     def stir(self, t: Array) -> Array:
-        return np.asarray(np.tanh(4.0 * self._extras(t)[:, 1]))
+        return np.asarray(np.tanh(4.0 * self._going(t)))
 
     def _airframe(self, t: Array) -> Rotation:
         heading = self._heading(t)
-        forward, left, _ = heading.inv().apply(self._path(t, 2)[:, :3]).T
-        pitch = self._extras(t)[:, 0] + self._LEAN * forward
-        return heading * _turn_about(1, -pitch) * _turn_about(0, self._LEAN * left)
+        forward, left, _ = heading.inv().apply(self._path(t, 2)[:, PLACE]).T
+        pitch = self._slope(t) + self._LEAN * forward
+        return heading * _turn_about(Y, -pitch) * _turn_about(X, self._LEAN * left)
 
 
 VEHICLES: dict[str, type[Motion]] = {"rotor": Rotor, "wing": Wing, "wheels": Wheels}
