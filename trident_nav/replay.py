@@ -33,7 +33,7 @@ def run(source: Iterable[Record], pipeline: Pipeline, recording: Recording) -> N
     pipeline.on_rows.append(recording.add_rows)
     add = pipeline.add
     for count, record in enumerate(source, 1):
-        add(*record)
+        add(record.stream, record.arrival, record.stamp, record.fields)  # quicker than `*record`
         if not count % _BATCH:
             pipeline.flush()
             pipeline.health.review()

@@ -1,9 +1,12 @@
 """What must hold of each aid in the list. A new aid is tested here with no further entry."""
 
+import re
+
 import numpy as np
 import pytest
 
 from support import flights, jacobians
+from support.shared import ROOT
 from trident_nav.aids import AIDS, standstill
 from trident_nav.aids.vehicle import models
 from trident_nav.estimator.aiding.aid import States
@@ -40,3 +43,13 @@ def test_jacobian(engine, name):
         measure(slot.own, engine.core.scene, f, reading, out)
 
     jacobians.check_measurement(engine, fill, LEFT_OUT.get(measure, ()))
+
+
+@pytest.mark.parametrize("words", ["baro|pressure", r"compass|magnet|MagSample|(\b|_)mag(\b|_)"])
+def test_few_files_name_a_sensor(words):
+    """Log readers, the simulator, and the drivers with their node must name what they handle."""
+    package = ROOT / "trident_nav"
+    paths = (path.relative_to(package).as_posix() for path in package.rglob("*.py"))
+    others = [p for p in paths if not p.startswith(("logs/", "sim/", "drivers/", "ros/mpu9250"))]
+    naming = [p for p in others if re.search(words, (package / p).read_text(), re.I)]
+    assert 0 < len(naming) <= 6, naming

@@ -66,7 +66,8 @@ class ImuClock:
                 if t - arrival > self._skew:
                     self._skew = t - arrival
             if 0.0 <= (waited := arrival - self._arrival) < _STEP:
-                self._period += (waited - self._period) / min(self._count, _PERIOD_SAMPLES)
+                count = self._count if self._count < _PERIOD_SAMPLES else _PERIOD_SAMPLES
+                self._period += (waited - self._period) / count
             self.t, self._stamp, self._arrival = t, stamp, arrival
             self._count += 1
         return t

@@ -20,6 +20,7 @@ from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
 from trident_nav.messages.gnss import FIX
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
+from trident_nav.messages.tables import T
 
 _VELOCITY_SOURCES = ("XKF1", "NKF1", "EKF1")
 _FIELDS = {
@@ -93,7 +94,7 @@ def _gnss(gps: Array, gpa: Array | None, options: int, warnings: list[str]) -> A
     t, status, lat, lon, alt, speed, course, down = gps.T
     extra = np.full((len(t), len(_FIELDS["GPA"])), np.nan)
     if gpa is not None:
-        beside = gpa[np.minimum(np.searchsorted(gpa[:, 0], t - _ROUNDING), len(gpa) - 1)]
+        beside = gpa[np.minimum(np.searchsorted(gpa[:, T], t - _ROUNDING), len(gpa) - 1)]
         extra = np.where(np.abs(beside[:, :1] - t[:, None]) < _SAME_FIX, beside[:, 1:], np.nan)
     sd_h, sd_v, sd_speed, ellipsoid, undulation = extra.T
     # Before 4.6 the log has Und, whose sign is the opposite of the geodesists'.
@@ -149,7 +150,7 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
     if "ATT" in found and velocity is not None:
         angles = np.nan_to_num(found["ATT"][:, 1:])
         x, y, z, w = Rotation.from_euler("ZYX", angles, degrees=True).as_quat().T
-        attitude = log.attitude_from_ned(found["ATT"][:, 0], w, x, y, z)
+        attitude = log.attitude_from_ned(found["ATT"][:, T], w, x, y, z)
         result.reference = Reference(attitude, velocity * (1, 1, 1, -1))
     result.warnings = warnings
     return result

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from trident_nav.messages import cdr
-from trident_nav.messages.streams import UNKNOWN, Stream, xyz
+from trident_nav.messages.streams import UNKNOWN, Stream, quickly, xyz
 
 STATUS_UNSET, NO_FIX, HAS_FIX, DIFFERENTIAL, RTK = range(-2, 3)  # of NavSatStatus
 _FRAME = "gnss_link"
@@ -46,7 +46,7 @@ def _sigmas(covariance: Any, size: int) -> tuple[float, float, float]:
 def _decode_fix(message: Any) -> FixFields:
     sd = _sigmas(message.position_covariance, 3) if message.position_covariance_type else UNKNOWN
     place = float(message.latitude), float(message.longitude), float(message.altitude)
-    return FixFields(message.status.status, *place, *sd, message.header.frame_id)
+    return quickly(FixFields, (message.status.status, *place, *sd, message.header.frame_id))
 
 
 def _encode_fix(stamp: float, fields: FixFields) -> bytes:

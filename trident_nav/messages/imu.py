@@ -4,12 +4,13 @@ import struct
 from typing import Any, NamedTuple
 
 from trident_nav.messages import cdr
-from trident_nav.messages.streams import UNKNOWN, Record, Stream, xyz
+from trident_nav.messages.streams import UNKNOWN, Record, Stream, quickly, xyz
 
 _ABSENT = -1.0  # as the first entry of a covariance, it says that the vector is not measured
 _LITTLE_ENDIAN = 0x0100
 _HEADER = struct.Struct("<H2xiII")  # encoding, stamp, and the length of the frame with its NUL
 _BODY = struct.Struct("<104x4d64x4d")  # each vector, and the first entry of its covariance
+_FRAME = _HEADER.size  # where its name begins
 _ALIGNED_FROM = 4  # CDR counts alignment from the end of its own header
 
 
@@ -56,14 +57,13 @@ def from_serialised(arrival: float, data: bytes) -> Record | None:
     """
     try:
         encoding, sec, nanosec, length = _HEADER.unpack_from(data)
-        end = _HEADER.size + length
+        end = _FRAME + length
         body = end + (_ALIGNED_FROM - end) % cdr.DOUBLE
         gx, gy, gz, rate_mark, ax, ay, az, force_mark = _BODY.unpack_from(data, body)
-        frame = data[_HEADER.size : end - 1].decode()
+        frame = data[_FRAME : end - 1].decode()
     except (struct.error, UnicodeDecodeError):
         return None
-    if encoding != _LITTLE_ENDIAN or _ABSENT in (rate_mark, force_mark):
+    if encoding != _LITTLE_ENDIAN or rate_mark == _ABSENT or force_mark == _ABSENT:
         return None
-    # This runs for every sample, and a named tuple's own constructor takes twice as long.
-    fields = tuple.__new__(ImuFields, (gx, gy, gz, ax, ay, az, frame))
-    return tuple.__new__(Record, (IMU, arrival, sec + 1e-9 * nanosec, fields))
+    fields = quickly(ImuFields, (gx, gy, gz, ax, ay, az, frame))
+    return quickly(Record, (IMU, arrival, sec + 1e-9 * nanosec, fields))

@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 from trident_nav.messages import cdr
 
 Fields = Any  # the named tuple that the stream declares
+# Makes a named tuple of a class from a tuple, in half the time that its own constructor takes.
+quickly = tuple.__new__
 UNKNOWN = (math.nan, math.nan, math.nan)
 # Topics of commands and of estimates, ours too, which have the types of measurements.
 NO_SENSOR = re.compile(
@@ -54,7 +56,7 @@ class Stream:
         return not self.switch or bool(operator.attrgetter(self.switch)(config))
 
     def read(self, arrival: float, message: Any) -> "Record":
-        return Record(self, arrival, seconds(message.header.stamp), self.decode(message))
+        return quickly(Record, (self, arrival, seconds(message.header.stamp), self.decode(message)))
 
 
 class Record(NamedTuple):
@@ -98,7 +100,7 @@ def plain_stream(
         topic,
         (message_type,),
         fields,
-        decode=lambda message: fields._make([float(get(message)) for get in getters]),
+        decode=lambda message: quickly(fields, [float(get(message)) for get in getters]),
         encode=lambda stamp, values: cdr.numbers(stamp, "imu_link", *values, *[0.0] * unread),
         parameter=f"{name}.topic",
         switch=f"{name}.enabled",

@@ -25,7 +25,8 @@ def _fuse_part(
 ) -> bool:
     """True if the best filter found that part within its gate, or only a small step beyond."""
     ranking, seen, gate, fused = scene.ranking, scene.innovation, own.settings.gate, False
-    shows_yaw = ranking.count > 1 and observability.is_excited(bank[ranking.best])
+    best = bank[ranking.best]
+    shows_yaw = ranking.count > 1 and observability.is_excited(best)
     for turn in range(ranking.count):
         f, small_step = bank[hypotheses.in_turn(ranking, turn)], False
         if is_velocity:
@@ -52,7 +53,7 @@ def _fuse_part(
             kalman.discount(seen, 1.0 / weight)  # the log and the checks need the true spread
         if is_velocity and not fused and scene.imu.settings.adaptive_noise:
             integrity.doubt_tilt(own, f, vec.load(seen.residual, 0), scene.fixes.period)
-    fusion.record(scene, own.velocity if is_velocity else own.position, bank[0].t, fused)
+    fusion.record(scene, own.velocity if is_velocity else own.position, best.t, fused)
     return fused
 
 

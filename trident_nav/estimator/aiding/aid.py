@@ -39,9 +39,9 @@ def states(
     """Declare error states. The field, an int, then holds the index of the first.
 
     They begin at zero, with the sigma `sd`, and get that back whenever yaw proves wrong. Without
-    it they are frozen until the aid gives them variance. `walk` is their drift per √s while the
-    aid's first source is started. Either may be a function of the aid's settings. `in_ecef` marks
-    a vector whose covariance must turn along with a yaw hypothesis.
+    it, or while the aid is not enabled, they are frozen until the aid gives them variance. `walk`
+    is their drift per √s while the aid's first source is started. Either may be a function of the
+    aid's settings. `in_ecef` marks a vector whose covariance must turn with a yaw hypothesis.
     """
     return States(size, sd, walk, in_ecef)
 

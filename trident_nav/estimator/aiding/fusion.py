@@ -14,7 +14,7 @@ from trident_nav.estimator.filter.state import PAPER, Filter
 from trident_nav.estimator.integrity import imu_doubt
 
 
-@inlined
+@jitable
 def _apply(scene: Scene, f: Filter) -> None:
     error_model.shift(f, scene.correction)
     fixes.keep_timing_unseen(scene.fixes, f, scene.correction.error)

@@ -25,7 +25,7 @@ class Member:
         for field, declared in aid.declared(States).items():
             first = own[field] = numbers[field]
             indices = range(first, first + declared.size)
-            if declared.sd is not None:
+            if declared.sd is not None and self.enabled:
                 self.prior_sd |= dict.fromkeys(indices, self._value_of(declared.sd))
             if declared.walk is not None:
                 self.walk |= dict.fromkeys(indices, self._value_of(declared.walk))
