@@ -46,7 +46,8 @@ GAP = 6  # the IMU's time breaks at the next input
 
 LONGEST_WAIT = 3.0  # s for a fix; a receiver that is later than this is of no use in flight
 _KINDS = len(roster.SAMPLES)
-_LOG_ROOM, _TRACE_ROOM = len(roster.SOURCES), 4  # the most entries that one meeting adds to each
+# The most entries that one meeting adds to the log, and for each filter to the trace.
+_LOG_ROOM, _TRACE_ROOM = len(roster.SOURCES), 4
 # The rest are by judgement.
 _TICK = 0.25  # s; the bank steps at least this often, measurement or not
 _MOTION_STEP = 0.15  # s, the least between two looks at the motion
@@ -117,7 +118,7 @@ def _meet(core: Core, bank: Records, kind: int) -> int:
         needs_python = dispatch.fuse(core.slots, scene, bank, kind, reading)
         core.queues.taken[kind] += 1
     best = bank[ranking.best]
-    # Never at the time of another aid, whose mere presence would then change the result.
+    # Look only at ticks and fixes. Otherwise another aid's mere presence would shift the looks.
     if kind in (IMU_KIND, FIX_KIND) and best.t - scene.motion.t >= _MOTION_STEP:
         _look(core.slots, scene, bank)
     if not _is_sound(best):
@@ -136,14 +137,15 @@ def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
     while True:
         best = bank[scene.ranking.best]
         kind, t, delay = IMU_KIND, scene.motion.t + _TICK, best.value[scene.fixes.delay]
-        for other in range(_KINDS - 1, IMU_KIND, -1):
+        for other in range(_KINDS - 1, IMU_KIND, -1):  # backwards, so that the first wins a tie
             if _due(waiting, other, delay) <= t:
                 kind, t = other, _due(waiting, other, delay)
         if scene.imu.count - best.index > _CROWDED:
             kind, t = IMU_KIND, min(max(t, best.t + _CROWDED_STEP), now)
         elif t > now - core.horizon and _due(waiting, FIX_KIND, delay) > now - scene.fixes.wait:
             return DONE
-        if scene.log.count + _LOG_ROOM > log.LENGTH or 0 < len(trace) < core.traced + _TRACE_ROOM:
+        trace_is_full = 0 < len(trace) < core.traced + _TRACE_ROOM * scene.ranking.count
+        if trace_is_full or scene.log.count + _LOG_ROOM > log.LENGTH:
             return FULL
         if t < best.t - waiting.tolerated[kind]:
             waiting.taken[kind] += 1
@@ -152,9 +154,8 @@ def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
                 core.horizon = max(core.horizon, now - t + _WAIT_MARGIN)
             continue
         if t > best.t + _LEAST_STEP:
-            dispatch.expect(
-                core.slots, scene, bank, kind, waiting.rows[queues.oldest(waiting, kind)]
-            )
+            reading = waiting.rows[queues.oldest(waiting, kind)]
+            dispatch.expect(core.slots, scene, bank, kind, reading)
             for i in range(scene.ranking.count):
                 room = trace[core.traced :]
                 core.traced += propagation.advance(core.slots, scene, bank[i], core.step, t, room)

@@ -93,9 +93,9 @@ class Feed:
     reading: type[Any]  # the same, or a `Row`
     # Kernel. Fills a reading's fields after t, as a sample comes in. False drops it as invalid.
     prepare: Callable[[Own, Scene, Any, Reading], bool]
-    # Kernel. Called just before the filters are stepped to a reading's time,
+    # Kernel. Called just before the filters are stepped to a reading's time. It returns False.
     expect: Callable[[Own, Scene, Records, Reading], bool] | None = None
-    # and this once they are there. True asks for `Aid.attend`. `fusion.gated` builds one.
+    # Kernel. Called once they are there. True asks for `Aid.attend`. `fusion.gated` builds one.
     fuse: Callable[[Own, Scene, Records, Reading], bool]
     least_spacing: float = 0.095  # s; errors last, so more than 10 a second would add nothing
     tolerated: float = 3.0 * 0.15  # s behind the filters at which a reading is still fused
