@@ -6,6 +6,7 @@ import sys
 PARTS = (
     "corpus",
     "fleet",
+    "faults",
     "flights",
     "simulation",
     "loop",

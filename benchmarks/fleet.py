@@ -44,4 +44,4 @@ def main() -> None:
             f"dishonest {liars.sum()} of {len(liars)}"
         )
         for seed, lies in zip(own["seed"][liars], own["lies"][liars], strict=True):
-            print(f"  seed {seed}: seconds of false position, yaw and tilt {lies}")
+            print(f"  seed {seed}: seconds of false position, yaw, tilt and height {lies}")

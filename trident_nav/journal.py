@@ -5,7 +5,7 @@ from collections import Counter, defaultdict, deque
 
 from trident_nav.samples import Notice
 
-_REPEAT_AFTER = 10.0  # s of data between two notices with one code
+REPEAT_AFTER = 10.0  # s of data between two notices with one code
 
 
 class Journal:
@@ -25,7 +25,7 @@ class Journal:
         """Record a notice. A lasting fault is repeated now and then; information is not."""
         self.counts[code] += 1
         last, t = self.latest.get(code), float(t) if math.isfinite(t) else 0.0
-        repeat = _REPEAT_AFTER if level != "info" else math.inf
+        repeat = REPEAT_AFTER if level != "info" else math.inf
         if always or last is None or abs(t - last.t) >= repeat:
             self.latest[code] = Notice(t, level, code, text)
             self._unread.append(self.latest[code])

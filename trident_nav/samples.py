@@ -34,7 +34,7 @@ class Mode(enum.IntEnum):
     ALIGNING = 1  # position, velocity and tilt are good; yaw is not known
     NAVIGATING = 2
     DEAD_RECKONING = 3  # no fix was accepted lately
-    LOST = 4  # dead reckoning has drifted too far to fly on
+    LOST = 4  # dead reckoning has drifted too far to fly on, or the sensors contradict the estimate
 
     @property
     def label(self) -> str:

@@ -11,7 +11,7 @@ from trident_nav.trajectory import columns
 RESETS = {"wrong_yaw", "diverged", "position_reset", "numerical_failure"}
 # An error is a lie if it is beyond both this many of its sigmas and a size that matters.
 SIGMAS, FAR_M, FAR_YAW, FAR_TILT = 5.0, 3.0, np.radians(10.0), np.radians(5.0)
-LONGEST_LIE = 1.0  # s in all, for each of position, yaw and tilt
+LONGEST_LIE = 1.0  # s in all, for each of position, yaw, tilt and height
 RATE = 10  # Hz
 OUTAGE = 5.0  # s
 
@@ -26,7 +26,7 @@ def navigate(flight, aided=False, gnss=None, **values):
 
 
 def lies(rows, error):
-    """Seconds for which position, yaw and tilt were each far off while claimed to be good."""
+    """Seconds for which position, yaw, tilt and height were far off while claimed to be good."""
     sd, navigating = columns(rows, *SD), rows["mode"] == Mode.NAVIGATING
 
     def beyond(axes, far):
@@ -37,6 +37,7 @@ def lies(rows, error):
         beyond([0, 1], FAR_M) & navigating,
         beyond([8], FAR_YAW) & (rows["yaw_valid"] == 1),
         beyond([6, 7], FAR_TILT) & navigating,
+        beyond([2], FAR_M) & navigating,
     )
     return np.sum(wrong, axis=1) / RATE
 

@@ -10,7 +10,7 @@ from trident_nav._schema import parameter
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.aiding import fusion, life
-from trident_nav.estimator.aiding.aid import Aid, Feed, Intake, source, states
+from trident_nav.estimator.aiding.aid import Aid, Feed, Intake, frozen, source, states
 from trident_nav.estimator.aiding.life import Life, Patience
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state
@@ -155,6 +155,7 @@ AID = Aid(
             restrict=_restrict,
             learn=_learn_noise,
         ),
+        frozen=frozen(STREAM, "the barometer"),
     ),
     start=_start,
 )

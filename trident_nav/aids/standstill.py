@@ -8,15 +8,15 @@ from trident_nav._jit import Array, Records, jitable
 from trident_nav._schema import parameter
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.estimator import hypotheses
+from trident_nav.estimator import findings, hypotheses
 from trident_nav.estimator.aiding import fixes, fusion, life
 from trident_nav.estimator.aiding.aid import Aid, source
 from trident_nav.estimator.aiding.fixes import Fixes
 from trident_nav.estimator.aiding.life import Life
-from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.scene import Scene, is_under_way
 from trident_nav.estimator.filter import kalman, state, strapdown
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import GYRO_BIAS, GYRO_SCALE, VEL, Filter
+from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, GYRO_SCALE, VEL, Filter
 from trident_nav.estimator.imu import buffer
 
 # rad/s and m/s²: a few times an MPU9250's own noise at 100 Hz bandwidth, and that of its trend.
@@ -32,6 +32,16 @@ _LANDED_SHARE = 0.5  # and a vehicle has landed when it falls below this share o
 _TRACE, _ROUNDING = 1e-9, 1e-6  # m/s²; they let a flight with no vibration at all count as one
 _FRESH = 2.0  # s for which a fix can show that the vehicle is slow
 _SETTLE = 0.3  # s
+_LEARNING_TIME = 4.0  # s of rest in which the gyro's bias is found
+_TURN_SIGMAS = 3.0  # a turn that may have been taken for bias counts as so many sigmas
+_NOTABLE_TURN = math.radians(30.0)
+
+_TURNING = findings.declare(
+    "info",
+    "standstill_turning",
+    "the gyro's reading has drifted by what comes to {value:.0f}° at rest. Either the deck turns "
+    "or the gyro's temperature changes, so yaw's sigma allows for both",
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,10 @@ class Standstill:
     life: Life = source("standstill")  # started while the vehicle stands
     moved_t: float
     flight_vibration: float  # m/s²; zero until it has flown
+    # Since it was last under way:
+    rested: float  # s for which zero rate was fused, or infinite once `first_bias` is set
+    first_bias: float  # of the gyro, about the vertical
+    turn: float  # rad that the bias has taken up beyond that
 
 
 @jitable
@@ -92,6 +106,36 @@ def rate(own: Standstill, scene: Scene, f: Filter, reading: None, out: Innovatio
 
 
 @jitable
+def _admit_turning(own: Standstill, scene: Scene, bank: Records, fused: bool) -> None:
+    """A deck that slowly begins to turn looks like a bias that drifts, so yaw allows for it."""
+    best, span = bank[scene.ranking.best], scene.motion.span
+    up_b = state.up_in_body(best)
+    bias = vec.dot(vec.load(best.value, GYRO_BIAS), up_b)
+    if own.rested < math.inf:
+        # A rate that is rejected on landing is a deck that turns already.
+        own.rested = own.rested + span if fused and own.rested < _LEARNING_TIME else math.inf
+        own.first_bias = bias
+        return
+    before, own.turn = own.turn, own.turn + (bias - own.first_bias) * span
+    growth = max(0.0, own.turn**2 - before**2) / _TURN_SIGMAS**2
+    for i in range(scene.ranking.count):
+        kalman.widen_along(bank[i].cov, ATT, up_b, growth)
+    if abs(own.turn) > _NOTABLE_TURN:
+        findings.report(scene.findings, _TURNING, best.t, math.degrees(abs(own.turn)))
+
+
+@jitable
+def _leave(own: Standstill, scene: Scene, bank: Records) -> None:
+    """What the bias has taken up of a turn is wrong once the vehicle has left the deck."""
+    best = bank[scene.ranking.best]
+    up_b = state.up_in_body(best)
+    drift = vec.dot(vec.load(best.value, GYRO_BIAS), up_b) - own.first_bias
+    for i in range(scene.ranking.count * (own.rested == math.inf)):
+        kalman.widen_along(bank[i].cov, GYRO_BIAS, up_b, drift * drift)
+    own.rested = own.turn = 0.0
+
+
+@jitable
 def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
     ranking, seen = scene.ranking, scene.innovation
     best = bank[ranking.best]
@@ -100,6 +144,8 @@ def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
     scene.motion.at_rest = best.t - own.moved_t >= _SETTLE
     if not scene.motion.at_rest:
         life.stop(own.life)
+        if own.rested and is_under_way(scene.motion):
+            _leave(own, scene, bank)
         return
     if not own.life.started:
         life.begin(own.life)
@@ -116,10 +162,11 @@ def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
             fusion.correct_as_witness(scene, f, 0.0)
     fusion.record(scene, own.life, best.t, fused)
     life.note(own.life, best.t, fused)  # it needs no patience, as any motion stops it
+    _admit_turning(own, scene, bank, fused)
 
 
 def _start(own: Standstill, scene: Scene, f: Filter) -> None:
-    own.moved_t = f.t
+    own.moved_t, own.rested, own.turn = f.t, 0.0, 0.0
 
 
 AID = Aid(

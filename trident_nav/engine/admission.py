@@ -4,7 +4,8 @@ from trident_nav._jit import Array, inlined, jitable
 from trident_nav.engine import dispatch, queues
 from trident_nav.engine.dispatch import Slots
 from trident_nav.engine.queues import DISORDER, INVALID, OVERFLOW, Queues
-from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator import findings, repeats
+from trident_nav.estimator.aiding.scene import Scene, is_under_way
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import FORCE, RATE, ImuBuffer, T
 from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND
@@ -12,6 +13,7 @@ from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND
 _LATEST_STAMP = 1e11  # s; beyond the year 5000, so it is in another unit
 _MOST_RATE, _MOST_FORCE = 5e3, 1e5  # no IMU reads more, even in the wrong unit
 _LEAST_IMU_SPACING = 1e-5  # s; no IMU is faster
+_LEAST_FROZEN = 1.5  # s; a driver may well publish an aid faster than it is sampled
 ACCEPTED, BROKEN = -1, -2  # what `judge_imu` may say besides a reason to drop the sample
 
 
@@ -32,6 +34,19 @@ def judge_imu(imu: ImuBuffer, sample: Array) -> int:
     return DISORDER if h < _LEAST_IMU_SPACING else ACCEPTED
 
 
+@jitable
+def _is_frozen(channels: Array, scene: Scene, sample: Array) -> bool:
+    """Whether any of a sample's fields has stood still for longer than chance or rest explains."""
+    t, frozen = sample[T], False
+    for i in range(T + 1, len(channels)):
+        cells = channels[i]
+        improbable = repeats.is_improbable(cells, t, sample[i])
+        if improbable and t - cells[repeats.CHANGED_T] > _LEAST_FROZEN:
+            cells[repeats.FROZEN] += is_under_way(scene.motion) or not repeats.can_rest(cells)
+        frozen = frozen or cells[repeats.FROZEN] > 0.0
+    return frozen
+
+
 @inlined
 def admit(waiting: Queues, slots: Slots, scene: Scene, kind: int, sample: Array) -> None:
     """Take the cells of an aid's sample."""
@@ -45,5 +60,7 @@ def admit(waiting: Queues, slots: Slots, scene: Scene, kind: int, sample: Array)
             waiting.drops[kind, DISORDER] += t <= waiting.newest_t[kind]  # or it is just thinned
         elif not dispatch.prepare(slots, scene, kind, sample, vacant):
             waiting.drops[kind, INVALID] += 1
+        elif waiting.frozen[kind] and _is_frozen(waiting.channels[kind], scene, sample):
+            findings.report(scene.findings, int(waiting.frozen[kind]), t, 0.0)
         elif not queues.add(waiting, kind) and scene.ranking.count > 0:
             waiting.drops[kind, OVERFLOW] += 1  # before the start, old readings are no loss

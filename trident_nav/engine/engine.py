@@ -19,6 +19,7 @@ from trident_nav.engine.loop import Core
 from trident_nav.engine.output import Snapshot
 from trident_nav.engine.propagation import Traced
 from trident_nav.engine.supervisor import Supervisor
+from trident_nav.estimator import findings
 from trident_nav.estimator.aiding.aid import Aid
 from trident_nav.estimator.aiding.log import INNOVATIONS
 from trident_nav.estimator.aiding.member import Member
@@ -51,7 +52,7 @@ def _enlist(core: Core, aid: Aid, config: Config) -> Member:
     if aid.feed:
         kind, waiting = roster.KINDS[aid], core.queues
         waiting.enabled[kind], waiting.tolerated[kind] = member.enabled, aid.feed.tolerated
-        waiting.least_spacing[kind] = aid.feed.least_spacing
+        waiting.least_spacing[kind], waiting.frozen[kind] = aid.feed.least_spacing, aid.feed.frozen
     if aid.configure:
         aid.configure(slot.own, core.scene, config)
     return member
@@ -124,6 +125,7 @@ class Engine:
             stream, count = roster.MAIN_STREAMS[kind], int(self._drops[kind, reason])
             self.journal.drop(stream.name, queues.DROP_REASONS[reason], count)
         self._drops[:] = 0
+        findings.count_drops(self.core.scene.findings, self.journal)
 
     def drops(self) -> dict[str, dict[str, int]]:
         """By input and reason, as users are given them."""

@@ -26,7 +26,7 @@ from trident_nav.engine.queues import Queues
 from trident_nav.engine.roster import FIX_KIND, IMU_KIND
 from trident_nav.estimator import hypotheses
 from trident_nav.estimator.aiding import fixes, log
-from trident_nav.estimator.aiding.scene import Scene, look_at_motion
+from trident_nav.estimator.aiding.scene import Scene, is_under_way, look_at_motion
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import Filter
@@ -43,6 +43,8 @@ ATTEND = 3  # the aid of `Core.kind` has asked for it
 SPREAD = 4  # the hypotheses no longer cover yaw
 NUMERIC = 5  # a filter has gone numerically wrong
 GAP = 6  # the IMU's time breaks at the next input
+TELL = 7  # a finding is due
+EXAMINE = 8  # the gyro is under suspicion
 
 LONGEST_WAIT = 3.0  # s for a fix; a receiver that is later than this is of no use in flight
 _KINDS = len(roster.SAMPLES)
@@ -192,6 +194,12 @@ def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
     return _is_sound(head) and math.isfinite(total_sd)
 
 
+@inlined
+def take_imu(core: Core, sample: Array) -> None:
+    scene, under_way = core.scene, is_under_way(core.scene.motion)
+    conditioning.push(core.conditioning, scene.imu, scene.mount, scene.findings, under_way, sample)
+
+
 @kernel
 def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Records) -> int:
     """Take input rows from `core.next_input` on, and say why it stopped.
@@ -214,6 +222,10 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
         elif scene.imu.count and _due(core.queues, FIX_KIND, scene.fixes.given_delay) <= now:
             return START
         core.row_due = False
+        if scene.findings.any_due:
+            return TELL
+        if scene.guard.wants_examination:
+            return EXAMINE
         if core.next_input == len(given):
             if scene.ranking.count > 0:
                 output.take_snapshot(core.output, scene, head)
@@ -229,7 +241,7 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
                 return GAP
             core.row_due = verdict == admission.ACCEPTED
             if core.row_due:
-                conditioning.push(core.conditioning, scene.imu, scene.mount, sample)
+                take_imu(core, sample)
             else:
                 core.queues.drops[IMU_KIND, verdict] += 1
         core.next_input += 1

@@ -18,6 +18,7 @@ from trident_nav.estimator.filter.state import (
     ACCEL_BIAS,
     ATT,
     GYRO_BIAS,
+    GYRO_SCALE,
     INERTIAL,
     LEVER,
     NAV,
@@ -27,6 +28,8 @@ from trident_nav.estimator.filter.state import (
     Filter,
 )
 from trident_nav.estimator.imu import buffer, mount
+from trident_nav.estimator.integrity import guard, scale_doubt
+from trident_nav.estimator.integrity.guard import Guard
 from trident_nav.samples import Mode
 from trident_nav.trajectory import TrajectoryRow
 
@@ -72,6 +75,29 @@ def base_link(scene: Scene, f: Filter) -> tuple[Quat, Vec, Vec, Vec]:
 
 
 @jitable
+def _add_doubt(own: Guard, cov_enu: Array) -> None:
+    """Of what is disputed, and of an estimate that the sensors contradict."""
+    alarmed = guard.is_alarmed(own)
+    cov_enu[ATT + UP, ATT + UP] += own.disputed_yaw_var
+    for i in range(3):
+        cov_enu[ATT + i, ATT + i] += alarmed * (guard.YAW_SD if i == UP else guard.TILT_SD) ** 2
+        cov_enu[VEL + i, VEL + i] += alarmed * own.miss_var
+        cov_enu[POS + i, POS + i] += alarmed * own.miss_var * guard.DRIFT_TIME**2
+        cov_enu[POS + i, POS + i] += own.disputed_pos_var[i]
+
+
+@jitable
+def _add_scale_doubt(out: Output, f: Filter, prior_sd: float) -> None:
+    """`out.scratch` must hold the covariance of base_link's errors with the filter's states."""
+    for axis in range(3):
+        chance, change = scale_doubt.weigh(f, prior_sd, axis)
+        scale = GYRO_SCALE + axis
+        for i in range(ATT, ATT + 3 * (chance > 0.0)):
+            moved = out.scratch[i, scale] / f.cov[scale, scale] * change
+            out.cov_enu[i, i] += chance * moved**2
+
+
+@jitable
 def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
     """Turn the covariance, which must be up to the state, into base_link's in ENU; set the mode."""
     to_enu, cov_enu, sd, ranking = out.to_enu, out.cov_enu, out.sd, scene.ranking
@@ -91,14 +117,19 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
     for i in (EAST, NORTH):
         cov_enu[VEL + i, VEL + i] += ranking.vel_spread
         cov_enu[POS + i, POS + i] += ranking.pos_spread
+    drift_var = cov_enu[POS + EAST, POS + EAST] + cov_enu[POS + NORTH, POS + NORTH]
+    _add_doubt(scene.guard, cov_enu)
+    _add_scale_doubt(out, f, scene.imu.settings.gyro_scale_sd)
     for i in range(PAPER):
         sd[i] = math.sqrt(cov_enu[i, i] if i < NAV else f.cov[i, i])
 
     ranking.yaw_valid = sd[ATT + UP] < (_YAW_LOST if ranking.yaw_valid else _YAW_FOUND)
     # A fix belongs to a moment that is past by the delay when it comes.
     grace = fixes.GRACE_FOR_MODE + max(f.value[scene.fixes.delay], 0.0)
-    if fixes.are_out(scene.fixes, f.t, grace):
-        out.mode = _LOST if vec.level_norm(vec.load(sd, POS)) > LOST_SD else _DEAD_RECKONING
+    if guard.is_alarmed(scene.guard):
+        out.mode = _LOST
+    elif fixes.are_out(scene.fixes, f.t, grace):
+        out.mode = _LOST if drift_var > LOST_SD**2 else _DEAD_RECKONING
     else:
         out.mode = _NAVIGATING if ranking.yaw_valid else _ALIGNING
 

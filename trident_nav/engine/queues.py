@@ -5,6 +5,7 @@ import math
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.engine import roster
+from trident_nav.estimator import repeats
 
 LENGTH = 256  # readings: ten seconds of fixes at 25 Hz
 _KINDS = len(roster.SAMPLES)
@@ -20,11 +21,13 @@ class Queues:
     taken: Array = array(_KINDS)
     added: Array = array(_KINDS)
     newest_t: Array = array(_KINDS)
+    channels: Array = array(_KINDS, roster.WIDEST_SAMPLE, repeats.WIDTH)  # by the sample's cell
     drops: Array = array(_KINDS, len(DROP_REASONS))
     # From the aids' declarations and settings.
     enabled: Array = array(_KINDS)
     least_spacing: Array = array(_KINDS)
     tolerated: Array = array(_KINDS)
+    frozen: Array = array(_KINDS)
 
 
 def empty(queues: Queues) -> None:

@@ -17,7 +17,7 @@ from trident_nav._structs import STATES, array, copy, dtype_of, records
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
-from trident_nav.engine import admission, inputs, output
+from trident_nav.engine import admission, inputs, loop, output
 from trident_nav.engine.engine import Engine
 from trident_nav.engine.propagation import Traced
 from trident_nav.engine.roster import IMU_KIND, STATE_COUNT
@@ -29,7 +29,7 @@ from trident_nav.estimator.filter.state import (
     TRIDENT,
     Filter,
 )
-from trident_nav.estimator.imu import buffer, conditioning
+from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND
 from trident_nav.trajectory import Table, TrajectoryRow, as_table, columns
 
@@ -181,7 +181,7 @@ def _fill(
         kind, sample = given[n, inputs.KIND], given[n, inputs.SAMPLE :]
         if kind != IMU_KIND or admission.judge_imu(imu, sample) != admission.ACCEPTED:
             continue
-        conditioning.push(core.conditioning, imu, scene.mount, sample)
+        loop.take_imu(core, sample)
         now, used = buffer.newest_time(imu), k
         while k < len(nodes) and nodes[k].t <= now:
             k += 1

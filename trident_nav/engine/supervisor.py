@@ -10,13 +10,15 @@ from trident_nav._jit import Array, Records
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.engine import inputs, loop, queues, roster
+from trident_nav.engine.gyro_watch import GyroWatch
 from trident_nav.engine.loop import Core
 from trident_nav.engine.roster import FIX_KIND
-from trident_nav.estimator import alignment, hypotheses
+from trident_nav.estimator import alignment, findings, hypotheses
 from trident_nav.estimator.aiding.aid import Origin
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.imu import buffer, conditioning
+from trident_nav.estimator.integrity import guard
 from trident_nav.journal import Journal
 from trident_nav.samples import Mode
 
@@ -33,6 +35,7 @@ class Supervisor:
         self.scene, self.bank = core.scene, bank
         self._core, self._journal = core, journal
         self._alignment = alignment.Alignment(core.scene, bank, members)
+        self._gyro_watch = GyroWatch(core.scene, journal)
         self.attitude_at: Callable[[float], Quat | None] = lambda t: None
         self.first_fix: tuple[float, float, float] | None = None
 
@@ -43,9 +46,14 @@ class Supervisor:
         self._alignment.spread(sd, turn)
 
     def solve_yaw_again(self) -> None:
+        guard.note_realignment(self.scene.guard, self.scene.motion.t)
         self._alignment.solve_yaw_again()
 
     def restart(self, origin: Origin) -> None:
+        guard.note_realignment(self.scene.guard, origin.t)
+        self._begin(origin)
+
+    def _begin(self, origin: Origin) -> None:
         self._alignment.start(origin, self.attitude_at(origin.t))
 
     def handle(self, event: int, untaken: Array) -> None:
@@ -60,7 +68,12 @@ class Supervisor:
         elif event == loop.SPREAD:
             variance = hypotheses.yaw_variance(self.bank[ranking.best]) + ranking.yaw_spread
             self.spread(math.sqrt(variance), 0.0)
+        elif event == loop.TELL:
+            findings.tell(self.scene.findings, self._journal)
+        elif event == loop.EXAMINE:
+            self._gyro_watch.examine()
         elif event == loop.NUMERIC:
+            guard.note_realignment(self.scene.guard, self.scene.motion.t)
             self.note("error", "numerical_failure", "numerical failure; reset to the next fix")
             self.stop()
         elif event == loop.GAP:
@@ -86,6 +99,9 @@ class Supervisor:
         if forget_time:
             conditioning.forget(core.conditioning, self.scene.imu)
             queues.empty(core.queues)
+            guard.forget(self.scene.guard)
+            self._gyro_watch.forget()
+            fixes.count = 0
 
     def _has_history(self, t: float) -> bool:
         imu = self.scene.imu
@@ -106,7 +122,7 @@ class Supervisor:
             text = f"cannot find the vertical: specific force is {force:.2f} m/s², not about 9.8"
             self.note("warning", "cannot_level", text, always=False)
             return
-        self.restart(origin)
+        self._begin(origin)
         for kind in roster.KINDS.values():
             while kind != FIX_KIND and queues.oldest_stamp(waiting, kind) < t:
                 waiting.taken[kind] += 1

@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 from trident_nav.estimator.imu.conditioning import REWIND
+from trident_nav.intake.bursts import Bursts
 from trident_nav.journal import Journal
 from trident_nav.messages.imu import IMU
 
@@ -32,10 +33,13 @@ class ImuClock:
         self.forget()
 
     def forget(self) -> None:
-        self.t = math.nan  # of the latest sample
+        self.t = self._t = math.nan  # of the latest sample, and the same before it was evened out
+        self._bursts = Bursts(self._journal)
         self.shift = 0.0  # timeline less stamp
         self._shifts = deque([0.0], maxlen=_KNOWN_SHIFTS)
         self._stamp = self._arrival = math.nan
+        self._stamp_arrival = math.nan  # when that stamp first came
+        self._has_ticked = False
         self._period, self._count = 0.0, 0
         self._stampless = False
         # Timeline less arrival, for the promptest sample of this half second and of the last.
@@ -55,9 +59,11 @@ class ImuClock:
         """The sample's place on the timeline, or None if it is to be dropped."""
         t: float | None = stamp + self.shift
         self._stampless = False
-        if not 0.0 < stamp - self._stamp < _STEP or stamp + self.shift <= self.t:
+        if not 0.0 < stamp - self._stamp < _STEP or stamp + self.shift <= self._t:
             t = self._irregular(arrival, stamp)
         if t is not None:
+            if stamp != self._stamp:
+                self._stamp_arrival, self._has_ticked = arrival, self._count > 0
             # A time that was itself made from arrivals says nothing of the skew from them.
             if not self._stampless:
                 if not 0.0 < self._skew_until - arrival < 2.0 * _SKEW_TIME:
@@ -68,16 +74,17 @@ class ImuClock:
             if 0.0 <= (waited := arrival - self._arrival) < _STEP:
                 count = self._count if self._count < _PERIOD_SAMPLES else _PERIOD_SAMPLES
                 self._period += (waited - self._period) / count
-            self.t, self._stamp, self._arrival = t, stamp, arrival
+            self._t, self._stamp, self._arrival = t, stamp, arrival
             self._count += 1
+            t = self.t = self._bursts.even_out(t)
         return t
 
     def _by_arrival(self, arrival: float) -> float:
         """Samples are taken evenly but arrive unevenly, so arrivals only nudge the timeline."""
-        due, seen = self.t + self._period, self.now(arrival)
+        due, seen = self._t + self._period, self.now(arrival)
         if seen - due > _JITTER + 2.0 * self._period and self._count > 1:
             return seen
-        return max(due + _LEAN * (seen - due), self.t + _LEAST_STEP)
+        return max(due + _LEAN * (seen - due), self._t + _LEAST_STEP)
 
     def _irregular(self, arrival: float, stamp: float) -> float | None:
         if self._count and self._is_rewind(arrival, stamp):
@@ -87,29 +94,31 @@ class ImuClock:
             self._earliest = min(self._earliest, stamp) if stamp else self._earliest
             return stamp or arrival
         if not stamp or stamp == self._stamp:
+            self._stampless = True
+            if stamp and arrival - self._stamp_arrival < _STEP:  # a burst, or a coarse clock
+                return self._t if self._has_ticked else self._by_arrival(arrival)
             state = "frozen" if stamp else "zero"
             text = (
                 f"IMU stamps are {state}; using arrival times, which are less exact. "
                 "Mend the IMU's driver"
             )
-            self._journal.note(self.t, "warning", "imu_stamps", text)
-            self._stampless = True
+            self._journal.note(self._t, "warning", "imu_stamps", text)
             return self._by_arrival(arrival)
         t, seen = stamp + self.shift, self.now(arrival)
-        if -_STEP < t - self.t <= 0.0:
+        if -_STEP < t - self._t <= 0.0:
             self._journal.drop(IMU.name, "out of order")
             return None
-        if self.t < t < seen + _STEP:
+        if self._t < t < seen + _STEP:
             return t  # a true gap
         # A clock that leaps often comes back, and then its old offset holds again.
         due = self._by_arrival(arrival)
         fitting = (shift for shift in self._shifts if abs(stamp + shift - due) < _SAME_SHIFT)
-        known = next((shift for shift in fitting if stamp + shift > self.t), None)
+        known = next((shift for shift in fitting if stamp + shift > self._t), None)
         self.shift = due - stamp if known is None else known
         if known is None:
             self._shifts.append(self.shift)
         text = f"the IMU's clock stepped by {t - due:+.3f} s; bridged by arrival time"
-        self._journal.note(self.t, "warning", "imu_clock_step", text)
+        self._journal.note(self._t, "warning", "imu_clock_step", text)
         return stamp + self.shift
 
     def _is_rewind(self, arrival: float, stamp: float) -> bool:
@@ -160,9 +169,8 @@ class SensorClock:
             if arrival - waited == self._fitted and -_STEADY * self._period < step < 0.0:
                 return stamp + self._shift
         was_fit, self._fitted = self._fitted > -math.inf, -math.inf
-        if (
-            was_fit
-        ):  # say nothing yet: all clocks may have stepped, and this is the first to show it
+        # Say nothing yet: all clocks may have stepped, and this is the first to show it.
+        if was_fit:
             return now - max(self._latency, 0.0)
         if not stamp or step == 0.0:
             fault = "frozen" if stamp else "zero"

@@ -14,9 +14,9 @@ from trident_nav.journal import Journal
 # These are by judgement.
 _WINDOW, _LONGEST_WINDOW = 0.5, 2.0  # s; a longer one holds a gap
 _PERSISTENCE = 4  # windows
-_RATE_PERSISTENCE = 10  # longer than the tumble of a crash
 _SLOWEST = 25.0  # Hz
-_FASTEST_MEAN_RATE = 3.0  # rad/s
+_BEYOND_RANGE = 2.5  # times `imu.gyro_range`; by default more than the widest gyros, of 4000 deg/s
+_GRAVITY = (7.0, 13.0)  # m/s²
 _IN_G = (0.3, 2.5)  # what a flying vehicle feels, in g
 _WEIGHTLESS, _CRUSHING = 3.0, 60.0  # m/s² that no vehicle keeps up
 _LARGEST = 1e9  # keeps the sums finite
@@ -28,10 +28,10 @@ class ImuCheck:
     def __init__(self, settings: ImuSettings, journal: Journal) -> None:
         self._settings, self._journal = settings, journal
         self._forces: deque[float] = deque(maxlen=_PERSISTENCE)
-        self._rates: deque[float] = deque(maxlen=_RATE_PERSISTENCE)
         self._periods: deque[float] = deque(maxlen=_PERSISTENCE)
         self._rows: list[bytes] = []
         self._start, self._least_force = math.nan, math.inf
+        self._has_felt_gravity = False  # then a fall or a launch is no reason to doubt its unit
 
     def add(self, t: float, row: bytes) -> None:
         """Take an input row."""
@@ -46,14 +46,15 @@ class ImuCheck:
         samples = np.clip(inputs.as_array(self._rows)[:, inputs.SAMPLE :], -_LARGEST, _LARGEST)
         rates, forces = samples[:, RATE : RATE + 3], samples[:, FORCE : FORCE + 3]
         force = math.hypot(*forces.sum(axis=0)) / count * abs(settings.accel_scale)
-        rate = np.sqrt(np.square(rates).sum(axis=1)).sum() / count * settings.gyro_scale
+        rate = np.median(np.abs(rates), axis=0).max() * settings.gyro_scale
         self._least_force = min(self._least_force, force)
         self._forces.append(force)
-        self._rates.append(rate)
+        self._has_felt_gravity |= min(_GRAVITY) < force < max(_GRAVITY)
         self._periods.append((t - self._start) / count)
         if len(self._forces) == _PERSISTENCE:
-            self._judge_force(t)
-            self._judge_rates(t)
+            if not self._has_felt_gravity:
+                self._judge_force(t)
+            self._judge_rates(t, rate)
 
     def _judge_force(self, t: float) -> None:
         low, high, note = min(self._forces), max(self._forces), self._journal.note
@@ -78,11 +79,12 @@ class ImuCheck:
             )
             note(t, "error", "imu_force_unit", text)
 
-    def _judge_rates(self, t: float) -> None:
-        if len(self._rates) == _RATE_PERSISTENCE and min(self._rates) > _FASTEST_MEAN_RATE:
+    def _judge_rates(self, t: float, rate: float) -> None:
+        """A rate that a gyro can read may be a true spin, so that is left to the fixes to judge."""
+        if rate > _BEYOND_RANGE * self._settings.gyro_range:
             text = (
-                f"the gyro has read over {min(self._rates):.1f} for five seconds, so it seems to "
-                "report deg/s, not rad/s. Set imu.gyro_scale: 0.0174533"
+                f"the gyro reads {rate:.0f}, far beyond imu.gyro_range, so it seems to report "
+                "deg/s, not rad/s. Set imu.gyro_scale: 0.0174533"
             )
             self._journal.note(t, "error", "imu_in_degrees", text)
         if min(self._periods) > 1.0 / _SLOWEST:

@@ -1,14 +1,16 @@
 """The navigator's subscriptions, and why one of them is silent."""
 
+import operator
 import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
 from rclpy.serialization import deserialize_message
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from trident_nav._schema import ConfigError
 from trident_nav.config import Config
@@ -23,6 +25,7 @@ SENSOR_QOS = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 PLAYER = "trident_nav_play"
 _PLAYERS = {PLAYER, "rosbag2_player"}
 _NAMELESS = "_NODE_NAME_UNKNOWN_"  # a publisher whose node is not yet, or no longer, known
+_LONGEST_WAIT = 10.0  # s in a queue; more than this is a step of the system clock
 _DISCOVERY_TIME = 4.0  # s to find a running publisher: Fast DDS announces itself every 3 s
 
 
@@ -33,15 +36,14 @@ class Unwatched(ReentrantCallbackGroup):  # type: ignore[misc]
         return False
 
 
-def take_all(subscription: Any) -> Iterator[Any]:
-    """The messages that wait in an unwatched subscription, taken as the executor would."""
+def take_all(subscription: Any) -> Iterator[tuple[Any, dict[str, int]]]:
+    """The messages that wait in an unwatched subscription, each with what DDS knows of it."""
     for _ in range(DEPTH):
         with subscription.handle:
             taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
         if taken is None:
             return
-        message, _ = taken
-        yield message
+        yield taken
 
 
 def resolve(node: Node, config: Config, stream: Stream) -> dict[str, str]:
@@ -58,19 +60,13 @@ def resolve(node: Node, config: Config, stream: Stream) -> dict[str, str]:
 
 
 class Input:
-    """One sensor topic. With `on_message` it wakes the node; without, it waits to be polled."""
+    """One sensor topic. It does not wake the node, but waits to be polled."""
 
-    def __init__(
-        self,
-        node: BaseNode,
-        config: Config,
-        stream: Stream,
-        on_message: Callable[["Input", bytes], None] | None = None,
-    ) -> None:
-        self._node, self.stream, self._on_message = node, stream, on_message
+    def __init__(self, node: BaseNode, config: Config, stream: Stream) -> None:
+        self._node, self.stream = node, stream
         self._topics, self._kinds = resolve(node, config, stream), stream.types
         self._name, self._kind, self._subscription = next(iter(self._topics)), "", None
-        self._group = None if on_message else Unwatched()
+        self._group = Unwatched()
         self.count, self.heard = 0, time.monotonic()
         self._discovered_by = self.heard + _DISCOVERY_TIME
         self.has_choice = len(self._topics) * len(self._kinds) > 1
@@ -89,7 +85,7 @@ class Input:
         self._subscription = self._node.create_subscription(
             self._class,
             name,
-            lambda data: self._on_message and self._on_message(self, data),
+            lambda _: None,
             SENSOR_QOS,
             callback_group=self._group,
             raw=True,
@@ -112,8 +108,8 @@ class Input:
             if name == self._name and self.count:
                 return  # our driver is down for now, and a later name may be another sensor's
 
-    def waiting(self) -> Iterator[bytes]:
-        return take_all(self._subscription)
+    def waiting(self) -> list[tuple[bytes, dict[str, int]]]:
+        return list(take_all(self._subscription)) if self._subscription else []
 
     def decode(self, arrival: float, data: bytes) -> Record:
         self.count, self.heard = self.count + 1, time.monotonic()
@@ -156,3 +152,40 @@ class Input:
             f"{fitting[0].node_name} offers {topic} with a fitting type and QoS, but sends "
             "nothing. Check that node, and its device or stream rate"
         )
+
+
+class Taken(NamedTuple):
+    order: int  # ns on the system clock
+    source: Input
+    data: bytes
+
+
+class Inbox:
+    """Gives the messages of all inputs in the order in which the middleware received them.
+
+    After a stall, topic by topic would put a second of IMU data ahead of the fixes that came in it.
+    """
+
+    def __init__(self, sources: Sequence[Input]) -> None:
+        self._sources = sources
+        self.full: list[Input] = []  # those that may have lost messages before the last `take`
+        # Cyclone DDS gives zero or the time of taking, so the time of sending has to stand in.
+        self._knows_arrival = "cyclone" not in get_rmw_implementation_identifier()
+        self._key = "received_timestamp" if self._knows_arrival else "source_timestamp"
+
+    def take(self) -> list[Taken]:
+        taken, self.full = [], []
+        for source in self._sources:
+            waiting, order = source.waiting(), 0
+            for data, info in waiting:
+                order = max(order, info[self._key])  # a topic keeps its order if the clock steps
+                taken.append(Taken(order, source, data))
+            if len(waiting) == DEPTH:
+                self.full.append(source)
+        taken.sort(key=operator.attrgetter("order"))
+        return taken
+
+    def waited(self, message: Taken, now_ns: int) -> float:
+        """Seconds since it was received, if that is known."""
+        seconds = 1e-9 * (now_ns - message.order)
+        return seconds if self._knows_arrival and 0.0 < seconds < _LONGEST_WAIT else 0.0

@@ -16,8 +16,8 @@ from trident_nav.engine import roster
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.messages.imu import IMU
 from trident_nav.outputs.navigation import MapFrame, Messages, Pace
-from trident_nav.ros import inputs, status
-from trident_nav.ros.inputs import Input
+from trident_nav.ros import status
+from trident_nav.ros.inputs import Inbox, Input
 from trident_nav.ros.runtime import LATCHED, BaseNode, Status
 from trident_nav.ros.transforms import Transforms
 from trident_nav.samples import Mode
@@ -26,6 +26,7 @@ from trident_nav.samples import Mode
 _REVIEW_PERIOD = 0.5
 _DISCOVERY_PERIOD = 0.05  # between two looks for a topic that has not been heard yet
 _STALLED = 1.0  # without IMU data, after which there is no estimate
+_PAUSE = 0.1  # by which a poll must be late to show that the node itself has stalled
 _REPEAT_SILENCE = 30.0
 _OUTPUTS = (
     ("odometry/enu", Odometry, Messages.enu),
@@ -38,7 +39,7 @@ _OUTPUTS = (
 
 
 class NavigatorNode(BaseNode):
-    """IMU samples wait in their DDS queue until the timer, or a fix, takes them all."""
+    """Messages wait in their DDS queues until the timer takes them all."""
 
     def __init__(self) -> None:
         super().__init__("navigator_node")
@@ -62,10 +63,10 @@ class NavigatorNode(BaseNode):
         self.create_service(Trigger, "~/reset", self._on_reset)
 
         streams = [stream for stream in roster.OWNERS if stream.is_wanted(config)]
-        waking = [stream for stream in streams if roster.OWNERS[stream] is roster.FIXING]
+        # The IMU is polled first, so that what comes during a poll can only make a fix early.
         self._imu = Input(self, config, IMU)
-        self._polled = [self._imu, *(Input(self, config, s) for s in streams if s not in waking)]
-        self._inputs = self._polled + [Input(self, config, s, self._on_fix) for s in waking]
+        self._inputs = [self._imu, *(Input(self, config, stream) for stream in streams)]
+        self._inbox, self._polled_t = Inbox(self._inputs), time.monotonic()
         self._choosy = [source for source in self._inputs if source.has_choice]
         self._monitor = status.Monitor(self._pipeline, self._inputs)
         self._announce(Mode.WAITING)
@@ -75,20 +76,25 @@ class NavigatorNode(BaseNode):
         gc.freeze()  # a full collection of numba's objects would stall the output for 50 ms
 
     def _drain(self) -> None:
-        pipeline, arrival = self._pipeline, self.arrival_time()
-        for source in self._polled:
-            count = 0
-            for count, data in enumerate(source.waiting(), 1):  # noqa: B007
-                pipeline.add(*source.decode(arrival, data))
-                if source is self._imu and self._pace.due(pipeline.clock.t):
-                    pipeline.flush()
-                    self._publish()
-            if count == inputs.DEPTH:
-                text = (
-                    f"cannot keep up with {source.topic}: its queue is full, so messages are "
-                    "lost. Lower its rate or rate.output"
-                )
-                pipeline.journal.note(pipeline.clock.t, "error", "overload", text)
+        now, longest = time.monotonic(), _PAUSE + 1.0 / self._pipeline.config.rate.propagate
+        paused, self._polled_t = now - self._polled_t, now
+        for source in self._inputs if paused > longest else ():
+            source.heard = min(now, source.heard + paused)  # it was we who were not listening
+
+        pipeline, inbox = self._pipeline, self._inbox
+        messages, arrival, now_ns = inbox.take(), self.arrival_time(), time.time_ns()
+        for message in messages:
+            waited = 0.0 if self.sim_time else inbox.waited(message, now_ns)
+            pipeline.add(*message.source.decode(arrival - waited, message.data))
+            if message.source is self._imu and self._pace.due(pipeline.clock.t):
+                pipeline.flush()
+                self._publish()
+        for source in inbox.full:
+            text = (
+                f"cannot keep up with {source.topic}: its queue is full, so messages are "
+                "lost. Lower its rate or rate.output"
+            )
+            pipeline.journal.note(pipeline.clock.t, "error", "overload", text)
 
     def _on_timer(self) -> None:
         self._drain()
@@ -98,11 +104,6 @@ class NavigatorNode(BaseNode):
             for source in self._choosy:
                 if not source.count or now - source.heard > status.SILENT:
                     source.follow()
-
-    def _on_fix(self, source: Input, data: bytes) -> None:
-        self._drain()
-        self._pipeline.add(*source.decode(self.arrival_time(), data))
-        self._pipeline.flush()
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._pipeline.reset()
@@ -144,6 +145,7 @@ class NavigatorNode(BaseNode):
             self.say(level if mode > Mode.NAVIGATING else "info", text)
 
     def _review(self) -> None:
+        self._drain()
         for source in self._inputs:
             source.follow()
         self._pipeline.health.review()

@@ -54,7 +54,7 @@ class BaseNode(Node):  # type: ignore[misc]
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self._sim_time = bool(self.get_parameter("use_sim_time").value)
+        self.sim_time = bool(self.get_parameter("use_sim_time").value)
         self._epoch = time.time() - time.monotonic()
 
     # rclpy's default QoS event handlers are each waited on at every wake-up, at a high price.
@@ -86,11 +86,11 @@ class BaseNode(Node):  # type: ignore[misc]
         return self.create_timer(period, callback, clock=self._steady)
 
     def ros_time(self) -> float:
-        return float(1e-9 * self.get_clock().now().nanoseconds) if self._sim_time else time.time()
+        return float(1e-9 * self.get_clock().now().nanoseconds) if self.sim_time else time.time()
 
     def arrival_time(self) -> float:
         """ROS time, but without the steps that NTP gives the wall clock."""
-        return self.ros_time() if self._sim_time else self._epoch + time.monotonic()
+        return self.ros_time() if self.sim_time else self._epoch + time.monotonic()
 
     def say(self, level: str, text: str) -> None:
         # rclpy ties a severity to each line that logs, hence three of them.

@@ -23,7 +23,7 @@ _MODES = {
     Mode.ALIGNING: ("warning", "aligning: yaw is unknown until the vehicle accelerates sideways"),
     Mode.NAVIGATING: ("info", "navigating"),
     Mode.DEAD_RECKONING: ("warning", "dead reckoning: no fix has been accepted lately"),
-    Mode.LOST: ("error", "lost: dead reckoning has drifted too far to fly on"),
+    Mode.LOST: ("error", "lost: the estimate has drifted too far, or the sensors contradict it"),
 }
 
 

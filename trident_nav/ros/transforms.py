@@ -55,9 +55,11 @@ class Transforms:
 
     def _heard(self) -> list[Record]:
         """What others have said on /tf of the frames below map."""
-        waiting: Iterable[bytes] = inputs.take_all(self._listener) if self._listener else ()
+        waiting: Iterable[tuple[bytes, object]] = (
+            inputs.take_all(self._listener) if self._listener else ()
+        )
         odom, base_link = self._odom.encode(), self._base_link.encode()
-        wanted = (data for data in waiting if odom in data or base_link in data)
+        wanted = (data for data, _ in waiting if odom in data or base_link in data)
         messages = (deserialize_message(data, self._class) for data in wanted)
         return [record for message in messages for record in tf.edges(0.0, message)]
 

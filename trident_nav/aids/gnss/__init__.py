@@ -12,14 +12,14 @@ import numpy as np
 from trident_nav import earth
 from trident_nav._jit import Records, jitable
 from trident_nav._structs import clear
-from trident_nav.aids.gnss import fusing, measurements, noise, receiver, window
+from trident_nav.aids.gnss import fusing, grid, measurements, noise, receiver, window, witness
 from trident_nav.aids.gnss.fix import Fix, GnssSample, convert, has_velocity, is_in_range
 from trident_nav.aids.gnss.intake import Pairing
 from trident_nav.aids.gnss.receiver import Receiver
 from trident_nav.aids.gnss.settings import GnssSettings
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import EAST
+from trident_nav.algebra.vector import EAST, NORTH
 from trident_nav.estimator.aiding import life
 from trident_nav.estimator.aiding.aid import Aid, Control, Feed, Origin, Positioning, Source
 from trident_nav.estimator.aiding.scene import Scene
@@ -45,6 +45,10 @@ def _prepare(own: Receiver, scene: Scene, sample: GnssSample, fix: Fix) -> bool:
     if not math.isnan(sample.alt):
         own.height = sample.alt
     convert(own.settings, sample, own.height, fix)
+    grid.find(own.grid, scene.findings, sample, fix.step_n)
+    for i in (EAST, NORTH):
+        fix.pos_var[i] += grid.variance(fix.step_n[i])
+        fix.step_var[i] = grid.variance(fix.step_n[i]) * grid.lasting(own.grid)
     return True
 
 
@@ -64,6 +68,7 @@ def _grow(own: Receiver, scene: Scene, f: Filter, step: Step) -> None:
 def _configure(own: Receiver, scene: Scene, config: Any) -> None:
     settings, fixes = own.settings, scene.fixes
     own.poor_since, scene.mount.lever_sd = math.nan, settings.antenna_sd
+    witness.forget(own.witness)
     fixes.error, fixes.delay, fixes.lead = own.error, own.delay, own.lead
     fixes.given_delay, fixes.period = settings.delay, _FIRST_PERIOD
     learns = scene.imu.settings.adaptive_noise or settings.delay_sd > 0.0
@@ -109,9 +114,13 @@ def _start(own: Receiver, scene: Scene, f: Filter) -> None:
 
     life.begin(own.position)
     life.begin(own.velocity)
+    life.begin(own.height_life)
+    if not scene.fixes.count:  # the timeline has started over
+        clear(own.witness)
+        witness.forget(own.witness)
     clear(own.yaw_check)
     _unlearn(own)
-    own.track.agreeing, own.noise.renewal_t = 0, math.nan
+    own.track.agreeing, own.noise.renewal_t, own.accepted_t = 0, math.nan, f.t
     fixes = scene.fixes
     fixes.fused_t, fixes.has_velocity = f.t, has_velocity(own.latest)
     fixes.force_b[:], fixes.mean_vel_n[:] = 0.0, np.nan_to_num(own.latest.vel_n)
@@ -128,8 +137,10 @@ def _attend(own: Receiver, control: Control, fix: Fix) -> None:
         control.solve_yaw_again()
     elif own.trouble == receiver.JUMPED:
         size = vec.norm(vec.load(own.miss_n, 0))
+        own.witness.jumped_n[:] += own.miss_n
+        part = "height" if own.level_only else "position"
         text = (
-            f"GNSS position jumped by {size:.1f} m and stayed there; following it "
+            f"GNSS {part} jumped by {size:.1f} m and stayed there; following it "
             "(odom does not move)"
         )
         control.note("warning", "position_reset", text)

@@ -41,6 +41,8 @@ class Fix(Row):
     vel_n: Array = array(3)  # NaN on an axis that is not measured
     pos_var: Array = array(3)  # ENU
     vel_var: Array = array(3)
+    step_n: Array = array(3)  # m to which its coordinates were rounded
+    step_var: Array = array(3)  # the white noise that this comes to
 
 
 @jitable

@@ -1,22 +1,31 @@
 """Fuses a fix. No fix is simply let in or shut out: its weight falls as its residual grows."""
 
-from trident_nav._jit import Records, jitable
-from trident_nav._structs import copy
-from trident_nav.aids.gnss import integrity, measurements, noise, window
+import math
+
+from trident_nav._jit import Records, inlined, jitable
+from trident_nav._structs import copy, fill
+from trident_nav.aids.gnss import integrity, measurements, noise, staleness, window, witness
 from trident_nav.aids.gnss.fix import Fix, has_velocity
 from trident_nav.aids.gnss.receiver import SOUND, WRONG_YAW, Receiver
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import EAST, UP
-from trident_nav.estimator import hypotheses
+from trident_nav.estimator import findings, hypotheses
 from trident_nav.estimator.aiding import fixes, fusion
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import Filter
-from trident_nav.estimator.integrity import observability, yaw_check
+from trident_nav.estimator.filter.state import POS, VEL, Filter
+from trident_nav.estimator.integrity import guard, observability, scale_doubt, yaw_check
 
 _LEAST_WEIGHT = 1e-6  # below which a fix would move nothing
+_NOTABLE_RUN = 2  # rejections of height in a row
+
+_HEIGHT_REJECTED = findings.declare(
+    "warning",
+    "gnss_height_rejected",
+    "GNSS height rejected: {value:.1f} m from the estimate. The rest of the fix is used",
+)
 
 
 @jitable
@@ -79,40 +88,104 @@ def _judge_yaw(own: Receiver, scene: Scene, best: Filter, q_before: Quat) -> int
 
 
 @jitable
+def _disown_velocity(own: Receiver, scene: Scene, bank: Records) -> None:
+    """The filter may have followed the velocity for some way before that was found to be wrong."""
+    slip = vec.norm(vec.load(own.witness.quick.sum_n, 0))
+    for i in range(scene.ranking.count):
+        for axis in range(3):
+            bank[i].cov[VEL + axis, VEL + axis] += slip**2  # it built up in about a second
+            bank[i].cov[POS + axis, POS + axis] += slip**2
+
+
+@inlined
+def _screen(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> None:
+    """Blank a velocity that is not to be used. `own.staleness.position` says if the position is."""
+    stale = own.staleness
+    staleness.judge(stale, scene, fix, bank[scene.ranking.best].t)
+    if stale.velocity:
+        fill(fix.vel_n, math.nan)
+    if not stale.position:
+        if witness.compare(own.witness, scene, fix, own.noise.white_share):
+            _disown_velocity(own, scene, bank)
+        if witness.ignores_velocity(own.witness):
+            fill(fix.vel_n, math.nan)
+        fixes.keep(scene.fixes, fix.t, vec.load(fix.antenna_e, 0), vec.load(fix.vel_n, 0))
+
+
+@inlined
+def _fuse_velocity(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
+    best, seen, latest = bank[scene.ranking.best], scene.innovation, scene.fixes
+    fused = _fuse_part(own, scene, bank, fix, is_velocity=True, trusted=True)
+    miss_n = vec.load(seen.residual, 0)
+    own.trouble = integrity.judge_velocity(own, best.t, miss_n, fused)
+    _strain(scene, best.t)
+    if fused or not integrity.is_velocity_glitch(own.track, miss_n):
+        _learn_of_imu(own, scene, best, seen)
+        if scene.imu.settings.adaptive_noise:
+            noise.learn_velocity_scale(own.noise, seen)
+    fixes.average_velocity(latest, vec.load(fix.vel_n, 0), fix.vel_var[EAST])
+    return fused
+
+
+@jitable
+def _strain(scene: Scene, t: float) -> None:
+    """Show the guard the innovation in hand."""
+    seen, miss = scene.innovation, vec.norm(vec.load(scene.innovation.residual, 0))
+    guard.watch(scene.guard, scene.findings, t, scene.fixes.period, seen.nis / seen.rows, miss)
+
+
+@inlined
+def _fuse_position(
+    own: Receiver, scene: Scene, bank: Records, fix: Fix, velocity_fused: bool
+) -> None:
+    best, seen, latest = bank[scene.ranking.best], scene.innovation, scene.fixes
+    t, own.level_only = best.t, False
+    measurements.position(own, scene, best, fix, seen)
+    kalman.weigh(best.cov, seen)
+    miss_n, trusted = vec.load(seen.residual, 0), not integrity.on_probation(own, latest, t)
+    own.level_only = integrity.is_height_alone(own, seen, fix)
+    fused = _fuse_part(own, scene, bank, fix, is_velocity=False, trusted=trusted)
+    if fused:
+        latest.fused_t = t
+        # Rounding keeps its sign from fix to fix, which would be held against the IMU.
+        if not (latest.has_velocity or fix.step_var[EAST] > 0.5 * seen.noise[EAST]):
+            _learn_of_imu(own, scene, best, seen)
+        if own.settings.correlation_time > 0.0:
+            noise.learn_white_share(own.noise, seen)
+    if own.trouble == SOUND:
+        own.trouble = integrity.judge_position(own, t, miss_n, fused, velocity_fused)
+    if own.level_only and own.height_life.rejections >= _NOTABLE_RUN:
+        findings.report(scene.findings, _HEIGHT_REJECTED, t, abs(miss_n[UP]))
+    # A miss that stays as it is says that the receiver has leapt, and nothing against the filter.
+    if not latest.has_velocity and (fused or not integrity.is_steady(own, miss_n)):
+        _strain(scene, t)
+    whole = fused and not own.level_only
+    witness.hear(own.witness, fix.t, latest.has_velocity and not velocity_fused, not whole)
+    witness.publish(own.witness, scene, fix, miss_n, fused, whole)
+
+
+@jitable
 def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     """Velocity first: it mends the drift that would otherwise shut the gate on position."""
-    best, seen, latest = bank[scene.ranking.best], scene.innovation, scene.fixes
-    t, q_before, trouble, velocity_fused = best.t, state.attitude(best), SOUND, False
+    best, latest = bank[scene.ranking.best], scene.fixes
+    _screen(own, scene, bank, fix)
+    if own.staleness.position and not has_velocity(fix):
+        return False
+    q_before, own.trouble = state.attitude(best), SOUND
     integrity.compare(own.track, latest, own.latest, fix)
     own.latest, latest.has_velocity = fix, has_velocity(fix)
     window.look_around(own.window, scene.imu, best, fix.t - best.value[own.delay], latest.wait)
     copy(own.window.force_b, latest.force_b, 3)
 
+    velocity_fused = False
     if latest.has_velocity:
-        velocity_fused = _fuse_part(own, scene, bank, fix, is_velocity=True, trusted=True)
-        miss_n = vec.load(seen.residual, 0)
-        trouble = integrity.judge_velocity(own, t, miss_n, velocity_fused)
-        if velocity_fused or not integrity.is_velocity_glitch(own.track, miss_n):
-            _learn_of_imu(own, scene, best, seen)
-            if scene.imu.settings.adaptive_noise:
-                noise.learn_velocity_scale(own.noise, seen)
-        fixes.average_velocity(latest, vec.load(fix.vel_n, 0), fix.vel_var[EAST])
-
-    trusted = not integrity.on_probation(own, latest, t)
-    fused = _fuse_part(own, scene, bank, fix, is_velocity=False, trusted=trusted)
-    if fused:
-        latest.fused_t = t
-        if not latest.has_velocity:
-            _learn_of_imu(own, scene, best, seen)
-        if own.settings.correlation_time > 0.0:
-            noise.learn_white_share(own.noise, seen)
-
-    if trouble == SOUND:
-        miss_n = vec.load(seen.residual, 0)
-        trouble = integrity.judge_position(own, t, miss_n, fused, velocity_fused)
-    if trouble == SOUND:
-        trouble = _judge_yaw(own, scene, best, q_before)
+        velocity_fused = _fuse_velocity(own, scene, bank, fix)
+    if not own.staleness.position:
+        _fuse_position(own, scene, bank, fix, velocity_fused)
+    if own.trouble == SOUND:
+        own.trouble = _judge_yaw(own, scene, best, q_before)
     if scene.ranking.count > 1:
         hypotheses.rank(scene.ranking, bank, scene.correction)
-    own.trouble = trouble
-    return trouble != SOUND
+    doubtful = scale_doubt.is_likely(best, scene.imu.settings.gyro_scale_sd)
+    guard.suspect_gyro(scene.guard, best.t, doubtful)
+    return own.trouble != SOUND

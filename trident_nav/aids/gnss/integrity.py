@@ -16,6 +16,7 @@ from trident_nav.estimator.aiding import fixes, life
 from trident_nav.estimator.aiding.fixes import Fixes
 from trident_nav.estimator.aiding.life import Patience
 from trident_nav.estimator.filter import kalman, state
+from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, Filter
 
 _VELOCITY_PATIENCE = life.at_least(3.0)
@@ -36,6 +37,9 @@ _GLITCH = 2.0  # m/s; a smaller miss may be the IMU's fault even if the position
 _CONTRADICTING, _VOUCHING = 0.4, 0.3
 _LEVEL_SHARE = 0.5  # of the vertical miss, which the level one must reach to suggest a wrong tilt
 _STEADY_SHARE = 0.2  # a miss of position that has grown by less than this share is a jump
+_ORDINARY = 0.5  # of the gate's square
+_LEAST_SLIDE, _SLIDE_SIGMAS = 2.0, 2.0  # m, and stated sigmas, by which a sliding miss grows
+_LONGEST_SLIDE = 60.0  # s, after which the positions are followed all the same
 _TILT_TIME = 1.0  # s in which a wrong tilt builds the miss that gets a velocity rejected
 
 
@@ -116,18 +120,46 @@ def judge_velocity(own: Receiver, t: float, miss_n: Vec, fused: bool) -> int:
     ):
         return SOUND
     level = vec.level_norm(miss_n) > _LEVEL_SHARE * abs(miss_n[UP])
-    return DIVERGED if level or own.position.rejections > 0 else SOUND
+    return DIVERGED if level or own.height_life.rejections > 0 else SOUND
+
+
+@jitable
+def is_height_alone(own: Receiver, seen: Innovation, fix: Fix) -> bool:
+    """Whether a weighed position is rejected for its height, and the rest of it is ordinary."""
+    level_nis = 0.0
+    for i in (EAST, NORTH):
+        level_nis += seen.residual[i] ** 2 / seen.spread[i, i]
+    small_step, gate = is_small_step(fix, vec.load(seen.residual, 0)), own.settings.gate
+    return seen.nis > gate**2 and level_nis < _ORDINARY * gate**2 and not small_step
+
+
+@jitable
+def is_steady(own: Receiver, miss_n: Vec) -> bool:
+    """Whether the miss of position is much as it was when the run of rejections began."""
+    growth = vec.norm(vec.sub(miss_n, vec.load(own.first_miss_n, 0)))
+    return growth < _STEADY_SHARE * vec.norm(miss_n)
 
 
 @jitable
 def judge_position(own: Receiver, t: float, miss_n: Vec, fused: bool, velocity_fused: bool) -> int:
+    """`fused` is of the level part."""
     life.note(own.position, t, fused)
+    life.note(own.height_life, t, fused and not own.level_only)
     vec.store(own.miss_n, 0, miss_n)
-    if own.position.rejections == 1:
+    rejected = own.height_life  # it counts a rejection of any part
+    if rejected.rejections == 1:
         vec.store(own.first_miss_n, 0, miss_n)
+    if rejected.rejections == 0:
+        own.accepted_t = t
     patience = _POSITION_PATIENCE if own.track.agreeing >= _STEADY_RUN else _ERRATIC_PATIENCE
-    if not life.has_timed_out(own.position, t, patience):
+    if not life.has_timed_out(rejected, t, patience):
         return SOUND
     life.pardon(own.position)
+    life.pardon(rejected)
+    if not velocity_fused:
+        return JUMPED if is_steady(own, miss_n) else DIVERGED
+    # Positions that are still on the move, while velocity and IMU agree, are not worth following.
     growth = vec.norm(vec.sub(miss_n, vec.load(own.first_miss_n, 0)))
-    return JUMPED if velocity_fused or growth < _STEADY_SHARE * vec.norm(miss_n) else DIVERGED
+    part = UP if own.level_only else EAST
+    sliding = growth > _LEAST_SLIDE + _SLIDE_SIGMAS * math.sqrt(own.latest.pos_var[part])
+    return SOUND if sliding and t - own.accepted_t < _LONGEST_SLIDE else JUMPED

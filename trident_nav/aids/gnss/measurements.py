@@ -47,12 +47,13 @@ def position(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) 
     then_e = vec.add(then_e, quat.adjoint(q_eb, vec.cross(rate_b, lever_b)))
     jitter = _STAMP_JITTER if scene.imu.settings.adaptive_noise else 0.0
     axes_e = earth.enu_axes(vec.load(fix.antenna_e, 0))
-    kalman.clear(out, 3)
-    for i in range(3):
+    kalman.clear(out, 2 if own.level_only else 3)
+    for i in range(out.rows):
         axis_b, row = quat.inverse_adjoint(q_eb, axes_e[i]), out.jacobian[i]
         speed = vec.dot(axes_e[i], then_e)
         out.residual[i] = vec.dot(axes_e[i], miss_e)
-        out.noise[i] = fix.pos_var[i] * own.noise.white_share + (jitter * speed) ** 2
+        white_var = fix.pos_var[i] * own.noise.white_share + fix.step_var[i]
+        out.noise[i] = white_var + (jitter * speed) ** 2
         vec.store(row, ATT, vec.cross(arm_b, axis_b))
         vec.store(row, VEL, vec.scale(axis_b, ahead))
         vec.store(row, POS, axis_b)

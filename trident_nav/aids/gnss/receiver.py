@@ -3,9 +3,12 @@
 from trident_nav._jit import Array
 from trident_nav._structs import array
 from trident_nav.aids.gnss.fix import Fix
+from trident_nav.aids.gnss.grid import Grid
 from trident_nav.aids.gnss.noise import Noise
 from trident_nav.aids.gnss.settings import GnssSettings
+from trident_nav.aids.gnss.staleness import Staleness
 from trident_nav.aids.gnss.window import Window
+from trident_nav.aids.gnss.witness import Witness
 from trident_nav.estimator.aiding.aid import source, states
 from trident_nav.estimator.aiding.life import Life
 from trident_nav.estimator.integrity.yaw_check import YawCheck
@@ -43,14 +46,20 @@ class Receiver:
         VELOCITY,
         rejected="GNSS velocity rejected: {miss:.1f} m/s from the estimate",
     )
+    height_life: Life  # its height is rejected with the whole position, and also alone
 
     latest: Fix
     height: float  # of the last fix that had one
     poor_since: float  # when the first fix came that was too poor to start from
+    grid: Grid
+    staleness: Staleness
+    witness: Witness
+    level_only: bool  # the position in hand is fused without its height
     window: Window
     noise: Noise
     track: Track
     yaw_check: YawCheck
     miss_n: Array = array(3)  # the last residual of position
     first_miss_n: Array = array(3)  # and the one that began the run of rejections
+    accepted_t: float  # when a whole position was last fused
     trouble: int

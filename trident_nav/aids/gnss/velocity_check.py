@@ -22,7 +22,7 @@ LONGEST_PERIOD = 2.5  # s between fixes; a longer wait is an outage
 _VOTES, _MAJORITY = 4, 3
 _SHORTEST_LEG, _LONGEST_LEG = 1.9, 10.0  # s; a glitch must not win a majority
 _LEAST_LENGTH, _LEAST_SIGMAS, _MOST_SD = 3.0, 5.0, 2.5  # of a leg: m, and the fixes' sigmas
-_FITS, _FAILS = 0.4, 0.7  # misfits, as shares of a leg's length
+_ALIKE, _FITS, _FAILS = 0.2, 0.4, 0.7  # misfits, as shares of a leg's length
 
 
 def to_enu(frame: str, xyz: Vec) -> Vec:
@@ -36,8 +36,10 @@ class VelocityCheck:
     def __init__(self, frame: str, journal: Journal) -> None:
         self._frame, self._journal = frame, journal
         self._votes: deque[dict[str, float]] = deque(maxlen=_VOTES)
+        self._shapes: deque[bool] = deque(maxlen=_VOTES)  # right in its length or its direction
         self._t = self._start_t = -math.inf
         self._start_e = self._velocity = self._integral = vec.ZERO
+        self._has_fitted = False
         self.trusted = True
 
     def add(self, t: float, fix: FixFields, velocity: Vec) -> None:
@@ -61,18 +63,25 @@ class VelocityCheck:
         east, north, up = (vec.dot(axis_e, moved_e) for axis_e in earth.enu_axes(pos_e))
         misses = {f: vec.sub((east, north, up), to_enu(f, self._integral)) for f in FRAMES}
         self._votes.append({frame: vec.norm(miss) / length for frame, miss in misses.items()})
+        moved_n, said_n = (east, north, up), to_enu(self._frame, self._integral)
+        turned = abs(vec.norm(moved_n) - length) < _ALIKE * length
+        scaled = vec.norm(vec.cross(moved_n, said_n)) < _ALIKE * length * vec.norm(moved_n)
+        self._shapes.append(turned or scaled)
         failures = sum(vote[self._frame] > _FAILS for vote in self._votes)
-        if failures >= _MAJORITY:
+        if not failures:
+            self.trusted = True
+            self._has_fitted |= all(vote[self._frame] < _FITS for vote in self._votes)
+        elif failures >= _MAJORITY and (remedy := self._remedy()):
             self.trusted = False
             text = "GNSS velocity is ignored: its axes disagree with the motion of the fixes."
-            self._journal.note(t, "error", "velocity_axes", f"{text} {self._remedy()}")
-        elif not failures:
-            self.trusted = True
+            self._journal.note(t, "error", "velocity_axes", f"{text} {remedy}")
 
     def _remedy(self) -> str:
         best = min(FRAMES, key=lambda frame: sum(vote[frame] for vote in self._votes))
         if sum(vote[best] < _FITS for vote in self._votes) >= _MAJORITY:
             return f"They fit {best.upper()}: set gnss.velocity_frame: {best}"
+        if self._has_fitted or sum(self._shapes) < _MAJORITY:
+            return ""  # the positions may be what is wrong, and only the filter can tell
         return (
             "No gnss.velocity_frame fits, so it may be in body axes or another unit: mend the "
             "driver, or set gnss.use_velocity: false"

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 from trident_nav._jit import Array, Records
 from trident_nav.algebra.vector import Vec
+from trident_nav.estimator import findings
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
@@ -66,6 +67,15 @@ def source(
     return Source(name, stream, rejected, notable_run)
 
 
+def frozen(stream: Stream, sensor: str) -> int:
+    """Declare the finding `<stream>_frozen`, for `Feed.frozen`."""
+    text = (
+        f"{sensor} is frozen: it repeats one reading, and is treated as missing. "
+        "Check its bus and its driver"
+    )
+    return findings.declare("warning", f"{stream.name}_frozen", text, (stream.name, "frozen"))
+
+
 class Intake:
     """Turns an aid's records into its samples, in plain Python. This one passes each on."""
 
@@ -100,6 +110,7 @@ class Feed:
     least_spacing: float = 0.095  # s; errors last, so more than 10 a second would add nothing
     tolerated: float = 3.0 * 0.15  # s behind the filters at which a reading is still fused
     late: str = ""  # what the user is told when readings come later; its code is `<name>_late`
+    frozen: int = findings.NONE  # from `frozen`, to have readings that stand still left out
 
 
 class Origin(NamedTuple):

@@ -18,6 +18,8 @@ GRACE_FOR_MODELS = 0.1  # the vehicle's model takes over, and nothing more is le
 GRACE_FOR_YAW = 0.5  # a yaw error is taken to grow into velocity, even in a hover
 GRACE_FOR_MODE = 1.5  # the user is told
 _MEAN_TIME = 2.0  # s over which velocity is averaged; by judgement
+KEPT = 512  # fixes: twenty seconds at 25 Hz
+STAMP, POS_E, VEL_N, _WIDTH = 0, 1, 4, 7  # the columns of their history
 
 
 class Fixes:
@@ -33,6 +35,16 @@ class Fixes:
     force_b: Array = array(3)  # the mean specific force about its moment
     mean_vel_n: Array = array(3)  # shows a slow drift that one fix would hide
     mean_vel_var: float
+    history: Array = array(KEPT, _WIDTH)  # a ring
+    count: int
+
+
+@jitable
+def keep(fixes: Fixes, stamp: float, pos_e: Vec, vel_n: Vec) -> None:
+    row = fixes.history[fixes.count % KEPT]
+    row[STAMP], fixes.count = stamp, fixes.count + 1
+    vec.store(row, POS_E, pos_e)
+    vec.store(row, VEL_N, vel_n)
 
 
 @jitable

@@ -1,10 +1,11 @@
 """Fuses a measurement into every hypothesis, and logs what the best one made of it."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
-from trident_nav._jit import Records, inlined, jitable
-from trident_nav.estimator import hypotheses
+from trident_nav._jit import Array, Records, inlined, jitable
+from trident_nav.estimator import findings, hypotheses
 from trident_nav.estimator.aiding import fixes, life, log
 from trident_nav.estimator.aiding.life import Life, Patience
 from trident_nav.estimator.aiding.scene import Scene
@@ -12,6 +13,8 @@ from trident_nav.estimator.filter import error_model, kalman
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import PAPER, Filter
 from trident_nav.estimator.integrity import imu_doubt
+
+_STALE = 1.0  # s after which a reading that has not changed is no news; by judgement
 
 
 @jitable
@@ -54,6 +57,30 @@ def reopen(f: Filter, state: int, change: float, sd: float) -> None:
     f.extra_value[state], f.extra_noise[state] = change, sd * sd
 
 
+@jitable
+def _is_stale(source: Life, scene: Scene, f: Filter, cells: Array, gate: float) -> bool:
+    """For the innovation in hand. A repeated reading is left out, unless the vehicle is at rest.
+
+    It is named as frozen once the filter has moved away from it by more than the sensor resolves.
+    """
+    seen, total = scene.innovation, 0.0
+    for cell in cells[1:]:  # those after the time
+        total = 2.0 * total + cell
+    drift = abs(seen.residual[0] - source.changed_residual)
+    if total != source.last_sum:
+        if source.last_sum and not 0.0 < source.least_step < drift:
+            source.least_step = drift
+        source.last_sum, source.changed_t, source.changed_residual = total, f.t, seen.residual[0]
+        return False
+    if not source.frozen or scene.motion.at_rest or f.t - source.changed_t < _STALE:
+        return False
+    kalman.weigh(f.cov, seen)
+    unresolved = drift - 2.0 * source.least_step
+    if unresolved > gate * math.sqrt(seen.noise[0]) and seen.nis > gate**2:
+        findings.report(scene.findings, source.frozen, f.t, 0.0)
+    return True
+
+
 @inlined
 def _begin(own: Any, scene: Scene, bank: Records, reading: Any) -> bool:
     life.begin(own.life)
@@ -76,6 +103,11 @@ def _learn_nothing(own: Any, f: Filter, reading: Any, seen: Innovation) -> None:
 
 
 @inlined
+def _review_nothing(own: Any, scene: Scene, f: Filter, fused: bool) -> None:
+    pass
+
+
+@inlined
 def _stop(own: Any, scene: Scene, bank: Records, reading: Any) -> None:
     life.stop(own.life)
 
@@ -89,6 +121,7 @@ def gated(
     is_sound: Callable[[Any, Filter, Any], bool] = _trust,
     restrict: Callable[[Any, Scene, Filter, Innovation], None] = _move_all,
     learn: Callable[[Any, Filter, Any, Innovation], None] = _learn_nothing,
+    review: Callable[[Any, Scene, Filter, bool], None] = _review_nothing,
     recover: Callable[[Any, Scene, Records, Any], None] = _stop,
 ) -> Callable[[Any, Scene, Records, Any], bool]:
     """The `Feed.fuse` of an aid with one source, `own.life`. It fuses what is within `gate` sigmas.
@@ -97,6 +130,7 @@ def gated(
     - `is_sound` may reject a reading whatever its residual.
     - `restrict` limits what the measurement may move.
     - `learn` is given each reading that the best filter has fused.
+    - `review` follows every reading, with the best filter and whether that has fused it.
     - `recover` is called when the rejections outlast `patience`.
     """
 
@@ -105,6 +139,9 @@ def gated(
             return begin(own, scene, bank, reading)
         ranking, seen = scene.ranking, scene.innovation
         best = bank[ranking.best]
+        measure(own, scene, best, reading, seen)
+        if _is_stale(own.life, scene, best, reading.cells, gate):
+            return False
         sound, fused = is_sound(own, best, reading), False
         for turn in range(ranking.count):
             f = bank[hypotheses.in_turn(ranking, turn)]
@@ -115,6 +152,7 @@ def gated(
                 correct(scene, f)
         record(scene, own.life, best.t, fused)
         life.note(own.life, best.t, fused)
+        review(own, scene, best, fused)
         if fused:
             learn(own, best, reading, seen)
         elif life.has_timed_out(own.life, best.t, patience):

@@ -17,6 +17,12 @@ class Life:
     started: bool
     rejected_since: float  # when the present run of rejections began; NaN outside one
     rejections: int  # in that run
+    # For readings that repeat: the finding to report, and when and with what residual they began.
+    frozen: int
+    last_sum: float
+    changed_t: float
+    changed_residual: float
+    least_step: float  # of the residual between two readings that differ; 0 before the first
 
 
 class Patience(NamedTuple):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from trident_nav._structs import mirror
+from trident_nav.estimator import findings
 from trident_nav.estimator.aiding.aid import Aid, Figure, Own, Settings, Source, States
 
 
@@ -17,6 +18,7 @@ class Member:
         self.lives = [own[field] for field in aid.declared(Source)]
         for field in aid.declared(Source):
             own[field].source = numbers[field]
+            own[field].frozen = aid.feed.frozen if aid.feed else findings.NONE
 
         # By the index of the state.
         self.prior_sd: dict[int, float] = {}

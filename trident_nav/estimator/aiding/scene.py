@@ -1,17 +1,26 @@
 """All that an aid is shown besides its own memory and the filters. No aid sees another."""
 
+import math
+
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
+from trident_nav.algebra import vector as vec
 from trident_nav.estimator.aiding.fixes import Fixes
 from trident_nav.estimator.aiding.log import Log
+from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.error_model import Correction
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import Filter, Totals
+from trident_nav.estimator.filter.state import VEL, Filter, Totals
+from trident_nav.estimator.findings import Findings
 from trident_nav.estimator.hypotheses import Ranking
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import ImuBuffer
 from trident_nav.estimator.imu.mount import Mount
+from trident_nav.estimator.integrity.guard import Guard
 from trident_nav.estimator.integrity.imu_doubt import ImuDoubt
+
+UNDER_WAY = 0.5  # m/s, by judgement
+_SPEED_SIGMAS = 3.0
 
 
 class Motion:
@@ -21,6 +30,7 @@ class Motion:
     span: float
     rate_b: Array = array(3)
     force_b: Array = array(3)
+    speed: float  # the least that the filter allows, m/s
     at_rest: bool  # an aid has found that the vehicle stands still
     totals: Totals  # at t
     earlier: Totals
@@ -33,6 +43,8 @@ class Scene:
     fixes: Fixes
     motion: Motion
     ranking: Ranking
+    guard: Guard
+    findings: Findings
     # The measurement in hand, and where its outcome goes.
     innovation: Innovation
     correction: Correction
@@ -47,3 +59,10 @@ def look_at_motion(motion: Motion, imu: ImuBuffer, f: Filter) -> None:
     for i in range(3):
         motion.rate_b[i] = (now.angle[i] - then.angle[i]) * per_second
         motion.force_b[i] = (now.speed[i] - then.speed[i]) * per_second
+    _, vel_e, _ = state.navigation(f)
+    motion.speed = vec.norm(vel_e) - _SPEED_SIGMAS * math.sqrt(kalman.total_variance(f.cov, VEL))
+
+
+@jitable
+def is_under_way(motion: Motion) -> bool:
+    return motion.speed > UNDER_WAY

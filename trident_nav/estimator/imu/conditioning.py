@@ -7,15 +7,15 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.findings import Findings
+from trident_nav.estimator.imu import buffer, screening
 from trident_nav.estimator.imu.buffer import FORCE, RATE, TOTALS, ImuBuffer, T
 from trident_nav.estimator.imu.mount import Mount
+from trident_nav.estimator.imu.screening import ACCEL, AXES, GYRO, Screening
 from trident_nav.estimator.imu.settings import ImuSettings
 
 LONGEST_GAP = 3.0  # s; beyond it the attitude is a guess, and the filter aligns again
 REWIND = 1.0  # s; a step back by more than this is a log that starts over, and no mere disorder
-_AXES = 6
-_GYRO, _ACCEL = 0, 3  # where each begins among the six
 
 _VIBRATION_TIME = 0.25  # s; tens of samples, and yet short beside a change of throttle
 _SMOOTH_TIME = 0.02  # s; well above the period of rotor vibration, well below a manoeuvre's
@@ -35,22 +35,25 @@ _STAMP_STEP = 1e-3  # s, the coarsest in common use; it lets a period of nearly 
 _PERIOD_SHARE = 0.02  # the period is a mean over some fifty samples
 _SURPRISE = (0.1, 0.5)  # rad/s and m/s² by which, by judgement, a calm vehicle may change in a gap,
 _SURPRISE_TIME = 0.2  # and the seconds that it takes to
+_LASTING = 2.0  # s for which the error of a frozen axis's stand-in keeps its sign; by judgement
 
 
 class Conditioning:
     period: float
-    reading: Array = array(_AXES)  # of the sample in hand,
-    noise_rate: Array = array(_AXES)  # and the variance per second that it adds to the integrals
-    previous: Array = array(_AXES)
-    before_previous: Array = array(_AXES)
-    smooth: Array = array(_AXES)  # the trend
-    slow: Array = array(_AXES)  # the trend's own mean
-    vibration: Array = array(_AXES)  # variance about the trend
-    activity: Array = array(_AXES)  # variance of the trend
-    last_large: Array = array(_AXES)
-    repeats: Array = array(_AXES)  # of `last_large`
-    rail: Array = array(_AXES)  # the size at which an axis has been seen to clip
-    changed_t: float  # when a reading last differed from the one before
+    reading: Array = array(AXES)  # of the sample in hand,
+    noise_rate: Array = array(AXES)  # and the variance per second that it adds to the integrals
+    previous: Array = array(AXES)
+    before_previous: Array = array(AXES)
+    smooth: Array = array(AXES)  # the trend
+    slow: Array = array(AXES)  # the trend's own mean
+    vibration: Array = array(AXES)  # variance about the trend
+    activity: Array = array(AXES)  # variance of the trend
+    last_large: Array = array(AXES)
+    repeats: Array = array(AXES)  # of `last_large`
+    rail: Array = array(AXES)  # the size at which an axis has been seen to clip
+    at_rail: Array = array(AXES)  # whether the sample in hand does
+    screening: Screening
+    held: Array = array(AXES)  # s for which each axis of base_link has been frozen, by its share
     # For the notices.
     clipped: int
     clipped_t: float
@@ -61,9 +64,7 @@ class Conditioning:
 def forget(own: Conditioning, imu: ImuBuffer) -> None:
     """Empty the buffer."""
     imu.count = 0
-    imu.rows[buffer.place(imu.count - 1)][:] = (
-        0.0  # the totals of the next row carry on from this one
-    )
+    imu.rows[buffer.place(imu.count - 1)][:] = 0.0  # the next row's totals carry on from these
     own.vibration[:] = own.activity[:] = 0.0
 
 
@@ -83,26 +84,29 @@ def _is_clipped(own: Conditioning, reading: float, axis: int, full_scale: float)
 
 
 @jitable
-def _calibrate(
-    own: Conditioning, settings: ImuSettings, mount: Mount, sample: Array
-) -> tuple[float, float]:
-    """Set `reading`, in SI and base_link axes. Returns the size of any clipped rate and force."""
-    reading, lost_rate, lost_force = own.reading, 0.0, 0.0
+def _calibrate(own: Conditioning, settings: ImuSettings, sample: Array) -> tuple[float, float]:
+    """Set `reading`, in SI and the IMU's axes. Returns the size of any clipped rate and force."""
+    reading, at_rail, lost_rate, lost_force = own.reading, own.at_rail, 0.0, 0.0
     for i in range(3):
         rate = sample[RATE + i] * settings.gyro_scale
         force = sample[FORCE + i] * settings.accel_scale
-        if _is_clipped(own, rate, _GYRO + i, settings.gyro_range):
-            lost_rate = abs(rate)
-        if _is_clipped(own, force, _ACCEL + i, settings.accel_range):
-            lost_force = abs(force)
-        reading[_GYRO + i] = rate
-        reading[_ACCEL + i] = (force - settings.accel_offset[i]) * settings.accel_gain[i]
-    q_bi = quat.load(mount.q_bi, 0)
-    vec.store(reading, _GYRO, quat.adjoint(q_bi, vec.load(reading, _GYRO)))
-    vec.store(reading, _ACCEL, quat.adjoint(q_bi, vec.load(reading, _ACCEL)))
-    if lost_rate + lost_force > 0.0:
-        own.clipped, own.clipped_t = own.clipped + 1, sample[T]
+        at_rail[GYRO + i] = _is_clipped(own, rate, GYRO + i, settings.gyro_range)
+        at_rail[ACCEL + i] = _is_clipped(own, force, ACCEL + i, settings.accel_range)
+        lost_rate = abs(rate) if at_rail[GYRO + i] else lost_rate
+        lost_force = abs(force) if at_rail[ACCEL + i] else lost_force
+        reading[GYRO + i] = rate * settings.gyro_gain[i]
+        reading[ACCEL + i] = (force - settings.accel_offset[i]) * settings.accel_gain[i]
     return lost_rate, lost_force
+
+
+@jitable
+def _turn_to_base(own: Conditioning, mount: Mount) -> None:
+    q_bi = quat.load(mount.q_bi, 0)
+    for first in (GYRO, ACCEL):
+        vec.store(own.reading, first, quat.adjoint(q_bi, vec.load(own.reading, first)))
+    for i in range(AXES * (own.screening.frozen > 0)):
+        axis_i = quat.inverse_adjoint(q_bi, vec.AXES[i % 3])
+        own.held[i] = vec.dot(vec.multiply(axis_i, axis_i), vec.load(own.screening.held, i - i % 3))
 
 
 @jitable
@@ -110,15 +114,15 @@ def _append(own: Conditioning, imu: ImuBuffer, t: float, reading: Array) -> None
     last, row = imu.rows[buffer.place(imu.count - 1)], imu.rows[buffer.place(imu.count)]
     h, noise_rate = t - last[T] if imu.count else 0.0, own.noise_rate
     row[T] = t
-    for i in range(_AXES):
-        integral, variance = TOTALS + i, TOTALS + _AXES + i
+    for i in range(AXES):
+        integral, variance = TOTALS + i, TOTALS + AXES + i
         row[RATE + i] = reading[i]
         row[integral] = last[integral] + 0.5 * h * (last[RATE + i] + reading[i])
         row[variance] = last[variance] + h * noise_rate[i]
-    row[buffer.RATE_VIBRATION] = vec.mean(vec.load(own.vibration, _GYRO))
-    row[buffer.FORCE_VIBRATION] = vec.mean(vec.load(own.vibration, _ACCEL))
-    row[buffer.RATE_ACTIVITY] = vec.mean(vec.load(own.activity, _GYRO))
-    row[buffer.FORCE_ACTIVITY] = vec.mean(vec.load(own.activity, _ACCEL))
+    row[buffer.RATE_VIBRATION] = vec.mean(vec.load(own.vibration, GYRO))
+    row[buffer.FORCE_VIBRATION] = vec.mean(vec.load(own.vibration, ACCEL))
+    row[buffer.RATE_ACTIVITY] = vec.mean(vec.load(own.activity, GYRO))
+    row[buffer.FORCE_ACTIVITY] = vec.mean(vec.load(own.activity, ACCEL))
     imu.count += 1
 
 
@@ -135,42 +139,55 @@ def _follow_period(own: Conditioning, imu: ImuBuffer, h: float) -> float:
 
 
 @jitable
-def _time_held(own: Conditioning, t: float) -> float:
-    """For how long all six readings have been frozen, if that is as long as a gap; or else 0."""
-    reading, previous = own.reading, own.previous
-    for i in range(_AXES):
-        if reading[i] != previous[i]:
-            own.changed_t = t
-    held = float(t - own.changed_t)
-    return held if _SHORTEST_GAP * own.period < held < LONGEST_GAP else 0.0
+def _doubt_frozen(own: Conditioning) -> None:
+    """A frozen axis may move as its sensor's liveliest does, and never shows rest."""
+    activity = own.activity
+    for i in range(AXES):
+        if own.held[i] > 0.0:
+            x, y, z = vec.load(activity, i - i % 3)
+            turning = vec.norm(vec.load(own.screening.level, GYRO)) ** 2 if i < ACCEL else 0.0
+            variance = max(x, y, z) + turning + _SURPRISE[i // 3] ** 2
+            # The stand-in keeps its error, so the variance of its integral at first grows as t².
+            own.noise_rate[i] += 2.0 * min(own.held[i], _LASTING) * variance
+            activity[i] = max(activity[i], _SURPRISE[i // 3] ** 2)
 
 
 @jitable
-def push(own: Conditioning, imu: ImuBuffer, mount: Mount, sample: Array) -> None:
+def push(
+    own: Conditioning, imu: ImuBuffer, mount: Mount, found: Findings, under_way: bool, sample: Array
+) -> None:
     """Buffer the cells of an ImuSample that is finite, and later than the last."""
-    t, reading, noise_rate = sample[T], own.reading, own.noise_rate
+    t, reading, noise_rate, screened = sample[T], own.reading, own.noise_rate, own.screening
     previous, before_previous, smooth = own.previous, own.before_previous, own.smooth
     slow, vibration, activity = own.slow, own.vibration, own.activity
-    lost = _calibrate(own, imu.settings, mount, sample)
+    lost_rate, lost_force = _calibrate(own, imu.settings, sample)
+    h, adaptive = t - buffer.newest_time(imu), imu.settings.adaptive_noise
     if imu.count == 0:
-        imu.first_t = own.changed_t = t
-        for i in range(_AXES):
+        screening.begin(screened, t, reading)
+    else:
+        screening.screen(screened, found, t, h, reading, own.at_rail, under_way)
+    _turn_to_base(own, mount)
+    if imu.count == 0:
+        imu.first_t = t
+        for i in range(AXES):
             previous[i] = before_previous[i] = smooth[i] = slow[i] = reading[i]
             noise_rate[i] = 0.0
         _append(own, imu, t, reading)
         return
 
-    h, adaptive = t - buffer.newest_time(imu), imu.settings.adaptive_noise
+    # A spike often reaches the rail too, but it has been taken out.
+    lost = (0.0, 0.0) if screened.withheld_h else (lost_rate, lost_force)
+    if max(lost) > 0.0:
+        own.clipped, own.clipped_t = own.clipped + 1, t
     period = _follow_period(own, imu, h)
     missing = h - period if h > _LEAST_MISSING * period else 0.0
     # Each mean weighs the first samples equally, until there are enough for its time constant.
     vibration_share = max(period / (period + _VIBRATION_TIME), 1.0 / imu.count)
     smooth_share = max(period / (period + _SMOOTH_TIME), 1.0 / imu.count)
     slow_share = max(period / (period + _SLOW_TIME), 1.0 / imu.count)
-    held = _time_held(own, t) if adaptive else 0.0
-    if held > 0.0:
+    if screened.frozen == AXES:
         vibration_share = slow_share = 0.0  # a frozen reading does not show that all is calm
-    for i in range(_AXES):
+    for i in range(AXES):
         # A second difference takes the manoeuvre out; of white noise it has six times the power.
         power = (reading[i] - 2.0 * previous[i] + before_previous[i]) ** 2 / 6.0
         vibration[i] += vibration_share * (power - vibration[i])
@@ -178,15 +195,15 @@ def push(own: Conditioning, imu: ImuBuffer, mount: Mount, sample: Array) -> None
         smooth[i] += smooth_share * (reading[i] - smooth[i])
         slow[i] += slow_share * (smooth[i] - slow[i])
         activity[i] += slow_share * ((smooth[i] - slow[i]) ** 2 - activity[i])
-        noise_rate[i] = _CLIPPED * lost[i // 3] ** 2
+        noise_rate[i] = _CLIPPED * lost[i // 3] ** 2 + (i >= ACCEL) * screened.lost_speed**2 / h
         if adaptive:
             noise_rate[i] += _ALIASED * max(vibration[i], power) * period
-            # A frozen reading keeps its error, so the variance of its integral grows as t².
-            noise_rate[i] += 2.0 * held * (vibration[i] + activity[i])
         if missing > 0.0:
             # Each lost sample takes its share of the vibration with it, and the trend may turn.
             turn = (activity[i] + _SURPRISE[i // 3] ** 2) * min(1.0, missing / _SURPRISE_TIME) ** 2
             noise_rate[i] += (vibration[i] * period + turn * missing) * missing / h
+    if screened.frozen:
+        _doubt_frozen(own)
 
     if h > _SHORTEST_GAP * period:
         if h > own.longest_gap:

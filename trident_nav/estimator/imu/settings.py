@@ -30,3 +30,4 @@ class ImuSettings:
     accel_bias_walk: float = parameter(1e-3, "Accelerometer bias drift, m/s²/√s.", (0.0, 1.0))
     gyro_scale_sd: float = parameter(0.01, "Gyro scale error; 0 is not estimated.", (0.0, 0.2))
     adaptive_noise: bool = parameter(True, "Learn noise and bias drift in flight.")
+    gyro_gain: Vec = parameter(_UNIT, "Factor on each gyro axis; -1 reverses it.", (-10.0, 10.0))

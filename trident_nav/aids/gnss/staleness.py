@@ -1,0 +1,93 @@
+"""Finds the parts of a fix that are no news: frozen, or sent again under a new stamp.
+
+A receiver at rest may well repeat itself, and some pin their position on purpose. So a repeat is
+stale only if the vehicle has moved, or if it includes the noise of a Doppler velocity.
+"""
+
+import math
+
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import array
+from trident_nav.aids.gnss.fix import Fix, has_velocity
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import EAST, NORTH
+from trident_nav.estimator import findings, repeats
+from trident_nav.estimator.aiding import fixes
+from trident_nav.estimator.aiding.fixes import Fixes
+from trident_nav.estimator.aiding.scene import UNDER_WAY, Scene
+from trident_nav.messages.gnss import FIX, VELOCITY
+
+# These are by judgement.
+_STEPS = 2.0  # of the coordinates' rounding, that a vehicle may move while they stay the same
+_LEAST_MOVE = 0.15  # m, which is more than the step of any coordinates that pass for exact
+_STOPPING = 3.0  # m in which a vehicle comes to rest, after its receiver has pinned the position
+_WHOLE_RUN = 3.0  # repeats of a whole fix; healthy receivers give one now and then
+_ADVICE = "It is treated as missing. Check the receiver, and any bridge that passes its fixes on"
+
+FROZEN = findings.declare(
+    "warning",
+    "gnss_frozen",
+    f"the GNSS receiver is frozen: it repeats an old fix under new stamps. {_ADVICE}",
+    dropped=(FIX.name, "frozen"),
+)
+VELOCITY_FROZEN = findings.declare(
+    "warning",
+    "gnss_velocity_frozen",
+    f"the GNSS velocity is frozen: it repeats one reading under new stamps. {_ADVICE}",
+    dropped=(VELOCITY.name, "frozen"),
+)
+
+
+class Staleness:
+    velocity_cells: Array = array(repeats.WIDTH)
+    antenna_e: Array = array(3)  # of the last fix, stale or not,
+    t: float
+    moved: float  # and how far the vehicle has gone since it first came
+    # The verdict on the fix in hand.
+    position: bool
+    velocity: bool
+
+
+@jitable
+def _was_sent_before(latest: Fixes, fix: Fix) -> bool:
+    """To the last bit, and in every part."""
+    antenna_e, doppler = vec.load(fix.antenna_e, 0), has_velocity(fix)
+    for i in range(min(latest.count, fixes.KEPT)):
+        row = latest.history[i]
+        if row[fixes.POS_E] == fix.antenna_e[0] and vec.load(row, fixes.POS_E) == antenna_e:
+            same_east = row[fixes.VEL_N + EAST] == fix.vel_n[EAST]
+            if not doppler or (same_east and row[fixes.VEL_N + NORTH] == fix.vel_n[NORTH]):
+                return True
+    return False
+
+
+@jitable
+def judge(own: Staleness, scene: Scene, fix: Fix, t: float) -> None:
+    doppler, antenna_e = has_velocity(fix), vec.load(fix.antenna_e, 0)
+    said = vec.level_norm(vec.load(fix.vel_n, 0)) if doppler else 0.0
+    speed, step = max(said, scene.motion.speed), max(fix.step_n[EAST], fix.step_n[NORTH])
+    same_place = antenna_e == vec.load(own.antenna_e, 0)
+    own.moved = own.moved + speed * (speed > UNDER_WAY) * (fix.t - own.t) if same_place else 0.0
+    vec.store(own.antenna_e, 0, antenna_e)
+    own.t, cells = fix.t, own.velocity_cells
+
+    blend = fix.vel_n[EAST] + math.pi * fix.vel_n[NORTH]  # one number that changes with either
+    if doppler:
+        improbable = repeats.is_improbable(cells, t, blend)
+        improbable = improbable and (speed > UNDER_WAY or not repeats.can_rest(cells))
+        # A velocity that is not zero, and yet never moves the position, is no measurement.
+        whole = same_place and said > 0.0 and not step and cells[repeats.RUN] >= _WHOLE_RUN
+        cells[repeats.FROZEN] += improbable or whole
+    was_stale, own.velocity = own.position, doppler and cells[repeats.FROZEN] != 0.0
+    left_behind = own.moved > _STEPS * step + (_LEAST_MOVE if speed > UNDER_WAY else _STOPPING)
+    own.position = left_behind or (same_place and own.velocity)
+    # Where a vehicle stands, it comes upon its old fixes again by chance.
+    telling = (speed > UNDER_WAY or was_stale) and not step and not same_place
+    if (telling or (said > UNDER_WAY and not step)) and _was_sent_before(scene.fixes, fix):
+        own.position = own.velocity = True
+    elif own.position and cells[repeats.RUN] > 0.0:
+        own.velocity = True
+    if own.position:
+        findings.report(scene.findings, FROZEN, t, 0.0)
+    elif own.velocity:
+        findings.report(scene.findings, VELOCITY_FROZEN, t, 0.0)

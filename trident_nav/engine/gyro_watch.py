@@ -1,0 +1,124 @@
+"""Examines the gyro while it is under suspicion, and names the parameter that mends it.
+
+A wrong sign or scale lasts, so the evidence of one stretch is added to that of the last.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from trident_nav import earth
+from trident_nav._jit import Array
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.aiding import fixes
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.integrity import gyro_fit
+from trident_nav.estimator.integrity.gyro_fit import SPAN, Stretch, Track
+from trident_nav.journal import Journal
+
+
+def _on_one_axis(gain: float, others: float = 1.0) -> list[Vec]:
+    return [(gain, others, others), (others, gain, others), (others, others, gain)]
+
+
+_SOUND: Vec = (1.0, 1.0, 1.0)
+_IN_DEGREES: Vec = (math.radians(1.0),) * 3
+# The gains that would mend each fault, the likeliest first. Ranges differ by factors of two.
+_MENDS: list[Vec] = [
+    _SOUND,
+    *((gain, gain, gain) for gain in (0.5, 2.0, -1.0, 0.25, 4.0)),
+    _IN_DEGREES,
+    *(gains for gain in (-1.0, 0.5, 2.0) for gains in _on_one_axis(gain)),
+    *_on_one_axis(1.0, others=-1.0),
+]
+# Any smaller gain fits better if an axis reads mostly noise, but then these fit best of all.
+_DECOYS = [*_on_one_axis(0.0), vec.ZERO]
+_GAINS = np.array(_MENDS + _DECOYS)
+
+# These are by judgement. Evidence is the logarithm of a sound gyro's misfit over another gain's.
+_STRIDE, _BACKLOG = 0.5 * SPAN, 3.0 * SPAN  # s between stretches, and the furthest look back
+_MOST_EVIDENCE = 2.0  # against a sound gyro from one stretch, so that no single one decides
+_CONVINCING, _HOPELESS = 3.0, 6.0  # the lead that makes a verdict, and that ends a gain's trial
+_CLEAR = 0.5  # the lead that the verdict must have over a decoy, or over a likelier fault
+
+
+def _ring(rows: Array, count: int) -> Array:
+    """Oldest first."""
+    return rows[np.arange(max(0, count - len(rows)), count) % len(rows)]
+
+
+class GyroWatch:
+    def __init__(self, scene: Scene, journal: Journal) -> None:
+        self._scene, self._journal = scene, journal
+        self.forget()
+
+    def forget(self) -> None:
+        self._start = -math.inf
+        self._evidence = np.zeros(len(_GAINS))
+        self._work: Iterator[None] = iter(())
+        self._mend = _SOUND
+
+    def examine(self) -> None:
+        """Do one piece of the work. One comes with each fix, so that none stalls the output."""
+        guard, t = self._scene.guard, buffer.newest_time(self._scene.imu)
+        guard.wants_examination = False
+        try:
+            with np.errstate(all="ignore"):
+                next(self._work)
+        except (StopIteration, np.linalg.LinAlgError):  # the second is for absurd input
+            self._start = max(self._start, t - _BACKLOG)
+            if self._start + SPAN < t:
+                self._work, self._start = self._weigh(self._start), self._start + _STRIDE
+            else:
+                guard.examine_t = self._start + SPAN
+        guard.gyro_is_wrong = self._mend != _SOUND
+        if guard.gyro_is_wrong:
+            self._tell(t)
+
+    def _stretch(self, start: float) -> Stretch | None:
+        imu, latest = self._scene.imu, self._scene.fixes
+        kept = _ring(latest.history, latest.count)
+        stamps, pos_e, vel_n = np.hsplit(kept, [fixes.POS_E, fixes.VEL_N])
+        axes_e = np.array(earth.enu_axes(vec.load(pos_e[-1], 0)))
+        track = Track(stamps.ravel() - latest.given_delay, (pos_e - pos_e[-1]) @ axes_e.T, vel_n)
+        to_base = quat.matrix(quat.load(self._scene.mount.q_bi, 0))
+        return gyro_fit.cut(_ring(imu.rows, imu.count), to_base, track, start)
+
+    def _weigh(self, start: float) -> Iterator[None]:
+        evidence = self._evidence
+        tried = evidence > evidence.max() - _HOPELESS
+        tried[_MENDS.index(_SOUND)] = True
+        if tried.sum() == 1 or not (stretch := self._stretch(start)):
+            return
+        for misfits in gyro_fit.misfits(stretch, _GAINS[tried]):  # noqa: B007
+            yield
+        gained = np.nan_to_num(np.log(misfits[0] / misfits))
+        evidence[tried] += gained * (_MOST_EVIDENCE / max(_MOST_EVIDENCE, gained.max()))
+        evidence[~tried] = -math.inf
+        mends, decoys = np.split(evidence, [len(_MENDS)])
+        best = int(np.argmax(mends > mends.max() - _CLEAR))
+        convinced = mends[best] > max(_CONVINCING, decoys.max() + _CLEAR)
+        self._mend = _MENDS[best] if convinced else _SOUND
+
+    def _tell(self, t: float) -> None:
+        settings, mend = self._scene.imu.settings, self._mend
+        if mend == _IN_DEGREES:
+            text = (
+                "the gyro seems to report deg/s, not rad/s: only so does it fit the motion of "
+                f"the fixes. Set imu.gyro_scale: {settings.gyro_scale * max(mend):g}"
+            )
+            self._journal.note(t, "error", "imu_in_degrees", text)
+            return
+        wrong = {axis: gain for axis, gain in zip("xyz", mend, strict=True) if gain != 1.0}
+        gains = ", ".join(str(float(gain)) for gain in np.multiply(settings.gyro_gain, mend))
+        where = "every axis" if len(wrong) == len(mend) else " and ".join(wrong)
+        rest = f"on {where}, by the motion of the fixes. Set imu.gyro_gain: [{gains}]"
+        if (gain := min(wrong.values())) < 0.0:
+            self._journal.note(t, "error", "gyro_sign", f"the gyro's sign is reversed {rest}")
+        else:
+            text = f"the gyro's scale is wrong: it reads {1.0 / gain:g} times the rate {rest}"
+            self._journal.note(t, "error", "gyro_scale", text)

@@ -1,0 +1,167 @@
+"""Finds what is no measurement in an IMU's sample: an axis that is frozen, or a corrupt value.
+
+It works in the IMU's own axes, since a turn into base_link would mix a bad axis with sound ones.
+An array of six holds the rate's three axes, and then the force's.
+"""
+
+import math
+
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import array
+from trident_nav.estimator import findings, repeats
+from trident_nav.estimator.findings import Findings
+from trident_nav.messages.imu import IMU
+
+AXES = 6
+GYRO, ACCEL = 0, 3  # where each begins among the six
+_NAMES = [f"{sensor} {axis}" for sensor in ("gyro", "accelerometer") for axis in "xyz"]
+_ALL = float(AXES)  # stands for every axis in a finding
+
+# These are by judgement. Pairs are in rad/s and m/s².
+_MEAN_TIME = 0.5  # s over which the stand-in for a frozen axis is averaged,
+_TURN_TIME = 1.0  # and for which a turn is taken to go on
+_STIR = (0.03, 0.3)  # a step between two samples that a standing vehicle does not give
+_STEP_SHARE = 0.05  # the usual step is a mean over some twenty
+_LEAP_SIGMAS, _LEAST_LEAP = 6.0, (0.5, 10.0)  # a smaller spike does no more harm than vibration
+_RETURN = 0.3  # share of a leap that may be left in the sample after a spike
+_RINGING = 0.5  # share of the bound for a leap that any axis passes after a real blow
+_SPIKE_MEMORY = 60.0  # s within which a second spike of force shows that they are no bumps
+
+
+def _name(axis: float) -> str:
+    return "every axis" if axis == _ALL else _NAMES[int(axis)]
+
+
+FROZEN = findings.declare(
+    "error",
+    "imu_frozen",
+    lambda axis: (
+        f"the IMU is frozen: {_name(axis)} repeats one reading, and is treated as missing. "
+        "Check its bus, its power and its driver"
+    ),
+    dropped=(IMU.name, "frozen"),
+)
+SPIKES = findings.declare(
+    "warning",
+    "imu_spikes",
+    lambda axis: (
+        f"dropping single corrupt IMU samples: a spike in {_name(axis)}. "
+        "Check its wiring, and the speed of its bus"
+    ),
+    dropped=(IMU.name, "spike"),
+)
+
+
+class Screening:
+    channels: Array = array(AXES, repeats.WIDTH)
+    last: Array = array(AXES)  # the last sound reading,
+    level: Array = array(AXES)  # their recent mean,
+    step_var: Array = array(AXES)  # and the mean square of the steps between them
+    withheld: Array = array(AXES)  # a leap that waits for the next sample's verdict
+    withheld_h: float  # s for which it stood, or 0 if there is none
+    stirred_t: float  # when an axis last showed motion
+    spike_t: float
+    # The outcome for the sample in hand.
+    held: Array = array(AXES)  # s for which an axis has been frozen
+    frozen: int  # how many are
+    lost_speed: float  # m/s that a dropped spike of force would have added
+
+
+@jitable
+def begin(own: Screening, t: float, reading: Array) -> None:
+    for i in range(AXES):
+        own.last[i] = own.level[i] = reading[i]
+        own.held[i] = own.withheld[i] = 0.0
+        own.step_var[i] = _LEAST_LEAP[i // 3] ** 2  # until the noise is known, nothing is a leap
+    own.withheld_h, own.frozen, own.stirred_t, own.spike_t = 0.0, 0, t, -math.inf
+
+
+@jitable
+def _leap(own: Screening, axis: int) -> float:
+    """The step beyond which a reading is suspect."""
+    return _LEAST_LEAP[axis // 3] + _LEAP_SIGMAS * math.sqrt(own.step_var[axis])
+
+
+@jitable
+def _settle(own: Screening, found: Findings, t: float, reading: Array) -> bool:
+    """Judge the withheld leap. A blow goes on, or rings in some axis; a spike leaves no trace."""
+    axis, lost_force = 0, 0.0
+    for i in range(AXES):
+        leap, step = abs(own.withheld[i]), abs(reading[i] - own.last[i])
+        if step > max(_RINGING * _leap(own, i), min(_RETURN * leap, _leap(own, i))):
+            return True
+        axis = i if leap > 0.0 and own.withheld[axis] == 0.0 else axis
+        lost_force = max(lost_force, leap * (i >= ACCEL))
+    # A slow IMU can catch a real bump in one sample, so its push stays as doubt.
+    own.lost_speed = lost_force * own.withheld_h
+    if axis < ACCEL or t - own.spike_t < _SPIKE_MEMORY:
+        findings.report(found, SPIKES, t, float(axis))
+    else:
+        findings.count(found, SPIKES)
+    own.spike_t = t
+    return False
+
+
+@jitable
+def _is_frozen(own: Screening, axis: int, under_way: bool) -> bool:
+    """For an improbable run. Coming to rest explains it, if the sensor was shaken and is coarse."""
+    cells = own.channels[axis]
+    if cells[repeats.FROZEN] or under_way or own.stirred_t > cells[repeats.CHANGED_T]:
+        return True
+    lively_at_rest = own.step_var[axis] < _STIR[axis // 3] ** 2 and cells[repeats.USUAL_RUN] < 0.5
+    return not repeats.can_rest(cells) or (lively_at_rest and cells[repeats.VALUE] != 0.0)
+
+
+@jitable
+def _find_frozen(
+    own: Screening, found: Findings, t: float, reading: Array, clipped: Array, under_way: bool
+) -> None:
+    axis = repeating = own.frozen = 0
+    for i in range(AXES):
+        cells = own.channels[i]
+        if abs(reading[i] - cells[repeats.VALUE]) > _STIR[i // 3]:
+            own.stirred_t = t
+        if repeats.is_improbable(cells, t, reading[i]) and not clipped[i]:
+            cells[repeats.FROZEN] = _is_frozen(own, i, under_way)
+        repeating += cells[repeats.RUN] > 0.0
+        if cells[repeats.FROZEN]:
+            axis, own.frozen = i, own.frozen + 1
+    if own.frozen > 1 and repeating == AXES:
+        axis = own.frozen = AXES
+        for i in range(AXES):
+            own.channels[i, repeats.FROZEN] = True
+    if own.frozen:
+        findings.report(found, FROZEN, t, float(axis))
+
+
+@jitable
+def screen(
+    own: Screening,
+    found: Findings,
+    t: float,
+    h: float,
+    reading: Array,
+    clipped: Array,
+    under_way: bool,
+) -> None:
+    """Replace what is frozen or suspect in `reading`. A real leap is passed on one sample late."""
+    _find_frozen(own, found, t, reading, clipped, under_way)
+    own.lost_speed = 0.0
+    late_h = own.withheld_h if own.withheld_h and _settle(own, found, t, reading) else 0.0
+    own.withheld_h = 0.0
+    for i in range(AXES):
+        cells, step, late = own.channels[i], reading[i] - own.last[i], own.withheld[i]
+        thawed = own.held[i] > 0.0
+        own.held[i] = t - cells[repeats.CHANGED_T] if cells[repeats.FROZEN] else 0.0
+        own.withheld[i] = 0.0
+        if cells[repeats.FROZEN]:
+            reading[i] = own.level[i] * (math.exp(-own.held[i] / _TURN_TIME) if i < ACCEL else 1.0)
+        elif not (late_h or thawed) and abs(step) > _leap(own, i):
+            own.withheld[i], own.withheld_h, reading[i] = step, h, own.last[i]
+        else:
+            own.last[i] = reading[i]
+            if step != 0.0:
+                own.step_var[i] += _STEP_SHARE * (step * step - own.step_var[i])
+                own.level[i] += h / (h + _MEAN_TIME) * (reading[i] - own.level[i])
+            if late_h:
+                reading[i] += late * min(1.0, late_h / h)

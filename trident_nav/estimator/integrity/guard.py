@@ -1,0 +1,97 @@
+"""The last guard, which knows no particular fault; and the doubt that no covariance holds.
+
+The filter explains each surprise in some way, and so stays sure of itself under a fault that it
+has no model for. The guard only asks whether the surprises go on. It changes what is published,
+and never the filter, so nothing is lost when it lets go.
+"""
+
+import math
+
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import array
+from trident_nav.estimator import findings
+from trident_nav.estimator.findings import Findings
+
+# Strain is a fading mean of the innovations' normalised squares: near 1 when all is well.
+_STRAIN_TIME, _LEAST_FIXES = 2.0, 4.0  # s, and fixes, over which it is taken
+_MOST_RATIO = 15.0  # that one innovation counts for, so that no single one decides
+_STRAINED, _CALM = 6.0, 2.0
+# The rest are by judgement.
+_AGREEMENT = 5.0  # s of calm that end a first alarm. Each relapse doubles it,
+_MOST_AGREEMENT, _RELAPSE = 40.0, 60.0  # up to the first of these, if it comes within the second
+_MISS_TIME = 5.0  # s over which the square of the miss is averaged
+_SUSPICION = 30.0  # s for which the gyro is examined after the last cause
+YAW_SD, TILT_SD = math.radians(45.0), math.radians(15.0)  # of an attitude that is contradicted
+DRIFT_TIME = 2.0  # s for which its velocity's miss is taken to have moved its position
+
+CONTRADICTED = findings.declare(
+    "error",
+    "contradicted",
+    "the sensors keep contradicting the estimate, so it is published as lost until they agree "
+    "again. Look for another notice that names the cause",
+)
+
+
+class Guard:
+    strain: float
+    miss_var: float  # (m/s)²
+    calm_left: float  # s of agreement that are still needed; the alarm is on while above zero
+    agreement: float  # s that the latest alarm asked for
+    alarm_t: float  # the last time at which it was on
+    realigned_t: float
+    # Python examines the gyro, when it is asked to.
+    suspected_t: float
+    examine_t: float  # the earliest time for the next look
+    wants_examination: bool
+    gyro_is_wrong: bool
+    # Variances that the aids keep up, for what a disputed source has taught. Position is in ENU.
+    disputed_pos_var: Array = array(3)
+    disputed_yaw_var: float
+
+
+def forget(own: Guard) -> None:
+    """For a timeline that starts over."""
+    own.strain = own.miss_var = own.calm_left = 0.0
+    own.alarm_t = own.realigned_t = own.suspected_t = own.examine_t = -math.inf
+    own.gyro_is_wrong = own.wants_examination = False
+
+
+@jitable
+def is_alarmed(own: Guard) -> bool:
+    return own.calm_left > 0.0 or own.gyro_is_wrong
+
+
+@jitable
+def _raise_alarm(own: Guard, t: float) -> None:
+    if own.calm_left <= 0.0:
+        relapse = t - own.alarm_t < _RELAPSE
+        own.agreement = min(2.0 * own.agreement, _MOST_AGREEMENT) if relapse else _AGREEMENT
+    own.calm_left, own.alarm_t = own.agreement, t
+
+
+def note_realignment(own: Guard, t: float) -> None:
+    """One is a recovery. Another soon after it shows that the first mended nothing."""
+    if t - own.realigned_t < _RELAPSE:
+        _raise_alarm(own, t)
+    own.realigned_t = t
+
+
+@jitable
+def watch(own: Guard, found: Findings, t: float, h: float, ratio: float, miss: float) -> None:
+    """Take a fix's normalised square per row, and its miss in m/s. h is the fixes' period."""
+    share = min(h / _STRAIN_TIME, 1.0 / _LEAST_FIXES)
+    own.strain += share * (min(_MOST_RATIO, ratio) - own.strain)
+    own.miss_var += h / (h + _MISS_TIME) * (miss * miss - own.miss_var)
+    if own.strain > _STRAINED:
+        _raise_alarm(own, t)
+    elif own.calm_left > 0.0:
+        own.calm_left, own.alarm_t = own.calm_left - h * (own.strain < _CALM), t
+    if own.calm_left > 0.0:
+        findings.report(found, CONTRADICTED, t, 0.0)
+
+
+@jitable
+def suspect_gyro(own: Guard, t: float, scale_is_doubtful: bool) -> None:
+    if scale_is_doubtful or is_alarmed(own):
+        own.suspected_t = t
+    own.wants_examination = own.examine_t < t < own.suspected_t + _SUSPICION

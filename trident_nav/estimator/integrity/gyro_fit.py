@@ -1,0 +1,123 @@
+"""Tries gains on the gyro, with no help from the filter that a wrong one has misled.
+
+Turned by the right rates, the specific force of a stretch of time adds up to the motion that the
+fixes show, whatever the attitude was at first. The biases and the fixes' delay are left free.
+This is plain numpy, whose first axis is that of the gains.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from trident_nav import earth
+from trident_nav._jit import Array
+from trident_nav.estimator.imu import buffer
+
+# These are by judgement.
+SPAN = 10.0  # s of a stretch
+_DOUBLINGS = 7
+_STEPS = 2**_DOUBLINGS  # of the IMU's data in a stretch
+_STEP = SPAN / _STEPS
+_POINTS, _LEAST_POINTS = 20, 6  # fixes that are compared
+_PRIOR_SD = np.array([0.03] * 3 + [0.3] * 3 + [0.1])  # of both biases, and of the delay
+_ACCEL_BIAS, _DELAY = 3, 6  # where each begins among those
+_NOISE = 0.2  # m/s or m, of a compared point
+_ROUNDS = 4  # of Gauss-Newton
+
+
+class Track(NamedTuple):
+    """Fixes, oldest first, in ENU. Velocity is NaN where it is not measured."""
+
+    t: Array
+    pos_n: Array
+    vel_n: Array
+
+
+class Stretch(NamedTuple):
+    angles_i: Array  # by step, in the IMU's axes
+    pushes_i: Array
+    summing: Array  # takes each step's push to the compared points
+    seen_n: Array  # those points, with gravity taken out
+    slope_n: Array  # their change for each second of delay
+
+
+def cut(rows: Array, to_base: Array, track: Track, start: float) -> Stretch | None:
+    """From rows of the IMU's buffer, which `to_base` has turned. None if data is lacking."""
+    inside = np.flatnonzero((track.t >= start) & (track.t <= start + SPAN))
+    if len(inside) < _LEAST_POINTS or start < rows[0, buffer.T]:
+        return None
+    inside = inside[np.unique(np.linspace(0, len(inside) - 1, _POINTS).round().astype(int))]
+    edges = _STEP * np.arange(_STEPS + 1)
+    totals = rows[:, buffer.ANGLE : buffer.SPEED + 3].T
+    steps = np.diff([np.interp(start + edges, rows[:, buffer.T], total) for total in totals]).T
+    angles_i, pushes_i = (part @ to_base for part in np.hsplit(steps, 2))
+
+    t = track.t[inside] - start
+    since = t[:, None] - edges[:-1]  # each step began
+    summing, moved_n, order = np.clip(since / _STEP, 0.0, 1.0), track.vel_n[inside], 1
+    if np.isnan(moved_n).any():
+        summing *= np.maximum(since - 0.5 * _STEP, 0.0)
+        moved_n, order = track.pos_n[inside], 2
+    # The velocity and position at the start are unknown, so they are projected out.
+    unknown = np.vander(t, order)
+    free = np.eye(len(t)) - unknown @ np.linalg.pinv(unknown)
+    seen_n = moved_n + np.outer(t**order / order, [0.0, 0.0, earth.STANDARD_GRAVITY])
+    slope_n = np.gradient(moved_n, t, axis=0)
+    return Stretch(angles_i, pushes_i, free @ summing, free @ seen_n, free @ slope_n)
+
+
+def _skew(vectors: Array) -> Array:
+    """The matrices of the cross product."""
+    return np.cross(np.eye(3), vectors[..., None, :])
+
+
+def _attitudes(angles: Array) -> Array:
+    """After each step, relative to the first."""
+    size, cross = np.linalg.norm(angles, axis=-1)[..., None, None] / math.pi, _skew(angles)
+    turns = np.eye(3) + np.sinc(size) * cross + 0.5 * np.sinc(0.5 * size) ** 2 * (cross @ cross)
+    for stride in 2 ** np.arange(_DOUBLINGS):  # a running product, without a loop over the steps
+        turns[:, stride:] = turns[:, :-stride] @ turns[:, stride:]
+    return np.asarray(turns)
+
+
+def _best_rotations(felt: Array, seen: Array) -> Array:
+    """Wahba's problem: the rotation that takes the points `felt` nearest to `seen`."""
+    u, _, vt = np.linalg.svd(seen.swapaxes(-1, -2) @ felt)
+    u[..., -1] *= np.linalg.det(u @ vt)[..., None]
+    return np.asarray(u @ vt)
+
+
+def misses(stretch: Stretch, gains: Array, errors: Array) -> tuple[Array, Array]:
+    """What is seen less what is felt, and the slope of the latter in the biases and the delay."""
+    gyro_bias, accel_bias, delay = np.split(errors[:, None, :], [_ACCEL_BIAS, _DELAY], axis=-1)
+    angles = gains[:, None, :] * stretch.angles_i - _STEP * gyro_bias
+    turns, pushes = _attitudes(angles), stretch.pushes_i - _STEP * accel_bias
+    # A step's push is taken in the attitude of its middle.
+    pushed = (turns @ (pushes - 0.5 * np.cross(angles, pushes))[..., None])[..., 0]
+    felt, seen = stretch.summing @ pushed, stretch.seen_n + delay * stretch.slope_n
+    back = _best_rotations(felt, seen)
+    miss = (seen @ back - felt).reshape(len(gains), -1, 1)
+
+    turned = turns.cumsum(axis=1) - 0.5 * turns
+    by_biases = _STEP * np.concatenate([_skew(pushed) @ turned, -turns], axis=-1)
+    slope = (stretch.summing @ by_biases.reshape(len(gains), _STEPS, -1)).reshape(*felt.shape, -1)
+    slope = np.concatenate([slope, -(stretch.slope_n @ back)[..., None]], axis=-1)
+    slope = slope.reshape(len(gains), -1, len(_PRIOR_SD))
+    # The first attitude is solved for afresh each time, so it is projected out too.
+    by_attitude = _skew(felt).reshape(len(gains), -1, 3)
+    return miss, slope - by_attitude @ (np.linalg.pinv(by_attitude) @ slope)
+
+
+def misfits(stretch: Stretch, gains: Array) -> Iterator[Array]:
+    """The least mean square so far for each row of gains, with the noise as a floor, by round."""
+    errors, prior = np.zeros((len(gains), len(_PRIOR_SD))), (_NOISE / _PRIOR_SD) ** 2
+    least = np.full(len(gains), np.inf)
+    for _ in range(_ROUNDS):
+        miss, slope = misses(stretch, gains, errors)
+        least = np.minimum(least, np.sum(miss**2, axis=(1, 2)) + errors**2 @ prior)
+        across = slope.swapaxes(-1, -2)
+        pull = across @ miss - (prior * errors)[..., None]
+        errors += np.linalg.solve(across @ slope + np.diag(prior), pull)[..., 0]
+        yield least / len(stretch.seen_n) + _NOISE**2

@@ -1,0 +1,48 @@
+"""Tells a frozen reading from one that repeats by chance, by the sensor's own record.
+
+A coarse sensor repeats often, and one without noise changes smoothly. So a run of equal readings
+counts against a sensor only if it has been jittering, and its runs have been far shorter.
+"""
+
+import math
+
+from trident_nav._jit import Array, jitable
+
+# The cells that are kept for one channel. numba 0.55 cannot hold an array of structs in a struct.
+VALUE, CHANGED_T, RUN, FROZEN, USUAL_RUN = range(5)
+_LONGEST_RUN, _STEP, _REVERSALS, _CHANGES, WIDTH = range(5, 10)
+
+_SURPRISE = 28.0  # less the logarithm of a run's chance: once in a lifetime at a kilohertz
+_LEAST_RUN = 0.03  # the mean run that any sensor is allowed, so that eight repeats are needed
+_SHARE, _LEAST_CHANGES = 0.05, 10.0  # the record is of some twenty changes
+_JITTERING = 0.15  # of steps that reverse the one before: two thirds for white noise
+_SAME_STEP = 1e-3  # relative
+_TELLING_RUN = 3.0  # which only a sensor that is coarse beside its noise reaches
+
+
+@jitable
+def is_improbable(cells: Array, t: float, value: float) -> bool:
+    """Take a reading. The caller sets FROZEN if it believes the verdict, and a change clears it."""
+    step = value - cells[VALUE]
+    if step == 0.0:
+        cells[RUN] += 1.0
+        if cells[_CHANGES] < _LEAST_CHANGES or cells[_REVERSALS] < _JITTERING:
+            return False
+        return cells[RUN] * math.log1p(1.0 / (cells[USUAL_RUN] + _LEAST_RUN)) > _SURPRISE
+    cells[_CHANGES] += 1.0
+    share = max(_SHARE, 1.0 / cells[_CHANGES])
+    # A reading that only flips between two neighbouring values may well settle on one of them.
+    reverses = step * cells[_STEP] < 0.0 and abs(step + cells[_STEP]) > _SAME_STEP * abs(step)
+    cells[_REVERSALS] += share * (reverses - cells[_REVERSALS])
+    if not cells[FROZEN]:
+        cells[USUAL_RUN] += share * (cells[RUN] - cells[USUAL_RUN])
+        cells[_LONGEST_RUN] = max(cells[_LONGEST_RUN], cells[RUN])
+    cells[VALUE], cells[CHANGED_T], cells[_STEP] = value, t, step
+    cells[RUN] = cells[FROZEN] = 0.0
+    return False
+
+
+@jitable
+def can_rest(cells: Array) -> bool:
+    """Whether rest could explain the run: the sensor has stood still before, or reads just zero."""
+    return cells[_LONGEST_RUN] >= _TELLING_RUN or cells[VALUE] == 0.0

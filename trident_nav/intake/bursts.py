@@ -1,0 +1,55 @@
+"""Evens out the times of IMU samples that were stamped in bursts.
+
+A driver that reads its port now and then, and stamps what it finds, gives nearly one time to
+samples that were taken evenly. The last of each burst is the one whose stamp is about right.
+"""
+
+import math
+
+from trident_nav.journal import Journal
+
+# These are by judgement.
+_CROWDED = 0.4  # periods, within which a sample belongs to the burst of the one before
+_SHARE, _BURSTY, _EVEN = 0.02, 0.25, 0.1  # of crowded samples: its rate, and where it switches
+_PERIOD_TIME, _LONGEST_WAIT = 2.0, 0.5  # s over which the period is averaged, and that one counts
+_LOST = 1.5  # periods of lag that only lost samples explain
+_LEAN = 0.2  # the share of a smaller lag that each burst takes out
+_LEAST_STEP, _LEAST_SHARE = 2e-5, 0.1  # s, and periods
+
+
+class Bursts:
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._stamp = self._t = math.nan
+        self._count, self._crowding, self._active = 0, 0.0, False
+        self._mean = self._period = 0.0  # the second is the first as it was when the burst began
+
+    def even_out(self, stamp: float) -> float:
+        """Stamps must not go back. Times are always later than the last."""
+        h, lag, self._stamp = stamp - self._stamp, self._stamp - self._t, stamp
+        if not self._count:
+            self._count, self._t = 1, stamp
+            return stamp
+        crowded, mean = h < _CROWDED * self._mean, self._mean
+        share = mean / _PERIOD_TIME if self._count * mean > _PERIOD_TIME else 1.0 / self._count
+        self._mean += share * ((h if h < _LONGEST_WAIT else mean) - mean)
+        self._count += 1
+        self._crowding += _SHARE * (crowded - self._crowding)
+        if not crowded:
+            self._period = 0.5 * (mean + self._mean)
+        if self._active or self._crowding > _BURSTY or lag < 0.0 or not h:
+            stamp = self._place(stamp, h, 0.0 if crowded else lag - 0.5 * self._period)
+        self._t = stamp
+        return stamp
+
+    def _place(self, stamp: float, h: float, lag: float) -> float:
+        """`lag` is how much further behind its stamp than is due the last burst ended."""
+        period = self._period
+        self._active = self._crowding > (_EVEN if self._active else _BURSTY)
+        t = self._t + period + (lag if lag > _LOST * period else _LEAN * lag)
+        if h and (t > stamp or h > _LONGEST_WAIT or not self._active):
+            t = stamp  # no sample is taken after it is stamped
+        elif h and lag:
+            text = f"IMU samples are stamped in bursts, {1e3 * h:.0f} ms apart; evening them out"
+            self._journal.note(t, "info", "imu_bursts", text)
+        return max(t, self._t + max(_LEAST_STEP, _LEAST_SHARE * period))
