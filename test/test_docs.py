@@ -1,6 +1,7 @@
 import re
 
 from support.shared import ROOT
+from trident_nav.engine.engine import findings  # with all that the engine's parts have declared
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -26,6 +27,7 @@ def test_links_lead_somewhere():
 def test_every_notice_is_explained():
     source = "".join(path.read_text() for path in (ROOT / "trident_nav").rglob("*.py"))
     codes = set(re.findall(r'note\([^"]*"(?:info|warning|error)",\s*"(\w+)"', source))
+    codes |= {finding.code for finding in findings.DECLARED.values()}
     page = (ROOT / "docs/troubleshooting.md").read_text()
     assert len(codes) > 25
     assert not {code for code in codes if f"`{code}`" not in page}

@@ -48,3 +48,39 @@ def test_samples_stamped_in_bursts_are_not_taken_for_a_fast_imu():
     assert navigator._engine.core.conditioning.period == pytest.approx(period, rel=0.3)
     assert rows["mode"][-1] == Mode.NAVIGATING
     assert fleet.lies(rows, errors(flight, rows)).max() <= fleet.LONGEST_LIE
+
+
+def test_spikes_are_dropped_and_counted():
+    flight, clean = shaken(5), flights.navigate(shaken(5))
+    for column, row in enumerate(during(flight, 30.0, 12.0)[::400], 1):
+        flight.imu[row, column] += 17.0 if column < 4 else 150.0
+    result = flights.navigate(flight)
+    assert result.pipeline.engine.drops() == {"imu": {"spike": 6}}
+    assert result.codes == {"imu_spikes"}
+    moved = errors(flight, result.after(25)) - errors(flight, clean.after(25))
+    assert np.degrees(np.abs(moved[:, 6:])).max() < 1.0
+
+
+def test_a_blow_of_two_samples_is_kept_whole():
+    flight = flights.fly(5, outages=((29.0, 32.0),))
+    clean = flights.navigate(flight, **{"vehicle.model": "none"})
+    flight.imu[during(flight, 30.0, 1.0)[:2], 6] += 100.0
+    result = flights.navigate(flight, **{"vehicle.model": "none"})
+    gained = errors(flight, result.after(30.2)[:1]) - errors(flight, clean.after(30.2)[:1])
+    assert np.linalg.norm(gained[0, 3:6]) == pytest.approx(2 * 100.0 / 200.0, rel=0.01)
+    assert not result.pipeline.engine.drops()
+
+
+def test_an_axis_that_is_dead_from_the_start_is_named():
+    flight = shaken(6)
+    flight.imu[:, 2] = 0.0
+    result = flights.navigate(flight)
+    assert "gyro y" in result.said("imu_frozen")
+    rows = result.after(0)
+    assert fleet.lies(rows, errors(flight, rows)).max() <= fleet.LONGEST_LIE
+
+
+def test_sensors_without_any_noise_are_not_frozen():
+    exact = dict.fromkeys(("gyro_noise", "accel_noise", "gyro_bias_walk", "accel_bias_walk"), 0.0)
+    flight = flights.fly(6, {"duration": 30.0}, velocity_sd=0.0, position_sd=(0, 0, 0), **exact)
+    assert flights.navigate(flight).codes == {"fix_covariance"}

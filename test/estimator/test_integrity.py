@@ -55,6 +55,28 @@ def test_a_lasting_jump_is_followed_within_ten_seconds(flight, metres, use_veloc
     assert_odom_is_continuous(result.rows)
 
 
+def test_a_jump_is_in_the_sigma_for_just_as_long_as_it_is_followed(flight):
+    jump = faults.edit([FIX], fields=faults.north_by(40), during=(25, 40))
+    result = flights.run(jump(list(flight.records(aided=False))), **{"gnss.delay": 0.12})
+    assert np.abs(flights.normalised(flight, result.after(20))[:, :3]).max() < 4.0
+    assert result.after(32, 40)["sd_n"].min() > 15.0 > 2.0 > result.after(47)["sd_n"].max()
+
+
+def test_a_wrong_height_costs_no_level_position(flight):
+    step = faults.edit([FIX], fields=lambda f: f._replace(alt=f.alt + 30.0), during=(30, 34))
+    result = flights.run(step(list(flight.records(aided=False))), **{"gnss.delay": 0.12})
+    rows, clean = result.after(28), flights.navigate(flight).after(28)
+    assert result.codes == {"gnss_height_rejected"}
+    assert (rows["mode"] == Mode.NAVIGATING).all()
+    assert np.abs(errors(flight, rows) - errors(flight, clean))[:, :3].max() < 0.5
+
+
+def test_a_receiver_that_pins_its_position_at_rest_is_not_frozen():
+    flight = flights.fly(1, {"duration": 30.0, "takeoff": 30.0, "manoeuvre": 40.0})
+    flight.gnss[50:, 1:7] = *flight.gnss[50, 1:4], 0.0, 0.0, 0.0
+    assert flights.navigate(flight).codes == {"flat_velocity"}
+
+
 def kick(engine, f):
     q, vel, pos = trident.recover(trident.load(f.trident))
     trident.store(f.trident, trident.compose(q, np.add(vel, 20.0), pos))

@@ -85,6 +85,43 @@ def test_a_real_flight_live_equals_its_replay(graph, tmp_path):
     )
 
 
+@shared.needs_data
+def test_a_node_that_is_paused_stays_with_its_replay(graph):
+    """The sensors run on in real time, and nothing waits for the node."""
+    flight = shared.real_flight("hexa")
+    start, settings = flight.imu[0, 0], {"gnss.delay": 0.1}
+    source = [record for record in shared.records(flight) if record.arrival < start + 21.0]
+    pauses = {12.0: 0.4, 14.0: 0.9, 17.0: 1.4}
+    signals = [(start + t, signal.SIGSTOP) for t in pauses]
+    signals = sorted(signals + [(start + t + span, signal.SIGCONT) for t, span in pauses.items()])
+    node = graph.start("navigator_node", "uav.yaml", **settings)
+    ecef, publishers = graph.listen("odometry/ecef", ODOMETRY), graph.sensors(streams.SENSORS)
+    graph.connect(publishers.values())
+
+    def publish(stream, arrival, t, fields):
+        if signals and arrival > signals[0][0]:
+            node.process.send_signal(signals.pop(0)[1])
+        publishers[stream].publish(stream.encode(t, fields))
+
+    graph.play(source, publish, 1.0)
+    graph.until(lambda: ecef and stamp(ecef[-1]) > start + 20.9, 20.0)
+    said = node.said
+    node.stop()
+
+    replay, t = flights.run(source, **settings), np.array([stamp(message) for message in ecef])
+    rows = replay.rows[np.searchsorted(replay.rows["t"], t - 1e-4)]
+    expected = earth.places_to_ecef(columns(rows, "lat", "lon", "alt"))
+    apart = np.linalg.norm([xyz(m.pose.pose.position) for m in ecef] - expected, axis=1)
+    print(f"at most {apart.max():.3f} m from replay")
+    assert apart.max() < 0.3
+    assert np.diff(t).max() < 0.1
+    _, _, in_flight = said.partition("datum:")
+    assert not replay.codes
+    assert not [
+        line for line in in_flight.splitlines() if "[INFO]" not in line or "waiting" in line
+    ]
+
+
 def test_topics_and_tf_agree_and_reset_works(graph):
     node = graph.start("navigator_node", "uav.yaml")
     heard = {name: graph.listen(f"odometry/{name}", ODOMETRY) for name in ("ecef", "enu", "local")}

@@ -30,6 +30,7 @@ class Host:
     delay: float
     window: tuple  # the stamps between which it is under way, and is judged
     errors: object  # gives the nine errors of some rows
+    codes: frozenset = frozenset()  # of a recording's notices, before any fault
 
     def run(self):
         tables = {IMU: self.imu, FIX: self.gnss, BARO: self.baro, MAG: self.mag}
@@ -73,7 +74,8 @@ def _recorded(name, aided):
     end = min(end, start + LONGEST)
     tables = (table[table[:, 0] < end] for table in shared.tables(recording.flight, aided))
     host = Host(name, *tables, float(recording.flight.delay), (start, end), None)
-    host.errors = against(columns(host.run().rows, *POSE))
+    clean = host.run()
+    host.errors, host.codes = against(columns(clean.rows, *POSE)), clean.codes
     return host
 
 

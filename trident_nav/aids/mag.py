@@ -8,13 +8,14 @@ from typing import NamedTuple
 from trident_nav import _install, earth
 from trident_nav._jit import Array, Records, jitable
 from trident_nav._schema import parameter
-from trident_nav._structs import Row, array
+from trident_nav._structs import Row, array, clear
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, NORTH, UP, Vec
 from trident_nav.estimator import alignment, findings, hypotheses
-from trident_nav.estimator.aiding import fusion, life
+from trident_nav.estimator.aiding import fusion, heading_doubt, life
 from trident_nav.estimator.aiding.aid import Aid, Control, Feed, frozen, source, states
+from trident_nav.estimator.aiding.heading_doubt import HeadingDoubt
 from trident_nav.estimator.aiding.life import Life, Patience
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state
@@ -22,7 +23,6 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, Filter
 from trident_nav.estimator.imu import buffer
-from trident_nav.estimator.integrity import observability
 from trident_nav.messages.streams import plain_stream
 
 _YEAR = 365.2425 * 86400.0  # s
@@ -46,11 +46,6 @@ _STAMP_DOUBT = 0.1  # s: a compass is read slowly, and stamped late
 _LEAST_LEVEL = 1e-4  # of the field's level square over its vertical; bounds the slope at a pole
 _WALK = math.radians(0.1)  # rad/√s
 _WALK_PER_TURN, _SWAY = 0.25, 0.1  # rad/√rad, as iron turns with the body; beyond so many rad/s
-# To dispute the yaw that it has given:
-_DISPUTE = math.radians(12.0)  # more than a wrong tilt turns it by
-_DISAGREEMENT_SHARE, _PULL_SHARE = 0.2, 0.002  # means over half a second, and over a minute
-_KNOWN_BIAS_SD = math.radians(0.3)  # rad/s, of a gyro that can witness a false turn
-_CONFIRMED_SD = 0.7 * _CALIBRATED_SD  # only motion brings yaw's sigma down to this
 
 _DISPUTED = findings.declare(
     "warning",
@@ -109,12 +104,8 @@ class Compass:
     usual_norm: float
     usual_dip: float
     variance: float  # of its noise, as learned
-    # Since motion last showed yaw:
-    leads: bool  # whether the compass has picked it,
-    pulled: float  # how far the compass has turned it,
-    disagreement: float  # and how far the compass's own heading lies from it
-    iron_var: float  # what the vehicle's own iron may have added to that, as it turned
-    admitted_t: float
+    doubt: HeadingDoubt
+    reviewed_t: float
 
 
 @jitable
@@ -201,25 +192,15 @@ def _by_turning(angle: float, h: float) -> float:
 
 
 @jitable
-def _admit(own: Compass, scene: Scene, f: Filter, fused: bool) -> None:
-    """If the field turns and the gyro does not, nobody knows whether it was right before or now."""
-    up_b, yaw_var = state.up_in_body(f), hypotheses.yaw_variance(f) + scene.ranking.yaw_spread
-    if observability.is_excited(f) and yaw_var < _CONFIRMED_SD**2:
-        own.leads, own.pulled, own.iron_var = False, 0.0, 0.0
-    if fused and kalman.variance_along(f.cov, GYRO_BIAS, up_b) < _KNOWN_BIAS_SD**2:
-        own.pulled += vec.dot(vec.load(scene.correction.error, ATT), up_b)
-    bare = quat.wrap(scene.innovation.residual[0] + f.value[own.offset])
-    own.disagreement += _DISAGREEMENT_SHARE * quat.wrap(bare - own.disagreement)
-    turn = abs(quat.wrap(own.pulled + own.leads * own.disagreement))
+def _review(own: Compass, scene: Scene, f: Filter, fused: bool) -> None:
+    """The vehicle's own iron turns the field as the vehicle turns, so that is allowed for."""
     rate_b = vec.sub(vec.load(scene.motion.rate_b, 0), vec.load(f.value, GYRO_BIAS))
-    h, own.admitted_t = f.t - own.admitted_t, f.t
-    own.iron_var += _by_turning(vec.norm(rate_b) * h, h)
-    allowed = _DISPUTE + math.sqrt(own.iron_var)
-    if turn < allowed:
-        own.pulled *= 1.0 - _PULL_SHARE
-    elif turn > 2.0 * allowed:
+    h, own.reviewed_t = f.t - own.reviewed_t, f.t
+    own.doubt.allowed_var += _by_turning(vec.norm(rate_b) * h, h)
+    without_offset = scene.innovation.residual[0] + f.value[own.offset]
+    turn = heading_doubt.watch(own.doubt, scene, f, without_offset, fused)
+    if turn > 0.0:
         findings.report(scene.findings, _DISPUTED, f.t, math.degrees(turn))
-    scene.guard.disputed_yaw_var = (0.5 * max(0.0, turn - allowed)) ** 2
 
 
 @jitable
@@ -311,8 +292,8 @@ def _begin(own: Compass, control: Control, reading: Reading) -> None:
         return float(scene.innovation.residual[0])
 
     yaw_var = hypotheses.yaw_variance(best) + ranking.yaw_spread
-    own.iron_var, own.admitted_t = 0.0, best.t
-    leads = own.leads = yaw_var > alignment.SHARE_SD**2 and not ranking.yaw_given
+    leads = yaw_var > alignment.SHARE_SD**2 and not ranking.yaw_given
+    own.doubt.leads, own.reviewed_t = leads, best.t
     if leads:
         control.spread(_CERTAIN_SD, disagreement(best))
     for f in control.bank[: ranking.count]:
@@ -323,7 +304,8 @@ def _begin(own: Compass, control: Control, reading: Reading) -> None:
 
 def _start(own: Compass, scene: Scene, f: Filter) -> None:
     own.variance, own.retry_t = 0.0, f.t
-    own.pulled = own.disagreement = scene.guard.disputed_yaw_var = 0.0
+    clear(own.doubt)
+    scene.guard.disputed_yaw_var = 0.0
 
 
 def _spread(own: Compass, f: Filter) -> None:
@@ -354,7 +336,7 @@ AID = Aid(
             is_sound=_is_usual,
             restrict=_restrict,
             learn=_learn,
-            review=_admit,
+            review=_review,
             recover=_accept_disturbance,
         ),
         frozen=frozen(STREAM, "the compass"),

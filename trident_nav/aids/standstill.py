@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from trident_nav import earth
 from trident_nav._jit import Array, Records, jitable
 from trident_nav._schema import parameter
+from trident_nav._structs import array, copy
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator import findings, hypotheses
@@ -53,10 +54,17 @@ class Standstill:
     life: Life = source("standstill")  # started while the vehicle stands
     moved_t: float
     flight_vibration: float  # m/s²; zero until it has flown
+    before_b: Array = array(3)  # the gyro's bias when this rest began
     # Since it was last under way:
     rested: float  # s for which zero rate was fused, or infinite once `first_bias` is set
     first_bias: float  # of the gyro, about the vertical
     turn: float  # rad that the bias has taken up beyond that
+
+
+@jitable
+def _is_quiet(row: Array) -> bool:
+    rate_var, force_var = row[buffer.RATE_VIBRATION], row[buffer.FORCE_VIBRATION]
+    return bool(rate_var < _QUIET_RATE**2 and force_var < _QUIET_FORCE**2)
 
 
 @jitable
@@ -70,7 +78,6 @@ def _is_at_rest(own: Standstill, latest: Fixes, f: Filter, row: Array) -> bool:
         own.flight_vibration += share * (vibration + _TRACE - own.flight_vibration)
     has_flown = own.flight_vibration != 0.0
     landed = not has_flown or vibration < _LANDED_SHARE * own.flight_vibration - _ROUNDING
-    quiet = row[buffer.RATE_VIBRATION] < _QUIET_RATE**2 and vibration < _QUIET_FORCE
     steady = row[buffer.RATE_ACTIVITY] < _STEADY_RATE**2
     steady = steady and row[buffer.FORCE_ACTIVITY] < _STEADY_FORCE**2
     drift = vec.norm(vec.load(latest.mean_vel_n, 0))
@@ -78,7 +85,7 @@ def _is_at_rest(own: Standstill, latest: Fixes, f: Filter, row: Array) -> bool:
     slow = slow and speed * speed < _SLOW**2 + _SPEED_SIGMAS**2 * speed_var
     # Where fixes have no velocity, their positions must first show that the vehicle is slow.
     witnessed = own.life.started or (fixes.age(latest, f.t) < _FRESH and speed_var < _FLYING**2)
-    return landed and quiet and steady and slow and witnessed
+    return landed and _is_quiet(row) and steady and slow and witnessed
 
 
 @jitable
@@ -125,6 +132,15 @@ def _admit_turning(own: Standstill, scene: Scene, bank: Records, fused: bool) ->
 
 
 @jitable
+def _retract(own: Standstill, scene: Scene, bank: Records) -> None:
+    """A rest that ends at once, with no motor starting, was a lull in a slow rocking."""
+    for i in range(scene.ranking.count):
+        taught_b = vec.sub(vec.load(bank[i].value, GYRO_BIAS), vec.load(own.before_b, 0))
+        kalman.widen_along(bank[i].cov, GYRO_BIAS, taught_b, 1.0)
+    own.rested = 0.0
+
+
+@jitable
 def _leave(own: Standstill, scene: Scene, bank: Records) -> None:
     """What the bias has taken up of a turn is wrong once the vehicle has left the deck."""
     best = bank[scene.ranking.best]
@@ -139,16 +155,20 @@ def _leave(own: Standstill, scene: Scene, bank: Records) -> None:
 def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
     ranking, seen = scene.ranking, scene.innovation
     best = bank[ranking.best]
-    if not _is_at_rest(own, scene.fixes, best, scene.imu.rows[buffer.place(best.index)]):
+    row = scene.imu.rows[buffer.place(best.index)]
+    if not _is_at_rest(own, scene.fixes, best, row):
         own.moved_t = best.t
     scene.motion.at_rest = best.t - own.moved_t >= _SETTLE
     if not scene.motion.at_rest:
+        if own.life.started and 0.0 < own.rested < math.inf and _is_quiet(row):
+            _retract(own, scene, bank)
         life.stop(own.life)
         if own.rested and is_under_way(scene.motion):
             _leave(own, scene, bank)
         return
     if not own.life.started:
         life.begin(own.life)
+        copy(best.value[GYRO_BIAS:], own.before_b, 3)
     fused = False
     for turn in range(ranking.count):
         f = bank[hypotheses.in_turn(ranking, turn)]

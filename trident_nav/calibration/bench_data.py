@@ -37,7 +37,8 @@ def load(
     for stream, own in cells.items():
         table = np.reshape(own, (-1, len((ImuSample if stream is IMU else stream.fields)._fields)))
         tables[stream] = table[np.isfinite(table).all(axis=1)]
-    tables[IMU][:, READINGS] *= np.repeat([config.imu.gyro_scale, config.imu.accel_scale], 3)
+    gyro_scales = np.multiply(config.imu.gyro_scale, config.imu.gyro_gain)
+    tables[IMU][:, READINGS] *= [*gyro_scales, *[config.imu.accel_scale] * 3]
     if len(tables[IMU]) < _LEAST_SAMPLES:
         raise LogError(f"the recording has only {len(tables[IMU])} valid IMU samples")
     return tables

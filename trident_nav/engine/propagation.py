@@ -15,6 +15,7 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity import imu_doubt, observability
+from trident_nav.estimator.integrity.guard import Guard
 
 
 class Traced:
@@ -23,6 +24,7 @@ class Traced:
     before: Filter
     step: Step
     after: Filter
+    guard: Guard
 
 
 @jitable
@@ -64,5 +66,6 @@ def advance(slots: Slots, scene: Scene, f: Filter, step: Step, end: float, trace
         step_covariance(slots, scene, f, step)
         if len(trace):
             trace[traced].step, trace[traced].after = step, f
+            trace[traced].guard = scene.guard
             traced += 1
     return traced

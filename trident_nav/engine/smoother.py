@@ -31,6 +31,7 @@ from trident_nav.estimator.filter.state import (
 )
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND
+from trident_nav.estimator.integrity.guard import Guard
 from trident_nav.trajectory import Table, TrajectoryRow, as_table, columns
 
 # The filter's columns up to its delay, which like those after it is not smoothed.
@@ -46,9 +47,8 @@ _LONGEST_CARRY = 1.0  # s beyond a node; there are several a second while the fi
 
 _STATE = [("t", float), ("trident", float, TRIDENT), ("value", float, STATE_COUNT)]
 _SQUARE = (STATE_COUNT, STATE_COUNT)
-_LINK = np.dtype(
-    [("before", _STATE), ("after", _STATE), ("gain", "f4", _SQUARE), ("rest", "f4", _SQUARE)]
-)
+_MATRICES = [("gain", "f4", _SQUARE), ("rest", "f4", _SQUARE)]
+_LINK = np.dtype([("before", _STATE), ("after", _STATE), *_MATRICES, ("guard", dtype_of(Guard))])
 
 
 class Node:
@@ -58,6 +58,7 @@ class Node:
     trident: Array = array(TRIDENT)
     value: Array = array(STATES)
     cov: Array = array(INERTIAL, INERTIAL)  # the written sigmas depend on no other state
+    guard: Guard  # the filter's, since smoothing settles no dispute
 
 
 def _chunks(given: Array) -> Iterator[Array]:
@@ -71,7 +72,7 @@ class _Heading:
     def __init__(self, engine: Engine, given: Array) -> None:
         pieces = (engine.feed(chunk, record=True)[::_THINNING].copy() for chunk in _chunks(given))
         self._rows, self._given = np.concatenate(list(pieces)), given
-        self._gyro_scale = engine.config.imu.gyro_scale
+        self._gyro_scale = engine.config.imu.gyro_scale * np.array(engine.config.imu.gyro_gain)
         self._to_body = quat.matrix(quat.load(engine.core.scene.mount.q_bi, 0))
         self.known = bool(self._rows["yaw_valid"].any())
 
@@ -109,6 +110,7 @@ def _links(steps: Records) -> Table:
         for name in ("t", "trident", "value"):
             links[end][name] = steps[end][name]
     links["gain"], links["rest"] = gain, before - gain @ after @ gain.swapaxes(1, 2)
+    links["guard"] = steps["guard"]
     return links
 
 
@@ -124,9 +126,9 @@ def _sweep(links: Table, last: Filter) -> Records:
     nodes, error = records(Node, len(links) + 1, STATE_COUNT), np.zeros(STATE_COUNT)
     f, predicted = records(Filter, 2, STATE_COUNT)
     f.trident[:], f.value[:], cov = last.trident, last.value, last.cov
-    nodes[-1] = last.t, f.trident, f.value, cov[:INERTIAL, :INERTIAL]
+    nodes[-1] = last.t, f.trident, f.value, cov[:INERTIAL, :INERTIAL], links["guard"][-1]
     for k in range(len(links) - 1, -1, -1):
-        before, after, gain, rest = links[k]
+        before, after, gain, rest, guard = links[k]
         predicted.trident[:], predicted.value[:] = after["trident"], after["value"]
         error_model.difference(predicted, f, error)
         # Each covariance lives in its own state's axes: the smoothed one is taken to those of the
@@ -137,7 +139,7 @@ def _sweep(links: Table, last: Filter) -> Records:
         onward = _change_of_axes(f, error)
         cov = onward @ (rest + back @ cov @ back.T) @ onward.T
         error_model.retract(f, error)
-        nodes[k] = before["t"], f.trident, f.value, cov[:INERTIAL, :INERTIAL]
+        nodes[k] = before["t"], f.trident, f.value, cov[:INERTIAL, :INERTIAL], guard
     return nodes
 
 
@@ -192,6 +194,7 @@ def _fill(
             copy(node.value, f.value, STATE_COUNT)
             for i in range(INERTIAL):
                 copy(node.cov[i], f.cov[i], INERTIAL)
+            scene.guard = node.guard
             output.refresh_covariance(core.output, scene, f)
         if k > 0 and now - nodes[k - 1].t < _LONGEST_CARRY:
             buffer.integrate(imu, f, now)

@@ -21,14 +21,23 @@ _TELLING_RUN = 3.0  # which only a sensor that is coarse beside its noise reache
 
 
 @jitable
+def jitters(cells: Array) -> bool:
+    return cells[_CHANGES] >= _LEAST_CHANGES and cells[_REVERSALS] >= _JITTERING
+
+
+@jitable
+def has_never_changed(cells: Array) -> bool:
+    return cells[_CHANGES] <= 1.0  # the first reading counts as one
+
+
+@jitable
 def is_improbable(cells: Array, t: float, value: float) -> bool:
     """Take a reading. The caller sets FROZEN if it believes the verdict, and a change clears it."""
     step = value - cells[VALUE]
     if step == 0.0:
         cells[RUN] += 1.0
-        if cells[_CHANGES] < _LEAST_CHANGES or cells[_REVERSALS] < _JITTERING:
-            return False
-        return cells[RUN] * math.log1p(1.0 / (cells[USUAL_RUN] + _LEAST_RUN)) > _SURPRISE
+        surprise = cells[RUN] * math.log1p(1.0 / (cells[USUAL_RUN] + _LEAST_RUN))
+        return jitters(cells) and surprise > _SURPRISE
     cells[_CHANGES] += 1.0
     share = max(_SHARE, 1.0 / cells[_CHANGES])
     # A reading that only flips between two neighbouring values may well settle on one of them.

@@ -12,7 +12,16 @@ import numpy as np
 from trident_nav import earth
 from trident_nav._jit import Records, jitable
 from trident_nav._structs import clear
-from trident_nav.aids.gnss import fusing, grid, measurements, noise, receiver, window, witness
+from trident_nav.aids.gnss import (
+    dispute,
+    fusing,
+    grid,
+    measurements,
+    noise,
+    receiver,
+    window,
+    witness,
+)
 from trident_nav.aids.gnss.fix import Fix, GnssSample, convert, has_velocity, is_in_range
 from trident_nav.aids.gnss.intake import Pairing
 from trident_nav.aids.gnss.receiver import Receiver
@@ -68,7 +77,6 @@ def _grow(own: Receiver, scene: Scene, f: Filter, step: Step) -> None:
 def _configure(own: Receiver, scene: Scene, config: Any) -> None:
     settings, fixes = own.settings, scene.fixes
     own.poor_since, scene.mount.lever_sd = math.nan, settings.antenna_sd
-    witness.forget(own.witness)
     fixes.error, fixes.delay, fixes.lead = own.error, own.delay, own.lead
     fixes.given_delay, fixes.period = settings.delay, _FIRST_PERIOD
     learns = scene.imu.settings.adaptive_noise or settings.delay_sd > 0.0
@@ -115,9 +123,12 @@ def _start(own: Receiver, scene: Scene, f: Filter) -> None:
     life.begin(own.position)
     life.begin(own.velocity)
     life.begin(own.height_life)
-    if not scene.fixes.count:  # the timeline has started over
+    if not scene.fixes.count:  # a new timeline; a mere realignment settles no dispute
         clear(own.witness)
-        witness.forget(own.witness)
+        clear(own.dispute)
+        witness.begin(own.witness)
+        dispute.begin(own.dispute)
+        own.compared, scene.guard.disputed_pos_var[:] = own.latest, 0.0
     clear(own.yaw_check)
     _unlearn(own)
     own.track.agreeing, own.noise.renewal_t, own.accepted_t = 0, math.nan, f.t
@@ -137,7 +148,7 @@ def _attend(own: Receiver, control: Control, fix: Fix) -> None:
         control.solve_yaw_again()
     elif own.trouble == receiver.JUMPED:
         size = vec.norm(vec.load(own.miss_n, 0))
-        own.witness.jumped_n[:] += own.miss_n
+        own.dispute.jumped_n[:] += own.miss_n
         part = "height" if own.level_only else "position"
         text = (
             f"GNSS {part} jumped by {size:.1f} m and stayed there; following it "

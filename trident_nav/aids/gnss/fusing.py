@@ -4,7 +4,16 @@ import math
 
 from trident_nav._jit import Records, inlined, jitable
 from trident_nav._structs import copy, fill
-from trident_nav.aids.gnss import integrity, measurements, noise, staleness, window, witness
+from trident_nav.aids.gnss import (
+    dispute,
+    integrity,
+    measurements,
+    noise,
+    slip,
+    staleness,
+    window,
+    witness,
+)
 from trident_nav.aids.gnss.fix import Fix, has_velocity
 from trident_nav.aids.gnss.receiver import SOUND, WRONG_YAW, Receiver
 from trident_nav.algebra import vector as vec
@@ -19,6 +28,8 @@ from trident_nav.estimator.filter.state import POS, VEL, Filter
 from trident_nav.estimator.integrity import guard, observability, scale_doubt, yaw_check
 
 _LEAST_WEIGHT = 1e-6  # below which a fix would move nothing
+_SLIPPING_TIME = 1.0  # s that a wrong velocity takes to be found, by judgement
+_ROUNDING_SHARE = 0.5  # of a position's noise, beyond which that is mostly rounding
 _NOTABLE_RUN = 2  # rejections of height in a row
 
 _HEIGHT_REJECTED = findings.declare(
@@ -89,27 +100,33 @@ def _judge_yaw(own: Receiver, scene: Scene, best: Filter, q_before: Quat) -> int
 
 @jitable
 def _disown_velocity(own: Receiver, scene: Scene, bank: Records) -> None:
-    """The filter may have followed the velocity for some way before that was found to be wrong."""
-    slip = vec.norm(vec.load(own.witness.quick.sum_n, 0))
+    """The slip was the velocity's, and the filter may have followed it for some way."""
+    slip_n = vec.load(own.witness.slip.sum_n, 0)
+    vec.store(own.dispute.slip.sum_n, 0, vec.sub(vec.load(own.dispute.slip.sum_n, 0), slip_n))
     for i in range(scene.ranking.count):
         for axis in range(3):
-            bank[i].cov[VEL + axis, VEL + axis] += slip**2  # it built up in about a second
-            bank[i].cov[POS + axis, POS + axis] += slip**2
+            bank[i].cov[VEL + axis, VEL + axis] += vec.dot(slip_n, slip_n) / _SLIPPING_TIME**2
+            bank[i].cov[POS + axis, POS + axis] += vec.dot(slip_n, slip_n)
 
 
-@inlined
+@jitable
 def _screen(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> None:
     """Blank a velocity that is not to be used. `own.staleness.position` says if the position is."""
     stale = own.staleness
     staleness.judge(stale, scene, fix, bank[scene.ranking.best].t)
     if stale.velocity:
         fill(fix.vel_n, math.nan)
-    if not stale.position:
-        if witness.compare(own.witness, scene, fix, own.noise.white_share):
-            _disown_velocity(own, scene, bank)
-        if witness.ignores_velocity(own.witness):
-            fill(fix.vel_n, math.nan)
-        fixes.keep(scene.fixes, fix.t, vec.load(fix.antenna_e, 0), vec.load(fix.vel_n, 0))
+    if stale.position:
+        return
+    h, step_n = min(abs(fix.t - own.compared.t), slip.LONGEST_STEP), slip.between(own.compared, fix)
+    own.compared = fix
+    slip.add(own.witness.slip, step_n, fix, h, True)
+    dispute.add(own.dispute, vec.ZERO if witness.ignores_velocity(own.witness) else step_n, fix, h)
+    if witness.judge(own.witness, scene.findings, fix, own.noise.white_share):
+        _disown_velocity(own, scene, bank)
+    if witness.ignores_velocity(own.witness):
+        fill(fix.vel_n, math.nan)
+    fixes.keep(scene.fixes, fix.t, vec.load(fix.antenna_e, 0), vec.load(fix.vel_n, 0))
 
 
 @inlined
@@ -148,7 +165,7 @@ def _fuse_position(
     if fused:
         latest.fused_t = t
         # Rounding keeps its sign from fix to fix, which would be held against the IMU.
-        if not (latest.has_velocity or fix.step_var[EAST] > 0.5 * seen.noise[EAST]):
+        if not (latest.has_velocity or fix.step_var[EAST] > _ROUNDING_SHARE * seen.noise[EAST]):
             _learn_of_imu(own, scene, best, seen)
         if own.settings.correlation_time > 0.0:
             noise.learn_white_share(own.noise, seen)
@@ -161,7 +178,8 @@ def _fuse_position(
         _strain(scene, t)
     whole = fused and not own.level_only
     witness.hear(own.witness, fix.t, latest.has_velocity and not velocity_fused, not whole)
-    witness.publish(own.witness, scene, fix, miss_n, fused, whole)
+    dispute.judge(own.dispute, scene, fix, miss_n, fused, whole)
+    dispute.publish(own.dispute, scene, witness.unsettled(own.witness, fix.t))
 
 
 @jitable

@@ -2,6 +2,7 @@
 
 from trident_nav._jit import Array
 from trident_nav._structs import array
+from trident_nav.aids.gnss.dispute import Dispute
 from trident_nav.aids.gnss.fix import Fix
 from trident_nav.aids.gnss.grid import Grid
 from trident_nav.aids.gnss.noise import Noise
@@ -53,7 +54,9 @@ class Receiver:
     poor_since: float  # when the first fix came that was too poor to start from
     grid: Grid
     staleness: Staleness
+    compared: Fix  # the last that was not stale, with its velocity even if that is ignored
     witness: Witness
+    dispute: Dispute
     level_only: bool  # the position in hand is fused without its height
     window: Window
     noise: Noise

@@ -1,20 +1,17 @@
 """Fuses a measurement into every hypothesis, and logs what the best one made of it."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
-from trident_nav._jit import Array, Records, inlined, jitable
-from trident_nav.estimator import findings, hypotheses
-from trident_nav.estimator.aiding import fixes, life, log
+from trident_nav._jit import Records, inlined, jitable
+from trident_nav.estimator import hypotheses
+from trident_nav.estimator.aiding import fixes, held, life, log
 from trident_nav.estimator.aiding.life import Life, Patience
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import error_model, kalman
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import PAPER, Filter
 from trident_nav.estimator.integrity import imu_doubt
-
-_STALE = 1.0  # s after which a reading that has not changed is no news; by judgement
 
 
 @jitable
@@ -55,30 +52,6 @@ def record(scene: Scene, source: Life, t: float, fused: bool) -> None:
 def reopen(f: Filter, state: int, change: float, sd: float) -> None:
     """Move an offset, and doubt it anew. That comes with the next step, for the smoother's sake."""
     f.extra_value[state], f.extra_noise[state] = change, sd * sd
-
-
-@jitable
-def _is_stale(source: Life, scene: Scene, f: Filter, cells: Array, gate: float) -> bool:
-    """For the innovation in hand. A repeated reading is left out, unless the vehicle is at rest.
-
-    It is named as frozen once the filter has moved away from it by more than the sensor resolves.
-    """
-    seen, total = scene.innovation, 0.0
-    for cell in cells[1:]:  # those after the time
-        total = 2.0 * total + cell
-    drift = abs(seen.residual[0] - source.changed_residual)
-    if total != source.last_sum:
-        if source.last_sum and not 0.0 < source.least_step < drift:
-            source.least_step = drift
-        source.last_sum, source.changed_t, source.changed_residual = total, f.t, seen.residual[0]
-        return False
-    if not source.frozen or scene.motion.at_rest or f.t - source.changed_t < _STALE:
-        return False
-    kalman.weigh(f.cov, seen)
-    unresolved = drift - 2.0 * source.least_step
-    if unresolved > gate * math.sqrt(seen.noise[0]) and seen.nis > gate**2:
-        findings.report(scene.findings, source.frozen, f.t, 0.0)
-    return True
 
 
 @inlined
@@ -140,7 +113,7 @@ def gated(
         ranking, seen = scene.ranking, scene.innovation
         best = bank[ranking.best]
         measure(own, scene, best, reading, seen)
-        if _is_stale(own.life, scene, best, reading.cells, gate):
+        if held.is_stale(own.life.held, scene, best, reading.cells, gate):
             return False
         sound, fused = is_sound(own, best, reading), False
         for turn in range(ranking.count):

@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 from trident_nav._jit import jitable
+from trident_nav.estimator.aiding.held import Held
 
 
 class Life:
@@ -17,12 +18,7 @@ class Life:
     started: bool
     rejected_since: float  # when the present run of rejections began; NaN outside one
     rejections: int  # in that run
-    # For readings that repeat: the finding to report, and when and with what residual they began.
-    frozen: int
-    last_sum: float
-    changed_t: float
-    changed_residual: float
-    least_step: float  # of the residual between two readings that differ; 0 before the first
+    held: Held
 
 
 class Patience(NamedTuple):

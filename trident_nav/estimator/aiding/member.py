@@ -18,7 +18,7 @@ class Member:
         self.lives = [own[field] for field in aid.declared(Source)]
         for field in aid.declared(Source):
             own[field].source = numbers[field]
-            own[field].frozen = aid.feed.frozen if aid.feed else findings.NONE
+            own[field].held.finding = aid.feed.frozen if aid.feed else findings.NONE
 
         # By the index of the state.
         self.prior_sd: dict[int, float] = {}

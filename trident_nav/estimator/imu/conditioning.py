@@ -195,7 +195,7 @@ def push(
         smooth[i] += smooth_share * (reading[i] - smooth[i])
         slow[i] += slow_share * (smooth[i] - slow[i])
         activity[i] += slow_share * ((smooth[i] - slow[i]) ** 2 - activity[i])
-        noise_rate[i] = _CLIPPED * lost[i // 3] ** 2 + (i >= ACCEL) * screened.lost_speed**2 / h
+        noise_rate[i] = _CLIPPED * lost[i // 3] ** 2 + screened.unsure[i // 3] ** 2 / h
         if adaptive:
             noise_rate[i] += _ALIASED * max(vibration[i], power) * period
         if missing > 0.0:

@@ -7,7 +7,7 @@ An array of six holds the rate's three axes, and then the force's.
 import math
 
 from trident_nav._jit import Array, jitable
-from trident_nav._structs import array
+from trident_nav._structs import array, fill
 from trident_nav.estimator import findings, repeats
 from trident_nav.estimator.findings import Findings
 from trident_nav.messages.imu import IMU
@@ -21,6 +21,8 @@ _ALL = float(AXES)  # stands for every axis in a finding
 _MEAN_TIME = 0.5  # s over which the stand-in for a frozen axis is averaged,
 _TURN_TIME = 1.0  # and for which a turn is taken to go on
 _STIR = (0.03, 0.3)  # a step between two samples that a standing vehicle does not give
+_DEAD_RUN = 200.0  # samples, by which the usual step has settled
+_LIVELY_RUN = 0.5  # the usual run of a sensor whose noise spans several of its steps
 _STEP_SHARE = 0.05  # the usual step is a mean over some twenty
 _LEAP_SIGMAS, _LEAST_LEAP = 6.0, (0.5, 10.0)  # a smaller spike does no more harm than vibration
 _RETURN = 0.3  # share of a leap that may be left in the sample after a spike
@@ -64,7 +66,7 @@ class Screening:
     # The outcome for the sample in hand.
     held: Array = array(AXES)  # s for which an axis has been frozen
     frozen: int  # how many are
-    lost_speed: float  # m/s that a dropped spike of force would have added
+    unsure: Array = array(2)  # rad and m/s that a leap may wrongly have added, or left out
 
 
 @jitable
@@ -85,15 +87,16 @@ def _leap(own: Screening, axis: int) -> float:
 @jitable
 def _settle(own: Screening, found: Findings, t: float, reading: Array) -> bool:
     """Judge the withheld leap. A blow goes on, or rings in some axis; a spike leaves no trace."""
-    axis, lost_force = 0, 0.0
+    axis, is_real = AXES, False
     for i in range(AXES):
         leap, step = abs(own.withheld[i]), abs(reading[i] - own.last[i])
-        if step > max(_RINGING * _leap(own, i), min(_RETURN * leap, _leap(own, i))):
-            return True
-        axis = i if leap > 0.0 and own.withheld[axis] == 0.0 else axis
-        lost_force = max(lost_force, leap * (i >= ACCEL))
-    # A slow IMU can catch a real bump in one sample, so its push stays as doubt.
-    own.lost_speed = lost_force * own.withheld_h
+        is_real |= step > max(_RINGING * _leap(own, i), min(_RETURN * leap, _leap(own, i)))
+        axis = min(axis, i) if leap else axis
+        own.unsure[i // 3] = max(own.unsure[i // 3], leap * own.withheld_h)
+    if is_real:
+        return True
+    # A slow IMU can catch a real bump in one sample, but no turn begins and ends within one.
+    own.unsure[GYRO] = 0.0
     if axis < ACCEL or t - own.spike_t < _SPIKE_MEMORY:
         findings.report(found, SPIKES, t, float(axis))
     else:
@@ -108,8 +111,19 @@ def _is_frozen(own: Screening, axis: int, under_way: bool) -> bool:
     cells = own.channels[axis]
     if cells[repeats.FROZEN] or under_way or own.stirred_t > cells[repeats.CHANGED_T]:
         return True
-    lively_at_rest = own.step_var[axis] < _STIR[axis // 3] ** 2 and cells[repeats.USUAL_RUN] < 0.5
+    was_calm = own.step_var[axis] < _STIR[axis // 3] ** 2
+    lively_at_rest = was_calm and cells[repeats.USUAL_RUN] < _LIVELY_RUN
     return not repeats.can_rest(cells) or (lively_at_rest and cells[repeats.VALUE] != 0.0)
+
+
+@jitable
+def _is_dead(own: Screening, axis: int) -> bool:
+    """It has had one value from the start, while another axis of its sensor is being shaken."""
+    shaken, first = False, axis - axis % 3
+    for other in range(first, first + 3):
+        stirred = own.step_var[other] > _STIR[axis // 3] ** 2
+        shaken = shaken or (stirred and repeats.jitters(own.channels[other]))
+    return shaken and repeats.has_never_changed(own.channels[axis])
 
 
 @jitable
@@ -123,6 +137,8 @@ def _find_frozen(
             own.stirred_t = t
         if repeats.is_improbable(cells, t, reading[i]) and not clipped[i]:
             cells[repeats.FROZEN] = _is_frozen(own, i, under_way)
+        elif cells[repeats.RUN] > _DEAD_RUN and _is_dead(own, i):
+            cells[repeats.FROZEN] = True
         repeating += cells[repeats.RUN] > 0.0
         if cells[repeats.FROZEN]:
             axis, own.frozen = i, own.frozen + 1
@@ -146,7 +162,7 @@ def screen(
 ) -> None:
     """Replace what is frozen or suspect in `reading`. A real leap is passed on one sample late."""
     _find_frozen(own, found, t, reading, clipped, under_way)
-    own.lost_speed = 0.0
+    fill(own.unsure, 0.0)
     late_h = own.withheld_h if own.withheld_h and _settle(own, found, t, reading) else 0.0
     own.withheld_h = 0.0
     for i in range(AXES):

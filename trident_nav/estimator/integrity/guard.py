@@ -22,6 +22,7 @@ _MOST_AGREEMENT, _RELAPSE = 40.0, 60.0  # up to the first of these, if it comes 
 _MISS_TIME = 5.0  # s over which the square of the miss is averaged
 _SUSPICION = 30.0  # s for which the gyro is examined after the last cause
 YAW_SD, TILT_SD = math.radians(45.0), math.radians(15.0)  # of an attitude that is contradicted
+DISPUTED_SIGMAS = 2.0  # a distance or a turn that is in dispute is published as so many sigmas
 DRIFT_TIME = 2.0  # s for which its velocity's miss is taken to have moved its position
 
 CONTRADICTED = findings.declare(

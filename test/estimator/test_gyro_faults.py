@@ -1,0 +1,87 @@
+"""A gyro with a wrong sign or scale."""
+
+import re
+
+import numpy as np
+import pytest
+from scipy.integrate import cumulative_trapezoid
+
+from support import fleet, flights
+from trident_nav import Mode, earth
+from trident_nav._structs import records
+from trident_nav.engine.roster import STATE_COUNT
+from trident_nav.estimator.filter.state import GYRO_SCALE, Filter
+from trident_nav.estimator.integrity import gyro_fit, scale_doubt
+from trident_nav.sim.errors import errors
+
+MOUNTED = {"imu.rotation_deg": (0.0, 0.0, 90.0)}
+
+
+@pytest.mark.parametrize(
+    ("factors", "code"),
+    [((-1, 1, 1), "gyro_sign"), ((1, 2, 1), "gyro_scale"), ((0.5,) * 3, "gyro_scale")],
+)
+def test_the_gain_that_is_named_mends_the_gyro_in_its_own_axes(factors, code):
+    flight = flights.fly(1, {"pace": 2.0})
+    flight.imu[:, 1:] = flight.imu[:, [2, 1, 3, 5, 4, 6]] * [1, -1, 1, 1, -1, 1]
+    flight.imu[:, 1:4] *= factors
+    result = flights.navigate(flight, **MOUNTED)
+    assert result.rows["mode"][-1] == Mode.LOST
+    gains = re.search(r"imu.gyro_gain: \[(.*)\]", result.said(code))[1].split(",")
+
+    mended = flights.navigate(flight, **MOUNTED, **{"imu.gyro_gain": list(map(float, gains))})
+    assert not mended.codes
+    assert flights.yaw_error(flight, mended.after(40)).max() < 5.0
+
+
+def test_the_guard_holds_through_a_fault_that_nothing_knows_and_then_lets_go():
+    flight = flights.fly(2, {"duration": 90.0, "pace": 2.0})
+    age = flight.imu[:, 0] - flight.imu[0, 0]
+    swapped = (age > 30.0) & (age < 45.0)
+    flight.imu[swapped, 1:3] = flight.imu[swapped, 2:0:-1]
+    result = flights.navigate(flight)
+    before, during, after = result.after(25, 30), result.after(34, 45), result.after(85)
+    assert "contradicted" in result.codes
+    assert (during["mode"] == Mode.LOST).all() and not during["yaw_valid"].any()
+    assert np.abs(flights.normalised(flight, during)).max() < fleet.SIGMAS
+    for rows in (before, after):
+        assert (rows["mode"] == Mode.NAVIGATING).all()
+        assert np.degrees(np.abs(errors(flight, rows)[:, 6:])).max() < 6.0
+
+
+@pytest.mark.parametrize("has_velocity", [True, False])
+def test_the_fits_slope(has_velocity):
+    """At the true errors, where what Gauss-Newton leaves out is zero."""
+    exact = dict.fromkeys(("gyro_noise", "accel_noise", "gyro_bias", "accel_bias"), 0.0)
+    exact |= {"scale_error": 0.0, "velocity_sd": 0.0, "position_sd": (0.0,) * 3, "delay": 0.0}
+    flight = flights.fly(
+        1, {"duration": 32.0}, vibration=(0, 0), has_velocity=has_velocity, **exact
+    )
+    imu, fixes = flight.imu, flight.gnss
+    rows = np.hstack([imu, cumulative_trapezoid(imu[:, 1:], imu[:, 0], axis=0, initial=0.0)])
+    pos_e = earth.places_to_ecef(fixes[:, 1:4])
+    pos_n = earth.enu_to_ecef(*fixes[0, 1:3]).inv().apply(pos_e - pos_e[0])
+    track = gyro_fit.Track(fixes[:, 0], pos_n, fixes[:, 4:7])
+    stretch = gyro_fit.cut(rows, np.eye(3), track, imu[0, 0] + 20.0)
+
+    steps = 1e-6 * np.eye(7)
+    misses, slopes = gyro_fit.misses(
+        stretch, np.ones((15, 3)), np.vstack([np.zeros(7), steps, -steps])
+    )
+    assert np.abs(misses[0]).max() < 0.1
+    numeric = (misses[8:] - misses[1:8])[..., 0].T / 2e-6
+    assert (np.abs(numeric - slopes[0]).max(axis=0) < 0.03 * np.abs(numeric).max(axis=0)).all()
+
+
+@pytest.mark.parametrize(("measured", "sd"), [(0.5, 0.15), (0.02, 0.02), (-1.0, 0.5)])
+def test_the_doubt_of_scale_is_that_of_two_filters_run_side_by_side(measured, sd):
+    def fuse(prior_sd):
+        spread = prior_sd**2 + sd**2
+        evidence = np.exp(-0.5 * measured**2 / spread) / np.sqrt(spread)
+        return measured * prior_sd**2 / spread, (prior_sd * sd) ** 2 / spread, evidence
+
+    (value, variance, narrow), (wide_value, _, wide) = fuse(0.01), fuse(0.5)
+    f = records(Filter, 1, STATE_COUNT)[0]
+    f.value[GYRO_SCALE], f.cov[GYRO_SCALE, GYRO_SCALE] = value, variance
+    odds = np.exp(-4.0) * wide / narrow
+    assert scale_doubt.weigh(f, 0.01, 0) == pytest.approx((odds / (1 + odds), wide_value - value))

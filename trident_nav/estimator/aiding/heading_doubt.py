@@ -1,0 +1,49 @@
+"""The doubt in a yaw that rests on a sensor of heading, which has turned while the gyro has not.
+
+Nobody knows whether that sensor was right before or is right now. Only motion can tell, so the
+turn is published as doubt until then.
+"""
+
+import math
+
+from trident_nav._jit import jitable
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.estimator import hypotheses
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.filter import kalman, state
+from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, Filter
+from trident_nav.estimator.integrity import guard, observability
+
+# These are by judgement.
+_ALLOWED = math.radians(12.0)  # more than a wrong tilt turns a heading by
+_NOTABLE = 2.0  # times what is allowed
+_DISAGREEMENT_SHARE, _PULL_SHARE = 0.2, 0.002  # means over half a second, and over a minute
+_KNOWN_BIAS_SD = math.radians(0.3)  # rad/s, of a gyro that can witness a false turn
+_CONFIRMED_SD = math.radians(3.5)  # only motion brings yaw's sigma down to this
+
+
+class HeadingDoubt:
+    """All of it is since motion last showed yaw."""
+
+    leads: bool  # the sensor has picked yaw
+    pulled: float  # how far it has turned yaw
+    disagreement: float  # how far its own heading lies from yaw
+    allowed_var: float  # what the sensor's own errors may have added to that; the aid keeps this
+
+
+@jitable
+def watch(own: HeadingDoubt, scene: Scene, f: Filter, disagreement: float, fused: bool) -> float:
+    """Call after each reading. Returns the turn if it is worth a notice, and else 0."""
+    up_b, yaw_var = state.up_in_body(f), hypotheses.yaw_variance(f) + scene.ranking.yaw_spread
+    if observability.is_excited(f) and yaw_var < _CONFIRMED_SD**2:
+        own.leads, own.pulled, own.allowed_var = False, 0.0, 0.0
+    if fused and kalman.variance_along(f.cov, GYRO_BIAS, up_b) < _KNOWN_BIAS_SD**2:
+        own.pulled += vec.dot(vec.load(scene.correction.error, ATT), up_b)
+    own.disagreement += _DISAGREEMENT_SHARE * quat.wrap(disagreement - own.disagreement)
+    turn = abs(quat.wrap(own.pulled + own.leads * own.disagreement))
+    allowed = _ALLOWED + math.sqrt(own.allowed_var)
+    if turn < allowed:
+        own.pulled *= 1.0 - _PULL_SHARE
+    scene.guard.disputed_yaw_var = (max(0.0, turn - allowed) / guard.DISPUTED_SIGMAS) ** 2
+    return turn if turn > _NOTABLE * allowed else 0.0
