@@ -41,6 +41,7 @@ _GAINS = np.array(_MENDS + _DECOYS)
 
 # These are by judgement. Evidence is the logarithm of a sound gyro's misfit over another gain's.
 _STRIDE, _BACKLOG = 0.5 * SPAN, 3.0 * SPAN  # s between stretches, and the furthest look back
+_SLOWING, _LONGEST_STRIDE = 1.5, 8.0 * SPAN  # while nothing is found, or nothing is left to find
 _MOST_EVIDENCE = 2.0  # against a sound gyro from one stretch, so that no single one decides
 _CONVINCING, _HOPELESS = 3.0, 6.0  # the lead that makes a verdict, and that ends a gain's trial
 _CLEAR = 0.5  # the lead that the verdict must have over a decoy, or over a likelier fault
@@ -57,7 +58,7 @@ class GyroWatch:
         self.forget()
 
     def forget(self) -> None:
-        self._start = -math.inf
+        self._start, self._stride = -math.inf, _STRIDE
         self._evidence = np.zeros(len(_GAINS))
         self._work: Iterator[None] = iter(())
         self._mend = _SOUND
@@ -72,8 +73,8 @@ class GyroWatch:
         except (StopIteration, np.linalg.LinAlgError):  # the second is for absurd input
             self._start = max(self._start, t - _BACKLOG)
             if self._start + SPAN < t:
-                self._work, self._start = self._weigh(self._start), self._start + _STRIDE
-            else:
+                self._work, self._start = self._weigh(self._start), self._start + self._stride
+            elif self._mend == _SOUND:  # or else the notice must be kept fresh
                 guard.examine_t = self._start + SPAN
         guard.gyro_is_wrong = self._mend != _SOUND
         if guard.gyro_is_wrong:
@@ -103,6 +104,8 @@ class GyroWatch:
         best = int(np.argmax(mends > mends.max() - _CLEAR))
         convinced = mends[best] > max(_CONVINCING, decoys.max() + _CLEAR)
         self._mend = _MENDS[best] if convinced else _SOUND
+        is_open = _CLEAR < mends[best] < _HOPELESS
+        self._stride = _STRIDE if is_open else min(_SLOWING * self._stride, _LONGEST_STRIDE)
 
     def _tell(self, t: float) -> None:
         settings, mend = self._scene.imu.settings, self._mend

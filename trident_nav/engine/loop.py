@@ -32,6 +32,7 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.imu import buffer, conditioning, mount
 from trident_nav.estimator.imu.conditioning import Conditioning
+from trident_nav.estimator.imu.screening import GYRO
 from trident_nav.estimator.integrity import imu_doubt
 
 HEAD = hypotheses.MOST  # its index, after the bank's filters
@@ -198,6 +199,8 @@ def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
 def take_imu(core: Core, sample: Array) -> None:
     scene, under_way = core.scene, is_under_way(core.scene.motion)
     conditioning.push(core.conditioning, scene.imu, scene.mount, scene.findings, under_way, sample)
+    if max(vec.load(core.conditioning.at_rail, GYRO)) > 0.0:  # as one does in the wrong unit
+        scene.guard.suspected_t = buffer.newest_time(scene.imu)
 
 
 @kernel

@@ -11,7 +11,9 @@ from trident_nav.journal import Journal
 # These are by judgement.
 _CROWDED = 0.4  # periods, within which a sample belongs to the burst of the one before
 _SHARE, _BURSTY, _EVEN = 0.02, 0.25, 0.1  # of crowded samples: its rate, and where it switches
-_PERIOD_TIME, _LONGEST_WAIT = 2.0, 0.5  # s over which the period is averaged, and that one counts
+_PERIOD_TIME = 2.0  # s over which the period is averaged
+_WAIT_SHARE, _GAP = 0.2, 1.5  # the wait between bursts is a mean of five, and beyond this a gap
+_LONGEST_WAIT = 0.5  # s
 _LOST = 1.5  # periods of lag that only lost samples explain
 _LEAN = 0.2  # the share of a smaller lag that each burst takes out
 _LEAST_STEP, _LEAST_SHARE = 2e-5, 0.1  # s, and periods
@@ -23,6 +25,7 @@ class Bursts:
         self._stamp = self._t = math.nan
         self._count, self._crowding, self._active = 0, 0.0, False
         self._mean = self._period = 0.0  # the second is the first as it was when the burst began
+        self._wait, self._is_ahead = _LONGEST_WAIT, False
 
     def even_out(self, stamp: float) -> float:
         """Stamps must not go back. Times are always later than the last."""
@@ -31,12 +34,17 @@ class Bursts:
             self._count, self._t = 1, stamp
             return stamp
         crowded, mean = h < _CROWDED * self._mean, self._mean
-        share = mean / _PERIOD_TIME if self._count * mean > _PERIOD_TIME else 1.0 / self._count
-        self._mean += share * ((h if h < _LONGEST_WAIT else mean) - mean)
+        share = self._period / _PERIOD_TIME
+        if self._count * share < 1.0:
+            share = 1.0 / self._count
+        # A gap says nothing of the period.
+        wait = h if h < _GAP * self._wait + mean else self._wait
+        self._mean += share * (wait - mean)
         self._count += 1
         self._crowding += _SHARE * (crowded - self._crowding)
         if not crowded:
-            self._period = 0.5 * (mean + self._mean)
+            self._period, self._is_ahead = 0.5 * (mean + self._mean), stamp < self._t
+            self._wait += _WAIT_SHARE * (min(h, 2.0 * _GAP * self._wait) - self._wait)
         if self._active or self._crowding > _BURSTY or lag < 0.0 or not h:
             stamp = self._place(stamp, h, 0.0 if crowded else lag - 0.5 * self._period)
         self._t = stamp
@@ -47,7 +55,7 @@ class Bursts:
         period = self._period
         self._active = self._crowding > (_EVEN if self._active else _BURSTY)
         t = self._t + period + (lag if lag > _LOST * period else _LEAN * lag)
-        if h and (t > stamp or h > _LONGEST_WAIT or not self._active):
+        if self._is_ahead or (h and (t > stamp or h > _LONGEST_WAIT or not self._active)):
             t = stamp  # no sample is taken after it is stamped
         elif h and lag:
             text = f"IMU samples are stamped in bursts, {1e3 * h:.0f} ms apart; evening them out"

@@ -6,6 +6,7 @@ from collections import deque
 import numpy as np
 
 from trident_nav import earth
+from trident_nav.algebra import vector as vec
 from trident_nav.engine import inputs
 from trident_nav.estimator.imu.buffer import FORCE, RATE
 from trident_nav.estimator.imu.settings import ImuSettings
@@ -14,9 +15,11 @@ from trident_nav.journal import Journal
 # These are by judgement.
 _WINDOW, _LONGEST_WINDOW = 0.5, 2.0  # s; a longer one holds a gap
 _PERSISTENCE = 4  # windows
+_TUMBLE_PERSISTENCE = 10  # longer than a crash or a flip
+_TUMBLING, _ACROSS = 3.0, 0.7  # rad/s across the force, and their share of the whole rate
 _SLOWEST = 25.0  # Hz
 _BEYOND_RANGE = 2.5  # times `imu.gyro_range`; by default more than the widest gyros, of 4000 deg/s
-_GRAVITY = (7.0, 13.0)  # m/s²
+_GRAVITY = (7.0, 12.0)  # m/s²
 _IN_G = (0.3, 2.5)  # what a flying vehicle feels, in g
 _WEIGHTLESS, _CRUSHING = 3.0, 60.0  # m/s² that no vehicle keeps up
 _LARGEST = 1e9  # keeps the sums finite
@@ -31,6 +34,7 @@ class ImuCheck:
         self._periods: deque[float] = deque(maxlen=_PERSISTENCE)
         self._rows: list[bytes] = []
         self._start, self._least_force = math.nan, math.inf
+        self._tumbling = 0  # windows in a row in which the gyro turns, and gravity does not
         self._has_felt_gravity = False  # then a fall or a launch is no reason to doubt its unit
 
     def add(self, t: float, row: bytes) -> None:
@@ -46,10 +50,18 @@ class ImuCheck:
         samples = np.clip(inputs.as_array(self._rows)[:, inputs.SAMPLE :], -_LARGEST, _LARGEST)
         rates, forces = samples[:, RATE : RATE + 3], samples[:, FORCE : FORCE + 3]
         force = math.hypot(*forces.sum(axis=0)) / count * abs(settings.accel_scale)
-        rate = np.median(np.abs(rates), axis=0).max() * settings.gyro_scale
+        rate = np.abs(rates).sum(axis=0).max() / count * settings.gyro_scale
         self._least_force = min(self._least_force, force)
         self._forces.append(force)
-        self._has_felt_gravity |= min(_GRAVITY) < force < max(_GRAVITY)
+        is_gravity = min(_GRAVITY) < force < max(_GRAVITY)
+        self._has_felt_gravity |= is_gravity
+        if is_gravity and rate > _TUMBLING / len(vec.AXES):  # a quick look first
+            squares, up = np.square(rates).sum(axis=1), forces.sum(axis=0)
+            across = np.sqrt(np.abs(squares - (rates @ up) ** 2 / (up @ up))).mean()
+            least = max(_TUMBLING / settings.gyro_scale, _ACROSS * np.sqrt(squares).mean())
+            self._tumbling = self._tumbling + 1 if across > least else 0
+        else:
+            self._tumbling = 0
         self._periods.append((t - self._start) / count)
         if len(self._forces) == _PERSISTENCE:
             if not self._has_felt_gravity:
@@ -80,11 +92,13 @@ class ImuCheck:
             note(t, "error", "imu_force_unit", text)
 
     def _judge_rates(self, t: float, rate: float) -> None:
-        """A rate that a gyro can read may be a true spin, so that is left to the fixes to judge."""
-        if rate > _BEYOND_RANGE * self._settings.gyro_range:
+        """A spin about the force may be true, however fast, so the fixes must judge that."""
+        beyond = rate > _BEYOND_RANGE * self._settings.gyro_range
+        if beyond or self._tumbling >= _TUMBLE_PERSISTENCE:
+            why = "far beyond imu.gyro_range" if beyond else "while gravity does not turn"
             text = (
-                f"the gyro reads {rate:.0f}, far beyond imu.gyro_range, so it seems to report "
-                "deg/s, not rad/s. Set imu.gyro_scale: 0.0174533"
+                f"the gyro reads {rate:.1f}, {why}, so it seems to report deg/s, not rad/s. "
+                "Set imu.gyro_scale: 0.0174533"
             )
             self._journal.note(t, "error", "imu_in_degrees", text)
         if min(self._periods) > 1.0 / _SLOWEST:

@@ -6,6 +6,7 @@ But nobody knows whether they were right before or are right now, so the sigma a
 
 import math
 
+from trident_nav import earth
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.aids.gnss import slip
@@ -94,7 +95,7 @@ def judge(own: Dispute, scene: Scene, fix: Fix, miss_n: Vec, level: bool, whole:
         own.began_t = fix.t
     own.flips += _FLIP_SHARE * ((whole != own.was_fused) - own.flips)
     own.was_fused = whole
-    if not whole:
+    if not whole and vec.norm(miss_n) < earth.RADIUS:  # or else the filter has failed
         leap_n = vec.level_norm(miss_n), vec.level_norm(miss_n), abs(miss_n[UP])
         vec.store(own.leap_n, 0, vec.blend(vec.load(own.leap_n, 0), leap_n, _LEAP_SHARE))
     if own.flips > _ERRATIC:

@@ -182,7 +182,7 @@ def _fuse_position(
     dispute.publish(own.dispute, scene, witness.unsettled(own.witness, fix.t))
 
 
-@jitable
+@inlined
 def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     """Velocity first: it mends the drift that would otherwise shut the gate on position."""
     best, latest = bank[scene.ranking.best], scene.fixes
@@ -198,6 +198,10 @@ def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     velocity_fused = False
     if latest.has_velocity:
         velocity_fused = _fuse_velocity(own, scene, bank, fix)
+    elif has_velocity(own.compared) and not own.staleness.position:  # it is ignored
+        measurements.velocity(own, scene, best, own.compared, scene.innovation)
+        kalman.weigh(best.cov, scene.innovation)
+        fusion.record(scene, own.velocity, best.t, False)
     if not own.staleness.position:
         _fuse_position(own, scene, bank, fix, velocity_fused)
     if own.trouble == SOUND:

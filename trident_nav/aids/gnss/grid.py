@@ -62,7 +62,7 @@ def find(own: Grid, found: Findings, sample: GnssSample, step_n: Array) -> None:
     """Fill in the metres of a fix's step, to the east and to the north."""
     lat, lon = sample.lat, sample.lon
     own.first_alt = own.first_alt if own.places else sample.alt
-    if lat != own.lat or lon != own.lon:
+    if abs(lat - own.lat) + abs(lon - own.lon) > _ON_STEP:
         own.lat, own.lon, own.places = lat, lon, own.places + 1.0
         own.dwell += _DWELL_SHARE * (min(own.run, _MOST_DWELL) - own.dwell)
         own.run = 0.0

@@ -5,9 +5,9 @@ import math
 from trident_nav import earth
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
-from trident_nav.aids.gnss.fix import Fix
+from trident_nav.aids.gnss.fix import Fix, has_velocity
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import EAST, UP, Vec
+from trident_nav.algebra.vector import EAST, NORTH, UP, Vec
 
 LEVEL, HEIGHT = (EAST, UP), (UP, UP + 1)  # the parts of a position, as ranges of axes
 # These are by judgement.
@@ -28,17 +28,24 @@ class Slip:
 
 
 @jitable
+def _velocity_e(fix: Fix) -> Vec:
+    east_e, north_e, up_e = earth.enu_axes(vec.load(fix.antenna_e, 0))
+    level_e = vec.add_scaled(vec.scale(east_e, fix.vel_n[EAST]), north_e, fix.vel_n[NORTH])
+    return level_e if math.isnan(fix.vel_n[UP]) else vec.add_scaled(level_e, up_e, fix.vel_n[UP])
+
+
+@jitable
 def between(previous: Fix, fix: Fix) -> Vec:
     """It is zero on an axis whose velocity is not measured."""
     h, antenna_e = fix.t - previous.t, vec.load(fix.antenna_e, 0)
-    moved_e = vec.sub(antenna_e, vec.load(previous.antenna_e, 0))
-    east_e, north_e, up_e = earth.enu_axes(antenna_e)
-    moved_n = vec.dot(east_e, moved_e), vec.dot(north_e, moved_e), vec.dot(up_e, moved_e)
-    vel_n = vec.blend(vec.load(previous.vel_n, 0), vec.load(fix.vel_n, 0), 0.5)
-    east, north, up = vec.add_scaled(moved_n, vel_n, -h)
-    if not h < LONGEST_STEP or math.isnan(east + north):
+    if not (h < LONGEST_STEP and has_velocity(previous) and has_velocity(fix)):
         return vec.ZERO
-    return east, north, 0.0 if math.isnan(up) else up
+    # In ECEF, since near a pole north turns from one fix to the next.
+    moved_e = vec.sub(antenna_e, vec.load(previous.antenna_e, 0))
+    slip_e = vec.add_scaled(moved_e, vec.add(_velocity_e(previous), _velocity_e(fix)), -0.5 * h)
+    east_e, north_e, up_e = earth.enu_axes(antenna_e)
+    up = 0.0 if math.isnan(previous.vel_n[UP] + fix.vel_n[UP]) else vec.dot(up_e, slip_e)
+    return vec.dot(east_e, slip_e), vec.dot(north_e, slip_e), up
 
 
 @jitable

@@ -71,9 +71,10 @@ def judge(own: Staleness, scene: Scene, fix: Fix, t: float) -> None:
     vec.store(own.antenna_e, 0, antenna_e)
     own.t, cells = fix.t, own.velocity_cells
 
-    blend = fix.vel_n[EAST] + math.pi * fix.vel_n[NORTH]  # one number that changes with either
     if doppler:
-        improbable = repeats.is_improbable(cells, t, blend)
+        east, north, up = vec.load(fix.vel_n, 0)
+        digest = east + math.pi * north + (0.0 if math.isnan(up) else math.e * up)
+        improbable = repeats.is_improbable(cells, t, digest)
         improbable = improbable and (speed > UNDER_WAY or not repeats.can_rest(cells))
         # A velocity that is not zero, and yet never moves the position, is no measurement.
         whole = same_place and said > 0.0 and not step and cells[repeats.RUN] >= _WHOLE_RUN

@@ -19,7 +19,7 @@ _STRAINED, _CALM = 6.0, 2.0
 # The rest are by judgement.
 _AGREEMENT = 5.0  # s of calm that end a first alarm. Each relapse doubles it,
 _MOST_AGREEMENT, _RELAPSE = 40.0, 60.0  # up to the first of these, if it comes within the second
-_MISS_TIME = 5.0  # s over which the square of the miss is averaged
+_MISS_TIME, _MOST_MISS = 5.0, 1e3  # s over which the square of the miss is averaged, and m/s
 _SUSPICION = 30.0  # s for which the gyro is examined after the last cause
 YAW_SD, TILT_SD = math.radians(45.0), math.radians(15.0)  # of an attitude that is contradicted
 DISPUTED_SIGMAS = 2.0  # a distance or a turn that is in dispute is published as so many sigmas
@@ -81,7 +81,10 @@ def note_realignment(own: Guard, t: float) -> None:
 def watch(own: Guard, found: Findings, t: float, h: float, ratio: float, miss: float) -> None:
     """Take a fix's normalised square per row, and its miss in m/s. h is the fixes' period."""
     share = min(h / _STRAIN_TIME, 1.0 / _LEAST_FIXES)
-    own.strain += share * (min(_MOST_RATIO, ratio) - own.strain)
+    # Written so that NaN counts as the most. What is kept here outlives a filter that fails.
+    ratio = ratio if ratio < _MOST_RATIO else _MOST_RATIO
+    miss = miss if miss < _MOST_MISS else _MOST_MISS
+    own.strain += share * (ratio - own.strain)
     own.miss_var += h / (h + _MISS_TIME) * (miss * miss - own.miss_var)
     if own.strain > _STRAINED:
         _raise_alarm(own, t)
