@@ -29,7 +29,7 @@ def _print_delays() -> None:
     print(f"\nThe delay at the end, s, when started at {corpus.FIRST_DELAYS}")
     for name, recording in corpus.recordings().items():
         if corpus.has_velocity(recording):
-            ends = " ".join(f"{delay:6.3f}" for delay in corpus.final_delays(recording))
+            ends = " ".join(f"{delay:6.3f}" for delay in corpus.final_delays(recording.name))
             print(f"{name:28}{ends}  after {np.ptp(recording.window):.0f} s of the window")
     car = corpus.recordings()["car_rtk"]
     start, end = car.window

@@ -25,7 +25,7 @@ def test_the_car_coasts_for_fifteen_seconds():
 def test_the_delay_does_not_depend_on_where_it_starts():
     # Manoeuvres begin 10 s before the scored window.
     long = [r for r in corpus.recordings().values() if np.ptp(r.window) + 10.0 >= 45.0]
-    spreads = {r.name: np.ptp(corpus.final_delays(r)) for r in long if corpus.has_velocity(r)}
+    spreads = {r.name: np.ptp(corpus.final_delays(r.name)) for r in long if corpus.has_velocity(r)}
     assert len(spreads) >= 7
     assert max(spreads.values()) < 0.04, spreads
 
@@ -33,4 +33,4 @@ def test_the_delay_does_not_depend_on_where_it_starts():
 def test_the_cars_delay_is_that_of_a_shift_search():
     car = corpus.recordings()["car_rtk"]
     for shift in corpus.shift_search(car, car.window[1] - corpus.STRETCH, car.window[1]):
-        assert corpus.final_delays(car) == pytest.approx(shift, abs=0.06)
+        assert corpus.final_delays(car.name) == pytest.approx(shift, abs=0.06)

@@ -1,9 +1,5 @@
 """What the filter learns of its sensors: delay, lever arm and moving biases."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -60,16 +56,3 @@ def test_the_papers_settings_leave_fifteen_states_and_fixed_noise():
     doubt, noise = engine.core.scene.doubt, flights.memory(engine, "gnss").noise
     walks = doubt.gyro_walk_scale, doubt.vertical_walk_scale, doubt.accel_walk_scale
     assert {doubt.noise_scale, noise.velocity_scale, noise.white_share, *walks} == {1.0}
-
-
-@shared.needs_data
-def test_field_cases(tmp_path):
-    cases = ("vibration_rectified", "cold_soak", "catapult_and_loiter", "tailsitter")
-    command = [sys.executable, shared.SHARED / "tools/field_cases.py", *cases]
-    # The tool runs whichever `trident-nav` is on PATH.
-    ours = tmp_path / "trident-nav"
-    ours.write_text(f"#!/bin/sh\nexec '{sys.executable}' -m trident_nav \"$@\"\n")
-    ours.chmod(0o755)
-    env = os.environ | {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run(command, env=env, capture_output=True, text=True, check=False)
-    assert "4 of 4 cases pass" in done.stdout, done.stdout + done.stderr

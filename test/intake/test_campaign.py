@@ -1,11 +1,12 @@
-"""The first runs of the campaign that `make bench` holds, and flights that must draw no warning."""
+"""The field cases, the first runs of the campaign in `make bench`, and the clean recordings."""
 
 import pytest
 
-from support import campaign, corpus, hosts, shared
+from support import campaign, corpus, hosts, injections, shared
 from trident_nav.estimator import findings
 
 pytestmark = shared.needs_data
+FIELD_CASES = 18
 FIRST_RUNS = [
     (kind, seed) for kind, faults in campaign.KINDS.items() for seed in range(max(3, len(faults)))
 ]
@@ -22,3 +23,19 @@ def test_clean_recordings_draw_no_finding():
     warnings = {finding.code for finding in findings.DECLARED.values() if finding.level != "info"}
     for name in corpus.recordings():
         assert not hosts.recorded(name, True).codes & (warnings | {"gyro_sign", "gyro_scale"}), name
+
+
+def replay_without_a_bag(flight, aided, velocity=True):
+    host = hosts.Host("", *shared.tables(flight, aided), round(float(flight.delay), 3), (), None)
+    if not velocity:
+        host.gnss[:, injections.VELOCITY] = float("nan")
+    result = host.run()
+    notices = [notice for notice in result.pipeline.journal.take() if notice.level != "info"]
+    return result.rows, "\n".join(f"{notice.code}: {notice.text}" for notice in notices)
+
+
+@pytest.mark.parametrize("number", range(FIELD_CASES))
+def test_field_case(number, monkeypatch):
+    monkeypatch.setattr(hosts.rig(), "replay", replay_without_a_bag)
+    case = shared.tool("field_cases").CASES[number]
+    assert not list(case()), case.__name__

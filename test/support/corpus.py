@@ -52,9 +52,10 @@ def has_velocity(recording):
     return not np.isnan(recording.flight.gnss[:, VELOCITY]).all()
 
 
-def final_delays(recording):
+@functools.cache
+def final_delays(name):
     """The estimate at the end of the scored window, from each of FIRST_DELAYS."""
-    found = []
+    recording, found = recordings()[name], []
     for first in FIRST_DELAYS:
         rows, _ = tool().run(recording, recording.flight.gnss, {"gnss.delay": first}, False)
         found.append(np.interp(recording.window[1], rows["t"], rows["gnss_delay"]))

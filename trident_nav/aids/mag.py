@@ -51,7 +51,8 @@ _DISPUTED = findings.declare(
     "warning",
     "mag_disputed",
     "the compass has turned by {value:.0f}° that the gyro did not feel, so the yaw that it gave is "
-    "in doubt until the vehicle manoeuvres. Keep it away from steel and from the motors' wires",
+    "in doubt until the vehicle manoeuvres. Keep it away from steel and from the motors' wires, "
+    "and do not start on a turning deck",
 )
 
 

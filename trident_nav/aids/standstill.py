@@ -19,6 +19,7 @@ from trident_nav.estimator.filter import kalman, state, strapdown
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, GYRO_SCALE, VEL, Filter
 from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.integrity import guard
 
 # rad/s and m/s²: a few times an MPU9250's own noise at 100 Hz bandwidth, and that of its trend.
 _QUIET_RATE, _QUIET_FORCE = 0.012, 0.15
@@ -34,7 +35,7 @@ _TRACE, _ROUNDING = 1e-9, 1e-6  # m/s²; they let a flight with no vibration at 
 _FRESH = 2.0  # s for which a fix can show that the vehicle is slow
 _SETTLE = 0.3  # s
 _LEARNING_TIME = 4.0  # s of rest in which the gyro's bias is found
-_TURN_SIGMAS = 3.0  # a turn that may have been taken for bias counts as so many sigmas
+_BIAS_SIGMAS = 2.0  # by which it may move then; more is a deck that turns already
 _NOTABLE_TURN = math.radians(30.0)
 
 _TURNING = findings.declare(
@@ -54,10 +55,11 @@ class Standstill:
     life: Life = source("standstill")  # started while the vehicle stands
     moved_t: float
     flight_vibration: float  # m/s²; zero until it has flown
-    before_b: Array = array(3)  # the gyro's bias when this rest began
+    before_b: Array = array(3)  # the gyro's bias when this rest began,
+    before_sd: float  # and its sigma about the vertical
     # Since it was last under way:
-    rested: float  # s for which zero rate was fused, or infinite once `first_bias` is set
-    first_bias: float  # of the gyro, about the vertical
+    rested: float  # s
+    first_bias: float  # of the gyro about the vertical, as it was found at first
     turn: float  # rad that the bias has taken up beyond that
 
 
@@ -113,18 +115,17 @@ def rate(own: Standstill, scene: Scene, f: Filter, reading: None, out: Innovatio
 
 
 @jitable
-def _admit_turning(own: Standstill, scene: Scene, bank: Records, fused: bool) -> None:
+def _admit_turning(own: Standstill, scene: Scene, bank: Records) -> None:
     """A deck that slowly begins to turn looks like a bias that drifts, so yaw allows for it."""
     best, span = bank[scene.ranking.best], scene.motion.span
     up_b = state.up_in_body(best)
     bias = vec.dot(vec.load(best.value, GYRO_BIAS), up_b)
-    if own.rested < math.inf:
-        # A rate that is rejected on landing is a deck that turns already.
-        own.rested = own.rested + span if fused and own.rested < _LEARNING_TIME else math.inf
-        own.first_bias = bias
-        return
+    own.rested += span
+    if own.rested < _LEARNING_TIME:
+        old, room = vec.dot(vec.load(own.before_b, 0), up_b), _BIAS_SIGMAS * own.before_sd
+        own.first_bias = min(max(bias, old - room), old + room)
     before, own.turn = own.turn, own.turn + (bias - own.first_bias) * span
-    growth = max(0.0, own.turn**2 - before**2) / _TURN_SIGMAS**2
+    growth = max(0.0, own.turn**2 - before**2) / guard.DISPUTED_SIGMAS**2
     for i in range(scene.ranking.count):
         kalman.widen_along(bank[i].cov, ATT, up_b, growth)
     if abs(own.turn) > _NOTABLE_TURN:
@@ -137,7 +138,7 @@ def _retract(own: Standstill, scene: Scene, bank: Records) -> None:
     for i in range(scene.ranking.count):
         taught_b = vec.sub(vec.load(bank[i].value, GYRO_BIAS), vec.load(own.before_b, 0))
         kalman.widen_along(bank[i].cov, GYRO_BIAS, taught_b, 1.0)
-    own.rested = 0.0
+    own.rested = own.turn = 0.0
 
 
 @jitable
@@ -146,7 +147,7 @@ def _leave(own: Standstill, scene: Scene, bank: Records) -> None:
     best = bank[scene.ranking.best]
     up_b = state.up_in_body(best)
     drift = vec.dot(vec.load(best.value, GYRO_BIAS), up_b) - own.first_bias
-    for i in range(scene.ranking.count * (own.rested == math.inf)):
+    for i in range(scene.ranking.count * (own.rested >= _LEARNING_TIME)):
         kalman.widen_along(bank[i].cov, GYRO_BIAS, up_b, drift * drift)
     own.rested = own.turn = 0.0
 
@@ -160,7 +161,7 @@ def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
         own.moved_t = best.t
     scene.motion.at_rest = best.t - own.moved_t >= _SETTLE
     if not scene.motion.at_rest:
-        if own.life.started and 0.0 < own.rested < math.inf and _is_quiet(row):
+        if own.life.started and own.rested < _LEARNING_TIME and _is_quiet(row):
             _retract(own, scene, bank)
         life.stop(own.life)
         if own.rested and is_under_way(scene.motion):
@@ -169,6 +170,9 @@ def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
     if not own.life.started:
         life.begin(own.life)
         copy(best.value[GYRO_BIAS:], own.before_b, 3)
+        own.before_sd = math.sqrt(
+            kalman.variance_along(best.cov, GYRO_BIAS, state.up_in_body(best))
+        )
     fused = False
     for turn in range(ranking.count):
         f = bank[hypotheses.in_turn(ranking, turn)]
@@ -182,7 +186,7 @@ def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
             fusion.correct_as_witness(scene, f, 0.0)
     fusion.record(scene, own.life, best.t, fused)
     life.note(own.life, best.t, fused)  # it needs no patience, as any motion stops it
-    _admit_turning(own, scene, bank, fused)
+    _admit_turning(own, scene, bank)
 
 
 def _start(own: Standstill, scene: Scene, f: Filter) -> None:

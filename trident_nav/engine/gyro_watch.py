@@ -41,6 +41,7 @@ _GAINS = np.array(_MENDS + _DECOYS)
 
 # These are by judgement. Evidence is the logarithm of a sound gyro's misfit over another gain's.
 _STRIDE, _BACKLOG = 0.5 * SPAN, 3.0 * SPAN  # s between stretches, and the furthest look back
+_FIRST_STRETCHES = 8  # after which it slows down:
 _SLOWING, _LONGEST_STRIDE = 1.5, 8.0 * SPAN  # while nothing is found, or nothing is left to find
 _MOST_EVIDENCE = 2.0  # against a sound gyro from one stretch, so that no single one decides
 _CONVINCING, _HOPELESS = 3.0, 6.0  # the lead that makes a verdict, and that ends a gain's trial
@@ -58,7 +59,7 @@ class GyroWatch:
         self.forget()
 
     def forget(self) -> None:
-        self._start, self._stride = -math.inf, _STRIDE
+        self._start, self._stride, self._stretches = -math.inf, _STRIDE, 0
         self._evidence = np.zeros(len(_GAINS))
         self._work: Iterator[None] = iter(())
         self._mend = _SOUND
@@ -104,7 +105,8 @@ class GyroWatch:
         best = int(np.argmax(mends > mends.max() - _CLEAR))
         convinced = mends[best] > max(_CONVINCING, decoys.max() + _CLEAR)
         self._mend = _MENDS[best] if convinced else _SOUND
-        is_open = _CLEAR < mends[best] < _HOPELESS
+        self._stretches += 1
+        is_open = _CLEAR < mends[best] < _HOPELESS or self._stretches < _FIRST_STRETCHES
         self._stride = _STRIDE if is_open else min(_SLOWING * self._stride, _LONGEST_STRIDE)
 
     def _tell(self, t: float) -> None:

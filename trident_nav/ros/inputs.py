@@ -2,6 +2,7 @@
 
 import operator
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -168,12 +169,13 @@ class Inbox:
 
     def __init__(self, sources: Sequence[Input]) -> None:
         self._sources = sources
+        self._taken: deque[Taken] = deque()  # so that a message that raises costs no other
         self.full: list[Input] = []  # those that may have lost messages before the last `take`
         # Cyclone DDS gives zero or the time of taking, so the time of sending has to stand in.
         self._knows_arrival = "cyclone" not in get_rmw_implementation_identifier()
         self._key = "received_timestamp" if self._knows_arrival else "source_timestamp"
 
-    def take(self) -> list[Taken]:
+    def take(self) -> Iterator[Taken]:
         taken, self.full = [], []
         for source in self._sources:
             waiting, order = source.waiting(), 0
@@ -182,8 +184,8 @@ class Inbox:
                 taken.append(Taken(order, source, data))
             if len(waiting) == DEPTH:
                 self.full.append(source)
-        taken.sort(key=operator.attrgetter("order"))
-        return taken
+        self._taken.extend(sorted(taken, key=operator.attrgetter("order")))
+        return (self._taken.popleft() for _ in range(len(self._taken)))
 
     def waited(self, message: Taken, now_ns: int) -> float:
         """Seconds since it was received, if that is known."""

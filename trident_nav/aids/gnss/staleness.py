@@ -51,12 +51,13 @@ class Staleness:
 @jitable
 def _was_sent_before(latest: Fixes, fix: Fix) -> bool:
     """To the last bit, and in every part."""
-    antenna_e, doppler = vec.load(fix.antenna_e, 0), has_velocity(fix)
+    antenna_e = vec.load(fix.antenna_e, 0)
     for i in range(min(latest.count, fixes.KEPT)):
         row = latest.history[i]
         if row[fixes.POS_E] == fix.antenna_e[0] and vec.load(row, fixes.POS_E) == antenna_e:
-            same_east = row[fixes.VEL_N + EAST] == fix.vel_n[EAST]
-            if not doppler or (same_east and row[fixes.VEL_N + NORTH] == fix.vel_n[NORTH]):
+            east, north = row[fixes.VEL_N + EAST], row[fixes.VEL_N + NORTH]
+            # A velocity that is missing or was ignored is NaN, and so differs from nothing.
+            if not abs(east - fix.vel_n[EAST]) + abs(north - fix.vel_n[NORTH]) > 0.0:
                 return True
     return False
 

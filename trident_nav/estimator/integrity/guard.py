@@ -74,7 +74,7 @@ def note_realignment(own: Guard, t: float) -> None:
     """One is a recovery. Another soon after it shows that the first mended nothing."""
     if t - own.realigned_t < _RELAPSE:
         _raise_alarm(own, t)
-    own.realigned_t = t
+    own.realigned_t = own.suspected_t = t
 
 
 @jitable

@@ -12,6 +12,7 @@ from trident_nav.estimator.filter.state import GYRO_SCALE, Filter
 
 _WIDE_SD = 0.5  # of the other prior; a doubled rate is a scale error of a half
 _LOG_ODDS = -4.0  # of that prior, before any data: one axis in fifty
+_LIKELY = 0.2  # by judgement, the chance at which the gyro is worth examining
 _GROSS = 0.15  # far beyond a chip's tolerance, and well short of a factor of two
 _CERTAIN = 30.0  # log odds that keep the exponential finite
 
@@ -31,9 +32,9 @@ def weigh(f: Filter, prior_sd: float, axis: int) -> tuple[float, float]:
 
 @jitable
 def is_likely(f: Filter, prior_sd: float) -> bool:
-    """Whether a gross error is likelier than not, on any axis."""
+    """Whether a gross error is likely, on any axis."""
     likely = False
     for axis in range(3):
         chance, change = weigh(f, prior_sd, axis)
-        likely = likely or (chance > 0.5 and abs(change) > _GROSS)
+        likely = likely or (chance > _LIKELY and abs(change) > _GROSS)
     return likely
