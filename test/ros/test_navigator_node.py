@@ -112,11 +112,10 @@ def test_a_node_that_is_paused_stays_with_its_replay(graph):
     rows = replay.rows[np.searchsorted(replay.rows["t"], t - 1e-4)]
     expected = earth.places_to_ecef(columns(rows, "lat", "lon", "alt"))
     apart = np.linalg.norm([xyz(m.pose.pose.position) for m in ecef] - expected, axis=1)
-    print(f"at most {apart.max():.3f} m from replay")
     assert apart.max() < 0.3
     assert np.diff(t).max() < 0.1
-    _, _, in_flight = said.partition("datum:")
-    assert not replay.codes
+    _, _, in_flight = said.partition("above the ellipsoid\n")
+    assert "navigating" in in_flight and not replay.codes
     assert not [
         line for line in in_flight.splitlines() if "[INFO]" not in line or "waiting" in line
     ]

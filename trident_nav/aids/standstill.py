@@ -125,9 +125,10 @@ def _admit_turning(own: Standstill, scene: Scene, bank: Records) -> None:
         old, room = vec.dot(vec.load(own.before_b, 0), up_b), _BIAS_SIGMAS * own.before_sd
         own.first_bias = min(max(bias, old - room), old + room)
     before, own.turn = own.turn, own.turn + (bias - own.first_bias) * span
-    growth = max(0.0, own.turn**2 - before**2) / guard.DISPUTED_SIGMAS**2
+    # The growth of the turn's square. Beyond half a circle, yaw cannot get any less known.
+    growth = 2.0 * min(abs(own.turn), math.pi) * max(0.0, abs(own.turn) - abs(before))
     for i in range(scene.ranking.count):
-        kalman.widen_along(bank[i].cov, ATT, up_b, growth)
+        kalman.widen_along(bank[i].cov, ATT, up_b, growth / guard.DISPUTED_SIGMAS**2)
     if abs(own.turn) > _NOTABLE_TURN:
         findings.report(scene.findings, _TURNING, best.t, math.degrees(abs(own.turn)))
 
@@ -170,9 +171,8 @@ def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
     if not own.life.started:
         life.begin(own.life)
         copy(best.value[GYRO_BIAS:], own.before_b, 3)
-        own.before_sd = math.sqrt(
-            kalman.variance_along(best.cov, GYRO_BIAS, state.up_in_body(best))
-        )
+        up_b = state.up_in_body(best)
+        own.before_sd = math.sqrt(abs(kalman.variance_along(best.cov, GYRO_BIAS, up_b)))
     fused = False
     for turn in range(ranking.count):
         f = bank[hypotheses.in_turn(ranking, turn)]

@@ -83,6 +83,8 @@ class GyroWatch:
 
     def _stretch(self, start: float) -> Stretch | None:
         imu, latest = self._scene.imu, self._scene.fixes
+        if not latest.count:
+            return None
         kept = _ring(latest.history, latest.count)
         stamps, pos_e, vel_n = np.hsplit(kept, [fixes.POS_E, fixes.VEL_N])
         axes_e = np.array(earth.enu_axes(vec.load(pos_e[-1], 0)))

@@ -54,7 +54,7 @@ def _was_sent_before(latest: Fixes, fix: Fix) -> bool:
     antenna_e = vec.load(fix.antenna_e, 0)
     for i in range(min(latest.count, fixes.KEPT)):
         row = latest.history[i]
-        if row[fixes.POS_E] == fix.antenna_e[0] and vec.load(row, fixes.POS_E) == antenna_e:
+        if vec.load(row, fixes.POS_E) == antenna_e:
             east, north = row[fixes.VEL_N + EAST], row[fixes.VEL_N + NORTH]
             # A velocity that is missing or was ignored is NaN, and so differs from nothing.
             if not abs(east - fix.vel_n[EAST]) + abs(north - fix.vel_n[NORTH]) > 0.0:

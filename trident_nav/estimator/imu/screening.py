@@ -74,7 +74,7 @@ def begin(own: Screening, t: float, reading: Array) -> None:
     for i in range(AXES):
         own.last[i] = own.level[i] = reading[i]
         own.held[i] = own.withheld[i] = 0.0
-        own.step_var[i] = _LEAST_LEAP[i // 3] ** 2  # until the noise is known, nothing is a leap
+        own.step_var[i] = _LEAST_LEAP[i // 3] ** 2  # cautious, until the noise is known
     own.withheld_h, own.frozen, own.stirred_t, own.spike_t = 0.0, 0, t, -math.inf
 
 
@@ -96,7 +96,7 @@ def _settle(own: Screening, found: Findings, t: float, reading: Array) -> bool:
     if is_real:
         return True
     # A slow IMU can catch a real bump in one sample, but no turn begins and ends within one.
-    own.unsure[GYRO] = 0.0
+    own.unsure[GYRO // 3] = 0.0
     if axis < ACCEL or t - own.spike_t < _SPIKE_MEMORY:
         findings.report(found, SPIKES, t, float(axis))
     else:
