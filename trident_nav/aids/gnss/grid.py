@@ -54,7 +54,7 @@ def _lies_on(lat: float, lon: float, step: float) -> bool:
 
 @jitable
 def _single_step(degrees: float) -> float:
-    return 2.0 ** (math.floor(math.log2(abs(degrees) + _ON_STEP)) - _SINGLE_BITS)
+    return float(2.0 ** (np.floor(np.log2(abs(degrees) + _ON_STEP)) - _SINGLE_BITS))
 
 
 @jitable
