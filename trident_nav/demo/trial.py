@@ -90,7 +90,7 @@ def stream(
 
         def idle(span: float) -> None:
             end = time.monotonic() + span
-            rows.extend(map(_row, inputs.take_all(listener)))
+            rows.extend(_row(message) for message, _ in inputs.take_all(listener))
             time.sleep(max(0.0, end - time.monotonic()))
 
         sender = player.Player(node, streams, Config())

@@ -2,7 +2,7 @@
 
 import math
 
-from trident_nav._jit import Records, inlined, jitable
+from trident_nav._jit import Records, jitable
 from trident_nav._structs import copy, fill
 from trident_nav.aids.gnss import (
     dispute,
@@ -119,6 +119,8 @@ def _screen(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> None:
     if stale.position:
         return
     h, step_n = min(abs(fix.t - own.compared.t), slip.LONGEST_STEP), slip.between(own.compared, fix)
+    slip.carry(own.witness.slip, own.compared, fix)
+    slip.carry(own.dispute.slip, own.compared, fix)
     own.compared = fix
     slip.add(own.witness.slip, step_n, fix, h, True)
     dispute.add(own.dispute, vec.ZERO if witness.ignores_velocity(own.witness) else step_n, fix, h)
@@ -129,7 +131,7 @@ def _screen(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> None:
     fixes.keep(scene.fixes, fix.t, vec.load(fix.antenna_e, 0), vec.load(fix.vel_n, 0))
 
 
-@inlined
+@jitable
 def _fuse_velocity(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     best, seen, latest = bank[scene.ranking.best], scene.innovation, scene.fixes
     fused = _fuse_part(own, scene, bank, fix, is_velocity=True, trusted=True)
@@ -151,7 +153,7 @@ def _strain(scene: Scene, t: float) -> None:
     guard.watch(scene.guard, scene.findings, t, scene.fixes.period, seen.nis / seen.rows, miss)
 
 
-@inlined
+@jitable
 def _fuse_position(
     own: Receiver, scene: Scene, bank: Records, fix: Fix, velocity_fused: bool
 ) -> None:
@@ -182,7 +184,7 @@ def _fuse_position(
     dispute.publish(own.dispute, scene, witness.unsettled(own.witness, fix.t))
 
 
-@inlined
+@jitable
 def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     """Velocity first: it mends the drift that would otherwise shut the gate on position."""
     best, latest = bank[scene.ranking.best], scene.fixes

@@ -49,6 +49,17 @@ def between(previous: Fix, fix: Fix) -> Vec:
 
 
 @jitable
+def carry(own: Slip, previous: Fix, fix: Fix) -> None:
+    """Turn the sum into the axes at a new fix, as near a pole they differ much."""
+    east_e, north_e, up_e = earth.enu_axes(vec.load(previous.antenna_e, 0))
+    sum_e = vec.add_scaled(vec.scale(east_e, own.sum_n[EAST]), north_e, own.sum_n[NORTH])
+    sum_e = vec.add_scaled(sum_e, up_e, own.sum_n[UP])
+    axes_e = earth.enu_axes(vec.load(fix.antenna_e, 0))
+    for i in range(3):
+        own.sum_n[i] = vec.dot(axes_e[i], sum_e)
+
+
+@jitable
 def add(own: Slip, step_n: Vec, fix: Fix, h: float, fading: bool) -> None:
     keep = math.exp(-h / own.time)
     for i in range(3):
