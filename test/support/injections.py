@@ -11,16 +11,12 @@ from scipy.ndimage import uniform_filter1d
 from scipy.spatial.transform import Rotation
 
 from support.faults import METRE
+from trident_nav.sim.fleet import _between as between
 
 T, RATE, FORCE = 0, slice(1, 4), slice(4, 7)  # columns of the IMU's table
 LAT, LON, ALT, PLACE, VELOCITY, SD = 1, 2, 3, slice(1, 4), slice(4, 7), slice(7, 10)  # of the fixes
 POSITION_CODES = "gnss_(position|height|erratic|frozen)|position_reset"
 VELOCITY_CODES = "gnss_velocity|velocity_axes"
-
-
-def between(rng, low, high):
-    """Every factor of two in the range is as likely as any other."""
-    return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
 def spell(host, table, rng, shortest, longest):
