@@ -85,6 +85,18 @@ def enu_axes(pos_e: Vec) -> tuple[Vec, Vec, Vec]:
 
 
 @jitable
+def in_enu(pos_e: Vec, vector_e: Vec) -> Vec:
+    east_e, north_e, up_e = enu_axes(pos_e)
+    return vec.dot(east_e, vector_e), vec.dot(north_e, vector_e), vec.dot(up_e, vector_e)
+
+
+@jitable
+def from_enu(pos_e: Vec, vector_n: Vec) -> Vec:
+    (east_e, north_e, up_e), (east, north, upward) = enu_axes(pos_e), vector_n
+    return vec.add_scaled(vec.add_scaled(vec.scale(east_e, east), north_e, north), up_e, upward)
+
+
+@jitable
 def up(pos_e: Vec) -> Vec:
     _, _, up_e = enu_axes(pos_e)
     return up_e

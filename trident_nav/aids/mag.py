@@ -124,9 +124,7 @@ def _prepare(own: Compass, scene: Scene, sample: MagSample, reading: Reading) ->
 @jitable
 def _field_enu(f: Filter, reading: Reading) -> Vec:
     q_eb, _, pos_e = state.navigation(f)
-    field_e = quat.adjoint(q_eb, vec.load(reading.field_b, 0))
-    east_e, north_e, up_e = earth.enu_axes(pos_e)
-    return vec.dot(east_e, field_e), vec.dot(north_e, field_e), vec.dot(up_e, field_e)
+    return earth.in_enu(pos_e, quat.adjoint(q_eb, vec.load(reading.field_b, 0)))
 
 
 @jitable

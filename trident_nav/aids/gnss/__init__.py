@@ -122,7 +122,7 @@ def _start(own: Receiver, scene: Scene, f: Filter) -> None:
 
     life.begin(own.position)
     life.begin(own.velocity)
-    life.begin(own.height_life)
+    life.begin(own.whole_life)
     if not scene.fixes.count:  # a new timeline; a mere realignment settles no dispute
         clear(own.witness)
         clear(own.dispute)

@@ -173,7 +173,7 @@ def _fuse_position(
             noise.learn_white_share(own.noise, seen)
     if own.trouble == SOUND:
         own.trouble = integrity.judge_position(own, t, miss_n, fused, velocity_fused)
-    if own.level_only and own.height_life.rejections >= _NOTABLE_RUN:
+    if own.level_only and own.whole_life.rejections >= _NOTABLE_RUN:
         findings.report(scene.findings, _HEIGHT_REJECTED, t, abs(miss_n[UP]))
     # A miss that stays as it is says that the receiver has leapt, and nothing against the filter.
     if not latest.has_velocity and (fused or not integrity.is_steady(own, miss_n)):

@@ -7,6 +7,7 @@ import math
 
 from trident_nav import earth
 from trident_nav._jit import jitable
+from trident_nav.aids.gnss import slip
 from trident_nav.aids.gnss.fix import Fix, has_velocity
 from trident_nav.aids.gnss.receiver import DIVERGED, JUMPED, SOUND, Receiver, Track
 from trident_nav.algebra import quaternion as quat
@@ -46,19 +47,14 @@ _TILT_TIME = 1.0  # s in which a wrong tilt builds the miss that gets a velocity
 @jitable
 def compare(track: Track, latest: Fixes, previous: Fix, fix: Fix) -> None:
     """Judge the step from one fix to the next."""
-    h, antenna_e = fix.t - previous.t, vec.load(fix.antenna_e, 0)
-    moved_e = vec.sub(antenna_e, vec.load(previous.antenna_e, 0))
-    axes_e, doppler = earth.enu_axes(antenna_e), has_velocity(fix) and has_velocity(previous)
-    square = 0.0
+    h, doppler = fix.t - previous.t, has_velocity(fix) and has_velocity(previous)
+    step_n = slip.unexplained(previous, fix)
     for i in (EAST, NORTH):
-        miss = vec.dot(axes_e[i], moved_e)
-        if doppler:
-            miss -= 0.5 * h * (fix.vel_n[i] + previous.vel_n[i])
-            track.slip_n[i] += miss
-        square += miss * miss
+        track.slip_n[i] += doppler * step_n[i]
+    step = vec.level_norm(step_n)
     allowed = _SIGMAS * math.sqrt(fix.pos_var[EAST]) + h * (_MOST_SLIP if doppler else _MOST_SPEED)
-    track.slip = math.sqrt(square) / h if doppler else 0.0
-    track.agreeing = track.agreeing + 1 if h < _LONGEST_STEP and square < allowed**2 else 0
+    track.slip = step / h if doppler else 0.0
+    track.agreeing = track.agreeing + 1 if h < _LONGEST_STEP and step < allowed else 0
     # An outage counts for two periods at the most.
     latest.period += _PERIOD_SHARE * (min(h, 2.0 * latest.period) - latest.period)
 
@@ -120,7 +116,7 @@ def judge_velocity(own: Receiver, t: float, miss_n: Vec, fused: bool) -> int:
     ):
         return SOUND
     level = vec.level_norm(miss_n) > _LEVEL_SHARE * abs(miss_n[UP])
-    return DIVERGED if level or own.height_life.rejections > 0 else SOUND
+    return DIVERGED if level or own.whole_life.rejections > 0 else SOUND
 
 
 @jitable
@@ -134,19 +130,23 @@ def is_height_alone(own: Receiver, seen: Innovation, fix: Fix) -> bool:
 
 
 @jitable
+def _growth(own: Receiver, miss_n: Vec) -> float:
+    """Of the miss of position, since the run of rejections began."""
+    return vec.norm(vec.sub(miss_n, vec.load(own.first_miss_n, 0)))
+
+
+@jitable
 def is_steady(own: Receiver, miss_n: Vec) -> bool:
-    """Whether the miss of position is much as it was when the run of rejections began."""
-    growth = vec.norm(vec.sub(miss_n, vec.load(own.first_miss_n, 0)))
-    return growth < _STEADY_SHARE * vec.norm(miss_n)
+    return _growth(own, miss_n) < _STEADY_SHARE * vec.norm(miss_n)
 
 
 @jitable
 def judge_position(own: Receiver, t: float, miss_n: Vec, fused: bool, velocity_fused: bool) -> int:
     """`fused` is of the level part."""
     life.note(own.position, t, fused)
-    life.note(own.height_life, t, fused and not own.level_only)
+    life.note(own.whole_life, t, fused and not own.level_only)
     vec.store(own.miss_n, 0, miss_n)
-    rejected = own.height_life  # it counts a rejection of any part
+    rejected = own.whole_life
     if rejected.rejections == 1:
         vec.store(own.first_miss_n, 0, miss_n)
     if rejected.rejections == 0:
@@ -159,7 +159,6 @@ def judge_position(own: Receiver, t: float, miss_n: Vec, fused: bool, velocity_f
     if not velocity_fused:
         return JUMPED if is_steady(own, miss_n) else DIVERGED
     # Positions that are still on the move, while velocity and IMU agree, are not worth following.
-    growth = vec.norm(vec.sub(miss_n, vec.load(own.first_miss_n, 0)))
-    part = UP if own.level_only else EAST
-    sliding = growth > _LEAST_SLIDE + _SLIDE_SIGMAS * math.sqrt(own.latest.pos_var[part])
+    sd = math.sqrt(own.latest.pos_var[UP if own.level_only else EAST])
+    sliding = _growth(own, miss_n) > _LEAST_SLIDE + _SLIDE_SIGMAS * sd
     return SOUND if sliding and t - own.accepted_t < _LONGEST_SLIDE else JUMPED

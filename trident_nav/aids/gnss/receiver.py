@@ -47,7 +47,7 @@ class Receiver:
         VELOCITY,
         rejected="GNSS velocity rejected: {miss:.1f} m/s from the estimate",
     )
-    height_life: Life  # its height is rejected with the whole position, and also alone
+    whole_life: Life  # of the position with its height, so it counts a rejection of either part
 
     latest: Fix
     height: float  # of the last fix that had one

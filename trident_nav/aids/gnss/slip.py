@@ -7,7 +7,7 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.aids.gnss.fix import Fix, has_velocity
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import EAST, NORTH, UP, Vec
+from trident_nav.algebra.vector import EAST, UP, Vec
 
 LEVEL, HEIGHT = (EAST, UP), (UP, UP + 1)  # the parts of a position, as ranges of axes
 # These are by judgement.
@@ -29,34 +29,35 @@ class Slip:
 
 @jitable
 def _velocity_e(fix: Fix) -> Vec:
-    east_e, north_e, up_e = earth.enu_axes(vec.load(fix.antenna_e, 0))
-    level_e = vec.add_scaled(vec.scale(east_e, fix.vel_n[EAST]), north_e, fix.vel_n[NORTH])
-    return level_e if math.isnan(fix.vel_n[UP]) else vec.add_scaled(level_e, up_e, fix.vel_n[UP])
+    east, north, up = vec.load(fix.vel_n, 0)
+    return earth.from_enu(vec.load(fix.antenna_e, 0), (east, north, 0.0 if math.isnan(up) else up))
+
+
+@jitable
+def unexplained(previous: Fix, fix: Fix) -> Vec:
+    """The step from one fix to the next in ENU, less what their velocities say if both have one."""
+    # In ECEF, since near a pole north turns from one fix to the next.
+    h, antenna_e = fix.t - previous.t, vec.load(fix.antenna_e, 0)
+    step_e = vec.sub(antenna_e, vec.load(previous.antenna_e, 0))
+    if has_velocity(previous) and has_velocity(fix):
+        step_e = vec.add_scaled(step_e, vec.add(_velocity_e(previous), _velocity_e(fix)), -0.5 * h)
+    return earth.in_enu(antenna_e, step_e)
 
 
 @jitable
 def between(previous: Fix, fix: Fix) -> Vec:
     """It is zero on an axis whose velocity is not measured."""
-    h, antenna_e = fix.t - previous.t, vec.load(fix.antenna_e, 0)
-    if not (h < LONGEST_STEP and has_velocity(previous) and has_velocity(fix)):
+    if not (fix.t - previous.t < LONGEST_STEP and has_velocity(previous) and has_velocity(fix)):
         return vec.ZERO
-    # In ECEF, since near a pole north turns from one fix to the next.
-    moved_e = vec.sub(antenna_e, vec.load(previous.antenna_e, 0))
-    slip_e = vec.add_scaled(moved_e, vec.add(_velocity_e(previous), _velocity_e(fix)), -0.5 * h)
-    east_e, north_e, up_e = earth.enu_axes(antenna_e)
-    up = 0.0 if math.isnan(previous.vel_n[UP] + fix.vel_n[UP]) else vec.dot(up_e, slip_e)
-    return vec.dot(east_e, slip_e), vec.dot(north_e, slip_e), up
+    east, north, up = unexplained(previous, fix)
+    return east, north, 0.0 if math.isnan(previous.vel_n[UP] + fix.vel_n[UP]) else up
 
 
 @jitable
 def carry(own: Slip, previous: Fix, fix: Fix) -> None:
     """Turn the sum into the axes at a new fix, as near a pole they differ much."""
-    east_e, north_e, up_e = earth.enu_axes(vec.load(previous.antenna_e, 0))
-    sum_e = vec.add_scaled(vec.scale(east_e, own.sum_n[EAST]), north_e, own.sum_n[NORTH])
-    sum_e = vec.add_scaled(sum_e, up_e, own.sum_n[UP])
-    axes_e = earth.enu_axes(vec.load(fix.antenna_e, 0))
-    for i in range(3):
-        own.sum_n[i] = vec.dot(axes_e[i], sum_e)
+    sum_e = earth.from_enu(vec.load(previous.antenna_e, 0), vec.load(own.sum_n, 0))
+    vec.store(own.sum_n, 0, earth.in_enu(vec.load(fix.antenna_e, 0), sum_e))
 
 
 @jitable

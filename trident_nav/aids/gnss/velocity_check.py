@@ -60,10 +60,9 @@ class VelocityCheck:
 
     def _vote(self, t: float, pos_e: Vec) -> None:
         moved_e, length = vec.sub(pos_e, self._start_e), vec.norm(self._integral)
-        east, north, up = (vec.dot(axis_e, moved_e) for axis_e in earth.enu_axes(pos_e))
-        misses = {f: vec.sub((east, north, up), to_enu(f, self._integral)) for f in FRAMES}
+        moved_n, said_n = earth.in_enu(pos_e, moved_e), to_enu(self._frame, self._integral)
+        misses = {f: vec.sub(moved_n, to_enu(f, self._integral)) for f in FRAMES}
         self._votes.append({frame: vec.norm(miss) / length for frame, miss in misses.items()})
-        moved_n, said_n = (east, north, up), to_enu(self._frame, self._integral)
         turned = abs(vec.norm(moved_n) - length) < _ALIKE * length
         scaled = vec.norm(vec.cross(moved_n, said_n)) < _ALIKE * length * vec.norm(moved_n)
         self._shapes.append(turned or scaled)
