@@ -84,4 +84,6 @@ def test_the_doubt_of_scale_is_that_of_two_filters_run_side_by_side(measured, sd
     f = records(Filter, 1, STATE_COUNT)[0]
     f.value[GYRO_SCALE], f.cov[GYRO_SCALE, GYRO_SCALE] = value, variance
     odds = np.exp(-4.0) * wide / narrow
-    assert scale_doubt.weigh(f, 0.01, 0) == pytest.approx((odds / (1 + odds), wide_value - value))
+    assert scale_doubt.weigh(f, 0.01, (1.0, 0.0, 0.0)) == pytest.approx(
+        (np.log(odds), wide_value - value)
+    )

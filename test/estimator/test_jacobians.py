@@ -53,7 +53,7 @@ def test_transition(engine, h):
 
     nominal, phi, totals = flown(), np.zeros((NAV, DRIVERS)), engine.core.step.totals
     buffer.totals_at(imu, nominal, totals)
-    error_model.transition(nominal, totals, True, phi)
+    error_model.transition(nominal, totals, 0.0, True, phi)
     numerical = derivative(lambda error: left_error(flown(error), nominal), range(DRIVERS))
 
     # Tight enough to show Earth rate, at 9e-6 in the longer step; then the gravity gradient.

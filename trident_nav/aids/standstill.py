@@ -15,9 +15,9 @@ from trident_nav.estimator.aiding.aid import Aid, source
 from trident_nav.estimator.aiding.fixes import Fixes
 from trident_nav.estimator.aiding.life import Life
 from trident_nav.estimator.aiding.scene import Scene, is_under_way
-from trident_nav.estimator.filter import kalman, state, strapdown
+from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, GYRO_SCALE, VEL, Filter
+from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, VEL, Filter
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity import guard
 
@@ -102,16 +102,15 @@ def velocity(own: Standstill, scene: Scene, f: Filter, reading: None, out: Innov
 
 @jitable
 def rate(own: Standstill, scene: Scene, f: Filter, reading: None, out: Innovation) -> None:
-    """The gyro should read the Earth's rate. That says too little of yaw to be used for it."""
-    mean_b = vec.load(scene.motion.rate_b, 0)
+    """The gyro should read its bias and the Earth's rate: too slow to show yaw or scale."""
+    unbiased_b = vec.sub(vec.load(scene.motion.rate_b, 0), vec.load(f.value, GYRO_BIAS))
     earth_b = quat.inverse_adjoint(state.attitude(f), earth.RATE_E)
-    turning_b = vec.sub(strapdown.corrected_rate(mean_b, f.value), earth_b)
+    turning_b = vec.sub(unbiased_b, earth_b)
     kalman.clear(out, 3)
     for i in range(3):
         out.residual[i] = turning_b[i]
         out.noise[i] = scene.imu.settings.gyro_noise**2 / scene.motion.span + earth.RATE**2
         out.jacobian[i, GYRO_BIAS + i] = 1.0
-        out.jacobian[i, GYRO_SCALE + i] = mean_b[i]
 
 
 @jitable

@@ -41,10 +41,11 @@ _GAINS = np.array(_MENDS + _DECOYS)
 
 # These are by judgement. Evidence is the logarithm of a sound gyro's misfit over another gain's.
 _STRIDE, _BACKLOG = 0.5 * SPAN, 3.0 * SPAN  # s between stretches, and the furthest look back
-_FIRST_STRETCHES = 8  # after which it slows down:
+_FIRST_STRETCHES = 24  # after which it slows down:
 _SLOWING, _LONGEST_STRIDE = 1.5, 8.0 * SPAN  # while nothing is found, or nothing is left to find
 _MOST_EVIDENCE = 2.0  # against a sound gyro from one stretch, so that no single one decides
-_CONVINCING, _HOPELESS = 3.0, 6.0  # the lead that makes a verdict, and that ends a gain's trial
+_CONVINCING = 3.5  # the lead over a sound gyro, plus that over the best explanation with no fault
+_HOPELESS = 6.0  # the lead that ends a gain's trial
 _CLEAR = 0.5  # the lead that the verdict must have over a decoy, or over a likelier fault
 
 
@@ -105,7 +106,8 @@ class GyroWatch:
         evidence[~tried] = -math.inf
         mends, decoys = np.split(evidence, [len(_MENDS)])
         best = int(np.argmax(mends > mends.max() - _CLEAR))
-        convinced = mends[best] > max(_CONVINCING, decoys.max() + _CLEAR)
+        lead = mends[best] - max(0.0, decoys.max())
+        convinced = lead > _CLEAR and mends[best] + lead > _CONVINCING
         self._mend = _MENDS[best] if convinced else _SOUND
         self._stretches += 1
         is_open = _CLEAR < mends[best] < _HOPELESS or self._stretches < _FIRST_STRETCHES

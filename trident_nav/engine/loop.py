@@ -33,7 +33,7 @@ from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.imu import buffer, conditioning, mount
 from trident_nav.estimator.imu.conditioning import Conditioning
 from trident_nav.estimator.imu.screening import GYRO
-from trident_nav.estimator.integrity import imu_doubt
+from trident_nav.estimator.integrity import imu_doubt, scale_doubt
 
 HEAD = hypotheses.MOST  # its index, after the bank's filters
 # Why the loop hands control back to Python.
@@ -98,12 +98,13 @@ def _due(waiting: Queues, kind: int, delay: float) -> float:
     return queues.oldest_stamp(waiting, kind) - (delay if kind == FIX_KIND else 0.0)
 
 
-@inlined
+@jitable
 def _look(slots: Slots, scene: Scene, bank: Records) -> None:
     """Act on what the IMU itself says of the motion since the last look."""
     best, count = bank[scene.ranking.best], scene.ranking.count
     look_at_motion(scene.motion, scene.imu, best)
     dispatch.watch(slots, scene, bank)
+    scale_doubt.watch(scene.guard, best, scene.imu.settings.gyro_scale_sd, scene.motion.span)
     if scene.imu.settings.adaptive_noise:
         force_var = scene.imu.rows[buffer.place(best.index), buffer.FORCE_VIBRATION]
         imu_doubt.watch_vibration(scene.doubt, force_var, bank, count)
@@ -195,7 +196,7 @@ def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
     return _is_sound(head) and math.isfinite(total_sd)
 
 
-@inlined
+@jitable
 def take_imu(core: Core, sample: Array) -> None:
     scene, under_way = core.scene, is_under_way(core.scene.motion)
     conditioning.push(core.conditioning, scene.imu, scene.mount, scene.findings, under_way, sample)

@@ -18,7 +18,6 @@ from trident_nav.estimator.filter.state import (
     ACCEL_BIAS,
     ATT,
     GYRO_BIAS,
-    GYRO_SCALE,
     INERTIAL,
     LEVER,
     NAV,
@@ -28,7 +27,7 @@ from trident_nav.estimator.filter.state import (
     Filter,
 )
 from trident_nav.estimator.imu import buffer, mount
-from trident_nav.estimator.integrity import guard, scale_doubt
+from trident_nav.estimator.integrity import guard
 from trident_nav.estimator.integrity.guard import Guard
 from trident_nav.samples import Mode
 from trident_nav.trajectory import TrajectoryRow
@@ -81,20 +80,10 @@ def _add_doubt(own: Guard, cov_enu: Array) -> None:
     cov_enu[ATT + UP, ATT + UP] += own.disputed_yaw_var
     for i in range(3):
         cov_enu[ATT + i, ATT + i] += alarmed * (guard.YAW_SD if i == UP else guard.TILT_SD) ** 2
+        cov_enu[ATT + i, ATT + i] += own.scale_att_var[i]
         cov_enu[VEL + i, VEL + i] += alarmed * own.miss_var
         cov_enu[POS + i, POS + i] += alarmed * own.miss_var * guard.DRIFT_TIME**2
         cov_enu[POS + i, POS + i] += own.disputed_pos_var[i]
-
-
-@jitable
-def _add_scale_doubt(out: Output, f: Filter, prior_sd: float) -> None:
-    """`out.scratch` must hold the covariance of base_link's errors with the filter's states."""
-    for axis in range(3):
-        chance, change = scale_doubt.weigh(f, prior_sd, axis)
-        scale = GYRO_SCALE + axis
-        for i in range(ATT, ATT + 3 * (chance > 0.0)):
-            moved = out.scratch[i, scale] / f.cov[scale, scale] * change
-            out.cov_enu[i, i] += chance * moved**2
 
 
 @jitable
@@ -119,7 +108,6 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
         cov_enu[POS + i, POS + i] += ranking.pos_spread
     drift_var = cov_enu[POS + EAST, POS + EAST] + cov_enu[POS + NORTH, POS + NORTH]
     _add_doubt(scene.guard, cov_enu)
-    _add_scale_doubt(out, f, scene.imu.settings.gyro_scale_sd)
     for i in range(PAPER):
         sd[i] = math.sqrt(cov_enu[i, i] if i < NAV else f.cov[i, i])
 

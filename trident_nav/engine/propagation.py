@@ -37,7 +37,9 @@ def step_covariance(slots: Slots, scene: Scene, f: Filter, step: Step) -> None:
     buffer.totals_at(scene.imu, f, step.totals)
     coasting = fixes.are_out(scene.fixes, f.t, fixes.GRACE_FOR_YAW)
     yaw_coupled = coasting or observability.is_excited(f)
-    error_model.transition(f, step.totals, yaw_coupled, step.transition)
+    error_model.transition(
+        f, step.totals, scene.imu.settings.gyro_noise, yaw_coupled, step.transition
+    )
     kalman.transform(f.cov, step.transition, step.scratch)
 
     by_yaw = observability.unmodelled_yaw_noise(f, yaw_coupled, up_e, up_b)

@@ -25,7 +25,7 @@ from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import POS, VEL, Filter
-from trident_nav.estimator.integrity import guard, observability, scale_doubt, yaw_check
+from trident_nav.estimator.integrity import guard, observability, yaw_check
 
 _LEAST_WEIGHT = 1e-6  # below which a fix would move nothing
 _SLIPPING_TIME = 1.0  # s that a wrong velocity takes to be found, by judgement
@@ -210,6 +210,5 @@ def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
         own.trouble = _judge_yaw(own, scene, best, q_before)
     if scene.ranking.count > 1:
         hypotheses.rank(scene.ranking, bank, scene.correction)
-    doubtful = scale_doubt.is_likely(best, scene.imu.settings.gyro_scale_sd)
-    guard.suspect_gyro(scene.guard, best.t, doubtful)
+    guard.suspect_gyro(scene.guard, best.t)
     return own.trouble != SOUND

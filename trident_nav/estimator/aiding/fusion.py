@@ -132,4 +132,4 @@ def gated(
             recover(own, scene, bank, reading)
         return False
 
-    return inlined(fuse)
+    return jitable(fuse)

@@ -25,7 +25,7 @@ from trident_nav.estimator.filter.state import (
 )
 
 LONGEST_STEP = 0.125  # s; test_jacobians.py holds Φ to half a percent over a step this long
-_TRUE_TURN_SIGMAS = 4.0  # which vibration alone reaches in one step of 16 000
+_TRUE_TURN_SIGMAS = 4.0  # which noise alone reaches in one step of 16 000
 
 
 class Step:
@@ -55,7 +55,7 @@ def _set_column(out: Array, column: int, q_eb: Quat, att: Vec, vel: Vec, pos: Ve
 
 
 @jitable
-def transition(f: Filter, totals: Totals, yaw_coupled: bool, out: Array) -> None:
+def transition(f: Filter, totals: Totals, gyro_noise: float, yaw_coupled: bool, out: Array) -> None:
     """The first NAV rows of Φ from the anchor to the state, whose IMU totals are given.
 
     It is built from the step's end points, so it holds however the body turned in between.
@@ -91,13 +91,14 @@ def transition(f: Filter, totals: Totals, yaw_coupled: bool, out: Array) -> None
         )
         _set_column(out, ACCEL_BIAS + j, q1, vec.ZERO, lost, vec.scale(lost, 0.5 * h))
 
-        # A scale error acts as a bias times the mean rate. A turn that may be mere vibration is
+        # A scale error acts as a bias times the mean rate. A turn that may be mere noise is
         # left out, as it would teach a scale error that is not there.
-        angle = totals.angle[j] - f.anchor_totals.angle[j]
-        noise = totals.angle_var[j] - f.anchor_totals.angle_var[j]
+        angle = totals.angle[j] - f.anchor_totals.angle[j] - h * f.value[GYRO_BIAS + j]
+        noise = totals.angle_var[j] - f.anchor_totals.angle_var[j] + h * gyro_noise**2
         mean = angle / h if angle * angle > _TRUE_TURN_SIGMAS**2 * noise else 0.0
         for i in range(NAV):
             out[i, GYRO_SCALE + j] = out[i, GYRO_BIAS + j] * mean
+            out[i, GYRO_BIAS + j] *= 1.0 - f.value[GYRO_SCALE + j]
 
 
 @jitable

@@ -36,9 +36,12 @@ def step(state: Trident, rate0: Vec, force0: Vec, rate1: Vec, force1: Vec, h: fl
 
 @jitable
 def corrected_rate(reading: Vec, value: Array) -> Vec:
-    """A gyro's reading, less the errors that a filter's `value` holds."""
-    excess = vec.multiply(reading, vec.load(value, GYRO_SCALE))
-    return vec.sub(vec.sub(reading, excess), vec.load(value, GYRO_BIAS))
+    """A gyro's reading, less the errors that a filter's `value` holds.
+
+    The bias comes off first, so that a gyro at rest says nothing of its scale.
+    """
+    unbiased = vec.sub(reading, vec.load(value, GYRO_BIAS))
+    return vec.sub(unbiased, vec.multiply(unbiased, vec.load(value, GYRO_SCALE)))
 
 
 @jitable

@@ -48,6 +48,9 @@ class Guard:
     # Variances that the aids keep up, for what a disputed source has taught. Position is in ENU.
     disputed_pos_var: Array = array(3)
     disputed_yaw_var: float
+    # Of attitude in ENU, for a gyro whose scale may be grossly wrong; and the part that lasts.
+    scale_att_var: Array = array(3)
+    lasting_att_var: Array = array(3)
 
 
 def forget(own: Guard) -> None:
@@ -55,6 +58,7 @@ def forget(own: Guard) -> None:
     own.strain = own.miss_var = own.calm_left = 0.0
     own.alarm_t = own.realigned_t = own.suspected_t = own.examine_t = -math.inf
     own.gyro_is_wrong = own.wants_examination = False
+    own.scale_att_var[:] = own.lasting_att_var[:] = 0.0
 
 
 @jitable
@@ -95,7 +99,7 @@ def watch(own: Guard, found: Findings, t: float, h: float, ratio: float, miss: f
 
 
 @jitable
-def suspect_gyro(own: Guard, t: float, scale_is_doubtful: bool) -> None:
-    if scale_is_doubtful or is_alarmed(own):
+def suspect_gyro(own: Guard, t: float) -> None:
+    if is_alarmed(own):
         own.suspected_t = t
     own.wants_examination = own.examine_t < t < own.suspected_t + _SUSPICION

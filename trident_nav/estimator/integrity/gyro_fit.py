@@ -24,6 +24,7 @@ _POINTS, _LEAST_POINTS = 20, 6  # fixes that are compared
 _PRIOR_SD = np.array([0.03] * 3 + [0.3] * 3 + [0.1])  # of both biases, and of the delay
 _ACCEL_BIAS, _DELAY = 3, 6  # where each begins among those
 _NOISE = 0.2  # m/s or m, of a compared point
+_STILL = 0.005  # rad/s about its mean, below which a gyro has shown only its bias
 _ROUNDS = 4  # of Gauss-Newton
 
 
@@ -44,7 +45,7 @@ class Stretch(NamedTuple):
 
 
 def cut(rows: Array, to_base: Array, track: Track, start: float) -> Stretch | None:
-    """From rows of the IMU's buffer, which `to_base` has turned. None if data is lacking."""
+    """From rows of the IMU's buffer, which `to_base` has turned. None if it can tell nothing."""
     inside = np.flatnonzero((track.t >= start) & (track.t <= start + SPAN))
     if len(inside) < _LEAST_POINTS or start < rows[0, buffer.T]:
         return None
@@ -53,6 +54,8 @@ def cut(rows: Array, to_base: Array, track: Track, start: float) -> Stretch | No
     totals = rows[:, buffer.ANGLE : buffer.SPEED + 3].T
     steps = np.diff([np.interp(start + edges, rows[:, buffer.T], total) for total in totals]).T
     angles_i, pushes_i = (part @ to_base for part in np.hsplit(steps, 2))
+    if angles_i.std(axis=0).max() < _STILL * _STEP:
+        return None
 
     t = track.t[inside] - start
     since = t[:, None] - edges[:-1]  # each step began
