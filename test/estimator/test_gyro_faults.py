@@ -9,9 +9,10 @@ from scipy.integrate import cumulative_trapezoid
 from support import fleet, flights
 from trident_nav import Mode, earth
 from trident_nav._structs import records
+from trident_nav.algebra.vector import UP
 from trident_nav.engine.roster import STATE_COUNT
-from trident_nav.estimator.filter.state import GYRO_SCALE, Filter
-from trident_nav.estimator.integrity import gyro_fit, scale_doubt
+from trident_nav.estimator.filter.state import ATT, GYRO_SCALE, Filter
+from trident_nav.estimator.integrity import guard, gyro_fit, scale_doubt
 from trident_nav.sim.errors import errors
 
 MOUNTED = {"imu.rotation_deg": (0.0, 0.0, 90.0)}
@@ -47,6 +48,36 @@ def test_the_guard_holds_through_a_fault_that_nothing_knows_and_then_lets_go():
     for rows in (before, after):
         assert (rows["mode"] == Mode.NAVIGATING).all()
         assert np.degrees(np.abs(errors(flight, rows)[:, 6:])).max() < 6.0
+
+
+def test_yaw_that_was_turned_in_an_alarm_is_doubted_once_the_fixes_calm_down():
+    own = records(guard.Guard, 1)[0]
+    own.strain, own.calm_left = 10.0, 5.0
+    assert [guard.doubt_turn(own, 0.2) for _ in range(3)] == [0.0] * 3
+    own.strain = 1.0
+    assert [guard.doubt_turn(own, 0.0) for _ in range(2)] == pytest.approx([0.3**2, 0.0])
+
+
+def test_a_long_wait_teaches_nothing_of_the_scale():
+    plan = {"duration": 400.0, "takeoff": 999.0, "manoeuvre": 999.0}
+    result = flights.navigate(flights.fly(0, plan, imu_rate=25.0, gyro_noise=5e-4))
+    assert np.abs(flights.best(result.pipeline.engine).value[GYRO_SCALE:][:3]).max() < 1e-3
+    assert result.pipeline.engine.core.scene.guard.suspected_t == -np.inf
+
+
+def test_a_doubt_of_scale_outlasts_its_evidence():
+    result = flights.navigate(flights.fly(1, {"duration": 20.0}))
+    f, own = flights.best(result.pipeline.engine), result.pipeline.engine.core.scene.guard
+    yaw, scale = ATT + UP, GYRO_SCALE + UP
+    f.cov[GYRO_SCALE:, :] = f.cov[:, GYRO_SCALE:] = 0.0
+    # Data with a sigma of 0.1 have shown a scale of -1, of which a radian has gone into yaw.
+    f.cov[scale, scale] = f.cov[scale, yaw] = 1.0 / (0.01**-2 + 0.1**-2)
+    f.value[scale] = -f.cov[scale, scale] / 0.1**2
+    scale_doubt.watch(own, f, 0.01, 0.2)
+    assert np.sqrt(own.scale_att_var.sum()) == pytest.approx(0.95, abs=0.01)
+    f.value[scale] = 0.0
+    scale_doubt.watch(own, f, 0.01, 10.0)
+    assert 30.0 < np.degrees(np.sqrt(own.scale_att_var[UP])) < 45.0
 
 
 @pytest.mark.parametrize("has_velocity", [True, False])

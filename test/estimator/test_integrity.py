@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -69,6 +71,19 @@ def test_a_wrong_height_costs_no_level_position(flight):
     assert result.codes == {"gnss_height_rejected"}
     assert (rows["mode"] == Mode.NAVIGATING).all()
     assert np.abs(errors(flight, rows) - errors(flight, clean))[:, :3].max() < 0.5
+
+
+@pytest.mark.parametrize("has_velocity", [True, False])
+def test_fixes_that_run_late_behind_old_ones_are_left_out_until_they_catch_up(has_velocity):
+    flight = flights.fly(1, {"cruise": 8.0}, has_velocity=has_velocity, white_share=0.002)
+    age, lag = flight.gnss[:, 0] - EPOCH, 10
+    late = np.flatnonzero((age > 30.0) & (age < 38.0))
+    outage = flights.run(replace(flight, gnss=np.delete(flight.gnss, late, 0)).records(aided=False))
+    flight.gnss[late, 1:] = flight.gnss[late - lag, 1:]
+    result = flights.run(flight.records(aided=False))
+    assert result.codes - outage.codes == {"gnss_frozen"}
+    ours, theirs = (errors(flight, run.after(28))[:, :3] for run in (result, outage))
+    assert np.abs(ours - theirs).max() < 0.5
 
 
 def test_a_receiver_that_pins_its_position_at_rest_is_not_frozen():

@@ -11,9 +11,15 @@ FIELD_CASES = 18
 FIRST_RUNS = [
     (kind, seed) for kind, faults in campaign.KINDS.items() for seed in range(max(3, len(faults)))
 ]
+# Runs that each need a mechanism which no other test does.
+HARD_RUNS = [
+    ("an aid's premise", 1240),  # a deck's turn is first followed, and then taken for bias
+    ("healthy extremes", 1251),  # a coarse IMU's axes fall still one after another
+    ("gyro's sign or scale", 1129),  # one axis shows a scale that all of them have
+]
 
 
-@pytest.mark.parametrize(("kind", "seed"), FIRST_RUNS)
+@pytest.mark.parametrize(("kind", "seed"), FIRST_RUNS + HARD_RUNS)
 def test_a_random_fault_leaves_it_honest_and_is_named(kind, seed, request):
     outcome = campaign.trial(kind, seed)
     assert outcome.honest and not outcome.misnamed, outcome

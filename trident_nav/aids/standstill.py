@@ -114,8 +114,11 @@ def rate(own: Standstill, scene: Scene, f: Filter, reading: None, out: Innovatio
 
 
 @jitable
-def _admit_turning(own: Standstill, scene: Scene, bank: Records) -> None:
-    """A deck that slowly begins to turn looks like a bias that drifts, so yaw allows for it."""
+def _admit_turning(own: Standstill, scene: Scene, bank: Records, undone: float) -> None:
+    """A deck that slowly begins to turn looks like a bias that drifts, so yaw allows for it.
+
+    `undone` is the turn that this look has taken back out of yaw, as it moved the bias.
+    """
     best, span = bank[scene.ranking.best], scene.motion.span
     up_b = state.up_in_body(best)
     bias = vec.dot(vec.load(best.value, GYRO_BIAS), up_b)
@@ -123,7 +126,8 @@ def _admit_turning(own: Standstill, scene: Scene, bank: Records) -> None:
     if own.rested < _LEARNING_TIME:
         old, room = vec.dot(vec.load(own.before_b, 0), up_b), _BIAS_SIGMAS * own.before_sd
         own.first_bias = min(max(bias, old - room), old + room)
-    before, own.turn = own.turn, own.turn + (bias - own.first_bias) * span
+        undone = 0.0
+    before, own.turn = own.turn, own.turn + (bias - own.first_bias) * span + undone
     # The growth of the turn's square. Beyond half a circle, yaw cannot get any less known.
     growth = 2.0 * min(abs(own.turn), math.pi) * max(0.0, abs(own.turn) - abs(before))
     for i in range(scene.ranking.count):
@@ -172,7 +176,7 @@ def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
         copy(best.value[GYRO_BIAS:], own.before_b, 3)
         up_b = state.up_in_body(best)
         own.before_sd = math.sqrt(abs(kalman.variance_along(best.cov, GYRO_BIAS, up_b)))
-    fused = False
+    fused, q_before = False, state.attitude(best)
     for turn in range(ranking.count):
         f = bank[hypotheses.in_turn(ranking, turn)]
         rate(own, scene, f, None, seen)
@@ -185,7 +189,7 @@ def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
             fusion.correct_as_witness(scene, f, 0.0)
     fusion.record(scene, own.life, best.t, fused)
     life.note(own.life, best.t, fused)  # it needs no patience, as any motion stops it
-    _admit_turning(own, scene, bank)
+    _admit_turning(own, scene, bank, -state.yaw_since(best, q_before))
 
 
 def _start(own: Standstill, scene: Scene, f: Filter) -> None:

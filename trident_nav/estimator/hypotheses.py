@@ -6,7 +6,6 @@
 import math
 
 from trident_nav._jit import Records, jitable
-from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.error_model import Correction
@@ -58,12 +57,6 @@ def yaw_variance(f: Filter) -> float:
 
 
 @jitable
-def _yaw_between(a: Filter, b: Filter) -> float:
-    turn = quat.product(quat.conjugate(state.attitude(a)), state.attitude(b))
-    return vec.dot(quat.log(turn), state.up_in_body(a))
-
-
-@jitable
 def _absorb(best: Filter, other: Filter, correction: Correction) -> None:
     """Replace two hypotheses by one with the mean and covariance of their mixture."""
     share = 1.0 / (1.0 + math.exp(best.log_weight - other.log_weight))
@@ -93,7 +86,10 @@ def rank(ranking: Ranking, bank: Records, correction: Correction) -> None:
     for i in range(ranking.count - 1, -1, -1):
         best, other = bank[ranking.best], bank[i]
         hopeless = not other.log_weight > _HOPELESS
-        near = _yaw_between(best, other) ** 2 < _SAME**2 + _SAME_SIGMAS**2 * variance
+        near = (
+            state.yaw_since(best, state.attitude(other)) ** 2
+            < _SAME**2 + _SAME_SIGMAS**2 * variance
+        )
         if i != ranking.best and (hopeless or near) and variance < _SETTLED**2:
             if not hopeless:
                 _absorb(best, other, correction)
@@ -109,7 +105,8 @@ def measure_spread(ranking: Ranking, bank: Records) -> None:
     for i in range(ranking.count):
         _, vel_e, pos_e = state.navigation(bank[i])
         speed, distance = vec.norm(vec.sub(vel_e, best_vel_e)), vec.norm(vec.sub(pos_e, best_pos_e))
-        squares = (_yaw_between(best, bank[i]) ** 2, 0.5 * speed**2, 0.5 * distance**2)
+        yaw = state.yaw_since(best, state.attitude(bank[i]))
+        squares = (yaw**2, 0.5 * speed**2, 0.5 * distance**2)
         if math.isfinite(vec.mean(squares) + bank[i].log_weight):
             weight = math.exp(bank[i].log_weight)
             total, moments = total + weight, vec.add_scaled(moments, squares, weight)

@@ -17,14 +17,13 @@ from trident_nav.aids.gnss import (
 from trident_nav.aids.gnss.fix import Fix, has_velocity
 from trident_nav.aids.gnss.receiver import SOUND, WRONG_YAW, Receiver
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import EAST, UP
 from trident_nav.estimator import findings, hypotheses
 from trident_nav.estimator.aiding import fixes, fusion
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import POS, VEL, Filter
+from trident_nav.estimator.filter.state import ATT, POS, VEL, Filter
 from trident_nav.estimator.integrity import guard, observability, yaw_check
 
 _LEAST_WEIGHT = 1e-6  # below which a fix would move nothing
@@ -90,11 +89,12 @@ def _learn_of_imu(own: Receiver, scene: Scene, best: Filter, seen: Innovation) -
 
 
 @jitable
-def _judge_yaw(own: Receiver, scene: Scene, best: Filter, q_before: Quat) -> int:
+def _judge_yaw(own: Receiver, scene: Scene, best: Filter, turn: float) -> int:
     if scene.ranking.count > 1:
         yaw_check.pause(own.yaw_check)
         return SOUND
-    wrong = yaw_check.is_wrong(own.yaw_check, best, q_before, scene.fixes.period)
+    kalman.widen_along(best.cov, ATT, state.up_in_body(best), guard.doubt_turn(scene.guard, turn))
+    wrong = yaw_check.is_wrong(own.yaw_check, best, turn, scene.fixes.period)
     return WRONG_YAW if wrong and not scene.ranking.yaw_given else SOUND
 
 
@@ -207,7 +207,7 @@ def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     if not own.staleness.position:
         _fuse_position(own, scene, bank, fix, velocity_fused)
     if own.trouble == SOUND:
-        own.trouble = _judge_yaw(own, scene, best, q_before)
+        own.trouble = _judge_yaw(own, scene, best, state.yaw_since(best, q_before))
     if scene.ranking.count > 1:
         hypotheses.rank(scene.ranking, bank, scene.correction)
     guard.suspect_gyro(scene.guard, best.t)

@@ -22,6 +22,8 @@ _STEPS = 2.0  # of the coordinates' rounding, that a vehicle may move while they
 _LEAST_MOVE = 0.15  # m, which is more than the step of any coordinates that pass for exact
 _STOPPING = 3.0  # m in which a vehicle comes to rest, after its receiver has pinned the position
 _WHOLE_RUN = 3.0  # repeats of a whole fix; healthy receivers give one now and then
+_LEAST_LEAP = 1.0  # m by which one step of position must differ from the last to be a leap
+_LONGEST_LAG = 20.0  # s for which fixes that follow on from old ones are taken to be old too
 _ADVICE = "It is treated as missing. Check the receiver, and any bridge that passes its fixes on"
 
 FROZEN = findings.declare(
@@ -43,14 +45,17 @@ class Staleness:
     antenna_e: Array = array(3)  # of the last fix, stale or not,
     t: float
     moved: float  # and how far the vehicle has gone since it first came
+    pace_e: Array = array(3)  # m/s from the fix before that one
+    lag: float  # s by which the last fix that was sent again was old; 0 once they are new again
+    resent_t: float
     # The verdict on the fix in hand.
     position: bool
     velocity: bool
 
 
 @jitable
-def _was_sent_before(latest: Fixes, fix: Fix) -> bool:
-    """To the last bit, and in every part."""
+def _age(latest: Fixes, fix: Fix) -> float:
+    """Seconds since it was sent before, to the last bit and in every part; or 0."""
     antenna_e = vec.load(fix.antenna_e, 0)
     for i in range(min(latest.count, fixes.KEPT)):
         row = latest.history[i]
@@ -58,8 +63,21 @@ def _was_sent_before(latest: Fixes, fix: Fix) -> bool:
             east, north = row[fixes.VEL_N + EAST], row[fixes.VEL_N + NORTH]
             # A velocity that is missing or was ignored is NaN, and so differs from nothing.
             if not abs(east - fix.vel_n[EAST]) + abs(north - fix.vel_n[NORTH]) > 0.0:
-                return True
-    return False
+                return float(fix.t - row[fixes.STAMP])
+    return 0.0
+
+
+@jitable
+def _follow_lag(own: Staleness, fix: Fix) -> None:
+    """After old fixes come those that they held up: unseen, and as old. A leap ends the lag."""
+    h, step_e = fix.t - own.t, vec.sub(vec.load(fix.antenna_e, 0), vec.load(own.antenna_e, 0))
+    pace_e = vec.load(own.pace_e, 0)
+    behind, last_step = own.lag * vec.norm(pace_e), h * vec.norm(pace_e)
+    leap = vec.norm(vec.add_scaled(step_e, pace_e, -h))
+    follows_on = leap < min(0.5 * behind, max(_LEAST_LEAP, last_step))
+    if not (follows_on and behind > _LEAST_LEAP and fix.t - own.resent_t < _LONGEST_LAG):
+        own.lag = 0.0
+    vec.store(own.pace_e, 0, vec.scale(step_e, 1.0 / h) if h > 0.0 else vec.ZERO)
 
 
 @jitable
@@ -69,6 +87,7 @@ def judge(own: Staleness, scene: Scene, fix: Fix, t: float) -> None:
     speed, step = max(said, scene.motion.speed), max(fix.step_n[EAST], fix.step_n[NORTH])
     same_place = antenna_e == vec.load(own.antenna_e, 0)
     own.moved = own.moved + speed * (speed > UNDER_WAY) * (fix.t - own.t) if same_place else 0.0
+    _follow_lag(own, fix)
     vec.store(own.antenna_e, 0, antenna_e)
     own.t, cells = fix.t, own.velocity_cells
 
@@ -85,7 +104,10 @@ def judge(own: Staleness, scene: Scene, fix: Fix, t: float) -> None:
     own.position = left_behind or (same_place and own.velocity)
     # Where a vehicle stands, it comes upon its old fixes again by chance.
     telling = (speed > UNDER_WAY or was_stale) and not step and not same_place
-    if (telling or (said > UNDER_WAY and not step)) and _was_sent_before(scene.fixes, fix):
+    age = _age(scene.fixes, fix) if telling or (said > UNDER_WAY and not step) else 0.0
+    if age > 0.0 and was_stale:  # one alone may be chance
+        own.lag, own.resent_t = age, fix.t
+    if age + own.lag > 0.0:
         own.position = own.velocity = True
     elif own.position and cells[repeats.RUN] > 0.0:
         own.velocity = True

@@ -5,6 +5,8 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import STATES, Row, array
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import trident
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 
 # The first index of each block of three states. A state that is switched off has zero variance,
@@ -82,3 +84,9 @@ def navigation(f: Filter) -> tuple[quat.Quat, Vec, Vec]:
 def up_in_body(f: Filter) -> Vec:
     q_eb, _, pos_e = navigation(f)
     return quat.inverse_adjoint(q_eb, earth.up(pos_e))
+
+
+@jitable
+def yaw_since(f: Filter, q_eb: Quat) -> float:
+    """How far a filter has turned about the vertical, from the attitude given."""
+    return vec.dot(quat.log(quat.product(quat.conjugate(q_eb), attitude(f))), up_in_body(f))

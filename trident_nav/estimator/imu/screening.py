@@ -106,10 +106,11 @@ def _settle(own: Screening, found: Findings, t: float, reading: Array) -> bool:
 
 
 @jitable
-def _is_frozen(own: Screening, axis: int, under_way: bool) -> bool:
+def _is_frozen(own: Screening, axis: int, t: float, under_way: bool) -> bool:
     """For an improbable run. Coming to rest explains it, if the sensor was shaken and is coarse."""
     cells = own.channels[axis]
-    if cells[repeats.FROZEN] or under_way or own.stirred_t > cells[repeats.CHANGED_T]:
+    # The axes fall still a few samples apart, so motion must have gone on well into the run.
+    if cells[repeats.FROZEN] or under_way or own.stirred_t > 0.5 * (cells[repeats.CHANGED_T] + t):
         return True
     was_calm = own.step_var[axis] < _STIR[axis // 3] ** 2
     lively_at_rest = was_calm and cells[repeats.USUAL_RUN] < _LIVELY_RUN
@@ -136,7 +137,7 @@ def _find_frozen(
         if abs(reading[i] - cells[repeats.VALUE]) > _STIR[i // 3]:
             own.stirred_t = t
         if repeats.is_improbable(cells, t, reading[i]) and not clipped[i]:
-            cells[repeats.FROZEN] = _is_frozen(own, i, under_way)
+            cells[repeats.FROZEN] = _is_frozen(own, i, t, under_way)
         elif cells[repeats.RUN] > _DEAD_RUN and _is_dead(own, i):
             cells[repeats.FROZEN] = True
         repeating += cells[repeats.RUN] > 0.0

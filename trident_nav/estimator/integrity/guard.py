@@ -2,7 +2,7 @@
 
 The filter explains each surprise in some way, and so stays sure of itself under a fault that it
 has no model for. The guard only asks whether the surprises go on. It changes what is published,
-and never the filter, so nothing is lost when it lets go.
+and never the estimate, so nothing is lost when it lets go.
 """
 
 import math
@@ -40,6 +40,7 @@ class Guard:
     agreement: float  # s that the latest alarm asked for
     alarm_t: float  # the last time at which it was on
     realigned_t: float
+    turned: float  # rad by which the fixes have turned yaw since all was last calm
     # Python examines the gyro, when it is asked to.
     suspected_t: float
     examine_t: float  # the earliest time for the next look
@@ -55,7 +56,7 @@ class Guard:
 
 def forget(own: Guard) -> None:
     """For a timeline that starts over."""
-    own.strain = own.miss_var = own.calm_left = 0.0
+    own.strain = own.miss_var = own.calm_left = own.turned = 0.0
     own.alarm_t = own.realigned_t = own.suspected_t = own.examine_t = -math.inf
     own.gyro_is_wrong = own.wants_examination = False
     own.scale_att_var[:] = own.lasting_att_var[:] = 0.0
@@ -79,6 +80,7 @@ def note_realignment(own: Guard, t: float) -> None:
     if t - own.realigned_t < _RELAPSE:
         _raise_alarm(own, t)
     own.realigned_t = own.suspected_t = t
+    own.turned = 0.0
 
 
 @jitable
@@ -96,6 +98,19 @@ def watch(own: Guard, found: Findings, t: float, h: float, ratio: float, miss: f
         own.calm_left, own.alarm_t = own.calm_left - h * (own.strain < _CALM), t
     if own.calm_left > 0.0:
         findings.report(found, CONTRADICTED, t, 0.0)
+
+
+@jitable
+def doubt_turn(own: Guard, turn: float) -> float:
+    """Take the turn that a fix has given yaw. Returns a variance that the filter's yaw must gain.
+
+    Calm fixes bear out all but yaw, so what it was taught in an alarm has to be shown again.
+    """
+    own.turned += turn
+    if own.strain > _CALM:
+        return 0.0
+    turned, own.turned = own.turned, 0.0
+    return (own.calm_left > 0.0) * (turned / DISPUTED_SIGMAS) ** 2
 
 
 @jitable

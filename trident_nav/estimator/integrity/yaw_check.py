@@ -8,9 +8,7 @@ import math
 
 from trident_nav import earth
 from trident_nav._jit import jitable
-from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import EAST, UP, Vec
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
@@ -60,12 +58,11 @@ def pause(own: YawCheck) -> None:
 
 
 @jitable
-def is_wrong(own: YawCheck, f: Filter, q_before: Quat, period: float) -> bool:
-    """Call after each fix, with the attitude that the filter had before it. It may widen yaw."""
+def is_wrong(own: YawCheck, f: Filter, turn: float, period: float) -> bool:
+    """Call after each fix, with the turn that it has given yaw. It may widen yaw."""
     up_b, keep = state.up_in_body(f), math.exp(-period / _MEMORY)
-    turn_b = quat.log(quat.product(quat.conjugate(q_before), state.attitude(f)))
     widened_lately = own.widened > _WIDENING / math.e
-    own.turned = keep * own.turned + vec.dot(turn_b, up_b) if widened_lately else 0.0
+    own.turned = keep * own.turned + turn if widened_lately else 0.0
     own.widened *= keep
     if math.hypot(own.sideways, max(own.short, 0.0)) > _SIGMAS * math.sqrt(own.chance_var):
         own.sideways = own.short = 0.0
