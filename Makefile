@@ -5,21 +5,26 @@ ROS ?= ros
 VENV := .venv$(if $(filter jazzy,$(ROS)),-jazzy)$(if $(UBUNTU),-$(UBUNTU))
 BIN := $(VENV)/bin
 PINS := $(if $(UBUNTU),requirements/ubuntu-$(UBUNTU).txt)
-INSTALL := $(BIN)/pip install -q $(if $(PINS),-c $(PINS))
+INSTALL := $(BIN)/pip install -q $(PIP_FLAGS) $(if $(PINS),-c $(PINS))
 # A sourced ROS, or another environment of ROS wheels, must not leak in.
 unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# `make test` leaves it to Python to write the bytecode of what it imports, which saves a minute.
+unexport PYTHONDONTWRITEBYTECODE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo test test-arm lint compile bench
+.PHONY: demo test test-arm lint checked bench
 
 demo: $(VENV)/.ready
 	$(BIN)/trident-nav demo
 
-# These parts of the set-up each keep to one core, so they run side by side. `.ready` runs pip too.
+# These parts of the set-up each keep to one core, so they run side by side.
 test:
-	@$(MAKE) --no-print-directory -j3 $(VENV)/.test $(if $(UBUNTU),,lint) compile .venv-oldest/.ready
-	@$(MAKE) --no-print-directory -s $(VENV)/.ready
+	@$(MAKE) --no-print-directory -j3 PIP_FLAGS=--no-compile .venv-oldest/.ready checked
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+# `.ready` runs pip too, so it waits for `.test`.
+checked: $(VENV)/.test
+	@$(MAKE) --no-print-directory $(VENV)/.ready $(if $(UBUNTU),,lint)
 
 test-arm:
 	test/machines/arm.sh $(ONLY)
@@ -29,9 +34,6 @@ lint: $(VENV)/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-
-compile: $(VENV)/.installed
-	$(BIN)/python -c 'import trident_nav; trident_nav.Navigator()'
 
 bench: $(VENV)/.ready $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)

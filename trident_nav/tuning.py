@@ -64,6 +64,7 @@ class _Likelihood:
         """−2 log L, with outliers capped at the gate."""
         config = load_config(values={**values, "gnss.delay_sd": 0.0}, base=self._pipeline.config)
         engine = self._pipeline.new_engine(config)
+        engine.core.scene.guard.examine_t = math.inf  # a bad trial is no fault of the gyro
         tables: list[Table] = []
         engine.on_innovations.append(tables.append)
         engine.feed(self._inputs)

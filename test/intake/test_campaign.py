@@ -6,7 +6,6 @@ from support import campaign, corpus, hosts, injections, shared
 from trident_nav.estimator import findings
 
 pytestmark = shared.needs_data
-UNNAMED = ("gyro's sign or scale", 0)
 FIELD_CASES = 18
 FIRST_RUNS = [
     (kind, seed) for kind, faults in campaign.KINDS.items() for seed in range(max(3, len(faults)))
@@ -20,13 +19,9 @@ HARD_RUNS = [
 
 
 @pytest.mark.parametrize(("kind", "seed"), FIRST_RUNS + HARD_RUNS)
-def test_a_random_fault_leaves_it_honest_and_is_named(kind, seed, request):
+def test_a_random_fault_leaves_it_honest_and_is_named(kind, seed):
     outcome = campaign.trial(kind, seed)
     assert outcome.honest and not outcome.misnamed, outcome
-    if (kind, seed) == UNNAMED:
-        request.applymarker(
-            pytest.mark.xfail(reason="the guard is raised, but no gain fits clearly", strict=True)
-        )
     assert outcome.named or not outcome.matters, outcome
 
 

@@ -16,6 +16,7 @@ else
     [ -z "${CI:-}" ] # elsewhere the test skips, but CI must not
     exit
 fi
-"$venv/bin/python" -m pip install -q -r requirements/ubuntu-22.04.txt
-"$venv/bin/python" -c 'import trident_nav; trident_nav.Navigator()' # compiles
+"$venv/bin/python" -m pip install -q --no-compile -r requirements/ubuntu-22.04.txt
+# This compiles. Collections among numba's many objects would only slow that down.
+"$venv/bin/python" -c 'import gc, trident_nav; gc.set_threshold(100_000); trident_nav.Navigator()'
 touch "$venv/.ready"

@@ -13,6 +13,7 @@ from support.live import FIX, LATCHED, ODOMETRY, TF, stamp, values, xyz, xyzw
 from trident_nav import earth
 from trident_nav.logs.reader import open_log
 from trident_nav.messages import cdr
+from trident_nav.sim.flight import EPOCH
 from trident_nav.trajectory import columns
 
 FLIGHT = flights.fly(0, {"duration": 9.0, "takeoff": 1.0, "manoeuvre": 1.5})
@@ -85,16 +86,35 @@ def test_a_real_flight_live_equals_its_replay(graph, tmp_path):
     )
 
 
+STALLING = "import signal, time; signal.signal(signal.SIGUSR1, lambda *_: time.sleep(1.4))"
+
+
+def test_a_gap_that_follows_a_stall_is_put_down_to_it(graph):
+    flight = flights.fly(0, {"duration": 6.0})
+    node = graph.start("navigator_node", "uav.yaml", prelude=STALLING)
+    publishers, source = graph.sensors(), list(flight.records(aided=False))
+    graph.connect(publishers.values())
+    graph.play((record for record in source if record.arrival < EPOCH + 2.0), publishers)
+    node.process.send_signal(signal.SIGUSR1)
+    graph.pause(1.4)
+    graph.play((record for record in source if record.arrival > EPOCH + 3.4), publishers, 1.0)
+    graph.until(lambda: "IMU's data. This node had stalled for 1." in node.said, 10.0)
+
+
 @shared.needs_data
 def test_a_node_that_is_paused_stays_with_its_replay(graph):
-    """The sensors run on in real time, and nothing waits for the node."""
+    """The sensors run on in real time, and nothing waits for the node.
+
+    The longest stall is of Python alone: Fast DDS now and then loses all that was sent to a process
+    that is stopped for over a second.
+    """
     flight = shared.real_flight("hexa")
     start, settings = flight.imu[0, 0], {"gnss.delay": 0.1}
     source = [record for record in shared.records(flight) if record.arrival < start + 21.0]
-    pauses = {12.0: 0.4, 14.0: 0.9, 17.0: 1.4}
-    signals = [(start + t, signal.SIGSTOP) for t in pauses]
+    pauses = {12.0: 0.4, 14.0: 0.7}
+    signals = [(start + t, signal.SIGSTOP) for t in pauses] + [(start + 17.0, signal.SIGUSR1)]
     signals = sorted(signals + [(start + t + span, signal.SIGCONT) for t, span in pauses.items()])
-    node = graph.start("navigator_node", "uav.yaml", **settings)
+    node = graph.start("navigator_node", "uav.yaml", prelude=STALLING, **settings)
     ecef, publishers = graph.listen("odometry/ecef", ODOMETRY), graph.sensors(streams.SENSORS)
     graph.connect(publishers.values())
 

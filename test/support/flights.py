@@ -1,5 +1,7 @@
 """Runs simulated flights and records through the product."""
 
+import copy
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,10 +18,13 @@ from trident_nav.trajectory import TRAJECTORY, columns
 SD = [f"sd_{part}{axis}" for part in ("", "vel_", "att_") for axis in "enu"]
 
 
+_simulated = functools.lru_cache(maxsize=16)(simulate)
+
+
 def fly(seed=0, plan=None, **sensors):
     """A simulated flight with a random initial yaw."""
     yaw = np.random.default_rng(seed).uniform(-np.pi, np.pi)
-    return simulate(Plan(**{"yaw": yaw, **(plan or {})}), Sensors(**sensors), seed)
+    return copy.deepcopy(_simulated(Plan(**{"yaw": yaw, **(plan or {})}), Sensors(**sensors), seed))
 
 
 def best(engine):

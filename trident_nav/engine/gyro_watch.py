@@ -109,6 +109,8 @@ class GyroWatch:
         lead = mends[best] - max(0.0, decoys.max())
         convinced = lead > _CLEAR and mends[best] + lead > _CONVINCING
         self._mend = _MENDS[best] if convinced else _SOUND
+        if mends[0] > mends[1:].max() + _CLEAR:  # a passing fault has misled the filter
+            self._scene.guard.lasting_att_var[:] = 0.0
         self._stretches += 1
         is_open = _CLEAR < mends[best] < _HOPELESS or self._stretches < _FIRST_STRETCHES
         self._stride = _STRIDE if is_open else min(_SLOWING * self._stride, _LONGEST_STRIDE)

@@ -7,7 +7,7 @@ time, so the result does not depend on how inputs are batched. Rare events go ba
 
 import math
 
-from trident_nav._jit import Array, Records, jitable, kernel
+from trident_nav._jit import Array, Records, inlined, jitable, kernel
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.engine import (
@@ -112,7 +112,7 @@ def _look(slots: Slots, scene: Scene, bank: Records) -> None:
             imu_doubt.watch_trend(scene.doubt, best, bank, count, scene.motion.span)
 
 
-@jitable
+@inlined
 def _meet(core: Core, bank: Records, kind: int) -> int:
     """Fuse what is due, now that the bank stands at its time. IMU_KIND stands for a mere tick."""
     scene, ranking, needs_python = core.scene, core.scene.ranking, False

@@ -1,6 +1,7 @@
 """navigator_node"""
 
 import gc
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -27,6 +28,8 @@ _REVIEW_PERIOD = 0.5
 _DISCOVERY_PERIOD = 0.05  # between two looks for a topic that has not been heard yet
 _STALLED = 1.0  # without IMU data, after which there is no estimate
 _PAUSE = 0.1  # by which a poll must be late to show that the node itself has stalled
+_LOSSY_PAUSE = 1.0  # after which Fast DDS may take a stopped process for dead
+_AFTERMATH = 3.0  # in which the gap that a stall has caused is found
 _REPEAT_SILENCE = 30.0
 _OUTPUTS = (
     ("odometry/enu", Odometry, Messages.enu),
@@ -67,6 +70,7 @@ class NavigatorNode(BaseNode):
         self._imu = Input(self, config, IMU)
         self._inputs = [self._imu, *(Input(self, config, stream) for stream in streams)]
         self._inbox, self._polled_t = Inbox(self._inputs), time.monotonic()
+        self._stall = -math.inf, 0.0  # when the last long one ended, and its length
         self._choosy = [source for source in self._inputs if source.has_choice]
         self._monitor = status.Monitor(self._pipeline, self._inputs)
         self._announce(Mode.WAITING)
@@ -80,6 +84,8 @@ class NavigatorNode(BaseNode):
         paused, self._polled_t = now - self._polled_t, now
         for source in self._inputs if paused > longest else ():
             source.heard = min(now, source.heard + paused)  # it was we who were not listening
+        if paused > longest + _LOSSY_PAUSE:
+            self._stall = now, paused
 
         pipeline, inbox = self._pipeline, self._inbox
         messages, arrival, now_ns = inbox.take(), self.arrival_time(), time.time_ns()
@@ -150,9 +156,11 @@ class NavigatorNode(BaseNode):
             source.follow()
         self._pipeline.health.review()
         self._transforms.check_for_rivals()
+        now, (stall_t, stall) = time.monotonic(), self._stall
         for notice in self._pipeline.journal.take():
-            self.say(notice.level, notice.text)
-        now = time.monotonic()
+            ours = notice.code in ("imu_dropout", "imu_gap") and now - stall_t < _AFTERMATH
+            cause = f". This node had stalled for {stall:.1f} s, so the middleware may have lost it"
+            self.say(notice.level, notice.text + cause * ours)
         stalled = now - self._imu.heard > _STALLED
         if stalled:  # output has stopped with the IMU, and the latched mode must not say otherwise
             self._announce(Mode.WAITING)

@@ -122,18 +122,20 @@ class Motion(ABC):
         yaw = self.plan.yaw + self._path(t)[:, HEADING] - self._start[HEADING]
         return Rotation.from_rotvec(np.outer(yaw, vec.AXES[vec.UP]))
 
-    def _attitude(self, t: Array) -> Rotation:
-        attitude = self._frame * self._airframe(t)
-        if self.plan.wobble:
-            attitude *= Rotation.from_rotvec(self._wobble(t) * self.stir(t)[:, None])
-        return attitude * Rotation.from_rotvec(self.plan.mounting)
+    def _rocked(self, t: Array) -> Rotation:
+        """The airframe, with its wobble."""
+        if not self.plan.wobble:
+            return self._airframe(t)
+        return self._airframe(t) * Rotation.from_rotvec(self._wobble(t) * self.stir(t)[:, None])
 
     def at(self, t: Array) -> Truth:
         pos_e = self._origin_e + self._frame.apply(self._path(t)[:, PLACE] - self._start[PLACE])
         vel_e, accel_e = (self._frame.apply(self._path(t, order)[:, PLACE]) for order in (1, 2))
-        attitude = self._attitude(t)
-        turn = self._attitude(t - _DIFFERENCE).inv() * self._attitude(t + _DIFFERENCE)
-        rate_b = turn.as_rotvec() / (2.0 * _DIFFERENCE) + attitude.inv().apply(earth.RATE_E)
+        mounting = Rotation.from_rotvec(self.plan.mounting)
+        attitude = self._frame * self._rocked(t) * mounting
+        turn = self._rocked(t - _DIFFERENCE).inv() * self._rocked(t + _DIFFERENCE)
+        rate_b = mounting.inv().apply(turn.as_rotvec()) / (2.0 * _DIFFERENCE)
+        rate_b += attitude.inv().apply(earth.RATE_E)
         gravity_e = np.array([earth.gravity(vec.load(p, 0)) for p in pos_e.tolist()])
         force_e = accel_e + 2.0 * np.cross(earth.RATE_E, vel_e) - gravity_e
         return Truth(t, pos_e, vel_e, attitude, rate_b, attitude.inv().apply(force_e))

@@ -43,7 +43,7 @@ class Guard:
     turned: float  # rad by which the fixes have turned yaw since all was last calm
     # Python examines the gyro, when it is asked to.
     suspected_t: float
-    examine_t: float  # the earliest time for the next look
+    examine_t: float  # the earliest time for the next look; infinite if there is to be none
     wants_examination: bool
     gyro_is_wrong: bool
     # Variances that the aids keep up, for what a disputed source has taught. Position is in ENU.

@@ -17,8 +17,7 @@ from trident_nav.estimator.imu import buffer
 
 # These are by judgement.
 SPAN = 10.0  # s of a stretch
-_DOUBLINGS = 7
-_STEPS = 2**_DOUBLINGS  # of the IMU's data in a stretch
+_STEPS, _BLOCK = 128, 8  # of the IMU's data in a stretch, and in each block of a running product
 _STEP = SPAN / _STEPS
 _POINTS, _LEAST_POINTS = 20, 6  # fixes that are compared
 _PRIOR_SD = np.array([0.03] * 3 + [0.3] * 3 + [0.1])  # of both biases, and of the delay
@@ -26,6 +25,8 @@ _ACCEL_BIAS, _DELAY = 3, 6  # where each begins among those
 _NOISE = 0.2  # m/s or m, of a compared point
 _STILL = 0.005  # rad/s about its mean, below which a gyro has shown only its bias
 _ROUNDS = 4  # of Gauss-Newton
+
+_GENERATORS = np.cross(np.eye(3), np.eye(3)[:, None]).reshape(3, 9)  # of rotation about each axis
 
 
 class Track(NamedTuple):
@@ -73,16 +74,21 @@ def cut(rows: Array, to_base: Array, track: Track, start: float) -> Stretch | No
 
 def _skew(vectors: Array) -> Array:
     """The matrices of the cross product."""
-    return np.cross(np.eye(3), vectors[..., None, :])
+    return (vectors @ _GENERATORS).reshape(*vectors.shape, 3)
 
 
 def _attitudes(angles: Array) -> Array:
     """After each step, relative to the first."""
-    size, cross = np.linalg.norm(angles, axis=-1)[..., None, None] / math.pi, _skew(angles)
-    turns = np.eye(3) + np.sinc(size) * cross + 0.5 * np.sinc(0.5 * size) ** 2 * (cross @ cross)
-    for stride in 2 ** np.arange(_DOUBLINGS):  # a running product, without a loop over the steps
-        turns[:, stride:] = turns[:, :-stride] @ turns[:, stride:]
-    return np.asarray(turns)
+    size, cross = np.sqrt(np.einsum("...i,...i", angles, angles)) / math.pi, _skew(angles)
+    turns = (0.5 * np.sinc(0.5 * size) ** 2)[..., None, None] * (cross @ cross)
+    turns += np.sinc(size)[..., None, None] * cross + np.eye(3)
+    # A running product within all blocks at once, and then from block to block.
+    blocks = turns.reshape(len(angles), -1, _BLOCK, 3, 3)
+    for i in range(1, _BLOCK):
+        blocks[:, :, i] = blocks[:, :, i - 1] @ blocks[:, :, i]
+    for i in range(1, _STEPS // _BLOCK):
+        blocks[:, i] = blocks[:, i - 1, -1:] @ blocks[:, i]
+    return np.asarray(blocks.reshape(turns.shape))
 
 
 def _best_rotations(felt: Array, seen: Array) -> Array:

@@ -24,6 +24,7 @@ _GROSS = 0.15  # far beyond a chip's tolerance, and well short of a factor of tw
 _CERTAIN = 30.0  # log odds that keep the exponential finite
 # An axis that reads mostly noise also seems to read too much. Healthy cars reach these log odds so.
 _BY_NOISE = 12.0
+_NOTABLE_SD = math.radians(3.0)
 _MEMORY = 120.0  # s in which the sigma that lasts falls by e; by judgement
 
 
@@ -52,7 +53,8 @@ def watch(guard: Guard, f: Filter, prior_sd: float, h: float) -> None:
     """Keep up the doubt that is published, every h seconds.
 
     A filter that is far off puts the blame on other states, and so loses its evidence while its
-    error stays. Therefore a doubt that noise does not explain fades only slowly.
+    error stays. Therefore a doubt that noise does not explain fades only slowly, or
+    ends when an examination clears the gyro.
     """
     q_eb, _, pos_e = state.navigation(f)
     now_var = lasting_var = vec.ZERO
@@ -75,3 +77,5 @@ def watch(guard: Guard, f: Filter, prior_sd: float, h: float) -> None:
             kept = guard.lasting_att_var[i] * math.exp(-2.0 * h / _MEMORY)
             guard.lasting_att_var[i] = max(kept, min(lasting_var[i], YAW_SD**2))
             guard.scale_att_var[i] = max(now_var[i], guard.lasting_att_var[i])
+    if max(vec.load(guard.lasting_att_var, 0)) > _NOTABLE_SD**2:
+        guard.suspected_t = max(guard.suspected_t, f.t)  # so that the gyro can be cleared
