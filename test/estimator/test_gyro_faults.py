@@ -10,8 +10,7 @@ from support import fleet, flights
 from trident_nav import Mode, earth
 from trident_nav._structs import records
 from trident_nav.algebra.vector import UP
-from trident_nav.engine.roster import STATE_COUNT
-from trident_nav.estimator.filter.state import ATT, GYRO_SCALE, Filter
+from trident_nav.estimator.filter.state import ATT, GYRO_SCALE
 from trident_nav.estimator.integrity import guard, gyro_fit, scale_doubt
 from trident_nav.sim.errors import errors
 
@@ -33,6 +32,15 @@ def test_the_gain_that_is_named_mends_the_gyro_in_its_own_axes(factors, code):
     mended = flights.navigate(flight, **MOUNTED, **{"imu.gyro_gain": list(map(float, gains))})
     assert not mended.codes
     assert flights.yaw_error(flight, mended.after(40)).max() < 5.0
+
+
+def test_a_gain_that_goes_wrong_in_flight_is_admitted_and_named():
+    flight = flights.fly(1, {"duration": 80.0, "pace": 2.0})
+    flight.imu[flight.imu[:, 0] > flight.imu[0, 0] + 50.0, 1:4] *= 2.0
+    result = flights.navigate(flight)
+    rows = result.after(20)[:: round(flight.sensors.imu_rate / fleet.RATE)]
+    assert fleet.lies(rows, errors(flight, rows)).max() <= fleet.LONGEST_LIE
+    assert "imu.gyro_gain: [0.5, 0.5, 0.5]" in result.said("gyro_scale")
 
 
 def test_the_guard_holds_through_a_fault_that_nothing_knows_and_then_lets_go():
@@ -67,16 +75,17 @@ def test_a_long_wait_teaches_nothing_of_the_scale():
 
 def test_a_doubt_of_scale_outlasts_its_evidence():
     result = flights.navigate(flights.fly(1, {"duration": 20.0}))
-    f, own = flights.best(result.pipeline.engine), result.pipeline.engine.core.scene.guard
+    f, scene = flights.best(result.pipeline.engine), result.pipeline.engine.core.scene
+    own = scene.guard
     yaw, scale = ATT + UP, GYRO_SCALE + UP
     f.cov[GYRO_SCALE:, :] = f.cov[:, GYRO_SCALE:] = 0.0
     # Data with a sigma of 0.1 have shown a scale of -1, of which a radian has gone into yaw.
     f.cov[scale, scale] = f.cov[scale, yaw] = 1.0 / (0.01**-2 + 0.1**-2)
     f.value[scale] = -f.cov[scale, scale] / 0.1**2
-    scale_doubt.watch(own, f, 0.01, 0.2)
-    assert np.sqrt(own.scale_att_var.sum()) == pytest.approx(0.95, abs=0.01)
+    scale_doubt.watch(scene.scale_doubt, own, f, 0.01, 0.2, False)
+    assert np.sqrt(own.scale_att_var[UP]) > 0.9
     f.value[scale] = 0.0
-    scale_doubt.watch(own, f, 0.01, 10.0)
+    scale_doubt.watch(scene.scale_doubt, own, f, 0.01, 10.0, False)
     assert 30.0 < np.degrees(np.sqrt(own.scale_att_var[UP])) < 45.0
 
 
@@ -111,10 +120,7 @@ def test_the_doubt_of_scale_is_that_of_two_filters_run_side_by_side(measured, sd
         evidence = np.exp(-0.5 * measured**2 / spread) / np.sqrt(spread)
         return measured * prior_sd**2 / spread, (prior_sd * sd) ** 2 / spread, evidence
 
-    (value, variance, narrow), (wide_value, _, wide) = fuse(0.01), fuse(0.5)
-    f = records(Filter, 1, STATE_COUNT)[0]
-    f.value[GYRO_SCALE], f.cov[GYRO_SCALE, GYRO_SCALE] = value, variance
+    (value, _, narrow), (wide_value, _, wide) = fuse(0.01), fuse(0.5)
     odds = np.exp(-4.0) * wide / narrow
-    assert scale_doubt.weigh(f, 0.01, (1.0, 0.0, 0.0)) == pytest.approx(
-        (np.log(odds), wide_value - value)
-    )
+    found = scale_doubt.weigh(measured / sd**2, sd**-2, 0.01**2)
+    assert found == pytest.approx((np.log(odds), wide_value - value))

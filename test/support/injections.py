@@ -167,14 +167,17 @@ def wrong_gyro(host, rng):
     gain, axis = rng.choice([-1.0, 0.5, 2.0]), rng.integers(4)
     cells = RATE if axis == 3 else slice(axis + 1, axis + 2)
     t = host.imu[:, T]
-    rate = uniform_filter1d(
-        host.imu[t > host.window[0], cells], round(1 / np.median(np.diff(t))), 0
-    )
-    host.imu[:, cells] *= gain
+    rows, when = np.arange(len(t)), ""
+    if rng.random() < 1 / 3:  # as when a brown-out resets the chip's range
+        rows, seconds = spell(host, host.imu, rng, 20.0, 200.0)
+        when = f", {seconds:.0f} s"
+    under_way = host.imu[rows[t[rows] > host.window[0]], cells]
+    rate = uniform_filter1d(under_way, round(1 / np.median(np.diff(t))), 0)
+    host.imu[rows, cells] *= gain
     # It matters if that axis turns by over 3 deg/s, as an RMS of one-second means.
     matters = rate.std(axis=0).max() > math.radians(3.0)
     return (
-        f"{gain} on {'xyz'[axis:][:1] or 'all'}",
+        f"{gain} on {'xyz'[axis:][:1] or 'all'}{when}",
         matters,
         "gyro_sign" if gain < 0 else "gyro_scale",
     )

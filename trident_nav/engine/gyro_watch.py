@@ -78,6 +78,9 @@ class GyroWatch:
                 self._work, self._start = self._weigh(self._start), self._start + self._stride
             elif self._mend == _SOUND:  # or else the notice must be kept fresh
                 guard.examine_t = self._start + SPAN
+        is_current = self._start > guard.upset_t
+        if is_current and self._evidence[1 : len(_MENDS)].max() < -_CLEAR:  # it is cleared
+            guard.lasting_att_var[:] = 0.0
         guard.gyro_is_wrong = self._mend != _SOUND
         if guard.gyro_is_wrong:
             self._tell(t)
@@ -94,7 +97,10 @@ class GyroWatch:
         return gyro_fit.cut(_ring(imu.rows, imu.count), to_base, track, start)
 
     def _weigh(self, start: float) -> Iterator[None]:
-        evidence = self._evidence
+        evidence, guard = self._evidence, self._scene.guard
+        if self._mend == _SOUND and start < guard.upset_t:
+            np.maximum(evidence, 0.0, out=evidence)  # a fault may have begun since it was cleared
+            self._stride, self._stretches = _STRIDE, 0
         tried = evidence > evidence.max() - _HOPELESS
         tried[_MENDS.index(_SOUND)] = True
         if tried.sum() == 1 or not (stretch := self._stretch(start)):
@@ -109,8 +115,6 @@ class GyroWatch:
         lead = mends[best] - max(0.0, decoys.max())
         convinced = lead > _CLEAR and mends[best] + lead > _CONVINCING
         self._mend = _MENDS[best] if convinced else _SOUND
-        if mends[0] > mends[1:].max() + _CLEAR:  # a passing fault has misled the filter
-            self._scene.guard.lasting_att_var[:] = 0.0
         self._stretches += 1
         is_open = _CLEAR < mends[best] < _HOPELESS or self._stretches < _FIRST_STRETCHES
         self._stride = _STRIDE if is_open else min(_SLOWING * self._stride, _LONGEST_STRIDE)

@@ -104,12 +104,13 @@ def _look(slots: Slots, scene: Scene, bank: Records) -> None:
     best, count = bank[scene.ranking.best], scene.ranking.count
     look_at_motion(scene.motion, scene.imu, best)
     dispatch.watch(slots, scene, bank)
-    scale_doubt.watch(scene.guard, best, scene.imu.settings.gyro_scale_sd, scene.motion.span)
+    prior_sd, span = scene.imu.settings.gyro_scale_sd, scene.motion.span
+    scale_doubt.watch(scene.scale_doubt, scene.guard, best, prior_sd, span, count == 1)
     if scene.imu.settings.adaptive_noise:
         force_var = scene.imu.rows[buffer.place(best.index), buffer.FORCE_VIBRATION]
         imu_doubt.watch_vibration(scene.doubt, force_var, bank, count)
         if not fixes.are_out(scene.fixes, best.t, fixes.GRACE_FOR_MODELS):
-            imu_doubt.watch_trend(scene.doubt, best, bank, count, scene.motion.span)
+            imu_doubt.watch_trend(scene.doubt, best, bank, count, span)
 
 
 @inlined

@@ -18,6 +18,7 @@ from trident_nav.estimator.imu.buffer import ImuBuffer
 from trident_nav.estimator.imu.mount import Mount
 from trident_nav.estimator.integrity.guard import Guard
 from trident_nav.estimator.integrity.imu_doubt import ImuDoubt
+from trident_nav.estimator.integrity.scale_doubt import ScaleDoubt
 
 UNDER_WAY = 0.5  # m/s, by judgement
 _SPEED_SIGMAS = 3.0
@@ -44,6 +45,7 @@ class Scene:
     motion: Motion
     ranking: Ranking
     guard: Guard
+    scale_doubt: ScaleDoubt
     findings: Findings
     # The measurement in hand, and where its outcome goes.
     innovation: Innovation

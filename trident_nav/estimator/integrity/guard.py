@@ -43,6 +43,7 @@ class Guard:
     turned: float  # rad by which the fixes have turned yaw since all was last calm
     # Python examines the gyro, when it is asked to.
     suspected_t: float
+    upset_t: float  # the last sign that a fault may have just begun
     examine_t: float  # the earliest time for the next look; infinite if there is to be none
     wants_examination: bool
     gyro_is_wrong: bool
@@ -57,7 +58,7 @@ class Guard:
 def forget(own: Guard) -> None:
     """For a timeline that starts over."""
     own.strain = own.miss_var = own.calm_left = own.turned = 0.0
-    own.alarm_t = own.realigned_t = own.suspected_t = own.examine_t = -math.inf
+    own.alarm_t = own.realigned_t = own.suspected_t = own.upset_t = own.examine_t = -math.inf
     own.gyro_is_wrong = own.wants_examination = False
     own.scale_att_var[:] = own.lasting_att_var[:] = 0.0
 
@@ -79,7 +80,7 @@ def note_realignment(own: Guard, t: float) -> None:
     """One is a recovery. Another soon after it shows that the first mended nothing."""
     if t - own.realigned_t < _RELAPSE:
         _raise_alarm(own, t)
-    own.realigned_t = own.suspected_t = t
+    own.realigned_t = own.suspected_t = own.upset_t = t
     own.turned = 0.0
 
 
@@ -116,5 +117,5 @@ def doubt_turn(own: Guard, turn: float) -> float:
 @jitable
 def suspect_gyro(own: Guard, t: float) -> None:
     if is_alarmed(own):
-        own.suspected_t = t
+        own.suspected_t = own.upset_t = t
     own.wants_examination = own.examine_t < t < own.suspected_t + _SUSPICION

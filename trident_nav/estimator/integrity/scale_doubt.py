@@ -2,13 +2,15 @@
 
 Such a gyro cannot move the scale's estimate far. But how far it has moved, and how much its
 variance has shrunk, still give what a filter with a wide prior would have found, and the odds
-between the two. The published attitude allows for that filter by those odds.
+between the two. The published attitude allows for that filter by those odds. They are taken over
+all the data, and again over the latest alone, for a fault that has only just begun.
 """
 
 import math
 
 from trident_nav import earth
-from trident_nav._jit import jitable
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import array
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
@@ -16,16 +18,29 @@ from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ATT, GYRO_SCALE, Filter
 from trident_nav.estimator.integrity.guard import YAW_SD, Guard
 
-_FAULTS = (*vec.AXES, (1.0 / 3.0,) * 3)  # one axis, or all alike as from a wrong range
+# Each is a mean of the three scales: one axis, or all alike as from a wrong range.
+_FAULTS = (*vec.AXES, (1.0 / 3.0,) * 3)
 _WIDE_SD = 0.5  # of the other prior; a doubled rate is a scale error of a half
 _LOG_ODDS = -4.0  # of that prior, before any data: one gyro in fifty, for each fault
-_LIKELY = 0.2  # by judgement, the chance at which the gyro is worth examining
 _GROSS = 0.15  # far beyond a chip's tolerance, and well short of a factor of two
 _CERTAIN = 30.0  # log odds that keep the exponential finite
-# An axis that reads mostly noise also seems to read too much. Healthy cars reach these log odds so.
-_BY_NOISE = 12.0
-_NOTABLE_SD = math.radians(3.0)
-_MEMORY = 120.0  # s in which the sigma that lasts falls by e; by judgement
+# Log odds that a doubt must have to spare, if it is to last. An axis that reads mostly noise also
+# seems to read too much, and healthy cars reach the first so. The second is for chance.
+_BY_NOISE, _BY_CHANCE = 12.0, 2.0
+# The rest are by judgement.
+_RECENT = 1.0  # s over which the latest data fades
+_MEMORY = 120.0  # s in which the sigma that lasts falls by e
+_LIKELY, _NOTABLE_SD = 0.2, math.radians(3.0)  # at which the gyro is worth examining
+
+
+class ScaleDoubt:
+    """For each fault, the slope of the data's log likelihood at no error, and its curvature."""
+
+    score: Array = array(len(_FAULTS))
+    information: Array = array(len(_FAULTS))
+    recent_score: Array = array(len(_FAULTS))
+    recent_information: Array = array(len(_FAULTS))
+    was_alone: bool  # at the last look, so that the same filter is being read
 
 
 @jitable
@@ -34,48 +49,76 @@ def _chance(log_odds: float) -> float:
 
 
 @jitable
-def weigh(f: Filter, prior_sd: float, shares: Vec) -> tuple[float, float]:
-    """The log odds of a gross error in a mean of the scales, and how far it would move that."""
-    value = vec.dot(shares, vec.load(f.value, GYRO_SCALE))
-    variance = kalman.variance_along(f.cov, GYRO_SCALE, shares)
-    prior_sd *= vec.norm(shares)
-    if not 0.0 < variance < prior_sd**2 < _WIDE_SD**2:
-        return -_CERTAIN, 0.0
-    score, information = value / variance, 1.0 / variance - 1.0 / prior_sd**2 + 1.0 / _WIDE_SD**2
-    # Each prior's evidence is ½ score² / information, less ½ log(information × its variance).
-    log_odds = 0.5 * score**2 * (1.0 / information - variance) + _LOG_ODDS
-    log_odds -= 0.5 * math.log(information * _WIDE_SD**2 * variance / prior_sd**2)
-    return log_odds, score / information - value
+def weigh(score: float, information: float, prior_var: float) -> tuple[float, float]:
+    """The log odds of a gross error, and by how much it would move the scale."""
+    wide, narrow = information + 1.0 / _WIDE_SD**2, information + 1.0 / prior_var
+    # Each prior's evidence is ½ score² / total, less ½ log(total × its variance).
+    log_odds = 0.5 * score**2 * (1.0 / wide - 1.0 / narrow) + _LOG_ODDS
+    log_odds -= 0.5 * math.log(wide * _WIDE_SD**2 / (narrow * prior_var))
+    return log_odds, score / wide - score / narrow
 
 
 @jitable
-def watch(guard: Guard, f: Filter, prior_sd: float, h: float) -> None:
-    """Keep up the doubt that is published, every h seconds.
+def _squared_slopes(f: Filter, shares: Vec, variance: float) -> Vec:
+    """Of the attitude's error in ENU, in a mean of the scales."""
+    (q_eb, _, pos_e), slope_b = state.navigation(f), vec.ZERO
+    for axis in range(3):
+        with_att_b = vec.load(f.cov[GYRO_SCALE + axis], ATT)
+        slope_b = vec.add_scaled(slope_b, with_att_b, shares[axis] / variance)
+    slope_n = earth.in_enu(pos_e, quat.adjoint(q_eb, slope_b))
+    return vec.multiply(slope_n, slope_n)
 
-    A filter that is far off puts the blame on other states, and so loses its evidence while its
-    error stays. Therefore a doubt that noise does not explain fades only slowly, or
-    ends when an examination clears the gyro.
+
+@jitable
+def _take(own: ScaleDoubt, k: int, score: float, information: float, h: float, alone: bool) -> None:
+    follows_on = alone and own.was_alone and information >= own.information[k]
+    keep = math.exp(-h / _RECENT)
+    own.recent_score[k] *= keep
+    own.recent_information[k] *= keep
+    if follows_on:
+        own.recent_score[k] += score - own.score[k]
+        own.recent_information[k] += information - own.information[k]
+    own.score[k], own.information[k] = score, information
+
+
+@jitable
+def _publish(guard: Guard, t: float, h: float, now_var: Vec, lasting_var: Vec) -> None:
+    """A filter that is far off blames other states, and loses its evidence while its error stays.
+
+    So a doubt that is sure fades only slowly, or ends when an examination clears the gyro.
     """
-    q_eb, _, pos_e = state.navigation(f)
+    for i in range(3):
+        kept = guard.lasting_att_var[i] * math.exp(-2.0 * h / _MEMORY)
+        guard.lasting_att_var[i] = max(kept, min(lasting_var[i], YAW_SD**2))
+        guard.scale_att_var[i] = max(now_var[i], guard.lasting_att_var[i])
+        if guard.lasting_att_var[i] > _NOTABLE_SD**2:
+            guard.suspected_t = max(guard.suspected_t, t)
+
+
+@jitable
+def watch(own: ScaleDoubt, guard: Guard, f: Filter, prior_sd: float, h: float, alone: bool) -> None:
+    """Call every h seconds with the best filter, and whether it is the only hypothesis."""
     now_var = lasting_var = vec.ZERO
-    for shares in _FAULTS:
-        log_odds, change = weigh(f, prior_sd, shares)
-        if change == 0.0:
+    for k in range(len(_FAULTS)):
+        shares = _FAULTS[k]
+        variance = kalman.variance_along(f.cov, GYRO_SCALE, shares)
+        prior_var = prior_sd**2 * vec.dot(shares, shares)
+        score = vec.dot(shares, vec.load(f.value, GYRO_SCALE))
+        if not (variance > 0.0 and math.isfinite(score + variance)):  # it is off, or has failed
             continue
-        if _chance(log_odds) > _LIKELY and abs(change) > _GROSS:
-            guard.suspected_t = max(guard.suspected_t, f.t)
-        moved_b, variance = vec.ZERO, kalman.variance_along(f.cov, GYRO_SCALE, shares)
-        for axis in range(3):
-            with_att_b = vec.load(f.cov[GYRO_SCALE + axis], ATT)
-            moved_b = vec.add_scaled(moved_b, with_att_b, shares[axis] * change / variance)
-        moved_n = earth.in_enu(pos_e, quat.adjoint(q_eb, moved_b))
-        squares, sure = vec.multiply(moved_n, moved_n), log_odds - _BY_NOISE * (change > 0.0)
-        now_var = vec.add_scaled(now_var, squares, _chance(log_odds))
-        lasting_var = vec.add_scaled(lasting_var, squares, _chance(sure))
+        _take(own, k, score / variance, max(0.0, 1.0 / variance - 1.0 / prior_var), h, alone)
+        slopes = _squared_slopes(f, shares, variance)
+        for recent in (False, True):
+            if recent:
+                log_odds, change = weigh(own.recent_score[k], own.recent_information[k], prior_var)
+            else:
+                log_odds, change = weigh(own.score[k], own.information[k], prior_var)
+            spare = _BY_CHANCE if recent else _BY_NOISE * (change > 0.0)
+            now_var = vec.add_scaled(now_var, slopes, _chance(log_odds) * change**2)
+            lasting_var = vec.add_scaled(lasting_var, slopes, _chance(log_odds - spare) * change**2)
+            if _chance(log_odds) > _LIKELY and abs(change) > _GROSS:
+                guard.suspected_t = max(guard.suspected_t, f.t)
+                guard.upset_t = f.t if recent else guard.upset_t
+    own.was_alone = alone
     if math.isfinite(vec.mean(now_var)):  # the guard outlives a filter that fails
-        for i in range(3):
-            kept = guard.lasting_att_var[i] * math.exp(-2.0 * h / _MEMORY)
-            guard.lasting_att_var[i] = max(kept, min(lasting_var[i], YAW_SD**2))
-            guard.scale_att_var[i] = max(now_var[i], guard.lasting_att_var[i])
-    if max(vec.load(guard.lasting_att_var, 0)) > _NOTABLE_SD**2:
-        guard.suspected_t = max(guard.suspected_t, f.t)  # so that the gyro can be cleared
+        _publish(guard, f.t, h, now_var, lasting_var)
