@@ -17,10 +17,11 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 demo: $(VENV)/.ready
 	$(BIN)/trident-nav demo
 
-# These parts of the set-up each keep to one core, so they run side by side.
+# These parts of the set-up each keep to one core, so they run side by side. Those that are
+# `nice` give way to the longest, which leads to `.ready`.
 test:
 	@$(MAKE) --no-print-directory -j3 PIP_FLAGS=--no-compile .venv-oldest/.ready checked
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 # `.ready` runs pip too, so it waits for `.test`.
 checked: $(VENV)/.test
@@ -32,7 +33,7 @@ test-arm:
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	nice $(BIN)/mypy
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.ready $(VENV)/.bench
@@ -59,4 +60,4 @@ $(VENV)/.bench: $(VENV)/.test
 	@touch $@
 
 .venv-oldest/.ready: requirements/ubuntu-22.04.txt
-	test/machines/oldest.sh $(@D)
+	nice test/machines/oldest.sh $(@D)

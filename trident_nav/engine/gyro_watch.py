@@ -38,6 +38,7 @@ _MENDS: list[Vec] = [
 # Any smaller gain fits better if an axis reads mostly noise, but then these fit best of all.
 _DECOYS = [*_on_one_axis(0.0), vec.ZERO]
 _GAINS = np.array(_MENDS + _DECOYS)
+_FAULTY = slice(_MENDS.index(_SOUND) + 1, len(_MENDS))
 
 # These are by judgement. Evidence is the logarithm of a sound gyro's misfit over another gain's.
 _STRIDE, _BACKLOG = 0.5 * SPAN, 3.0 * SPAN  # s between stretches, and the furthest look back
@@ -79,7 +80,7 @@ class GyroWatch:
             elif self._mend == _SOUND:  # or else the notice must be kept fresh
                 guard.examine_t = self._start + SPAN
         is_current = self._start > guard.upset_t
-        if is_current and self._evidence[1 : len(_MENDS)].max() < -_CLEAR:  # it is cleared
+        if is_current and self._evidence[_FAULTY].max() < -_CLEAR:  # it is cleared
             guard.lasting_att_var[:] = 0.0
         guard.gyro_is_wrong = self._mend != _SOUND
         if guard.gyro_is_wrong:
