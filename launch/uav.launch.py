@@ -28,9 +28,11 @@ PRESETS = {
     "nmea_navsat_driver": ("mpu9250",),
     "mavros": (),
 }
+TRACKERS = ["none", "openvins", "isaac_ros", "vrpn"]  # each but the first has a preset too
 SWITCH = ["auto", "true", "false"]
 ARGUMENTS = (
     ("sensors", "drivers", "Where the data comes from.", list(PRESETS)),
+    ("vision", "none", "The preset for an external pose, if it is not on vision/pose.", TRACKERS),
     ("sim", "false", "Fly the simulator instead.", ["true", "false"]),
     ("bag", "", "Play this log instead: a bag, a ULog or a DataFlash file.", None),
     ("exit_at_end", "false", "End the launch when the log or simulation ends.", ["true", "false"]),
@@ -148,6 +150,8 @@ def _actions(context: LaunchContext) -> list[Action]:
     preset = "drivers" if played else given["sensors"]
     files = [folder / "uav.yaml", *([] if preset == "drivers" else [folder / f"{preset}.yaml"])]
     user_files = [Path(_existing(path)) for path in given["config"].split(",") if path.strip()]
+    if given["vision"] != "none":  # it goes with the user's files, so that the player sees it too
+        user_files.insert(0, folder / f"{given['vision']}.yaml")
     prefix = given["frame_prefix"]
 
     def navigator(*log_file: Path) -> Node:

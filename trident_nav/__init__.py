@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from trident_nav._schema import ConfigError
     from trident_nav.aids.baro import BaroSample
     from trident_nav.aids.gnss.fix import GnssSample
+    from trident_nav.aids.heading import HeadingSample
     from trident_nav.aids.mag import MagSample
+    from trident_nav.aids.vision.pose import VisionSample
     from trident_nav.config import Config, load_config
     from trident_nav.navigator import Navigator
     from trident_nav.samples import Estimate, ImuSample, Mode, Notice
@@ -25,11 +27,13 @@ __all__ = [
     "ConfigError",
     "Estimate",
     "GnssSample",
+    "HeadingSample",
     "ImuSample",
     "MagSample",
     "Mode",
     "Navigator",
     "Notice",
+    "VisionSample",
     "load_config",
 ]
 _HOMES = dict.fromkeys(__all__, "samples") | {
@@ -37,8 +41,10 @@ _HOMES = dict.fromkeys(__all__, "samples") | {
     "Config": "config",
     "ConfigError": "_schema",
     "GnssSample": "aids.gnss.fix",
+    "HeadingSample": "aids.heading",
     "MagSample": "aids.mag",
     "Navigator": "navigator",
+    "VisionSample": "aids.vision.pose",
     "load_config": "config",
 }
 

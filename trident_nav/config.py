@@ -14,9 +14,11 @@ from trident_nav._schema import ConfigError, parameter
 from trident_nav.aids import AIDS
 from trident_nav.aids.baro import BaroSettings
 from trident_nav.aids.gnss.settings import GnssSettings
+from trident_nav.aids.heading import HeadingSettings
 from trident_nav.aids.mag import MagSettings
 from trident_nav.aids.standstill import StandstillSettings
 from trident_nav.aids.vehicle import DragSettings, VehicleSettings
+from trident_nav.aids.vision.settings import VisionSettings
 from trident_nav.estimator.imu.settings import ImuSettings
 
 _T = TypeVar("_T")
@@ -78,6 +80,8 @@ class Config:
     tf: Tf = Tf()
     rate: Rates = Rates()
     vehicle: VehicleSettings = VehicleSettings()
+    heading: HeadingSettings = HeadingSettings()
+    vision: VisionSettings = VisionSettings()
 
 
 @dataclass(frozen=True)
@@ -121,6 +125,9 @@ class UbloxConfig:
         choices=("portable", "airborne_1g", "airborne_2g", "airborne_4g"),
     )
     frame_id: str = parameter("gnss_link", "Frame of the antenna.")
+    baseline_length: float = parameter(
+        0.0, "Between the antennas of a moving-base pair, m; 0 takes the usual one.", (0.0, 20.0)
+    )
 
 
 def without_siblings(values: Mapping[str, Any], own: object) -> dict[str, Any]:

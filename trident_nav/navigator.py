@@ -10,7 +10,7 @@ from trident_nav.trajectory import Table
 
 
 class Navigator:
-    """Fuses an IMU with GNSS, and with a barometer and a compass if they are given.
+    """Fuses an IMU with GNSS or an external pose, and with whatever other aids are given.
 
     All stamps must be on one clock. Bad samples are dropped and counted, never raised.
     """
@@ -31,6 +31,8 @@ class Navigator:
         gnss: ArrayLike = (),
         baro: ArrayLike = (),
         mag: ArrayLike = (),
+        heading: ArrayLike = (),
+        vision: ArrayLike = (),
         **others: ArrayLike,
     ) -> Table:
         """Take tables whose columns are the fields of the samples, each arriving at its stamp.
@@ -39,6 +41,7 @@ class Navigator:
         once the filter has started. Successive calls carry on from each other.
         """
         tables = {"imu": imu, "gnss": gnss, "baro": baro, "mag": mag, **others}
+        tables |= {"heading": heading, "vision": vision}
         if unknown := sorted(tables.keys() - roster.INPUT_NAMES):
             raise TypeError(f"no input is called {unknown[0]}: {', '.join(roster.INPUT_NAMES)} are")
         rows = inputs.from_tables(tables.get(name, ()) for name in roster.INPUT_NAMES)

@@ -19,13 +19,19 @@ from trident_nav.messages.gnss import FIX
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Record
 from trident_nav.outputs import navigation
-from trident_nav.outputs.navigation import MapFrame
+from trident_nav.outputs.navigation import MapFrame, Messages
 from trident_nav.results import summary as summaries
 from trident_nav.results.recording import Recording
 from trident_nav.trajectory import COLUMNS, Table
 
 _BATCH = 4096  # records between two runs of the filter
 _ODOMETRY = "nav_msgs/msg/Odometry"
+_BAG_TOPICS = (
+    ("odometry/ecef", _ODOMETRY, Messages.ecef),
+    ("odometry/enu", _ODOMETRY, Messages.enu),
+    ("odometry/local", _ODOMETRY, Messages.local),
+    ("fix/filtered", FIX.written_type, Messages.fix),
+)
 
 
 def run(source: Iterable[Record], pipeline: Pipeline, recording: Recording) -> None:
@@ -43,19 +49,19 @@ def run(source: Iterable[Record], pipeline: Pipeline, recording: Recording) -> N
     if not recording.trajectory.count:
         causes = [n.text for n in pipeline.journal.latest.values() if n.level != "info"]
         causes = causes or [
-            f"it needs a valid fix that comes {LEAST_HISTORY} s or more into the IMU's data"
+            f"it needs a valid fix or pose that comes {LEAST_HISTORY} s or more into the IMU's data"
         ]
         seen = ", ".join(f"{count} {stream}" for stream, count in pipeline.received.items())
         raise LogError(f"the filter never started, on {seen or 'no'} messages: {'; '.join(causes)}")
 
 
 def _map_frame(pipeline: Pipeline) -> MapFrame:
-    return MapFrame(pipeline.config.frames, pipeline.engine.datum or (0.0, 0.0, 0.0))
+    return MapFrame(pipeline.config.frames, pipeline.engine.datum)
 
 
 def _write_bag(log: Log, config: Config, write: Callable[[str, str, float, bytes], None]) -> None:
     """What the node would publish. It steps sample by sample, so it has a pass of its own."""
-    pipeline, pace, frame = Pipeline(config), navigation.Pace(config.rate.output), None
+    pipeline, pace, frame = Pipeline(config), navigation.Pace(config.rate.output), MapFrame(config.frames, None)
     for record in log.read():
         pipeline.add(*record)
         if record.stream is not IMU or not pace.due(pipeline.clock.t):
@@ -64,13 +70,13 @@ def _write_bag(log: Log, config: Config, write: Callable[[str, str, float, bytes
         if (estimate := pipeline.engine.estimate()) is None:
             continue
         t = estimate.t
-        if frame is None:
+        if not frame.has_datum and pipeline.engine.datum:
             frame = _map_frame(pipeline)
             write("/tf_static", tf.TYPE, t, frame.static_tf(t))
-        messages = navigation.Messages(frame, estimate, t)
-        for name in ("ecef", "enu", "local"):
-            write(f"odometry/{name}", _ODOMETRY, t, getattr(messages, name)())
-        write("fix/filtered", FIX.written_type, t, messages.fix())
+        messages = Messages(frame, estimate, t)
+        for topic, kind, build in _BAG_TOPICS:
+            if messages.can(build):
+                write(topic, kind, t, build(messages))
         write("/tf", tf.TYPE, t, messages.tf())
 
 

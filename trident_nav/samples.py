@@ -33,8 +33,12 @@ class Mode(enum.IntEnum):
     WAITING = 0  # no estimate yet
     ALIGNING = 1  # position, velocity and tilt are good; yaw is not known
     NAVIGATING = 2
-    DEAD_RECKONING = 3  # no fix was accepted lately
+    DEAD_RECKONING = 3  # no fix was accepted lately, and no external pose
     LOST = 4  # dead reckoning has drifted too far to fly on, or the sensors contradict the estimate
+    # In these three an external pose holds the estimate, and no fix was accepted lately.
+    LOCAL = 5  # there has been none: latitude, longitude and heading are unknown
+    ON_DATUM = 6  # there has been none, so the place rests on the datum
+    BRIDGING = 7  # earlier fixes gave the place
 
     @property
     def label(self) -> str:
@@ -65,6 +69,8 @@ class Estimate:
     gnss_delay: float
     cov_enu: Array  # 9 x 9: attitude (about fixed axes), velocity and position, in ENU
     rate_variance: float
+    pos_map: _Vec = (0.0, 0.0, 0.0)  # it is known even where `lat`, `lon` and `alt` are NaN
+    cov_local: Array | None = None  # as `cov_enu`, less the doubt of a heading that nothing gives
 
 
 class Notice(NamedTuple):

@@ -31,6 +31,7 @@ class TrajectoryRow(Row):
     pos_odom: Array = vector("odom_", "xyz")
     gyro_vibration: float
     accel_vibration: float
+    pos_map: Array = vector("map_", "xyz")
 
 
 TRAJECTORY = flat_dtype(TrajectoryRow)

@@ -137,7 +137,7 @@ def test_a_broken_filter_recovers_within_ten_seconds(flight, spoil, code):
 )
 def test_a_wrong_yaw_is_mended_and_only_a_large_one_by_a_reset(flight, degrees, resets):
     def turn(engine, f):
-        engine.supervisor._alignment._turn(f, np.radians(degrees))
+        engine.supervisor._alignment.turn(f, np.radians(degrees))
 
     result = sabotaged(flight, turn)
     assert result.codes & fleet.RESETS == resets

@@ -221,7 +221,8 @@ def _grow(own: Compass, scene: Scene, f: Filter, step: Step) -> None:
 
 @jitable
 def _is_time_to_try(own: Compass, scene: Scene, bank: Records, reading: Reading) -> bool:
-    return bank[scene.ranking.best].t >= own.retry_t
+    """Not before the first fix: a local frame is better left as it is than turned by a compass."""
+    return scene.local.tied and bank[scene.ranking.best].t >= own.retry_t
 
 
 @functools.lru_cache(maxsize=8)
@@ -307,7 +308,7 @@ def _start(own: Compass, scene: Scene, f: Filter) -> None:
     scene.guard.disputed_yaw_var = 0.0
 
 
-def _spread(own: Compass, f: Filter) -> None:
+def _spread(own: Compass, scene: Scene, f: Filter) -> None:
     f.extra_noise[own.offset] = _UNKNOWN_SD**2 if own.life.started else 0.0
 
 

@@ -10,9 +10,8 @@ from trident_nav._structs import array, copy
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator import findings, hypotheses
-from trident_nav.estimator.aiding import fixes, fusion, life
+from trident_nav.estimator.aiding import fixes, fusion, life, local
 from trident_nav.estimator.aiding.aid import Aid, source
-from trident_nav.estimator.aiding.fixes import Fixes
 from trident_nav.estimator.aiding.life import Life
 from trident_nav.estimator.aiding.scene import Scene, is_under_way
 from trident_nav.estimator.filter import kalman, state
@@ -70,7 +69,7 @@ def _is_quiet(row: Array) -> bool:
 
 
 @jitable
-def _is_at_rest(own: Standstill, latest: Fixes, f: Filter, row: Array) -> bool:
+def _is_at_rest(own: Standstill, scene: Scene, f: Filter, row: Array) -> bool:
     """An IMU cannot tell rest from smooth motion, so the fixes and the rotors must agree."""
     vibration = math.sqrt(row[buffer.FORCE_VIBRATION])
     _, vel_e, _ = state.navigation(f)
@@ -82,11 +81,13 @@ def _is_at_rest(own: Standstill, latest: Fixes, f: Filter, row: Array) -> bool:
     landed = not has_flown or vibration < _LANDED_SHARE * own.flight_vibration - _ROUNDING
     steady = row[buffer.RATE_ACTIVITY] < _STEADY_RATE**2
     steady = steady and row[buffer.FORCE_ACTIVITY] < _STEADY_FORCE**2
-    drift = vec.norm(vec.load(latest.mean_vel_n, 0))
+    latest, carried = scene.fixes, local.carries(scene.local, f.t)
+    drift = 0.0 if carried else vec.norm(vec.load(latest.mean_vel_n, 0))
     slow = drift * drift < _REST_SD**2 + _DRIFT_SIGMAS**2 * latest.mean_vel_var
     slow = slow and speed * speed < _SLOW**2 + _SPEED_SIGMAS**2 * speed_var
     # Where fixes have no velocity, their positions must first show that the vehicle is slow.
-    witnessed = own.life.started or (fixes.age(latest, f.t) < _FRESH and speed_var < _FLYING**2)
+    fresh = carried or fixes.age(latest, f.t) < _FRESH
+    witnessed = own.life.started or (fresh and speed_var < _FLYING**2)
     return landed and _is_quiet(row) and steady and slow and witnessed
 
 
@@ -161,7 +162,7 @@ def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
     ranking, seen = scene.ranking, scene.innovation
     best = bank[ranking.best]
     row = scene.imu.rows[buffer.place(best.index)]
-    if not _is_at_rest(own, scene.fixes, best, row):
+    if not _is_at_rest(own, scene, best, row):
         own.moved_t = best.t
     scene.motion.at_rest = best.t - own.moved_t >= _SETTLE
     if not scene.motion.at_rest:

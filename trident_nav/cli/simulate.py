@@ -6,6 +6,8 @@ import click
 
 from trident_nav.cli import _common
 
+_HEADING_SD = 0.01  # rad, as a ZED-F9P states over a baseline of 1 m
+
 
 @click.command()
 @click.option(
@@ -21,15 +23,20 @@ from trident_nav.cli import _common
 @click.option(
     "--outage", multiple=True, type=(float, float), metavar="START END", help="Withhold GNSS."
 )
+@click.option("--vision", is_flag=True, help="Add a visual odometry.")
+@click.option("--heading", is_flag=True, help="Add a dual-antenna heading.")
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(0))
 def command(
-    output: Path, duration: float, outage: tuple[tuple[float, float], ...], seed: int
+    output: Path, duration: float, outage: tuple[tuple[float, float], ...], seed: int, vision: bool, heading: bool
 ) -> None:
     """Record a simulated multirotor flight as a ROS 2 bag. Its GNSS stamps are 0.12 s late."""
     from trident_nav.logs import writers
     from trident_nav.sim.flight import Sensors, simulate
     from trident_nav.sim.motion import Plan
+    from trident_nav.sim.trackers import Tracker
 
-    flight = simulate(Plan(duration), Sensors(outages=outage), seed)
+    tracker = Tracker() if vision else None
+    sensors = Sensors(outages=outage, tracker=tracker, heading_sd=_HEADING_SD * heading)
+    flight = simulate(Plan(duration), sensors, seed)
     writers.write_records(output, flight.records())
     click.echo(f"Wrote {output}")

@@ -11,6 +11,7 @@ from trident_nav.drivers.device_clock import DeviceClock
 from trident_nav.drivers.ubx import Frame
 from trident_nav.drivers.ubx_commands import Commands, Port
 from trident_nav.drivers.ubx_fixes import Epochs, Fix
+from trident_nav.drivers.ubx_headings import Heading, Headings
 from trident_nav.drivers.ubx_link import ANSWER, BAUDS, Link, Steps
 
 _WEEK = 604800.0  # s
@@ -30,6 +31,8 @@ class Ublox:
         self._epochs, self._clock = Epochs(), DeviceClock(_CLOCK_TOLERANCE)
         self.name, self.port_name, self.problem = "u-blox receiver", "unknown", ""
         self.warnings: list[str] = []
+        self.pair = Headings(config.baseline_length)
+        self.headings: list[tuple[float, Heading]] = []  # those of the last poll, with stamps
         self._fix_t = -math.inf
         self._weeks = self._tow = 0.0
         self._link = Link(config.port, config.baud, now)
@@ -51,12 +54,20 @@ class Ublox:
         if fixes:
             self._fix_t, self.problem = now, ""
         next(self._steps)
-        return [(self._stamp(fix), fix) for fix in fixes]
+        headings = [heading for frame in frames for heading in self.pair.add(*frame, now)]
+        # In the order of their epochs, so that the clock never sees time go back.
+        both: list[Fix | Heading] = [*fixes, *headings]
+        stamps = {own: self._stamp(own) for own in (sorted(both, key=self._age) if headings else both)}
+        self.headings = [(stamps[heading], heading) for heading in headings]
+        return [(stamps[fix], fix) for fix in fixes]
 
-    def _stamp(self, fix: Fix) -> float:
-        self._weeks += _WEEK * (fix.time_of_week < self._tow - 0.5 * _WEEK)
-        self._tow = fix.time_of_week
-        self._clock.observe(self._weeks + self._tow, fix.arrival)
+    def _age(self, own: Fix | Heading) -> float:
+        return math.remainder(own.time_of_week - self._tow, _WEEK)
+
+    def _stamp(self, own: Fix | Heading) -> float:
+        self._weeks += _WEEK * (own.time_of_week < self._tow - 0.5 * _WEEK)
+        self._tow = own.time_of_week
+        self._clock.observe(self._weeks + self._tow, own.arrival)
         return self._clock.stamp(self._weeks + self._tow)
 
     def _run(self) -> Steps[None]:
@@ -146,6 +157,8 @@ class Ublox:
         yield from self._optional(
             f"the {config.dynamics} model", commands.dynamics(config.dynamics)
         )
+        if command := commands.heading():
+            yield from self._link.command(command)  # a receiver without RTK refuses, and may
         for choice in commands.messages():
             accepted = True
             for command in choice:

@@ -4,6 +4,7 @@ import itertools
 import struct
 
 NAV_POSLLH, NAV_SOL, NAV_PVT, NAV_VELNED = b"\x01\x02", b"\x01\x06", b"\x01\x07", b"\x01\x12"
+NAV_RELPOSNED = b"\x01\x3c"
 ACK_NAK, ACK_ACK, MON_VER, MON_COMMS = b"\x05\x00", b"\x05\x01", b"\x0a\x04", b"\x0a\x36"
 CFG_PRT, CFG_MSG, CFG_RATE, CFG_NAV5, CFG_VALSET = (
     bytes([6, i]) for i in (0x00, 0x01, 0x08, 0x24, 0x8A)
@@ -18,7 +19,7 @@ _MESSAGE, _LENGTH, _PAYLOAD, _CHECKSUM_SIZE = 2, 4, 6, 2
 _LENGTHS = {
     NAV_POSLLH: (28,), NAV_SOL: (52,), NAV_PVT: (84, 92), NAV_VELNED: (36,),
     ACK_NAK: (2,), ACK_ACK: (2,), MON_VER: range(40, 521, 30),
-    CFG_PRT: (20,), MON_COMMS: range(8, 329, 40),
+    CFG_PRT: (20,), MON_COMMS: range(8, 329, 40), NAV_RELPOSNED: (64,),
 }  # fmt: skip
 
 

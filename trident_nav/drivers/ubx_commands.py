@@ -39,12 +39,13 @@ class _Keys(NamedTuple):
     nmea_out: int
     nav_pvt: int
     baud: int | None
+    nav_relposned: int
 
 
 _KEYS = {
-    Port.UART1: _Keys(0x10740001, 0x10740002, 0x20910007, 0x40520001),
-    Port.UART2: _Keys(0x10760001, 0x10760002, 0x20910008, 0x40530001),
-    Port.USB: _Keys(0x10780001, 0x10780002, 0x20910009, None),
+    Port.UART1: _Keys(0x10740001, 0x10740002, 0x20910007, 0x40520001, 0x2091008E),
+    Port.UART2: _Keys(0x10760001, 0x10760002, 0x20910008, 0x40530001, 0x2091008F),
+    Port.USB: _Keys(0x10780001, 0x10780002, 0x20910009, None, 0x20910090),
 }
 
 
@@ -108,6 +109,10 @@ class Commands:
         if self.generation >= 9:
             return _valset({_NAVSPG_DYNMODEL: _MODELS[model]})
         return ubx.CFG_NAV5, struct.pack("<HB33x", _ONLY_DYNAMICS, _MODELS[model])
+
+    def heading(self) -> Frame | None:
+        """None before generation 9, and for an unknown port."""
+        return _valset({_KEYS[self.port].nav_relposned: 1}) if self.generation >= 9 and self.port else None
 
     def messages(self) -> list[list[Frame]]:
         """Sets of commands that would each give fixes, the best first."""

@@ -54,7 +54,8 @@ def admit(waiting: Queues, slots: Slots, scene: Scene, kind: int, sample: Array)
     if not abs(t) < _LATEST_STAMP:
         waiting.drops[kind, INVALID] += 1
     elif waiting.enabled[kind]:
-        queues.drop_future(waiting, kind, max(t, buffer.newest_time(scene.imu) + REWIND))
+        now = buffer.newest_time(scene.imu)
+        queues.drop_future(waiting, kind, max(t, now + REWIND))
         vacant = waiting.rows[queues.vacancy(waiting, kind)]
         if t - waiting.newest_t[kind] < waiting.least_spacing[kind]:
             waiting.drops[kind, DISORDER] += t <= waiting.newest_t[kind]  # or it is just thinned
@@ -62,5 +63,5 @@ def admit(waiting: Queues, slots: Slots, scene: Scene, kind: int, sample: Array)
             waiting.drops[kind, INVALID] += 1
         elif waiting.frozen[kind] and _is_frozen(waiting.channels[kind], scene, sample):
             findings.report(scene.findings, int(waiting.frozen[kind]), t, 0.0)
-        elif not queues.add(waiting, kind) and scene.ranking.count > 0:
+        elif not queues.add(waiting, kind, now) and scene.ranking.count > 0:
             waiting.drops[kind, OVERFLOW] += 1  # before the start, old readings are no loss

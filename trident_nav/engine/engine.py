@@ -43,6 +43,11 @@ def mounting_of(config: Config) -> tuple[Quat, Vec, Vec]:
     return (w, x, y, z), config.imu.position, antenna_b
 
 
+def local_mounting_of(config: Config) -> tuple[str, Quat, Vec]:
+    """Likewise the local source's frame, attitude and place."""
+    return roster.LOCATING.mounting(getattr(config, roster.LOCAL.name))
+
+
 def _enlist(core: Core, aid: Aid, config: Config) -> Member:
     slot = core.slots[aid.name]
     member = Member(aid, slot.own, getattr(config, aid.name), roster.NUMBERS[aid])
@@ -55,6 +60,8 @@ def _enlist(core: Core, aid: Aid, config: Config) -> Member:
         waiting.least_spacing[kind], waiting.frozen[kind] = aid.feed.least_spacing, aid.feed.frozen
     if aid.configure:
         aid.configure(slot.own, core.scene, config)
+    if aid.feed and aid.feed.delay:
+        core.queues.delay[roster.KINDS[aid]] = aid.feed.delay(slot.own, core.scene)
     return member
 
 
@@ -74,13 +81,25 @@ class Engine:
         self._next_input, self._written = self.cores["next_input"], self.cores["rows_written"]
         self._logged, self._hypotheses = scenes["log"]["count"], scenes["ranking"]["count"]
         self._log, self._drops = self.core.scene.log.entries, self.core.queues.drops
-        self._snapshot, self._cov_enu = out.snapshot.cells, out.cov_enu
+        self._snapshot, self._cov_enu, self._cov_local = (
+            out.snapshot.cells,
+            out.cov_enu,
+            out.cov_local,
+        )
 
         mirror(config.imu, self.core.scene.imu.settings)
         self.core.queues.tolerated[roster.IMU_KIND] = math.inf  # a tick is never too late
+        self.core.queues.delay[:] = queues.NO_DELAY
         self.members = [_enlist(self.core, aid, config) for aid in AIDS]
         self.supervisor = Supervisor(self.core, self.bank, self.members, self.journal)
+        if self._given_datum:
+            lat, lon, alt = self._given_datum
+            self.supervisor.placing.set_datum(
+                (math.radians(lat), math.radians(lon), alt), given=True
+            )
         self.mount(*mounting_of(config))
+        _, q_bc, sensor_b = local_mounting_of(config)
+        self.mount_local(q_bc, sensor_b)
         self.supervisor.stop(forget_time=True)
         self.feed(np.empty((0, inputs.WIDTH)))  # compile, or load the cache, before data comes
 
@@ -93,6 +112,10 @@ class Engine:
         own.q_bi[:], own.imu_b[:], own.lever_b[:] = q_bi, imu_b, np.subtract(antenna_b, imu_b)
         if turned:
             self.supervisor.stop(forget_time=True)
+
+    def mount_local(self, q_bc: Quat, sensor_b: Vec) -> None:
+        """Set the attitude and place in base_link of what the local source follows."""
+        roster.LOCATING.mount(self.core.slots[roster.LOCAL.name].own, q_bc, sensor_b)
 
     def feed(self, given: Array, *, record: bool = False) -> Table:
         """Take input rows in order of arrival; with `record`, return the trajectory they give."""
@@ -133,14 +156,16 @@ class Engine:
         return {roster.drops_key(name): dict(own) for name, own in self.journal.drops.items()}
 
     @property
-    def datum(self) -> tuple[float, float, float] | None:
-        """Origin of the map frame in degrees and metres: the parameter, or the first good fix."""
+    def _given_datum(self) -> Vec | None:
         given = self.config.datum
-        if given.fixed or given.lat or given.lon:
-            return given.lat, given.lon, given.alt
-        if self.supervisor.first_fix is None:
-            return None
-        lat, lon, alt = self.supervisor.first_fix
+        return (given.lat, given.lon, given.alt) if given.fixed or given.lat or given.lon else None
+
+    @property
+    def datum(self) -> Vec | None:
+        """Origin of the map frame in degrees and metres: the parameter, or the first good fix."""
+        if self._given_datum or self.supervisor.placing.datum is None:
+            return self._given_datum
+        lat, lon, alt = self.supervisor.placing.datum
         return math.degrees(lat), math.degrees(lon), float(alt)
 
     @property
@@ -154,4 +179,4 @@ class Engine:
             return None
         fields = dict(zip(_PICKED, _pick(tuple(self._snapshot.tolist())), strict=True))
         fields["mode"], fields["yaw_valid"] = Mode(int(fields["mode"])), bool(fields["yaw_valid"])
-        return Estimate(**fields, cov_enu=self._cov_enu.copy())
+        return Estimate(**fields, cov_enu=self._cov_enu.copy(), cov_local=self._cov_local.copy())

@@ -22,11 +22,11 @@ from trident_nav.engine import (
 )
 from trident_nav.engine.dispatch import Slots
 from trident_nav.engine.output import Output
-from trident_nav.engine.queues import Queues
-from trident_nav.engine.roster import FIX_KIND, IMU_KIND
+from trident_nav.engine.queues import LONGEST_WAIT, Queues
+from trident_nav.engine.roster import FIX_KIND, IMU_KIND, LOCAL_KIND
 from trident_nav.estimator import hypotheses
-from trident_nav.estimator.aiding import fixes, log
-from trident_nav.estimator.aiding.scene import Scene, is_under_way, look_at_motion
+from trident_nav.estimator.aiding import log
+from trident_nav.estimator.aiding.scene import Scene, is_coasting, is_under_way, look_at_motion
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import Filter
@@ -39,15 +39,15 @@ HEAD = hypotheses.MOST  # its index, after the bank's filters
 # Why the loop hands control back to Python.
 DONE = 0  # all inputs are taken
 FULL = 1  # the log or the trace must be emptied
-START = 2  # there is no estimate, and a fix is due
+START = 2  # there is no estimate, and a reading of `Core.kind` is due that may start one
 ATTEND = 3  # the aid of `Core.kind` has asked for it
 SPREAD = 4  # the hypotheses no longer cover yaw
 NUMERIC = 5  # a filter has gone numerically wrong
 GAP = 6  # the IMU's time breaks at the next input
 TELL = 7  # a finding is due
 EXAMINE = 8  # the gyro is under suspicion
+TIE = 9  # the estimate is local, and a fix is due
 
-LONGEST_WAIT = 3.0  # s for a fix; a receiver that is later than this is of no use in flight
 _KINDS = len(roster.SAMPLES)
 # The most entries that one meeting adds to the log, and for each filter to the trace.
 _LOG_ROOM, _TRACE_ROOM = len(roster.SOURCES), 4
@@ -57,9 +57,11 @@ _MOTION_STEP = 0.15  # s, the least between two looks at the motion
 _HEAD_STEP = 0.1  # s between two steps of the head's covariance
 _LEAST_STEP = 1e-4  # s
 _WAIT_MARGIN = 0.2  # s, beyond the latest that a fix has come
+_LOCAL_MARGIN = 0.04  # s of IMU data beyond a local reading, and of jitter in its arrival
 _CROWDED, _CROWDED_STEP = buffer.LENGTH - 8, 0.01  # rows ahead of the bank that force a step, s
 # No sound filter comes near these: a variance, a sum of states, and distances from the centre.
-_MOST_VARIANCE, _MOST_VALUES, _LEAST_RADIUS, _MOST_RADIUS = 1e16, 1e6, 5e6, 8e6
+_MOST_VARIANCE, _MOST_VALUES, _LEAST_RADIUS, _MOST_RADIUS = 1e16, 2e7, 5e6, 8e6
+_MOST_SPEED = 1e6
 
 
 class Core:
@@ -72,6 +74,7 @@ class Core:
     step: Step
     output: Output
     horizon: float  # how long a measurement may be waited for
+    unwaited_t: float  # the last moment that the bank has passed without waiting for fixes
     head_live: bool
     kind: int  # of the last meeting
     # How far this call has come.
@@ -82,20 +85,41 @@ class Core:
 
 
 @jitable
-def _is_sound(f: Filter) -> bool:
+def is_sound(f: Filter) -> bool:
     cov, value, total = f.cov, f.value, 0.0
     for i in range(len(value)):
         if not 0.0 <= cov[i, i] < _MOST_VARIANCE:
             return False
         total += abs(value[i])
     _, vel_e, pos_e = state.navigation(f)
-    return total + vec.norm(vel_e) < _MOST_VALUES and _LEAST_RADIUS < vec.norm(pos_e) < _MOST_RADIUS
+    bounded = total < _MOST_VALUES and vec.norm(vel_e) < _MOST_SPEED
+    return bounded and _LEAST_RADIUS < vec.norm(pos_e) < _MOST_RADIUS
 
 
 @jitable
-def _due(waiting: Queues, kind: int, delay: float) -> float:
+def _due(waiting: Queues, kind: int, f: Filter) -> float:
     """The moment of that kind's oldest reading; infinite if there is none."""
-    return queues.oldest_stamp(waiting, kind) - (delay if kind == FIX_KIND else 0.0)
+    delay = int(waiting.delay[kind])
+    return queues.oldest_stamp(waiting, kind) - (
+        0.0 if delay == queues.NO_DELAY else f.value[delay]
+    )
+
+
+@jitable
+def _may_reach(core: Core, best: Filter, t: float, now: float) -> bool:
+    """Whether no fix and no local reading can still come from before time t."""
+    waiting = core.queues
+    has_local = _due(waiting, LOCAL_KIND, best) <= now - _LOCAL_MARGIN
+    if not has_local and now - waiting.heard_t[LOCAL_KIND] < LONGEST_WAIT:
+        late = waiting.lateness[LOCAL_KIND] + best.value[int(waiting.delay[LOCAL_KIND])]
+        if t > now - max(late, 0.0) - _LOCAL_MARGIN:
+            return False
+    if t <= now - core.horizon or _due(waiting, FIX_KIND, best) <= now - core.scene.fixes.wait:
+        return True
+    if has_local and now - waiting.heard_t[FIX_KIND] > LONGEST_WAIT:
+        core.unwaited_t = t
+        return True
+    return False
 
 
 @jitable
@@ -109,7 +133,7 @@ def _look(slots: Slots, scene: Scene, bank: Records) -> None:
     if scene.imu.settings.adaptive_noise:
         force_var = scene.imu.rows[buffer.place(best.index), buffer.FORCE_VIBRATION]
         imu_doubt.watch_vibration(scene.doubt, force_var, bank, count)
-        if not fixes.are_out(scene.fixes, best.t, fixes.GRACE_FOR_MODELS):
+        if not is_coasting(scene, best.t):
             imu_doubt.watch_trend(scene.doubt, best, bank, count, span)
 
 
@@ -118,6 +142,8 @@ def _meet(core: Core, bank: Records, kind: int) -> int:
     """Fuse what is due, now that the bank stands at its time. IMU_KIND stands for a mere tick."""
     scene, ranking, needs_python = core.scene, core.scene.ranking, False
     core.kind = kind
+    if kind == FIX_KIND and not scene.local.tied:
+        return TIE
     if kind != IMU_KIND:
         reading = core.queues.rows[queues.oldest(core.queues, kind)]
         needs_python = dispatch.fuse(core.slots, scene, bank, kind, reading)
@@ -126,7 +152,7 @@ def _meet(core: Core, bank: Records, kind: int) -> int:
     # Look only at ticks and fixes. Otherwise another aid's mere presence would shift the looks.
     if kind in (IMU_KIND, FIX_KIND) and best.t - scene.motion.t >= _MOTION_STEP:
         _look(core.slots, scene, bank)
-    if not _is_sound(best):
+    if not is_sound(best):
         return NUMERIC
     if ranking.count > 1 or ranking.yaw_spread > 0.0:
         hypotheses.measure_spread(ranking, bank)
@@ -137,23 +163,26 @@ def _meet(core: Core, bank: Records, kind: int) -> int:
 
 @jitable
 def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
-    """Move the bank up to the latest fix, or as far as no more measurements can be expected."""
+    """Move the bank as far as no more measurements can be expected."""
     scene, waiting = core.scene, core.queues
     while True:
         best = bank[scene.ranking.best]
-        kind, t, delay = IMU_KIND, scene.motion.t + _TICK, best.value[scene.fixes.delay]
+        kind, t = IMU_KIND, scene.motion.t + _TICK
         for other in range(_KINDS - 1, IMU_KIND, -1):  # backwards, so that the first wins a tie
-            if _due(waiting, other, delay) <= t:
-                kind, t = other, _due(waiting, other, delay)
+            if _due(waiting, other, best) <= t:
+                kind, t = other, _due(waiting, other, best)
         if scene.imu.count - best.index > _CROWDED:
             kind, t = IMU_KIND, min(max(t, best.t + _CROWDED_STEP), now)
-        elif t > now - core.horizon and _due(waiting, FIX_KIND, delay) > now - scene.fixes.wait:
+        elif not _may_reach(core, best, t, now):
             return DONE
         trace_is_full = 0 < len(trace) < core.traced + _TRACE_ROOM * scene.ranking.count
         if trace_is_full or scene.log.count + _LOG_ROOM > log.LENGTH:
             return FULL
         if t < best.t - waiting.tolerated[kind]:
             waiting.taken[kind] += 1
+            # The first fixes after a silence are not at fault: they were not being waited for.
+            if kind == FIX_KIND and t < core.unwaited_t:
+                continue
             waiting.drops[kind, queues.LATE] += 1
             if kind == FIX_KIND and now - t < LONGEST_WAIT:
                 core.horizon = max(core.horizon, now - t + _WAIT_MARGIN)
@@ -181,7 +210,7 @@ def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
         q_before = state.attitude(head)
         bank[HEAD], scene.ranking.changed = bank[scene.ranking.best], False
         propagation.advance(core.slots, scene, head, core.step, now, no_trace)
-        if not _is_sound(head):
+        if not is_sound(head):
             quat.store(head.trident, 0, q_before)  # odom carries on from it
             return False
         odom.keep(out.odom, q_before, head, mount.imu_place(scene.mount, head))
@@ -194,7 +223,7 @@ def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
     total_sd = 0.0
     for sd in out.sd:
         total_sd += sd
-    return _is_sound(head) and math.isfinite(total_sd)
+    return is_sound(head) and math.isfinite(total_sd)
 
 
 @jitable
@@ -224,8 +253,11 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
             if core.row_due and len(rows):
                 output.write_row(core.output, scene, head, rows[core.rows_written])
                 core.rows_written += 1
-        elif scene.imu.count and _due(core.queues, FIX_KIND, scene.fixes.given_delay) <= now:
-            return START
+        elif scene.imu.count:
+            for kind in (FIX_KIND, LOCAL_KIND):
+                if _due(core.queues, kind, bank[scene.ranking.best]) <= now:
+                    core.kind = kind
+                    return START
         core.row_due = False
         if scene.findings.any_due:
             return TELL

@@ -4,14 +4,15 @@ import math
 
 from trident_nav import earth
 from trident_nav._jit import Array, inlined, jitable
-from trident_nav._structs import STATES, Row, array
+from trident_nav._structs import STATES, Row, array, copy
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import EAST, NORTH, UP, Vec
 from trident_nav.engine import odom
 from trident_nav.engine.odom import Odom
-from trident_nav.estimator.aiding import fixes
+from trident_nav.estimator.aiding import fixes, local
+from trident_nav.estimator.aiding.local import Local
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import (
@@ -37,6 +38,10 @@ LOST_SD = 25.0  # m, horizontal
 _YAW_FOUND, _YAW_LOST = math.radians(10.0), math.radians(15.0)  # apart, so it does not flicker
 _ALIGNING, _NAVIGATING = int(Mode.ALIGNING), int(Mode.NAVIGATING)
 _DEAD_RECKONING, _LOST = int(Mode.DEAD_RECKONING), int(Mode.LOST)
+_LOCAL, _ON_DATUM, _BRIDGING = int(Mode.LOCAL), int(Mode.ON_DATUM), int(Mode.BRIDGING)
+UNKNOWN_YAW_VAR = math.pi**2 / 3.0  # of an even spread round the circle
+_NOWHERE = (math.nan, math.nan, math.nan)
+_NO_TURN = (math.nan, math.nan, math.nan, math.nan)
 
 
 class Snapshot(Row):
@@ -54,6 +59,7 @@ class Snapshot(Row):
 
 class Output:
     cov_enu: Array = array(NAV, NAV)
+    cov_local: Array = array(NAV, NAV)  # the same, unless north is unknown
     sd: Array = array(PAPER)  # in the order of the states, with the first NAV in ENU
     mode: int
     odom: Odom
@@ -87,10 +93,34 @@ def _add_doubt(own: Guard, cov_enu: Array) -> None:
 
 
 @jitable
+def _doubt_north(own: Local, vel_e: Vec, pos_e: Vec, cov_enu: Array) -> None:
+    """A track that is laid on the Earth at an unknown heading may lie anywhere on a circle."""
+    cov_enu[ATT + UP, ATT + UP] += UNKNOWN_YAW_VAR
+    if own.has_place:
+        reach = vec.level_norm(earth.in_enu(pos_e, vec.sub(pos_e, vec.load(own.pivot_e, 0))))
+        for i in (EAST, NORTH):
+            cov_enu[VEL + i, VEL + i] += vec.level_norm(earth.in_enu(pos_e, vel_e)) ** 2
+            cov_enu[POS + i, POS + i] += reach**2
+
+
+@jitable
+def _mode(scene: Scene, f: Filter, drift_var: float) -> int:
+    # A fix belongs to a moment that is past by the delay when it comes.
+    grace, own = fixes.GRACE_FOR_MODE + max(f.value[scene.fixes.delay], 0.0), scene.local
+    if guard.is_alarmed(scene.guard):
+        return _LOST
+    if not fixes.are_out(scene.fixes, f.t, grace):
+        return _NAVIGATING if scene.ranking.yaw_valid else _ALIGNING
+    if local.carries(own, f.t - local.LATENESS):
+        return _BRIDGING if own.tied else _ON_DATUM if own.has_place else _LOCAL
+    return _LOST if drift_var > LOST_SD**2 else _DEAD_RECKONING
+
+
+@jitable
 def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
     """Turn the covariance, which must be up to the state, into base_link's in ENU; set the mode."""
     to_enu, cov_enu, sd, ranking = out.to_enu, out.cov_enu, out.sd, scene.ranking
-    q_eb, _, pos_e, rate_b = base_link(scene, f)
+    q_eb, vel_e, pos_e, rate_b = base_link(scene, f)
     axes_e, imu_b = earth.enu_axes(pos_e), mount.imu_place(scene.mount, f)
     for i in range(3):
         axis_b = quat.inverse_adjoint(q_eb, axes_e[i])
@@ -108,18 +138,15 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
         cov_enu[POS + i, POS + i] += ranking.pos_spread
     drift_var = cov_enu[POS + EAST, POS + EAST] + cov_enu[POS + NORTH, POS + NORTH]
     _add_doubt(scene.guard, cov_enu)
+    for i in range(NAV):
+        copy(cov_enu[i], out.cov_local[i], NAV)
+    if not scene.local.has_north:
+        _doubt_north(scene.local, vel_e, pos_e, cov_enu)
     for i in range(PAPER):
         sd[i] = math.sqrt(cov_enu[i, i] if i < NAV else f.cov[i, i])
 
     ranking.yaw_valid = sd[ATT + UP] < (_YAW_LOST if ranking.yaw_valid else _YAW_FOUND)
-    # A fix belongs to a moment that is past by the delay when it comes.
-    grace = fixes.GRACE_FOR_MODE + max(f.value[scene.fixes.delay], 0.0)
-    if guard.is_alarmed(scene.guard):
-        out.mode = _LOST
-    elif fixes.are_out(scene.fixes, f.t, grace):
-        out.mode = _LOST if drift_var > LOST_SD**2 else _DEAD_RECKONING
-    else:
-        out.mode = _NAVIGATING if ranking.yaw_valid else _ALIGNING
+    out.mode = _mode(scene, f, drift_var)
 
 
 @jitable
@@ -136,6 +163,11 @@ def write_row(out: Output, scene: Scene, f: Filter, row: TrajectoryRow) -> None:
     q_ne = quat.conjugate(earth.enu_rotation(lat, lon))
     w, x, y, z = quat.product(q_ne, q_eb)
     row.t, row.lat, row.lon, row.alt = f.t, math.degrees(lat), math.degrees(lon), alt
+    own = scene.local
+    if not own.has_place:
+        row.lat, row.lon, row.alt = _NOWHERE
+    offset_e = vec.sub(pos_e, vec.load(own.origin_e, 0))
+    vec.store(row.pos_map, 0, quat.inverse_adjoint(quat.load(own.q_em, 0), offset_e))
     vec.store(row.vel_enu, 0, quat.adjoint(q_ne, vel_e))
     quat.store(row.quat_enu, 0, quat.scale((x, y, z, w), math.copysign(1.0, w)))
     vec.store(row.sd_pos, 0, vec.load(sd, POS))
@@ -158,8 +190,8 @@ def take_snapshot(out: Output, scene: Scene, f: Filter) -> None:
     write_row(out, scene, f, snapshot.row)
     q_eb, vel_e, pos_e, rate_b = base_link(scene, f)
     _, force_b = buffer.corrected(scene.imu.rows[buffer.place(f.index)], f.value)
-    vec.store(snapshot.pos_ecef, 0, pos_e)
-    quat.store(snapshot.quat_ecef, 0, _xyzw(q_eb))
+    vec.store(snapshot.pos_ecef, 0, pos_e if scene.local.has_place else _NOWHERE)
+    quat.store(snapshot.quat_ecef, 0, _xyzw(q_eb) if scene.local.has_place else _NO_TURN)
     quat.store(snapshot.quat_odom, 0, _xyzw(quat.product(quat.load(out.odom.q_oe, 0), q_eb)))
     vec.store(snapshot.vel_body, 0, quat.inverse_adjoint(q_eb, vel_e))
     vec.store(snapshot.rate_body, 0, rate_b)

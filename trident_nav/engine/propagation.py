@@ -8,7 +8,8 @@ from trident_nav._structs import fill
 from trident_nav.algebra import quaternion as quat
 from trident_nav.engine import dispatch
 from trident_nav.engine.dispatch import Slots
-from trident_nav.estimator.aiding import fixes
+from trident_nav.estimator.aiding import fixes, local
+from trident_nav.estimator.aiding.local import Local
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.error_model import Step
@@ -25,6 +26,7 @@ class Traced:
     step: Step
     after: Filter
     guard: Guard
+    local: Local
 
 
 @jitable
@@ -36,23 +38,25 @@ def step_covariance(slots: Slots, scene: Scene, f: Filter, step: Step) -> None:
     up_b = quat.inverse_adjoint(q_eb, up_e)
     buffer.totals_at(scene.imu, f, step.totals)
     coasting = fixes.are_out(scene.fixes, f.t, fixes.GRACE_FOR_YAW)
-    yaw_coupled = coasting or observability.is_excited(f)
+    carried = local.carries(scene.local, f.t)  # a turn of all is then unseen, and must stay exact
+    yaw_coupled = carried or coasting or observability.is_excited(f)
     error_model.transition(
         f, step.totals, scene.imu.settings.gyro_noise, yaw_coupled, step.transition
     )
     kalman.transform(f.cov, step.transition, step.scratch)
 
-    by_yaw = observability.unmodelled_yaw_noise(f, yaw_coupled, up_e, up_b)
+    by_yaw = 0.0 if carried else observability.unmodelled_yaw_noise(f, yaw_coupled, up_e, up_b)
     imu_doubt.add_white_noise(scene.doubt, scene.imu, f, step, by_yaw)
     imu_doubt.add_walks(scene.doubt, scene.imu.settings, f, h, up_b)
     fill(step.decay, 1.0)
+    step.coupled = 0
     dispatch.grow(slots, scene, f, step)
     dispatch.walk(slots, f, h)
     error_model.apply_extras(f)
 
     observability.doubt_turning(f, h, up_b, scene.imu.settings.accel_bias_sd)
     observability.watch_excitation(f, h, vel_e, up_e, up_b)
-    if scene.ranking.count > 1:
+    if scene.ranking.count > 1 and not carried:
         observability.limit_yaw(f, up_b, scene.correction.change, step.scratch)
     error_model.set_anchor(f, step.totals)
 
@@ -68,6 +72,6 @@ def advance(slots: Slots, scene: Scene, f: Filter, step: Step, end: float, trace
         step_covariance(slots, scene, f, step)
         if len(trace):
             trace[traced].step, trace[traced].after = step, f
-            trace[traced].guard = scene.guard
+            trace[traced].guard, trace[traced].local = scene.guard, scene.local
             traced += 1
     return traced

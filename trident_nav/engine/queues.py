@@ -8,7 +8,10 @@ from trident_nav.engine import roster
 from trident_nav.estimator import repeats
 
 LENGTH = 256  # readings: ten seconds of fixes at 25 Hz
+LONGEST_WAIT = 3.0  # s for a reading; a sensor that is later than this is of no use in flight
 _KINDS = len(roster.SAMPLES)
+NO_DELAY = -1
+_LATENESS_SHARE = 0.01  # a late reading is remembered for some hundred more
 _T = 0  # the cell of a reading's time
 DROP_REASONS = ("not finite or out of range", "out of order", "too late", "queue full")
 INVALID, DISORDER, LATE, OVERFLOW = range(len(DROP_REASONS))
@@ -21,6 +24,8 @@ class Queues:
     taken: Array = array(_KINDS)
     added: Array = array(_KINDS)
     newest_t: Array = array(_KINDS)
+    heard_t: Array = array(_KINDS)  # the IMU's time when the newest came
+    lateness: Array = array(_KINDS)  # the most by which a recent stamp was behind that
     channels: Array = array(_KINDS, roster.WIDEST_SAMPLE, repeats.WIDTH)  # by the sample's cell
     drops: Array = array(_KINDS, len(DROP_REASONS))
     # From the aids' declarations and settings.
@@ -28,10 +33,12 @@ class Queues:
     least_spacing: Array = array(_KINDS)
     tolerated: Array = array(_KINDS)
     frozen: Array = array(_KINDS)
+    delay: Array = array(_KINDS)  # the state by which its stamps are late, or NO_DELAY
 
 
 def empty(queues: Queues) -> None:
     queues.taken[:], queues.newest_t[:] = queues.added, -math.inf
+    queues.heard_t[:] = -math.inf
 
 
 @jitable
@@ -69,9 +76,12 @@ def vacancy(queues: Queues, kind: int) -> tuple[int, int]:
 
 
 @jitable
-def add(queues: Queues, kind: int) -> bool:
+def add(queues: Queues, kind: int, now: float) -> bool:
     """False if the oldest reading had to give way."""
     queues.newest_t[kind] = _stamp(queues, kind, queues.added[kind])
+    late, before = min(max(now - queues.newest_t[kind], 0.0), LONGEST_WAIT), queues.lateness[kind]
+    queues.heard_t[kind] = now
+    queues.lateness[kind] = max(late, before + _LATENESS_SHARE * (late - before))
     queues.added[kind] += 1
     full = queues.added[kind] - queues.taken[kind] == LENGTH
     queues.taken[kind] += full

@@ -47,6 +47,10 @@ NEEDED_STREAMS = tuple(stream for stream in STREAMS if stream.needed)
 ((FIXING, POSITIONING),) = [(aid, aid.positioning) for aid in AIDS if aid.positioning]
 FIX_KIND = KINDS[FIXING]
 FIX_SOURCES = [NUMBERS[FIXING][field] for field in FIXING.declared(Source)]
+# Likewise the local source.
+((LOCAL, LOCATING),) = [(aid, aid.locating) for aid in AIDS if aid.locating]
+LOCAL_KIND = KINDS[LOCAL]
+LOCAL_SOURCES = [NUMBERS[LOCAL][field] for field in LOCAL.declared(Source)]
 
 
 def drops_key(name: str) -> str:

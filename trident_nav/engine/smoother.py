@@ -4,6 +4,7 @@ A backward pass needs one unbroken filter, not a bank. So a first run finds yaw,
 it back to the start, and a second run, begun with that yaw, is the one that is smoothed.
 """
 
+import functools
 import math
 import tempfile
 from collections.abc import Callable, Iterator
@@ -17,10 +18,11 @@ from trident_nav._structs import STATES, array, copy, dtype_of, records
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
-from trident_nav.engine import admission, inputs, loop, output
+from trident_nav.engine import admission, inputs, loop, output, roster
 from trident_nav.engine.engine import Engine
 from trident_nav.engine.propagation import Traced
 from trident_nav.engine.roster import IMU_KIND, STATE_COUNT
+from trident_nav.estimator.aiding.local import Local
 from trident_nav.estimator.filter import error_model, state
 from trident_nav.estimator.filter.state import (
     DRIVERS,
@@ -36,19 +38,28 @@ from trident_nav.trajectory import Table, TrajectoryRow, as_table, columns
 
 # The filter's columns up to its delay, which like those after it is not smoothed.
 _SMOOTHED = trajectory.COLUMNS[: trajectory.COLUMNS.index("gnss_delay")]
-COLUMNS = tuple(name for name in _SMOOTHED if name != "mode")
+COLUMNS = (*(name for name in _SMOOTHED if name != "mode"), "map_x", "map_y", "map_z")
 _CHUNK, _TRACE = 20_000, 256  # input rows and steps that are held at a time
-_UNKNOWN_YAW_VAR = math.pi**2 / 3.0  # of an even spread round the circle
 _RIDGE = 1e-12  # keeps a correlation matrix invertible
 # The rest are by judgement.
 _THINNING = 20  # of the first run's rows
 _GOOD_YAW_SD, _NEARLY_BEST = math.radians(2.0), 1.2  # or so many times the best sigma there is
 _LONGEST_CARRY = 1.0  # s beyond a node; there are several a second while the filter runs
 
-_STATE = [("t", float), ("trident", float, TRIDENT), ("value", float, STATE_COUNT)]
-_SQUARE = (STATE_COUNT, STATE_COUNT)
-_MATRICES = [("gain", "f4", _SQUARE), ("rest", "f4", _SQUARE)]
-_LINK = np.dtype([("before", _STATE), ("after", _STATE), *_MATRICES, ("guard", dtype_of(Guard))])
+
+@functools.cache
+def _link_dtype(used: int) -> "np.dtype[np.void]":
+    """The matrices are of the first `used` states, as the rest have no sensor in this log."""
+    whole = [("t", float), ("trident", float, TRIDENT), ("value", float, STATE_COUNT)]
+    matrices = [(name, "f4", (used, used)) for name in ("gain", "rest")]
+    told = [("guard", dtype_of(Guard)), ("local", dtype_of(Local))]
+    return np.dtype([("before", whole), ("after", whole), *matrices, *told])
+
+
+def _states_used(engine: Engine, given: Array) -> int:
+    kinds = np.unique(given[:, inputs.KIND])
+    present = (m for m in engine.members if not m.aid.feed or roster.KINDS[m.aid] in kinds)
+    return max(max(member.states, default=INERTIAL) + 1 for member in present)
 
 
 class Node:
@@ -59,6 +70,7 @@ class Node:
     value: Array = array(STATES)
     cov: Array = array(INERTIAL, INERTIAL)  # the written sigmas depend on no other state
     guard: Guard  # the filter's, since smoothing settles no dispute
+    local: Local
 
 
 def _chunks(given: Array) -> Iterator[Array]:
@@ -74,10 +86,12 @@ class _Heading:
         self._rows, self._given = np.concatenate(list(pieces)), given
         self._gyro_scale = engine.config.imu.gyro_scale * np.array(engine.config.imu.gyro_gain)
         self._to_body = quat.matrix(quat.load(engine.core.scene.mount.q_bi, 0))
-        self.known = bool(self._rows["yaw_valid"].any())
+        self._placed = np.isfinite(self._rows["lat"])
+        # Without fixes, the output allows for an unknown north by itself.
+        self.known = bool(self._rows["yaw_valid"].any()) or not engine.core.scene.local.tied
 
     def __call__(self, t: float) -> Quat | None:
-        later = self._rows[self._rows["t"] >= t]
+        later = self._rows[(self._rows["t"] >= t) & self._placed]
         if not len(later):
             return None
         sd = later["sd_att_u"]
@@ -93,30 +107,34 @@ class _Heading:
         return q_eb
 
 
-def _links(steps: Records) -> Table:
+def _links(steps: Records, used: int) -> Table:
     """For each step: the smoother's gain G, and P − G P⁻ Gᵀ."""
-    count, before, after = len(steps), steps["before"]["cov"], steps["after"]["cov"]
-    phi = np.tile(np.eye(STATE_COUNT), (count, 1, 1))
-    phi[:, :NAV, :DRIVERS] = steps["step"]["transition"]
-    phi *= steps["step"]["decay"][:, :, None]
+    before, after = (steps[end]["cov"][:, :used, :used] for end in ("before", "after"))
+    count, step = len(steps), steps["step"]
+    phi = np.tile(np.eye(used), (count, 1, 1))
+    phi[:, :NAV, :DRIVERS] = step["transition"]
+    phi *= step["decay"][:, :used, None]
+    for k in np.flatnonzero(step["coupled"]):
+        for index, source, factor in step["couplings"][k, : step["coupled"][k]].tolist():
+            phi[k, int(index)] += factor * phi[k, int(source)]
     # Scaled to unit variances, since the states span many orders of magnitude.
     sd = np.sqrt(np.einsum("nii->ni", after))[:, :, None]
     unused = sd == 0.0
     sd[unused] = 1.0
-    scaled = after / sd / sd.swapaxes(1, 2) + np.eye(STATE_COUNT) * (unused + _RIDGE)
+    scaled = after / sd / sd.swapaxes(1, 2) + np.eye(used) * (unused + _RIDGE)
     gain = (np.linalg.solve(scaled, phi @ before / sd) / sd).swapaxes(1, 2)
-    links = np.zeros(count, _LINK)
+    links = np.zeros(count, _link_dtype(used))
     for end in ("before", "after"):
         for name in ("t", "trident", "value"):
             links[end][name] = steps[end][name]
     links["gain"], links["rest"] = gain, before - gain @ after @ gain.swapaxes(1, 2)
-    links["guard"] = steps["guard"]
+    links["guard"], links["local"] = steps["guard"], steps["local"]
     return links
 
 
 def _change_of_axes(f: Filter, error: Array) -> Array:
     """What the filter would do to its covariance, if it were corrected by that error."""
-    change = np.eye(STATE_COUNT)
+    change = np.eye(len(error))
     error_model.change_of_axes(state.up_in_body(f), error, change[:NAV, :INERTIAL])
     return change
 
@@ -125,29 +143,32 @@ def _sweep(links: Table, last: Filter) -> Records:
     """The backward pass over one unbroken run."""
     nodes, error = records(Node, len(links) + 1, STATE_COUNT), np.zeros(STATE_COUNT)
     f, predicted = records(Filter, 2, STATE_COUNT)
-    f.trident[:], f.value[:], cov = last.trident, last.value, last.cov
-    nodes[-1] = last.t, f.trident, f.value, cov[:INERTIAL, :INERTIAL], links["guard"][-1]
+    _, used, _ = links["gain"].shape
+    own = error[:used]
+    f.trident[:], f.value[:], cov = last.trident, last.value, last.cov[:used, :used]
+    *_, guard, local = links[-1]
+    nodes[-1] = last.t, f.trident, f.value, cov[:INERTIAL, :INERTIAL], guard, local
     for k in range(len(links) - 1, -1, -1):
-        before, after, gain, rest, guard = links[k]
+        before, after, gain, rest, guard, local = links[k]
         predicted.trident[:], predicted.value[:] = after["trident"], after["value"]
         error_model.difference(predicted, f, error)
         # Each covariance lives in its own state's axes: the smoothed one is taken to those of the
         # prediction, carried back by the gain, and taken on to those of the new smoothed state.
-        back = gain @ np.linalg.inv(_change_of_axes(predicted, error))
-        error = gain @ error
+        back = gain @ np.linalg.inv(_change_of_axes(predicted, own))
+        own[:] = gain @ own
         f.trident[:], f.value[:] = before["trident"], before["value"]
-        onward = _change_of_axes(f, error)
+        onward = _change_of_axes(f, own)
         cov = onward @ (rest + back @ cov @ back.T) @ onward.T
         error_model.retract(f, error)
-        nodes[k] = before["t"], f.trident, f.value, cov[:INERTIAL, :INERTIAL], guard
+        nodes[k] = before["t"], f.trident, f.value, cov[:INERTIAL, :INERTIAL], guard, local
     return nodes
 
 
 class _Forward:
     """The second run. Its steps wait in a file, as an hour of them takes 400 MB."""
 
-    def __init__(self, engine: Engine, heading: _Heading, spool: IO[bytes]) -> None:
-        self._heading, self._spool = heading, spool
+    def __init__(self, engine: Engine, heading: _Heading, spool: IO[bytes], used: int) -> None:
+        self._heading, self._spool, self._used = heading, spool, used
         self._last: Filter | None = None
         self.nodes = [records(Node, 0, STATE_COUNT)]
         engine.trace = records(Traced, _TRACE, STATE_COUNT)
@@ -156,7 +177,7 @@ class _Forward:
     def _keep(self, steps: Records) -> None:
         steps = steps[np.isfinite(steps["after"]["cov"].sum(axis=(1, 2)))]
         if len(steps):
-            self._spool.write(_links(steps).tobytes())
+            self._spool.write(_links(steps, self._used).tobytes())
             self._last = steps[-1:].copy()[0].after
 
     def _restart(self, t: float) -> Quat | None:
@@ -166,7 +187,9 @@ class _Forward:
     def finish(self) -> None:
         if self._last is not None:
             self._spool.flush()
-            self.nodes.append(_sweep(np.memmap(self._spool, _LINK, "r"), self._last))
+            self.nodes.append(
+                _sweep(np.memmap(self._spool, _link_dtype(self._used), "r"), self._last)
+            )
             self._spool.seek(0)
             self._spool.truncate()
             self._last = None
@@ -194,7 +217,7 @@ def _fill(
             copy(node.value, f.value, STATE_COUNT)
             for i in range(INERTIAL):
                 copy(node.cov[i], f.cov[i], INERTIAL)
-            scene.guard = node.guard
+            scene.guard, scene.local = node.guard, node.local
             output.refresh_covariance(core.output, scene, f)
         if k > 0 and now - nodes[k - 1].t < _LONGEST_CARRY:
             buffer.integrate(imu, f, now)
@@ -215,13 +238,13 @@ def smooth(new_engine: Callable[[], Engine], given: Array) -> Iterator[Table]:
     for piece in _pieces(given):
         heading, engine = _Heading(new_engine(), piece), new_engine()
         with tempfile.TemporaryFile() as spool:
-            forward = _Forward(engine, heading, spool)
+            forward = _Forward(engine, heading, spool, _states_used(engine, piece))
             for chunk in _chunks(piece):
                 engine.feed(chunk)
             forward.finish()
         nodes = np.concatenate(forward.nodes).view(dtype_of(Node, STATE_COUNT))
         engine, k = new_engine(), 0
-        engine.core.scene.ranking.yaw_spread = 0.0 if heading.known else _UNKNOWN_YAW_VAR
+        engine.core.scene.ranking.yaw_spread = 0.0 if heading.known else output.UNKNOWN_YAW_VAR
         for chunk in _chunks(piece):
             rows = records(TrajectoryRow, len(chunk))
             k, written = _fill(engine.cores, engine.bank, nodes, k, chunk, rows)

@@ -2,28 +2,31 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from trident_nav import earth
 from trident_nav._jit import Array, Records
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.engine import inputs, loop, queues, roster
 from trident_nav.engine.gyro_watch import GyroWatch
 from trident_nav.engine.loop import Core
-from trident_nav.engine.roster import FIX_KIND
+from trident_nav.engine.roster import FIX_KIND, LOCAL_KIND
 from trident_nav.estimator import alignment, findings, hypotheses
-from trident_nav.estimator.aiding.aid import Origin
+from trident_nav.estimator.aiding.aid import LocalOrigin, Origin
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.filter import state
+from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.imu import buffer, conditioning
 from trident_nav.estimator.integrity import guard
+from trident_nav.estimator.placing import Placing
 from trident_nav.journal import Journal
 from trident_nav.samples import Mode
 
 _PLAUSIBLE_FORCE = (5.0, 15.0)  # m/s²: half a g either side of rest
 _FIRST_WAIT = 0.5  # s for a fix, beyond its delay; by judgement
+_CHANCE_FOR_FIXES = 1.5  # s of IMU data before a local start, so that a 1 Hz receiver comes first
 
 
 class Supervisor:
@@ -37,7 +40,8 @@ class Supervisor:
         self._alignment = alignment.Alignment(core.scene, bank, members)
         self._gyro_watch = GyroWatch(core.scene, journal)
         self.attitude_at: Callable[[float], Quat | None] = lambda t: None
-        self.first_fix: tuple[float, float, float] | None = None
+        self.placing = Placing(core.scene, bank, members, self._alignment)
+        self._last: Filter | None = None  # the estimate before a break, to carry on from
 
     def note(self, level: str, code: str, text: str, *, always: bool = True) -> None:
         self._journal.note(buffer.newest_time(self.scene.imu), level, code, text, always=always)
@@ -54,13 +58,29 @@ class Supervisor:
         self._begin(origin)
 
     def _begin(self, origin: Origin) -> None:
-        self._alignment.start(origin, self.attitude_at(origin.t))
+        self.placing.start_at_fix(origin, self.attitude_at(origin.t))
+
+    def restart_locally(self, origin: LocalOrigin) -> None:
+        self._begin_locally(origin, self.bank[self.scene.ranking.best :][:1].copy()[0])
+
+    def _begin_locally(self, origin: LocalOrigin, last: Filter | None) -> None:
+        self.attitude_at(origin.t)  # the smoother must hear of the break
+        carries_on = last is not None and last.t <= origin.t and not origin.absolute
+        self.placing.start_locally(origin, last if carries_on else None)
 
     def handle(self, event: int, untaken: Array) -> None:
         core, ranking = self._core, self.scene.ranking
-        if event == loop.START:
-            self._start(core.queues.rows[queues.oldest(core.queues, FIX_KIND)])
-            core.queues.taken[FIX_KIND] += 1
+        if event in (loop.START, loop.TIE):
+            kind, waiting = int(core.kind), core.queues
+            slot = core.slots[roster.INPUT_NAMES[kind]]
+            slot.reading.cells[:] = waiting.rows[queues.oldest(waiting, kind)][
+                : len(slot.reading.cells)
+            ]
+            waiting.taken[kind] += 1
+            if event == loop.TIE:
+                self._tie(slot)
+            else:
+                self._start(kind, slot)
         elif event == loop.ATTEND:
             (aid,) = (aid for aid, kind in roster.KINDS.items() if kind == core.kind)
             if aid.attend:
@@ -74,7 +94,9 @@ class Supervisor:
             self._gyro_watch.examine()
         elif event == loop.NUMERIC:
             guard.note_realignment(self.scene.guard, self.scene.motion.t)
-            self.note("error", "numerical_failure", "numerical failure; reset to the next fix")
+            self.note(
+                "error", "numerical_failure", "numerical failure; reset to the next fix or pose"
+            )
             self.stop()
         elif event == loop.GAP:
             step = untaken[0, inputs.T] - buffer.newest_time(self.scene.imu)
@@ -88,10 +110,15 @@ class Supervisor:
     def stop(self, *, forget_time: bool = False) -> None:
         """Drop the estimate. Odom keeps its pose, and the next good fix starts the bank again."""
         core, ranking, fixes = self._core, self.scene.ranking, self.scene.fixes
+        if ranking.count:
+            head = self.bank[loop.HEAD :].copy()[0]
+            self._last = head if core.head_live and loop.is_sound(head) else None
         ranking.count = ranking.best = 0
         core.head_live = ranking.yaw_valid = False
         core.output.mode = Mode.WAITING
+        self.bank[ranking.best].value[:] = 0.0
         self.bank[ranking.best].value[fixes.delay] = fixes.given_delay
+        core.unwaited_t = -math.inf
         core.horizon = _FIRST_WAIT + max(fixes.given_delay, 0.0)
         odom = core.output.odom
         if not np.isfinite([*odom.pos_o, *odom.q_oe, *state.attitude(self.bank[loop.HEAD])]).all():
@@ -106,24 +133,47 @@ class Supervisor:
     def _has_history(self, t: float) -> bool:
         imu = self.scene.imu
         oldest_t = buffer.time_of(imu, buffer.index_at(imu, t, imu.count - 1))
-        overdue_t = buffer.newest_time(imu) - loop.LONGEST_WAIT
+        overdue_t = buffer.newest_time(imu) - queues.LONGEST_WAIT
         return t >= max(imu.first_t + alignment.LEAST_HISTORY, oldest_t, overdue_t)
 
-    def _start(self, cells: Array) -> None:
-        """Start from the cells of a fix, if it and the IMU's data are good enough."""
-        slot, waiting = self._core.slots[roster.FIXING.name], self._core.queues
-        slot.reading.cells[:] = cells[: len(slot.reading.cells)]
-        t = slot.reading.t - self.scene.fixes.given_delay
-        origin = self._has_history(t) and roster.POSITIONING.origin(slot.own, self, slot.reading, t)
-        if not origin:
-            return
+    def _can_level(self, t: float) -> bool:
         force, (least, most) = vec.norm(alignment.mean_force(self.scene.imu, t)), _PLAUSIBLE_FORCE
         if not least < force < most:
             text = f"cannot find the vertical: specific force is {force:.2f} m/s², not about 9.8"
             self.note("warning", "cannot_level", text, always=False)
+        return least < force < most
+
+    def _expects_a_fix(self, t: float) -> bool:
+        """At first, and after a break in an estimate that fixes were holding."""
+        fixes_came = t - self._core.queues.heard_t[FIX_KIND] < _CHANCE_FOR_FIXES
+        return t < self.scene.imu.first_t + _CHANCE_FOR_FIXES or (
+            fixes_came and self.scene.local.tied
+        )
+
+    def _start(self, kind: int, slot: Any) -> None:
+        """From the reading in the slot, if it and the IMU's data are good enough."""
+        waiting = self._core.queues
+        t = slot.reading.t - self.bank[0].value[int(waiting.delay[kind])]
+        if not self._has_history(t):
             return
-        self._begin(origin)
-        for kind in roster.KINDS.values():
-            while kind != FIX_KIND and queues.oldest_stamp(waiting, kind) < t:
-                waiting.taken[kind] += 1
-        self.first_fix = self.first_fix or earth.to_geodetic(origin.antenna_e)
+        if kind == LOCAL_KIND:
+            if self._expects_a_fix(t) or not self._can_level(t):
+                return
+            self._begin_locally(
+                roster.LOCATING.origin(slot.own, self.scene, slot.reading, t), self._last
+            )
+        else:
+            origin = roster.POSITIONING.origin(slot.own, self, slot.reading, t)
+            if not (origin and self._can_level(t)):
+                return
+            self._begin(origin)
+        for other in roster.KINDS.values():
+            while other != FIX_KIND and queues.oldest_stamp(waiting, other) < t:
+                waiting.taken[other] += 1
+
+    def _tie(self, slot: Any) -> None:
+        t = self.bank[self.scene.ranking.best].t
+        if origin := roster.POSITIONING.origin(slot.own, self, slot.reading, t):
+            self.placing.tie(origin, self.attitude_at(t))
+            text = "fixes have come, so the local frame is tied to the Earth (odom does not move)"
+            self.note("info", "tied", text)

@@ -12,8 +12,8 @@ from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
-from trident_nav.estimator import hypotheses
-from trident_nav.estimator.aiding import life
+from trident_nav.estimator import hypotheses, rigid
+from trident_nav.estimator.aiding import life, local
 from trident_nav.estimator.aiding.aid import Origin
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.aiding.scene import Scene
@@ -57,11 +57,6 @@ def mean_force(imu: ImuBuffer, t: float) -> Vec:
     return vec.scale(total, 1.0 / (last - first + 1))
 
 
-def _change_covariance(f: Filter, change: Array) -> None:
-    cov = change @ f.cov @ change.T
-    f.cov[:] = 0.5 * (cov + cov.T)
-
-
 class Alignment:
     def __init__(self, scene: Scene, bank: Records, members: Sequence[Member]) -> None:
         self._scene, self._bank, self._members = scene, bank, members
@@ -75,11 +70,18 @@ class Alignment:
         sd[list(self._aids_sd)] = list(self._aids_sd.values())
         return sd
 
+    def position_covariance(self, origin: Origin, q_eb: Quat, vel_e: Vec) -> Array:
+        """What a fix leaves in doubt, in body axes."""
+        to_body = quat.matrix(quat.product(quat.conjugate(q_eb), rigid.enu_at(origin.antenna_e)))
+        lever_b = vec.load(self._scene.mount.lever_b, 0)
+        # The lever may point anywhere, and the vehicle has moved in the time that is in doubt.
+        blur = vec.dot(lever_b, lever_b) + vec.dot(vel_e, vel_e) * origin.time_sd**2
+        return np.asarray(to_body * (origin.pos_var + blur) @ to_body.T)
+
     def _first_filter(self, origin: Origin, guess_eb: Quat | None) -> Filter:
         """It lies at the origin, levelled by the specific force."""
         scene, bank = self._scene, self._bank
-        lat, lon, _ = earth.to_geodetic(origin.antenna_e)
-        q_en = earth.enu_rotation(lat, lon)
+        q_en = rigid.enu_at(origin.antenna_e)
         guess_eb = guess_eb or q_en
         force_e = quat.adjoint(guess_eb, mean_force(scene.imu, origin.t))
         q_eb = quat.product(quat.between(force_e, quat.adjoint(q_en, vec.AXES[vec.UP])), guess_eb)
@@ -98,49 +100,77 @@ class Alignment:
         cov, vel, pos, lever = f.cov, block(VEL), block(POS), block(LEVER)
         to_body = quat.matrix(quat.product(quat.conjugate(q_eb), q_en))
         vel_var = np.where(known, origin.vel_var, np.square(_UNKNOWN_SPEED_SD))
-        # The lever may point anywhere, and the vehicle has moved in the time that is in doubt.
-        blur = vec.dot(lever_b, lever_b) + vec.dot(vel_e, vel_e) * origin.time_sd**2
         cov[:] = np.diag(self._prior_sd() ** 2)
         cov[vel, vel] = to_body * vel_var @ to_body.T
-        cov[pos, pos] = to_body * (origin.pos_var + blur) @ to_body.T + cov[lever, lever]
+        cov[pos, pos] = self.position_covariance(origin, q_eb, vel_e) + cov[lever, lever]
         cov[pos, lever] = cov[lever, pos] = -cov[lever, lever]
         return f
 
-    def start(self, origin: Origin, guess_eb: Quat | None = None) -> None:
-        """Begin at a fix. Without a guess of attitude, begin at every yaw."""
-        scene, ranking, f = self._scene, self._scene.ranking, self._first_filter(origin, guess_eb)
-        scene.motion.t, scene.motion.at_rest = f.t, False
-        buffer.totals_at(scene.imu, f, scene.motion.totals)
-        error_model.set_anchor(f, scene.motion.totals)
-        imu_doubt.forget(scene.doubt, scene.imu.settings)
-        for member in self._members:
+    def start_aids(self, f: Filter, members: Sequence[Member]) -> None:
+        """Their states begin afresh, but for the delay that has been learned."""
+        scene, prior_sd = self._scene, self._prior_sd()
+        delay, own = f.value[scene.fixes.delay], [i for member in members for i in member.states]
+        f.cov[own] = f.cov[:, own] = f.value[own] = f.extra_noise[own] = f.extra_value[own] = 0.0
+        f.cov[own, own], f.value[scene.fixes.delay] = prior_sd[own] ** 2, delay
+        for member in members:
             for own_life in member.lives:
                 life.stop(own_life)
-            if member.aid.start:
+            if member.aid.start and (scene.local.tied or not member.aid.positioning):
                 member.aid.start(member.own, scene, f)
         f.cov[:] = 0.5 * (f.cov + f.cov.T)
 
+    def _begin(self, f: Filter) -> None:
+        scene, ranking = self._scene, self._scene.ranking
+        scene.motion.t, scene.motion.at_rest = f.t, False
+        scene.local.anchored = False
+        scene.local.fused_t = scene.fixes.fused_t = -math.inf
+        buffer.totals_at(scene.imu, f, scene.motion.totals)
+        error_model.set_anchor(f, scene.motion.totals)
+        imu_doubt.forget(scene.doubt, scene.imu.settings)
+        self.start_aids(f, self._members)
         ranking.count, ranking.best, ranking.changed = 1, 0, True
         ranking.yaw_spread = ranking.vel_spread = ranking.pos_spread = 0.0
-        ranking.yaw_given = guess_eb is not None
-        if not ranking.yaw_given:
+
+    def start(self, origin: Origin, guess_eb: Quat | None = None) -> None:
+        """Begin at a fix. Without a guess of attitude, begin at every yaw."""
+        self._begin(self._first_filter(origin, guess_eb))
+        self._scene.ranking.yaw_given = guess_eb is not None
+        if guess_eb is None:
             self.spread(math.inf)
 
-    def _turn(self, f: Filter, angle: float) -> None:
-        """Turn a filter about the vertical through the antenna. Its body-axis errors go along."""
-        q_eb, vel_e, pos_e = state.navigation(f)
+    def start_locally(self, t: float, q_eb: Quat, at_e: Vec, pos_var: float, yaw_sd: float) -> None:
+        """Begin without fixes, with base_link at `at_e`. One filter will do, as yaw is a choice."""
+        own, pos, lever = self._scene.mount, block(POS), block(LEVER)
+        antenna_b = vec.add(vec.load(own.imu_b, 0), vec.load(own.lever_b, 0))
+        antenna_e, unknown = vec.add(at_e, quat.adjoint(q_eb, antenna_b)), np.full(3, math.nan)
+        f = self._first_filter(Origin(t, 0.0, antenna_e, np.zeros(3), unknown, unknown), q_eb)
+        f.cov[pos, pos] = pos_var * np.eye(3) + f.cov[lever, lever]
+        self._scene.fixes.has_velocity, self._scene.ranking.yaw_given = False, True
+        self._begin(f)
+        rigid.doubt_heading(self._scene.local, f, yaw_sd)
+
+    def turn(self, f: Filter, angle: float) -> None:
+        """Turn a filter about the vertical through the antenna. Its body-axis errors go along.
+
+        So does its velocity, if a local source is what knows that best.
+        """
+        own, (q_eb, vel_e, pos_e) = self._scene.local, state.navigation(f)
         turn = quat.exp(vec.scale(earth.up(pos_e), angle))
         lever_e = quat.adjoint(q_eb, mount.lever(self._scene.mount, f))
-        pos_e = vec.add(pos_e, vec.sub(lever_e, quat.adjoint(turn, lever_e)))
-        trident.store(f.trident, trident.compose(quat.product(turn, q_eb), vel_e, pos_e))
-        f.anchor[:] = f.trident
+        if local.carries(own, f.t):
+            rigid.move(own, f, turn, vec.add(pos_e, lever_e), vec.add(pos_e, lever_e))
+            f.value[own.yaw] += angle * own.anchored
+        else:
+            pos_e = vec.add(pos_e, vec.sub(lever_e, quat.adjoint(turn, lever_e)))
+            trident.store(f.trident, trident.compose(quat.product(turn, q_eb), vel_e, pos_e))
+            f.anchor[:] = f.trident
         change = np.eye(len(f.cov))
         for member in self._members:
             for vector in map(block, member.ecef_vectors):
                 change[vector, vector] = quat.matrix(turn)
             if member.aid.turn:
                 member.aid.turn(member.own, f, angle)
-        _change_covariance(f, change)
+        rigid.change_covariance(f, change)
 
     def spread(self, sd: float, turn: float = 0.0) -> None:
         """Replace the bank by copies of its best filter, all round the circle.
@@ -153,18 +183,21 @@ class Alignment:
         first: Filter = bank[0]
         for member in self._members:
             if member.aid.spread:
-                member.aid.spread(member.own, first)
+                member.aid.spread(member.own, self._scene, first)
         # What was known of yaw gives way to the doubt that each hypothesis has.
-        up_b, change = np.array(state.up_in_body(first)), np.eye(len(first.cov))
-        change[att, att] -= np.outer(up_b, up_b)
-        _change_covariance(first, change)
-        first.cov[att, att] += SHARE_SD**2 * np.outer(up_b, up_b)
-        self._turn(first, turn)
+        if local.carries(self._scene.local, first.t):
+            rigid.doubt_heading(self._scene.local, first, SHARE_SD)
+        else:
+            up_b, change = np.array(state.up_in_body(first)), np.eye(len(first.cov))
+            change[att, att] -= np.outer(up_b, up_b)
+            rigid.change_covariance(first, change)
+            first.cov[att, att] += SHARE_SD**2 * np.outer(up_b, up_b)
+        self.turn(first, turn)
         first.log_weight = 0.0
         for i in range(1, hypotheses.MOST):
             angle = quat.wrap(2.0 * math.pi * i / hypotheses.MOST)
             bank[i] = bank[0]
-            self._turn(bank[i], angle)
+            self.turn(bank[i], angle)
             bank[i].log_weight = max(-0.5 * (angle / sd) ** 2, _LEAST_LOG_WEIGHT)
         ranking.count, ranking.best, ranking.changed = hypotheses.MOST, 0, True
         hypotheses.measure_spread(ranking, bank)

@@ -1,10 +1,11 @@
 """Where the sensors sit on the vehicle: from /tf_static if it says, else from parameters."""
 
 from trident_nav.algebra import dual
+from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra.quaternion import Quat
-from trident_nav.algebra.vector import Vec
+from trident_nav.algebra.vector import ZERO, Vec
 from trident_nav.config import Config
-from trident_nav.engine.engine import mounting_of
+from trident_nav.engine.engine import local_mounting_of, mounting_of
 from trident_nav.estimator.imu.mount import OFFSETS
 from trident_nav.messages.tf import Edge
 
@@ -15,7 +16,7 @@ class Mounting:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._edges: dict[str, tuple[str, dual.Dual]] = {}
-        self.imu_frame = self.antenna_frame = ""
+        self.imu_frame = self.antenna_frame = self.local_frame = ""
 
     def add(self, edge: Edge) -> None:
         child, pose = edge.child.lstrip("/"), edge.pose()
@@ -51,3 +52,11 @@ class Mounting:
         q_bi, imu_b = self.find(self.imu_frame) or (q_bi, imu_b)
         _, antenna_b = self.find(self.antenna_frame) or (None, antenna_b)
         return q_bi, imu_b, antenna_b
+
+    def resolve_local(self) -> tuple[Quat, Vec]:
+        """The attitude and place of what the local source follows, which may be our own IMU."""
+        named, q_bc, sensor_b = local_mounting_of(self._config)
+        frame = named or self.local_frame
+        if frame and frame == self.imu_frame and (q_bc, sensor_b) == (quat.IDENTITY, ZERO):
+            q_bc, sensor_b, _ = self.resolve()
+        return (frame and self.find(frame)) or (q_bc, sensor_b)

@@ -22,6 +22,7 @@ from trident_nav.trajectory import Table
 
 _pack_imu = inputs.packer(roster.IMU_KIND)
 _ANTENNA_STREAM = roster.MAIN_STREAMS[roster.FIX_KIND]
+_LOCAL_STREAM = roster.MAIN_STREAMS[roster.LOCAL_KIND]
 
 
 class Pipeline:
@@ -99,6 +100,9 @@ class Pipeline:
         if stream is _ANTENNA_STREAM and fields.frame != self.mounting.antenna_frame:
             self.mounting.antenna_frame = fields.frame
             self._remount()
+        if stream is _LOCAL_STREAM and fields.frame != self.mounting.local_frame:
+            self.mounting.local_frame = fields.frame
+            self._remount()
         if intake := self._intakes.get(roster.OWNERS[stream]):
             intake.add(stream, t, self.clock.t, fields)
             self._deadline = min(self._deadline, intake.deadline)
@@ -112,7 +116,11 @@ class Pipeline:
 
     def _remount(self) -> None:
         self.flush()
-        self.engine.mount(*self.mounting.resolve())
+        self._mount(self.engine)
+
+    def _mount(self, engine: Engine) -> None:
+        engine.mount(*self.mounting.resolve())
+        engine.mount_local(*self.mounting.resolve_local())
 
     def flush(self) -> None:
         """Run the filter on all that has come in."""
@@ -128,7 +136,7 @@ class Pipeline:
     def new_engine(self, config: Config | None = None) -> Engine:
         """A fresh filter with the same mounting, to run the same inputs again."""
         engine = Engine(config or self.config)
-        engine.mount(*self.mounting.resolve())
+        self._mount(engine)
         return engine
 
     def finish(self) -> None:

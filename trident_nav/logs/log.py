@@ -46,12 +46,20 @@ class Log:
     warnings: list[str] = field(default_factory=list)
 
 
+def missing(needed: Iterable[Stream], found: Mapping[Stream, str]) -> list[str]:
+    """What a refusal calls each stream that is needed, and that nothing stands in for."""
+    covered = {*found, *(stream.stands_in_for for stream in found)}
+    return [stream.needed for stream in needed if stream not in covered]
+
+
 def require(
     needed: Iterable[Stream], found: Mapping[Stream, str], path: Path, holds: Iterable[str]
 ) -> None:
-    if missing := [stream.needed for stream in needed if stream not in found]:
+    if lacking := missing(needed, found):
         listing = ", ".join(sorted(holds)) or "nothing"
-        raise LogError(f"{path} has no {' and no '.join(missing)} data. It holds: {listing}")
+        text = f"{path} has no {' and no '.join(lacking)} data. It holds: {listing}"
+        others = [s.parameter for s in roster.STREAMS if s.stands_in_for and s.stands_in_for.needed in lacking]
+        raise LogError(text + "".join(f". To start from a pose, set {name}" for name in others))
 
 
 def from_tables(path: Path, name: str, tables: Mapping[Stream, tuple[str, Array]]) -> Log:

@@ -1,5 +1,7 @@
 """Tables of numbers as fixed-point text, fast enough for a row per IMU sample."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,7 +18,11 @@ def _render(
     end = 0
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
-            places = decimals[column]
+            places, last = decimals[column], column + 1 == values.shape[1]
+            if math.isnan(values[row, column]):
+                out[end], out[end + 1], out[end + 2] = ord("n"), ord("a"), ord("n")
+                out[end + 3], end = ord("\n") if last else separator, end + 4
+                continue
             number = round(max(min(values[row, column] * 10.0**places, _LARGEST), -_LARGEST))
             if number < 0:
                 out[end], end, number = ord("-"), end + 1, -number
@@ -29,13 +35,13 @@ def _render(
                     out[end + width - 1 - i] = ord(".")
                 else:
                     out[end + width - 1 - i], number = ord("0") + number % 10, number // 10
-            out[end + width] = separator if column + 1 < values.shape[1] else ord("\n")
+            out[end + width] = ord("\n") if last else separator
             end += width + 1
     return end
 
 
 def render(values: Array, decimals: list[int], separator: str) -> bytes:
-    """One line for each row of finite values."""
+    """One line for each row. What is unknown is written as nan."""
     if not COMPILED:
         line = separator.join(f"%.{places}f" for places in decimals) + "\n"
         return "".join(line % tuple(row) for row in values.tolist()).encode()

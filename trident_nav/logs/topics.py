@@ -42,7 +42,7 @@ def choose(
                 raise LogError(text)
             warnings.append(text)
             continue
-        sensors = [topic for topic in typed if not NO_SENSOR.search(topic)]
+        sensors = [topic for topic in typed if not (stream.by_name_only or NO_SENSOR.search(topic))]
         found = found or _named(sensors, stream.raw_topics or re.escape(stream.topic)) or sensors
         if len(found) > 1 and IMU in chosen:  # keep to one vehicle
             vehicle = "/".join(chosen[IMU].split("/")[:2]) + "/"

@@ -26,13 +26,13 @@ def tum(path: Path, source: Path, frame: Callable[[], MapFrame]) -> Iterator[Sin
     """Poses in the map frame, as `evo` reads them."""
 
     def write(rows: Table) -> None:
-        origin_e, q_em = frame().pose_e
-        to_map = Rotation.from_matrix(quat.matrix(q_em).T)
-        places = columns(rows, "lat", "lon", "alt")
-        q_nb = Rotation.from_quat(columns(rows, "qx", "qy", "qz", "qw"))
-        q_mb = to_map * earth.enu_to_ecef(rows["lat"], rows["lon"]) * q_nb
-        pos_m = to_map.apply(earth.places_to_ecef(places) - origin_e)
-        table = np.column_stack([rows["t"], pos_m, q_mb.as_quat()])
+        _, q_em = frame().pose_e
+        xyzw, placed = columns(rows, "qx", "qy", "qz", "qw"), np.isfinite(rows["lat"])
+        if placed.any():  # the others are in the map's axes already
+            to_map = Rotation.from_matrix(quat.matrix(q_em).T)
+            to_map = to_map * earth.enu_to_ecef(rows["lat"][placed], rows["lon"][placed])
+            xyzw[placed] = (to_map * Rotation.from_quat(xyzw[placed])).as_quat()
+        table = np.column_stack([rows["t"], columns(rows, "map_x", "map_y", "map_z"), xyzw])
         file.write(table_text.render(table, _TUM_DECIMALS, " "))
 
     with atomic.replacing(path, MARK.encode(), source) as scratch, scratch.open("wb") as file:
@@ -47,6 +47,8 @@ def kml(path: Path, source: Path) -> Iterator[Sink]:
 
     def write(rows: Table) -> None:
         nonlocal ground, last
+        if not len(rows := rows[np.isfinite(rows["lat"])]):
+            return
         ground, ticks = (
             rows["alt"][0] if math.isnan(ground) else ground,
             np.floor(_KML_RATE * rows["t"]),

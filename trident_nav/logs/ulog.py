@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 from pyulog import ULog
 
+from trident_nav.messages.heading import HEADING
+from trident_nav.messages.vision import POSE
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
-from trident_nav.logs import log, ulog_gnss
+from trident_nav.logs import log, ulog_gnss, ulog_vision
 from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
 from trident_nav.messages.gnss import FIX
 from trident_nav.messages.imu import IMU
@@ -19,6 +21,7 @@ from trident_nav.messages.streams import Stream
 
 _TOPICS = (
     *ulog_gnss.TOPICS,
+    ulog_vision.TOPIC,
     *("sensor_combined", "vehicle_air_data", "vehicle_magnetometer"),
     *("vehicle_attitude", "vehicle_local_position"),
 )
@@ -72,6 +75,10 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
         fixes = ulog_gnss.read(topics[name], parameters, _receivers(parsed), warnings)
         tables[FIX] = name, fixes.table
         settings = {"gnss.delay": fixes.delay, "gnss.antenna": fixes.antenna}
+        tables[HEADING], settings["heading.baseline"] = (name, fixes.headings), fixes.baseline
+    if poses := topics.get(ulog_vision.TOPIC):
+        tables[POSE] = ulog_vision.TOPIC, ulog_vision.read(poses)
+        settings |= ulog_vision.settings(parameters)
     if combined := topics.get("sensor_combined"):
         imu = _table(combined, *_axes("gyro_rad"), *_axes("accelerometer_m_s2"))
         tables[IMU] = "sensor_combined", imu * np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU]
@@ -81,7 +88,7 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
         field = _table(compass, *_axes("magnetometer_ga")) * np.r_[1.0, _GAUSS * FRD_TO_FLU]
         tables[mag.STREAM] = "vehicle_magnetometer", field
     result = log.from_tables(path, "PX4 ULog", tables)
-    if not set(needed) <= set(result.sources):
+    if log.missing(needed, result.sources):
         log.require(needed, result.sources, path, {d.name for d in _parse(path, None).data_list})
 
     result.settings = settings | {"imu.position": log.offset_setting(parameters, "EKF2_IMU_POS_")}

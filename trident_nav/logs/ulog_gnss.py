@@ -32,6 +32,8 @@ class Fixes(NamedTuple):
     table: Array
     delay: float
     antenna: tuple[float, ...] | None
+    headings: Array  # of the baseline, anticlockwise from east
+    baseline: tuple[float, ...] | None
 
 
 def _slot(parameters: Mapping[str, float], device: int, instance: int) -> dict[str, float]:
@@ -57,6 +59,23 @@ def _latencies(topic: Topic, stated: Array) -> Array:
     if usable.any() and np.median(logged[usable]) >= _LEAST_LATENCY:
         return np.where(usable, logged, stated)
     return stated
+
+
+def _headings(
+    topic: Topic, t: Array, parameters: Mapping[str, float]
+) -> tuple[Array, tuple[float, ...] | None]:
+    """A driver that gives the baseline's offset has taken it off the heading already."""
+    heading, offset, sd = (
+        topic.get(name, np.full(len(t), np.nan)).astype(float)
+        for name in ("heading", "heading_offset", "heading_accuracy")
+    )
+    known = np.isfinite(heading)
+    table = np.column_stack([t, 0.5 * np.pi - heading - np.nan_to_num(offset), sd])[known]
+    if not len(table):
+        return table, None
+    angle = offset[known][0]
+    angle = angle if np.isfinite(angle) else np.radians(parameters.get("EKF2_GPS_YAW_OFF", 0.0))
+    return table, log.triple_setting([np.cos(angle), np.sin(angle), 0.0])
 
 
 def read(
@@ -92,4 +111,4 @@ def read(
     )
     [(main_device, _)] = Counter(devices).most_common(1)
     antenna = log.offset_setting({**parameters, **slots[main_device]}, "OFF", "EKF2_GPS_POS_")
-    return Fixes(table, delay, antenna)
+    return Fixes(table, delay, antenna, *_headings(topic, t, parameters))

@@ -16,6 +16,7 @@ Pose = tuple[Numbers, Numbers]  # position, and quaternion xyzw
 SHORT, WORD, DOUBLE = 2, 4, 8  # bytes; CDR aligns each number to its own size
 _START = b"\x00\x01\x00\x00"  # the header that says "little-endian CDR"
 _NO_ORIENTATION = (0.0, 0.0, 0.0, 1.0, -1.0, *[0.0] * 8)  # a covariance of -1 marks it absent
+_UNMEASURED = 1e3  # rad², as ublox_gps has it for roll and pitch
 _SERVICE_GPS = 1  # of NavSatStatus
 _COVARIANCE_UNKNOWN, _COVARIANCE_DIAGONAL, _COVARIANCE_FULL = 0, 2, 3  # of NavSatFix
 
@@ -105,6 +106,13 @@ def imu(
     out = _begin(t, frame)
     rate_cov, force_cov = (_diagonal([variance] * 3) for variance in variances)
     _doubles(out, *orientation, *rate, *rate_cov, *force, *force_cov)
+    return bytes(out)
+
+
+def heading(t: float, frame: str, xyzw: Numbers, yaw_variance: float) -> bytes:
+    """An Imu that has an orientation alone, of which only the yaw is measured."""
+    out, absent = _begin(t, frame), (0.0, 0.0, 0.0, *_diagonal([-1.0, 0.0, 0.0]))
+    _doubles(out, *xyzw, *_diagonal([_UNMEASURED, _UNMEASURED, yaw_variance]), *absent, *absent)
     return bytes(out)
 
 

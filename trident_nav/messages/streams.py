@@ -17,10 +17,10 @@ Fields = Any  # the named tuple that the stream declares
 # Makes a named tuple of a class from a tuple, in half the time that its own constructor takes.
 quickly = tuple.__new__
 UNKNOWN = (math.nan, math.nan, math.nan)
-# Topics of commands and of estimates, ours too, which have the types of measurements.
+# Topics of commands, of estimates and of headings, which have the types of other measurements.
 NO_SENSOR = re.compile(
     r"cmd|command|setpoint|local_position|diff_pressure|"
-    r"/(fix/filtered|datum|imu/corrected|imu/bias)$"
+    r"/(fix/filtered|datum|imu/corrected|imu/bias)$|heading$"
 )
 
 
@@ -37,6 +37,11 @@ class Stream:
     needed: str = ""  # if there is no estimate without it: what a refusal calls it
     raw_topics: str = ""  # a pattern for what common drivers call it, beside their estimates
     drops_key: str = ""  # where the released counts of drops do not use `name`
+    by_name_only: bool = False  # its types are those of estimates too, so no topic is guessed
+    offered_idle: bool = False  # drivers offer it even if they have nothing to send
+    stands_in_for: "Stream | None" = (
+        None  # a needed stream that may be missing if this one is there
+    )
 
     def __repr__(self) -> str:
         """So that it reads as its name in any message."""

@@ -26,8 +26,10 @@ def count_velocities(fixes: Array) -> int:
     return int(np.count_nonzero(~np.isnan(lat + east)))
 
 
-def to_records(tables: Mapping[Stream, Array]) -> Iterator[Record]:
-    """Each row arrives at its stamp. Rows with the same stamp come in the order of their tables.
+def to_records(
+    tables: Mapping[Stream, Array], latencies: Mapping[Stream, float] | None = None
+) -> Iterator[Record]:
+    """Each row arrives at its stamp, or a latency after. Ties come in the order of their tables.
 
     A table's columns are the fields of its sample, so that of the fixes holds their velocity too.
     A fix whose latitude is NaN stands for "no fix".
@@ -35,7 +37,9 @@ def to_records(tables: Mapping[Stream, Array]) -> Iterator[Record]:
     entries = list(tables.items())
     owners = np.concatenate([np.full(len(table), i) for i, table in enumerate(tables.values())])
     indices = np.concatenate([np.arange(len(table)) for table in tables.values()])
-    order = np.argsort(np.concatenate([table[:, T] for table in tables.values()]), kind="stable")
+    late = [(latencies or {}).get(stream, 0.0) for stream in tables]
+    arrivals = [table[:, T] + own for table, own in zip(tables.values(), late, strict=True)]
+    order = np.argsort(np.concatenate(arrivals), kind="stable")
     for owner, index in zip(owners[order], indices[order], strict=True):
         stream, table = entries[owner]
         row = table[index].tolist()
@@ -43,4 +47,4 @@ def to_records(tables: Mapping[Stream, Array]) -> Iterator[Record]:
             yield from _of_fix(row)
         else:
             t, *values = row
-            yield Record(stream, t, t, stream.fields(*values))
+            yield Record(stream, t + late[owner], t, stream.fields(*values))

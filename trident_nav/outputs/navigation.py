@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -62,10 +63,11 @@ class Pace:
 class MapFrame:
     """The frame names, and `earth` → `map` at a datum given in degrees and metres."""
 
-    def __init__(self, frames: Frames, datum: Vec) -> None:
-        lat_deg, lon_deg, alt = datum
+    def __init__(self, frames: Frames, datum: Vec | None) -> None:
+        """With no datum, it serves for the names alone."""
+        lat_deg, lon_deg, alt = self.datum = datum or vec.ZERO
         lat, lon = math.radians(lat_deg), math.radians(lon_deg)
-        self.datum, self.earth = datum, frames.earth
+        self.has_datum, self.earth = datum is not None, frames.earth
         self.map, self.odom, self.base_link = (
             frames.prefix + name for name in (frames.map, frames.odom, frames.base_link)
         )
@@ -90,6 +92,14 @@ class Messages:
         origin_e, q_em = frame.pose_e
         offset_m = quat.inverse_adjoint(q_em, vec.sub(estimate.pos_ecef, origin_e))
         self.pose_m: Pose = offset_m, quat.product(quat.conjugate(q_em), q_eb)
+        self._has_place = not math.isnan(estimate.lat)
+        if not self._has_place:
+            self.pose_m = estimate.pos_map, self._q_nb
+        self._cov_local = estimate.cov_enu if estimate.cov_local is None else estimate.cov_local
+
+    def can(self, build: Callable[["Messages"], bytes]) -> bool:
+        """Nothing is said of the Earth while the estimate has no place on it."""
+        return self._has_place or build not in (Messages.ecef, Messages.enu, Messages.fix)
 
     @functools.cached_property
     def _twist_cov(self) -> Array:
@@ -100,27 +110,27 @@ class Messages:
         )
         change = quat.matrix(self._q_nb).T @ change
         cov = np.zeros((6, 6))
-        cov[_LINEAR, _LINEAR] = change @ self._estimate.cov_enu[_MOTION, _MOTION] @ change.T
+        cov[_LINEAR, _LINEAR] = change @ self._cov_local[_MOTION, _MOTION] @ change.T
         np.fill_diagonal(cov[_ANGULAR, _ANGULAR], self._estimate.rate_variance)
         return cov
 
-    def _odometry(self, frame: str, pose: Pose) -> bytes:
+    def _odometry(self, frame: str, pose: Pose, cov_enu: Array) -> bytes:
         turn, (_, q) = np.zeros((6, 6)), pose
         from_enu = quat.matrix(quat.product(q, quat.conjugate(self._q_nb)))
         turn[_LINEAR, _LINEAR] = turn[_ANGULAR, _ANGULAR] = from_enu
         estimate, frames = self._estimate, (frame, self._frame.base_link)
-        cov = turn @ estimate.cov_enu[_POSE_BLOCK] @ turn.T
+        cov = turn @ cov_enu[_POSE_BLOCK] @ turn.T
         twist = (*estimate.vel_body, *estimate.rate_body)
         return cdr.odometry(self._stamp, frames, _for_ros(pose), cov, twist, self._twist_cov)
 
     def ecef(self) -> bytes:
-        return self._odometry(self._frame.earth, self._pose_e)
+        return self._odometry(self._frame.earth, self._pose_e, self._estimate.cov_enu)
 
     def enu(self) -> bytes:
-        return self._odometry(self._frame.map, self.pose_m)
+        return self._odometry(self._frame.map, self.pose_m, self._estimate.cov_enu)
 
     def local(self) -> bytes:
-        return self._odometry(self._frame.odom, self.pose_o)
+        return self._odometry(self._frame.odom, self.pose_o, self._cov_local)
 
     def fix(self) -> bytes:
         estimate = self._estimate

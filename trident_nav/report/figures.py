@@ -10,7 +10,6 @@ import numpy as np
 from trident_nav import earth
 from trident_nav._jit import Array
 from trident_nav.engine import roster
-from trident_nav.estimator.aiding.aid import Source
 from trident_nav.logs.log import Reference
 from trident_nav.results import metrics
 from trident_nav.results.recording import Recording
@@ -24,8 +23,6 @@ _AXIS_COLOURS = ("#c0392b", "#1b8a5a", "#1f5fa8")
 _MOST_POINTS = 4000  # of a trace: a few for each pixel
 _LAGS = 30  # fixes
 _BAND = 1.96  # sigmas that hold 95 %
-# The sources of the fixes, as "position" and "velocity".
-_FIX_TITLES = list(roster.FIXING.declared(Source))
 
 
 def _packed(values: Array) -> Json:
@@ -72,12 +69,24 @@ def _panels(
     return {"data": data, "layout": plan}
 
 
+def _from_above(x: str, y: str, traces: Sequence[Json]) -> Json:
+    figure = _panels([f"{y} (m)"], [traces], x=f"{x} (m)")
+    figure["layout"]["height"], figure["layout"]["yaxis"]["scaleanchor"] = 480, "x"
+    return figure
+
+
 def _places(table: Table) -> Array:
     return columns(table, "lat", "lon", "alt")
 
 
+def _placed(table: Table) -> Table:
+    return table[np.isfinite(table["lat"])]
+
+
 def _velocities_e(table: Table) -> Array:
     vel_n = columns(table, "vel_e", "vel_n", "vel_u")
+    if not len(table):  # older releases of scipy have no empty rotation
+        return vel_n
     return np.asarray(earth.enu_to_ecef(table["lat"], table["lon"]).apply(vel_n))
 
 
@@ -103,16 +112,21 @@ class Plots:
         self._ours = [("filter", self._rows, _OURS)]
         if recording.smoothed.count:
             self._ours.append(("smoothed", recording.smoothed.rows, _SMOOTH))
+        self._placed = _placed(self._rows)
+        sources = roster.FIX_SOURCES + roster.LOCAL_SOURCES
+        self._sources = [s for s in sources if s in self._innovations["source"]] or roster.FIX_SOURCES
+        self._source_titles = [roster.SOURCES[s].name.replace("_", " ") for s in self._sources]
 
     def _series(
         self, name: str, t: Array, table: Array, colour: str, *, dots: bool = False
     ) -> list[Json]:
         return [_trace(name, t - self._start, column, colour, dots=dots) for column in table.T]
 
-    def _compared(self, titles: Sequence[str], ours: Any, others: Sequence[list[Json]]) -> Json:
+    def _compared(self, titles: Sequence[str], ours: Any, others: Sequence[list[Json]], *, on_earth: bool = False) -> Json:
         """`ours` makes a table of a trajectory; each of its columns gets a panel."""
+        tracks = [(name, _placed(rows) if on_earth else rows, colour) for name, rows, colour in self._ours]
         own = [
-            self._series(name, rows["t"], ours(rows), colour) for name, rows, colour in self._ours
+            self._series(name, rows["t"], ours(rows), colour) for name, rows, colour in tracks if len(rows)
         ]
         return _panels(titles, list(zip(*others, *own, strict=True)))
 
@@ -127,8 +141,8 @@ class Plots:
         return self._by_axis(self._rows["t"], table, axes.upper())
 
     def _track(self) -> Json:
-        first = _places(self._rows[:1])
-        to_map = earth.enu_to_ecef(self._rows["lat"][0], self._rows["lon"][0]).inv()
+        first = _places(self._placed[:1])
+        to_map = earth.enu_to_ecef(self._placed["lat"][0], self._placed["lon"][0]).inv()
 
         def trace(name: str, places: Array, colour: str, dots: bool = False) -> Json:
             places = np.where(np.isnan(places), first, places)
@@ -137,14 +151,16 @@ class Plots:
             ).T
             return _trace(name, east, north, colour, dots=dots)
 
-        traces = [trace(name, _places(r), c) for name, r, c in self._ours]
-        figure = _panels(
-            ["north (m)"],
-            [[trace("fixes", _places(self._fixes), _RAW, True), *traces]],
-            x="east (m)",
-        )
-        figure["layout"]["height"], figure["layout"]["yaxis"]["scaleanchor"] = 480, "x"
-        return figure
+        traces = [trace(name, _places(_placed(r)), c) for name, r, c in self._ours]
+        return _from_above("east", "north", [trace("fixes", _places(self._fixes), _RAW, True), *traces])
+
+    def _local(self) -> Iterator[Figure]:
+        """The part of the flight that has no place on the Earth."""
+        tracks = [(name, rows[np.isnan(rows["lat"])], colour) for name, rows, colour in self._ours]
+        traces = [_trace(name, rows["map_x"], rows["map_y"], colour) for name, rows, colour in tracks]
+        yield "Local track", "In the map frame, whose x is not east.", _from_above("x", "y", traces)
+        panels = [self._own("map_", "xyz"), self._own("odom_", "xyz")]
+        yield "Local position", "The map frame is laid anew when fixes come.", _panels(["map (m)", "odom (m)"], panels)
 
     def _timeline(self) -> Json:
         rejected = self._innovations[self._innovations["fused"] == 0]
@@ -177,24 +193,24 @@ class Plots:
 
     def _autocorrelation(self) -> Json:
         panels = []
-        for source in roster.FIX_SOURCES:
+        for source in self._sources:
             series = metrics.whitened(self._innovations, source)
             values = metrics.autocorrelation(series, _LAGS).reshape(-1, 3)
             lags, band = np.arange(float(len(values))), _BAND / np.sqrt(max(len(series), 1))
             traces = [
                 _trace(a, lags, v, c)
-                for a, v, c in zip("ENU", values.T, _AXIS_COLOURS, strict=True)
+                for a, v, c in zip(("E or x", "N or y", "U or z"), values.T, _AXIS_COLOURS, strict=True)
             ]
             for sign in (1.0, -1.0):
                 traces.append(_trace("95 % band", lags, 0.0 * lags + sign * band, _RAW))
                 traces[-1]["line"]["dash"] = "dash"
             panels.append(traces)
-        return _panels(_FIX_TITLES, panels, x="lag (fixes)")
+        return _panels(self._source_titles, panels, x="lag (fixes)")
 
     def _nis(self) -> Json:
         own = (
             self._innovations[self._innovations["source"] == source]
-            for source in roster.FIX_SOURCES
+            for source in self._sources
         )
         traces = [
             [
@@ -208,7 +224,7 @@ class Plots:
             ]
             for t in own
         ]
-        return _panels(_FIX_TITLES, traces, log=True)
+        return _panels(self._source_titles, traces, log=True)
 
     def _attitude(self) -> Iterator[Figure]:
         peer = self._comparison
@@ -258,16 +274,17 @@ class Plots:
             return self._series("fixes", fixes["t"], table, _RAW, dots=True)
 
         others = [dots(_velocities_e(fixes))]
-        if peer:
-            theirs = earth.enu_to_ecef(peer.rows["lat"], peer.rows["lon"]).apply(peer.velocity)
-            others.append(self._series("autopilot", peer.rows["t"], theirs, _PEER))
+        if peer and len(rows := _placed(peer.rows)):
+            theirs = peer.velocity[np.isfinite(peer.rows["lat"])]
+            theirs = earth.enu_to_ecef(rows["lat"], rows["lon"]).apply(theirs)
+            others.append(self._series("autopilot", rows["t"], theirs, _PEER))
         titles = [f"{axis} (m/s)" for axis in "xyz"]
-        yield "Velocity in ECEF", "", self._compared(titles, _velocities_e, others)
+        yield "Velocity in ECEF", "", self._compared(titles, _velocities_e, others, on_earth=True)
 
         titles = ["latitude (°)", "longitude (°)", "height (m)"]
-        yield "Geodetic position", "", self._compared(titles, _places, [dots(_places(fixes))])
+        yield "Geodetic position", "", self._compared(titles, _places, [dots(_places(fixes))], on_earth=True)
 
-        (start_e,) = earth.places_to_ecef(_places(self._rows[:1]))
+        (start_e,) = earth.places_to_ecef(_places(self._placed[:1]))
 
         def from_start(table: Table) -> Array:
             return earth.places_to_ecef(_places(table)) - start_e
@@ -276,18 +293,22 @@ class Plots:
         yield (
             "Position in ECEF",
             "Metres from the start, which is at ({:.1f}, {:.1f}, {:.1f}).".format(*start_e),
-            self._compared(titles, from_start, [dots(from_start(fixes))]),
+            self._compared(titles, from_start, [dots(from_start(fixes))], on_earth=True),
         )
 
     def __iter__(self) -> Iterator[Figure]:
-        yield "Ground track", "Drag to zoom, and double-click to return.", self._track()
+        if len(self._placed):
+            yield "Ground track", "Drag to zoom, and double-click to return.", self._track()
+        if len(self._placed) < len(self._rows):
+            yield from self._local()
         yield (
             "Timeline",
             "Mode, rejected measurements, and notices such as resets.",
             self._timeline(),
         )
         yield from self._attitude()
-        yield from self._motion()
+        if len(self._placed):
+            yield from self._motion()
         yield (
             "Autocorrelation of innovations",
             "White innovations stay inside the band after lag 0.",

@@ -58,15 +58,15 @@ class Recording:
         self.notices += notices[: _MOST_NOTICES - len(self.notices)]
 
     def add_innovations(self, table: Table) -> None:
-        of_fixes = np.isin(table["source"], roster.FIX_SOURCES)
-        self._innovations.append(table[of_fixes | (table["fused"] == 0)])
+        plotted = np.isin(table["source"], roster.FIX_SOURCES + roster.LOCAL_SOURCES)
+        self._innovations.append(table[plotted | (table["fused"] == 0)])
 
     def add_inputs(self, given: Array) -> None:
         self._fixes.append(given[given[:, inputs.KIND] == roster.FIX_KIND])
 
     @property
     def innovations(self) -> Table:
-        """Those of the fixes, and the rejected ones of every other source."""
+        """Those of the fixes and the local source, and the rejected ones of every other."""
         return np.concatenate(self._innovations)
 
     @property

@@ -12,6 +12,7 @@ from trident_nav.intake.pipeline import Pipeline
 from trident_nav.logs.log import Log
 from trident_nav.messages.streams import Stream
 from trident_nav.results.recording import Recording
+from trident_nav.samples import Mode
 
 FORMAT_VERSION = 1
 SIGNATURE = '"generator": "trident_nav"'
@@ -89,8 +90,13 @@ def _navigation(summary: Summary) -> list[str]:
     ]
     after = summary["yaw_valid_after"]
     others = "".join(f", or {aid.heading_from}" for aid in AIDS if aid.heading_from)
+    if not summary["datum"] or Mode.LOCAL.label in modes:
+        found.append(
+            "While it was local, there was neither a fix nor a datum, so it has no latitude, "
+            "longitude or heading. Its position is in map_x, map_y and map_z."
+        )
     found.append(
-        f"Yaw was never found: that takes a clear change of horizontal velocity{others}."
+        f"Yaw was never found: that takes fixes and a clear change of horizontal velocity{others}."
         if after is None
         else f"Yaw was found after {after:.1f} s."
     )

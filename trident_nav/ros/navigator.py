@@ -52,7 +52,7 @@ class NavigatorNode(BaseNode):
             self.say("info", _jit.COMPILING)
         self._pipeline = Pipeline(config)
         self._pace = Pace(config.rate.output)
-        self._frame: MapFrame | None = None
+        self._frame = MapFrame(config.frames, None)
         self._mode: Mode | None = None
         self._silences: dict[str, tuple[str, float]] = {}
         self._discovered, self._log_ended = time.monotonic(), False
@@ -118,7 +118,7 @@ class NavigatorNode(BaseNode):
         return response
 
     def _publish_datum(self, stamp: float) -> None:
-        if self._frame is None and (datum := self._pipeline.engine.datum):
+        if not self._frame.has_datum and (datum := self._pipeline.engine.datum):
             self._frame = MapFrame(self._pipeline.config.frames, datum)
             self._transforms.publish_datum(self._frame, stamp)
             self._datum_publisher.publish(self._frame.datum_fix(stamp))
@@ -134,11 +134,11 @@ class NavigatorNode(BaseNode):
         if shift and abs(stamp - shift - self.ros_time()) < abs(stamp - self.ros_time()):
             stamp -= shift
         self._publish_datum(stamp)
-        assert self._frame is not None  # an estimate implies a first fix
         messages = Messages(self._frame, estimate, stamp)
         has_odom = self._transforms.rebase(messages, stamp)
         for publisher, build in self._outputs:
-            if publisher.get_subscription_count() and (has_odom or build is not Messages.local):
+            is_known = messages.can(build) and (has_odom or build is not Messages.local)
+            if is_known and publisher.get_subscription_count():
                 publisher.publish(build(messages))
         if has_odom:
             self._transforms.publish(messages, stamp)

@@ -17,12 +17,14 @@ LOG_ENDED = "the log has ended"
 SILENT = 2.0  # s; twice the period of the slowest usual sensor
 _FRESH = 12.0  # s for which a notice colours the status; a lasting fault is repeated sooner
 _RATE_REVIEWS = 4  # over which a rate is measured
-_SOURCES = {source.stream: source.name for source in roster.SOURCES}
 _MODES = {
-    Mode.WAITING: ("warning", "waiting for IMU data and a valid fix"),
+    Mode.WAITING: ("warning", "waiting for IMU data and a valid fix or pose"),
     Mode.ALIGNING: ("warning", "aligning: yaw is unknown until the vehicle accelerates sideways"),
     Mode.NAVIGATING: ("info", "navigating"),
     Mode.DEAD_RECKONING: ("warning", "dead reckoning: no fix has been accepted lately"),
+    Mode.LOCAL: ("info", "local: on the external pose, with no latitude, longitude or heading"),
+    Mode.ON_DATUM: ("info", "on datum: on the external pose, placed by the datum and by no fix"),
+    Mode.BRIDGING: ("info", "bridging: on the external pose, as no fix has been accepted lately"),
     Mode.LOST: ("error", "lost: the estimate has drifted too far, or the sensors contradict it"),
 }
 
@@ -51,8 +53,9 @@ class Monitor:
             values["clipped"] = pipeline.health.clipped
         else:
             values["clock_offset_s"] = pipeline.clocks[own.stream].offset
-        if own.stream in _SOURCES:
-            seen = pipeline.health.sources[_SOURCES[own.stream]]
+        sources = [pipeline.health.sources[s.name] for s in roster.SOURCES if s.stream is own.stream]
+        if sources:
+            seen = max(sources, key=lambda source: source.fused + source.rejected)
             values |= {
                 "innovation_ratio": seen.recent_ratio,
                 "fused": seen.fused,
@@ -61,8 +64,9 @@ class Monitor:
         for reason, count in pipeline.journal.drops.get(own.stream.name, {}).items():
             values[f"dropped: {reason}"] = count
         values = {k: v for k, v in values.items() if not isinstance(v, float) or math.isfinite(v)}
-        needed = own.stream.needed
-        if not (needed or own.count or own.has_publisher):
+        covered = any(other.count and other.stream.stands_in_for is own.stream for other in self._inputs)
+        needed = own.stream.needed and not covered
+        if not (needed or own.count or (own.has_publisher and not own.stream.offered_idle)):
             return "info", "absent, and optional", values
         if self.log_ended and (own.from_log or not own.has_publisher):
             return "info", LOG_ENDED, values

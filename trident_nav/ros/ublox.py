@@ -1,13 +1,13 @@
 """ublox_node"""
 
 from geometry_msgs.msg import TwistWithCovarianceStamped
-from sensor_msgs.msg import NavSatFix
+from sensor_msgs.msg import Imu, NavSatFix
 
 from trident_nav.algebra.vector import EAST
 from trident_nav.config import UbloxConfig
 from trident_nav.drivers.ublox import Ublox
 from trident_nav.drivers.ubx_fixes import FIX_TYPES, Fix
-from trident_nav.messages import cdr
+from trident_nav.messages import cdr, heading
 from trident_nav.messages.gnss import HAS_FIX
 from trident_nav.ros.driver import DriverNode
 from trident_nav.ros.runtime import Status
@@ -21,6 +21,7 @@ class UbloxNode(DriverNode[Ublox]):
         self._config = self.configure(UbloxConfig())
         self._position = self.create_publisher(NavSatFix, "gnss/fix", 100)
         self._velocity = self.create_publisher(TwistWithCovarianceStamped, "gnss/vel", 100)
+        self._heading = self.create_publisher(Imu, heading.HEADING.topic, 100)
         self._fix: Fix | None = None
         self.start(self._config.port, "port", _POLL_RATE)
 
@@ -41,6 +42,9 @@ class UbloxNode(DriverNode[Ublox]):
             )
             if fix.status >= HAS_FIX:
                 self._velocity.publish(cdr.velocity(stamp, frame, fix.vel_enu, [fix.sd_vel**2] * 3))
+        for t, own in device.headings:
+            fields = heading.HeadingFields(own.yaw, own.sd)
+            self._heading.publish(heading.serialise(self.stamp(t), fields, frame))
         while device.warnings:
             self.complain("warning", device.warnings.pop(0))
         if device.problem:
@@ -69,4 +73,6 @@ class UbloxNode(DriverNode[Ublox]):
         }
         if fix.status < HAS_FIX:
             return "warning", "no fix yet. Give the antenna a clear view of the sky", values
+        if device.pair.state not in ("", "ok"):
+            return "warning", f"heading is {device.pair.state}", values
         return "info", "ok", values

@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.signal import lfilter
 
+from trident_nav.messages.heading import HEADING
+from trident_nav.messages.vision import POSE
+from trident_nav.sim import trackers
+from trident_nav.sim.trackers import Tracker
 from trident_nav import earth
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
@@ -61,6 +65,9 @@ class Sensors:
     iron: float = 0.3e-6  # T of hard iron left after calibration
     motor_field: float = 0.0  # T, under way
     airflow: float = 0.0  # m of barometric height per (m/s)² of speed
+    tracker: Tracker | None = None
+    heading_sd: float = 0.0  # rad; above 0, there is a second antenna
+    baseline: tuple[float, float, float] = (1.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -74,11 +81,15 @@ class Flight:
     motion: Motion
     sensors: Sensors
     bias: Array  # of gyro and accelerometer, for each IMU row
+    vision: Array = field(default_factory=lambda: np.empty((0, 8)))
+    heading: Array = field(default_factory=lambda: np.empty((0, 3)))
 
     def records(self, *, aided: bool = True) -> Iterator[Record]:
         """With `aided`, the barometer and the compass too."""
         aids = {baro.STREAM: self.baro, mag.STREAM: self.mag} if aided else {}
-        return to_records({IMU: self.imu, FIX: self.gnss, **aids})
+        aids |= {HEADING: self.heading, POSE: self.vision}
+        latency = self.sensors.tracker.latency if self.sensors.tracker else 0.0
+        return to_records({IMU: self.imu, FIX: self.gnss, **aids}, {POSE: latency})
 
     def truth(self, stamps: Array) -> Truth:
         return _base_link(self.motion, self.sensors, np.asarray(stamps) - EPOCH)
@@ -157,8 +168,7 @@ def _gnss(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> Array:
             np.tile([*sensors.position_sd, *[stated] * 3], (count, 1)),
         ]
     )
-    lost = [(truth.t >= start) & (truth.t < end) for start, end in sensors.outages]
-    return np.asarray(table[~np.any([np.zeros(count, bool), *lost], axis=0)])
+    return np.asarray(table[~trackers.within(truth.t, sensors.outages)])
 
 
 def _baro_and_mag(
@@ -182,6 +192,22 @@ def _baro_and_mag(
     return np.column_stack([stamps, pressure]), np.column_stack([stamps, field_b])
 
 
+def _optional(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> dict[str, Array]:
+    """The tables of the sensors that only some vehicles have, by the field of `Flight`."""
+    tables, end = {}, motion.plan.duration - 0.02
+    if own := sensors.tracker:
+        truth = _base_link(motion, sensors, np.arange(0.0175, end - own.delay, 1.0 / own.rate))
+        tables["vision"] = trackers.poses(truth, own, rng)
+    if sensors.heading_sd:
+        t = np.arange(0.0125, end - sensors.delay, 1.0 / sensors.gnss_rate)
+        table = trackers.headings(_base_link(motion, sensors, t), sensors.baseline, sensors.heading_sd, rng)
+        table[:, 0] += sensors.delay - sensors.position_lead
+        tables["heading"] = table[~trackers.within(t, sensors.outages)]
+    for table in tables.values():
+        table[:, 0] += EPOCH
+    return tables
+
+
 def simulate(plan: Plan | None = None, sensors: Sensors | None = None, seed: int = 0) -> Flight:
     rng, sensors = np.random.default_rng(seed), sensors or Sensors()
     # A stream of their own, so that adding a fault leaves the rest of a flight as it was.
@@ -189,4 +215,5 @@ def simulate(plan: Plan | None = None, sensors: Sensors | None = None, seed: int
     motion = VEHICLES[plan.vehicle](plan, rng)
     imu, bias = _imu(motion, sensors, rng, faults)
     gnss = _gnss(motion, sensors, rng)
-    return Flight(imu, gnss, *_baro_and_mag(motion, sensors, rng, faults), motion, sensors, bias)
+    aids = _baro_and_mag(motion, sensors, rng, faults)
+    return Flight(imu, gnss, *aids, motion, sensors, bias, **_optional(motion, sensors, rng))

@@ -63,14 +63,14 @@ def _prepare(own: Receiver, scene: Scene, sample: GnssSample, fix: Fix) -> bool:
 
 @jitable
 def _expect(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
-    if own.settings.correlation_time > 0.0:
+    if own.settings.correlation_time > 0.0 and own.position.started:
         noise.expect(own.noise, fix.pos_var, bank[scene.ranking.best].anchor_t)
     return False
 
 
 @jitable
 def _grow(own: Receiver, scene: Scene, f: Filter, step: Step) -> None:
-    if own.settings.correlation_time > 0.0:
+    if own.settings.correlation_time > 0.0 and own.position.started:
         noise.wander(own.noise, own.settings.correlation_time, own.error, f, step)
 
 
@@ -134,6 +134,7 @@ def _start(own: Receiver, scene: Scene, f: Filter) -> None:
     own.track.agreeing, own.noise.renewal_t, own.accepted_t = 0, math.nan, f.t
     fixes = scene.fixes
     fixes.fused_t, fixes.has_velocity = f.t, has_velocity(own.latest)
+    fixes.mean_miss_n[:] = fixes.disagreement = 0.0
     fixes.force_b[:], fixes.mean_vel_n[:] = 0.0, np.nan_to_num(own.latest.vel_n)
 
 
@@ -170,7 +171,7 @@ def _advise(summary: Mapping[str, Any]) -> list[str]:
     found, given, learned = [], summary["parameters"]["gnss.delay"], summary["gnss_delay"]
     if abs(learned - given) > _NOTABLE_DELAY and summary["gnss_delay_sd"] < _KNOWN_DELAY_SD:
         found.append(f"Set gnss.delay to about {learned:.2f} s; it is {given:.2f} s.")
-    if VELOCITY.name not in summary["log"]["sources"]:
+    if FIX.name in summary["log"]["sources"] and VELOCITY.name not in summary["log"]["sources"]:
         found.append(
             "Record the receiver's velocity too: it makes yaw and tilt several times better."
         )
@@ -195,6 +196,7 @@ AID: Aid = Aid(
         prepare=_prepare,
         expect=_expect,
         fuse=fusing.fuse,
+        delay=lambda own, scene: own.delay,
         least_spacing=1e-3,  # s; every fix is used
         tolerated=0.15,  # s, about as far as its measurements can carry the state back
         late="fixes arrive too late to be fused; waiting longer for them. Check gnss.delay",

@@ -2,6 +2,7 @@
 
 import math
 
+from trident_nav import earth
 from trident_nav._jit import Records, jitable
 from trident_nav._structs import copy, fill
 from trident_nav.aids.gnss import (
@@ -19,7 +20,7 @@ from trident_nav.aids.gnss.receiver import SOUND, WRONG_YAW, Receiver
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, UP
 from trident_nav.estimator import findings, hypotheses
-from trident_nav.estimator.aiding import fixes, fusion
+from trident_nav.estimator.aiding import fixes, fusion, local
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
@@ -29,6 +30,7 @@ from trident_nav.estimator.integrity import guard, observability, yaw_check
 _LEAST_WEIGHT = 1e-6  # below which a fix would move nothing
 _SLIPPING_TIME = 1.0  # s that a wrong velocity takes to be found, by judgement
 _ROUNDING_SHARE = 0.5  # of a position's noise, beyond which that is mostly rounding
+_COURSE_SPEED = 0.5  # m/s, well above the lasting error of a receiver's velocity
 _NOTABLE_RUN = 2  # rejections of height in a row
 
 _HEIGHT_REJECTED = findings.declare(
@@ -39,13 +41,25 @@ _HEIGHT_REJECTED = findings.declare(
 
 
 @jitable
+def _has_course(scene: Scene, f: Filter) -> bool:
+    """A local source gives velocity in the body's axes, so that even a steady one shows yaw."""
+    return local.carries(scene.local, f.t) and vec.level_norm(_velocity_enu(f)) > _COURSE_SPEED
+
+
+@jitable
+def _velocity_enu(f: Filter) -> vec.Vec:
+    _, vel_e, pos_e = state.navigation(f)
+    return earth.in_enu(pos_e, vel_e)
+
+
+@jitable
 def _fuse_part(
     own: Receiver, scene: Scene, bank: Records, fix: Fix, is_velocity: bool, trusted: bool
 ) -> bool:
     """True if the best filter found that part within its gate, or only a small step beyond."""
     ranking, seen, gate, fused = scene.ranking, scene.innovation, own.settings.gate, False
     best = bank[ranking.best]
-    shows_yaw = ranking.count > 1 and observability.is_excited(best)
+    shows_yaw = ranking.count > 1 and (observability.is_excited(best) or _has_course(scene, best))
     for turn in range(ranking.count):
         f, small_step = bank[hypotheses.in_turn(ranking, turn)], False
         if is_velocity:
@@ -148,9 +162,10 @@ def _fuse_velocity(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool
 
 @jitable
 def _strain(scene: Scene, t: float) -> None:
-    """Show the guard the innovation in hand."""
+    """Show the guard, and the other aids, the innovation in hand."""
     seen, miss = scene.innovation, vec.norm(vec.load(scene.innovation.residual, 0))
     guard.watch(scene.guard, scene.findings, t, scene.fixes.period, seen.nis / seen.rows, miss)
+    fixes.average_miss(scene.fixes, seen)
 
 
 @jitable

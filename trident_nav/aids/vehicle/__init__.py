@@ -12,10 +12,10 @@ from trident_nav.aids.vehicle.models import ANY, NONE, PARAMETERS, ROTOR, WHEELS
 from trident_nav.aids.vehicle.trials import Evidence
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
-from trident_nav.estimator.aiding import fixes, fusion, life
+from trident_nav.estimator.aiding import fusion, life
 from trident_nav.estimator.aiding.aid import Aid, source, states
 from trident_nav.estimator.aiding.life import Life, Patience
-from trident_nav.estimator.aiding.scene import Motion, Scene
+from trident_nav.estimator.aiding.scene import Motion, Scene, is_coasting
 from trident_nav.estimator.filter import error_model, kalman
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
@@ -91,7 +91,7 @@ def _engage(own: Vehicle, f: Filter, model: int) -> None:
 def _choose(own: Vehicle, scene: Scene, f: Filter) -> int:
     """Learn what can be learned, and say which model is to be fused now."""
     evidence, span = own.evidence, scene.motion.span
-    coasting = fixes.are_out(scene.fixes, f.t, fixes.GRACE_FOR_MODELS)
+    coasting = is_coasting(scene, f.t)
     if not coasting:
         rate_b, force_b = _rate_and_force(scene.motion, f)
         trials.try_models(evidence, f, own.parameters, rate_b, force_b, span, scene.innovation)
@@ -152,7 +152,7 @@ def _start(own: Vehicle, scene: Scene, f: Filter) -> None:
     own.measured_seconds, own.released_t = 0.0, math.nan
 
 
-def _spread(own: Vehicle, f: Filter) -> None:
+def _spread(own: Vehicle, scene: Scene, f: Filter) -> None:
     """What was learned with another yaw no longer holds."""
     held = slice(own.parameters, own.parameters + PARAMETERS)
     f.cov[held] = f.cov[:, held] = 0.0

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from trident_nav._jit import Array, Records
+from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator import findings
 from trident_nav.estimator.aiding.scene import Scene
@@ -107,6 +108,7 @@ class Feed:
     expect: Callable[[Own, Scene, Records, Reading], bool] | None = None
     # Kernel. Called once they are there. True asks for `Aid.attend`. `fusion.gated` builds one.
     fuse: Callable[[Own, Scene, Records, Reading], bool]
+    delay: Callable[[Own, Scene], int] | None = None  # the state by which its stamps are late
     least_spacing: float = 0.095  # s; errors last, so more than 10 a second would add nothing
     tolerated: float = 3.0 * 0.15  # s behind the filters at which a reading is still fused
     late: str = ""  # what the user is told when readings come later; its code is `<name>_late`
@@ -124,6 +126,18 @@ class Origin(NamedTuple):
     vel_var: Array
 
 
+class LocalOrigin(NamedTuple):
+    """Where base_link is to start in the map frame, when there are no fixes."""
+
+    t: float
+    pos_m: Vec
+    q_mb: Quat
+    pos_sd: float
+    yaw_sd: float
+    absolute: bool  # the source knows it even after a break, so no earlier estimate is wanted
+    surveyed: bool  # the user vouches that the map's x is east
+
+
 class Control(Protocol):
     """What an aid may do when it is called from Python."""
 
@@ -138,6 +152,8 @@ class Control(Protocol):
 
     def restart(self, origin: Origin) -> None: ...
 
+    def restart_locally(self, origin: LocalOrigin) -> None: ...
+
 
 @dataclass(frozen=True, kw_only=True)
 class Positioning:
@@ -149,6 +165,18 @@ class Positioning:
     antenna: Callable[[Settings], Vec]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Locating:
+    """What is asked besides of the one aid that is a local source. It also keeps `Scene.local`."""
+
+    origin: Callable[
+        [Own, Scene, Reading, float], LocalOrigin
+    ]  # a reading of time t, to start from
+    # By the parameters: its sensor's frame, if one is named, and its attitude and place in base_link.
+    mounting: Callable[[Settings], tuple[str, Quat, Vec]]
+    mount: Callable[[Own, Quat, Vec], None]  # takes the last two, or those of /tf_static
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Aid:
     name: str  # also that of its section of parameters
@@ -158,6 +186,7 @@ class Aid:
     measurements: tuple[Callable[[Own, Scene, Filter, Reading, Innovation], None], ...]
     feed: Feed | None = None  # None if it has no sensor of its own
     positioning: Positioning | None = None
+    locating: Locating | None = None
 
     # Kernels. At each look at `Scene.motion`, with the bank of filters,
     watch: Callable[[Own, Scene, Records], None] | None = None
@@ -167,7 +196,7 @@ class Aid:
     # Plain Python, for rare events.
     configure: Callable[[Own, Scene, Any], None] | None = None  # once, with the whole Config
     start: Callable[[Own, Scene, Filter], None] | None = None  # the filter starts, or starts again
-    spread: Callable[[Own, Filter], None] | None = None  # this filter will be copied to every yaw
+    spread: Callable[[Own, Scene, Filter], None] | None = None  # it will be copied to every yaw
     turn: Callable[[Own, Filter, float], None] | None = None  # its yaw has been turned by an angle
     unlearn: Callable[[Own], None] | None = None  # yaw has proved wrong
     attend: Callable[[Own, Control, Reading], None] | None = None  # `Feed.fuse` has asked for it

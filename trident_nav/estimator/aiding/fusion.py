@@ -5,7 +5,7 @@ from typing import Any
 
 from trident_nav._jit import Records, inlined, jitable
 from trident_nav.estimator import hypotheses
-from trident_nav.estimator.aiding import fixes, held, life, log
+from trident_nav.estimator.aiding import fixes, held, life, local, log
 from trident_nav.estimator.aiding.life import Life, Patience
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import error_model, kalman
@@ -16,6 +16,8 @@ from trident_nav.estimator.integrity import imu_doubt
 
 @jitable
 def _apply(scene: Scene, f: Filter) -> None:
+    if local.carries(scene.local, f.t):
+        local.keep_turn_unseen(scene.local, f, scene.correction.error)
     error_model.shift(f, scene.correction)
     fixes.keep_timing_unseen(scene.fixes, f, scene.correction.error)
 

@@ -20,13 +20,15 @@ class Member:
             own[field].source = numbers[field]
             own[field].held.finding = aid.feed.frozen if aid.feed else findings.NONE
 
-        # By the index of the state.
+        # The indices of its states, and what is declared for each.
+        self.states: list[int] = []
         self.prior_sd: dict[int, float] = {}
         self.walk: dict[int, float] = {}
         self.ecef_vectors: list[int] = []
         for field, declared in aid.declared(States).items():
             first = own[field] = numbers[field]
             indices = range(first, first + declared.size)
+            self.states += indices
             if declared.sd is not None and self.enabled:
                 self.prior_sd |= dict.fromkeys(indices, self._value_of(declared.sd))
             if declared.walk is not None:

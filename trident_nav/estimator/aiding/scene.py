@@ -5,7 +5,9 @@ import math
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.algebra import vector as vec
+from trident_nav.estimator.aiding import fixes, local
 from trident_nav.estimator.aiding.fixes import Fixes
+from trident_nav.estimator.aiding.local import Local
 from trident_nav.estimator.aiding.log import Log
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.error_model import Correction
@@ -42,6 +44,7 @@ class Scene:
     mount: Mount
     doubt: ImuDoubt
     fixes: Fixes
+    local: Local
     motion: Motion
     ranking: Ranking
     guard: Guard
@@ -68,3 +71,14 @@ def look_at_motion(motion: Motion, imu: ImuBuffer, f: Filter) -> None:
 @jitable
 def is_under_way(motion: Motion) -> bool:
     return motion.speed > UNDER_WAY
+
+
+@jitable
+def lacks_fixes(scene: Scene, t: float) -> bool:
+    return fixes.are_out(scene.fixes, t, fixes.GRACE_FOR_MODELS)
+
+
+@jitable
+def is_coasting(scene: Scene, t: float) -> bool:
+    """Whether no sensor measures the vehicle's motion but the IMU."""
+    return lacks_fixes(scene, t) and not local.carries(scene.local, t)

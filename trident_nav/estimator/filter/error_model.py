@@ -25,6 +25,7 @@ from trident_nav.estimator.filter.state import (
 )
 
 LONGEST_STEP = 0.125  # s; test_jacobians.py holds Φ to half a percent over a step this long
+_MOST_COUPLINGS = 16
 _TRUE_TURN_SIGMAS = 4.0  # which noise alone reaches in one step of 16 000
 
 
@@ -35,6 +36,8 @@ class Step:
     totals: Totals  # the IMU's, at its end
     transition: Array = array(NAV, DRIVERS)  # the first rows of Φ
     decay: Array = array(STATES)  # the rest of Φ, which is diagonal
+    couplings: Array = array(_MOST_COUPLINGS, 3)  # but for these: a state, its source and a factor
+    coupled: int  # how many
     scratch: Array = array(NAV, STATES)
 
 
@@ -118,6 +121,14 @@ def fade(f: Filter, step: Step, index: int, share: float) -> None:
     f.value[index] *= share
     kalman.scale_state(f.cov, index, share)
     step.decay[index] = share
+
+
+@jitable
+def couple(f: Filter, step: Step, index: int, source: int, factor: float) -> None:
+    """Through a step, one state's error gains a multiple of another's."""
+    kalman.shear(f.cov, index, source, factor)
+    vec.store(step.couplings[step.coupled], 0, (float(index), float(source), factor))
+    step.coupled += 1
 
 
 @jitable

@@ -29,12 +29,21 @@ class Innovation:
     log_det: float  # of S
 
 
+@jitable
+def _in_use(cov: Array) -> int:
+    """How many states there are, less the frozen ones at the end. An absent aid so costs little."""
+    count = len(cov)
+    while count > 0 and cov[count - 1, count - 1] == 0.0:
+        count -= 1
+    return count
+
+
 def _multiply_loops(sparse: Array, cov: Array, out: Array) -> None:
-    states = cov.shape[1]
+    states = _in_use(cov)
     for i in range(sparse.shape[0]):
-        for j in range(states):
+        for j in range(cov.shape[1]):
             out[i, j] = 0.0
-        for k in range(sparse.shape[1]):
+        for k in range(min(sparse.shape[1], states)):
             factor = sparse[i, k]
             if factor != 0.0:
                 for j in range(states):
@@ -65,8 +74,9 @@ def sandwich(product: Array, sparse: Array, out: Array) -> None:
 
 
 def _border_loops(product: Array, cov: Array) -> None:
+    states = _in_use(cov)
     for i in range(len(product)):
-        for j in range(len(product), len(cov)):
+        for j in range(len(product), states):
             cov[i, j] = cov[j, i] = product[i, j]
 
 
@@ -185,12 +195,13 @@ def confine(innovation: Innovation, start: int, axis: vec.Vec) -> None:
 
 
 def _downdate_loops(cov: Array, gain: Array, half: Array) -> None:
-    for i in range(len(cov)):
+    states = _in_use(cov)
+    for i in range(states):
         if cov[i, i] == 0.0:
             continue
         k0, k1, k2 = gain[0, i], gain[1, i], gain[2, i]
         b0, b1, b2 = half[0, i], half[1, i], half[2, i]
-        for j in range(len(cov)):
+        for j in range(states):
             first = k0 * half[0, j] + k1 * half[1, j] + k2 * half[2, j]
             cov[i, j] -= first + (b0 * gain[0, j] + b1 * gain[1, j] + b2 * gain[2, j])
 

@@ -64,6 +64,20 @@ def totals_at(imu: ImuBuffer, f: Filter, out: Totals) -> None:
 
 
 @jitable
+def mean_rate(imu: ImuBuffer, f: Filter, half_width: float) -> Vec:
+    """The corrected rate about a filter's time, with most of the vibration averaged out."""
+    first, last = index_at(imu, f.t - half_width, f.index), f.index
+    while last < imu.count - 1 and time_of(imu, last) < f.t + half_width:
+        last += 1
+    early, late = imu.rows[place(first)], imu.rows[place(last)]
+    rate = vec.load(late, RATE)
+    if late[T] > early[T]:
+        turn = vec.sub(vec.load(late, ANGLE), vec.load(early, ANGLE))
+        rate = vec.scale(turn, 1.0 / (late[T] - early[T]))
+    return strapdown.corrected_rate(rate, f.value)
+
+
+@jitable
 def corrected(row: Array, value: Array) -> tuple[Vec, Vec]:
     """A row's rate and specific force, less the errors that a filter's `value` holds."""
     rate, force = vec.load(row, RATE), vec.load(row, FORCE)

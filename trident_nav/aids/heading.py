@@ -1,0 +1,316 @@
+"""The heading of a baseline between two GNSS antennas. It gives yaw at rest.
+
+Its offset begins with a narrow sigma, as the parameters are usually right. Where motion shows
+otherwise the offset is opened and learned, and the user is told the baseline that it comes to.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from trident_nav import earth
+from trident_nav._jit import Array, Records, jitable
+from trident_nav._schema import ConfigError, parameter
+from trident_nav._structs import array
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import UP, Vec
+from trident_nav.estimator import findings, hypotheses
+from trident_nav.estimator.aiding import fusion, life, mirror
+from trident_nav.estimator.aiding.aid import Aid, Control, Feed, frozen, source, states
+from trident_nav.estimator.aiding.life import Life, Patience
+from trident_nav.estimator.aiding.mirror import Mirror
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.filter import kalman, state
+from trident_nav.estimator.filter.kalman import Innovation
+from trident_nav.estimator.filter.state import ATT, Filter
+from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.imu.mount import OFFSETS
+from trident_nav.messages.heading import HEADING
+
+# The angle in ENU is the first figure times the message's, plus the second. The third mends the
+# sigma: release 2.3.0 of ublox_gps takes 1e-5° for 1e-4 rad.
+_CONVENTIONS = {
+    "enu": (1.0, 0.0, 1.0),
+    "clockwise_from_north": (-1.0, 0.5 * math.pi, 1.0),
+    "ublox_gps_2.3": (-1.0, 0.0, math.radians(0.1)),
+}
+# The rest are by judgement.
+_GATE = 4.0  # sigmas
+_PATIENCE = Patience(seconds=3.0)
+_LEAST_SD, _MOST_SD = math.radians(0.1), math.radians(20.0)
+_BUILT_SD = math.radians(0.3)  # how truly the antennas are set to the IMU's axes
+_OPEN_SD = 0.5  # rad
+_LASTING = 4.0  # readings for which an error lasts, so that each counts for less
+_STAMP_DOUBT, _RATE_WINDOW = 0.05, 0.03  # s
+_LEAST_LEVEL = 0.3  # of the baseline; one that is steeper has no heading to speak of
+_KNOWN_TILT_SD, _RETRY_TIME = math.radians(15.0), 0.2
+_CERTAIN_SD = 1e-3  # rad; gives all weight to the hypothesis that agrees with it
+_ESTABLISHED_TIME = 10.0  # s after a manoeuvre, for which motion outweighs a heading that leaps
+_SIGMAS, _NOTABLE_OFFSET = 4.0, math.radians(4.0)
+_LEAST_MOVE = 0.2  # of the offset's first sigma
+_NAMED_SD, _NAMING_TIME = math.radians(4.0), 2.0  # at which an offset is named, and how often
+_NOTHING, _BEGIN, _LEAPT, _MIRRORED, _DOUBTED, _OFFSET = range(6)  # what it may want of Python
+
+_UNSURE = findings.declare(
+    "warning",
+    "heading_unsure",
+    "dropping headings whose stated sigma is {value:.0f}°. If they come from release 2.3 of "
+    "ublox_gps, set heading.convention: ublox_gps_2.3",
+)
+_MIRROR = findings.declare(
+    "error",
+    "heading_mirrored",
+    "the dual-antenna heading turns against the gyro, so it is not used. Set heading.convention: "
+    "clockwise_from_north for NMEA, ublox_gps_2.3 for that release, or else enu",
+)
+
+
+class HeadingSample(NamedTuple):
+    """The baseline's angle in radians, as `heading.convention` counts it. NaN is an unknown sigma."""
+
+    t: float
+    angle: float
+    sd: float = math.nan
+
+
+@dataclass(frozen=True)
+class HeadingSettings:
+    topic: str = parameter(HEADING.topic, "Imu or QuaternionStamped topic.")
+    enabled: bool = parameter(True, "Fuse the dual-antenna heading when it is there.")
+    convention: str = parameter(
+        "enu", "What its yaw is; enu is anticlockwise from east.", choices=tuple(_CONVENTIONS)
+    )
+    baseline: Vec = parameter(
+        vec.AXES[vec.X], "From the base antenna towards the rover's, in base_link.", OFFSETS
+    )
+    sd_deg: float = parameter(1.0, "Sigma where a heading gives none.", (0.01, 20.0))
+
+    def __post_init__(self) -> None:
+        if not vec.norm(self.baseline) > 0.0:
+            raise ConfigError("heading.baseline must have a direction, not be all zero")
+
+
+class Antennas:
+    settings: HeadingSettings
+    offset: int = states()  # rad
+    life: Life = source(
+        "heading",
+        HEADING,
+        rejected="dual-antenna heading rejected: {miss:.2f} rad from the estimate",
+        notable_run=5,
+    )
+    convention: Array = array(3)
+    rate_b: Array = array(3)  # at the reading in hand
+    prior_var: float  # of the offset; 0 once that has been opened
+    retry_t: float
+    wants: int
+    mirror: Mirror
+
+
+@jitable
+def _prepare(own: Antennas, scene: Scene, sample: HeadingSample, reading: Any) -> bool:
+    sign, shift, factor = vec.load(own.convention, 0)
+    sd = sample.sd * factor if sample.sd > 0.0 else math.radians(own.settings.sd_deg)
+    reading.angle, reading.sd = sign * sample.angle + shift, max(sd, _LEAST_SD)
+    if sd > _MOST_SD:
+        findings.report(scene.findings, _UNSURE, sample.t, math.degrees(sd))
+    return abs(sample.angle) < 4.0 * math.pi and sd <= _MOST_SD
+
+
+@jitable
+def azimuth(
+    own: Antennas, scene: Scene, f: Filter, reading: HeadingSample, out: Innovation
+) -> None:
+    """Of the baseline, so that it holds at any tilt. It is as late as the fixes' positions."""
+    (q_eb, _, pos_e), fixes, rate_b = state.navigation(f), scene.fixes, vec.load(own.rate_b, 0)
+    ahead = reading.t - f.t - f.value[fixes.delay] + f.value[fixes.lead]
+    line_b = vec.load(own.settings.baseline, 0)
+    line_b = quat.adjoint(
+        quat.exp(vec.scale(rate_b, ahead)), vec.scale(line_b, 1.0 / vec.norm(line_b))
+    )
+    east, north, _ = earth.in_enu(pos_e, quat.adjoint(q_eb, line_b))
+    level_square = max(east * east + north * north, 1e-9)
+    across_e = earth.from_enu(pos_e, (-north / level_square, east / level_square, 0.0))
+    slope_b = vec.cross(line_b, quat.inverse_adjoint(q_eb, across_e))
+    rate = vec.dot(slope_b, rate_b)
+    kalman.clear(out, 1)
+    out.residual[0] = quat.wrap(reading.angle - math.atan2(north, east) - f.value[own.offset])
+    out.noise[0] = _LASTING * reading.sd**2 + (_STAMP_DOUBT * rate) ** 2
+    vec.store(out.jacobian[0], ATT, slope_b)
+    out.jacobian[0, own.offset] = 1.0
+    out.jacobian[0, fixes.delay], out.jacobian[0, fixes.lead] = -rate, rate
+
+
+@jitable
+def _is_level(own: Antennas, f: Filter) -> bool:
+    line_b = vec.load(own.settings.baseline, 0)
+    return vec.norm(vec.reject(line_b, state.up_in_body(f))) > _LEAST_LEVEL * vec.norm(line_b)
+
+
+@jitable
+def _is_time_to_try(own: Antennas, scene: Scene, bank: Records, reading: HeadingSample) -> bool:
+    own.wants = _BEGIN
+    return scene.local.tied and bank[scene.ranking.best].t >= own.retry_t
+
+
+@jitable
+def _restrict(own: Antennas, scene: Scene, f: Filter, seen: Innovation) -> None:
+    kalman.freeze(seen, scene.fixes.delay)
+    kalman.freeze(seen, scene.fixes.lead)
+
+
+@jitable
+def _review(own: Antennas, scene: Scene, f: Filter, fused: bool) -> None:
+    """A narrow prior keeps a wrong offset from moving far, but not from moving more than chance."""
+    offset, variance = f.value[own.offset], f.cov[own.offset, own.offset]
+    shrunk = own.prior_var - variance
+    if shrunk > 0.0 and offset**2 > _SIGMAS**2 * shrunk + _LEAST_MOVE**2 * own.prior_var:
+        own.wants = _DOUBTED
+    elif (
+        abs(quat.wrap(offset)) > _NOTABLE_OFFSET + _SIGMAS * math.sqrt(variance)
+        and variance < _NAMED_SD**2
+    ):
+        own.wants = _OFFSET if f.t >= own.retry_t and scene.ranking.yaw_valid else _NOTHING
+
+
+@jitable
+def _leap(own: Antennas, scene: Scene, bank: Records, reading: HeadingSample) -> None:
+    own.wants = _LEAPT
+
+
+_gated = fusion.gated(
+    azimuth,
+    gate=_GATE,
+    patience=_PATIENCE,
+    begin=_is_time_to_try,
+    restrict=_restrict,
+    review=_review,
+    recover=_leap,
+)
+
+
+@jitable
+def _fuse(own: Antennas, scene: Scene, bank: Records, reading: HeadingSample) -> bool:
+    best, own.wants = bank[scene.ranking.best], _NOTHING
+    if mirror.watch(own.mirror, best, reading.angle, reading.sd):
+        findings.report(scene.findings, _MIRROR, best.t, 0.0)
+        own.wants = _MIRRORED
+        return own.life.started
+    if not _is_level(own, best):
+        return False
+    vec.store(own.rate_b, 0, buffer.mean_rate(scene.imu, best, _RATE_WINDOW))
+    return _gated(own, scene, bank, reading) or (own.life.started and own.wants != _NOTHING)
+
+
+def _miss(own: Antennas, scene: Scene, f: Filter, reading: HeadingSample) -> float:
+    azimuth(own, scene, f, reading, scene.innovation)
+    return float(scene.innovation.residual[0])
+
+
+def _open(own: Antennas, control: Control, reading: HeadingSample) -> None:
+    """From here on it is motion that gives yaw, and the heading only holds it."""
+    for f in control.bank[: control.scene.ranking.count]:
+        fusion.reopen(f, own.offset, _miss(own, control.scene, f, reading), _OPEN_SD)
+    own.prior_var = 0.0
+    life.pardon(own.life)
+
+
+def _begin(own: Antennas, control: Control, reading: HeadingSample) -> None:
+    """It picks the heading, unless motion has done so already."""
+    scene, ranking = control.scene, control.scene.ranking
+    best = control.bank[ranking.best]
+    own.retry_t = best.t + _RETRY_TIME
+    if kalman.variance_across(best.cov, ATT, state.up_in_body(best)) > _KNOWN_TILT_SD**2:
+        return
+    if ranking.count > 1 and not (
+        ranking.yaw_valid and best.t < best.excited_until + _ESTABLISHED_TIME
+    ):
+        control.spread(_CERTAIN_SD, _miss(own, scene, best, reading))
+    own.prior_var = reading.sd**2 + _BUILT_SD**2
+    for i, f in enumerate(control.bank[: ranking.count]):
+        miss = _miss(own, scene, f, reading)
+        agrees = i == ranking.best and miss**2 < _GATE**2 * (
+            hypotheses.yaw_variance(f) + own.prior_var
+        )
+        fusion.reopen(
+            f, own.offset, 0.0 if agrees else miss, math.sqrt(own.prior_var) if agrees else _OPEN_SD
+        )
+    life.begin(own.life)
+
+
+def _name_offset(own: Antennas, control: Control, best: Filter) -> None:
+    offset, own.retry_t = quat.wrap(best.value[own.offset]), best.t + _NAMING_TIME
+    turn = quat.exp(vec.scale(vec.AXES[UP], offset))
+    x, y, z = (
+        round(part, 2) + 0.0 for part in quat.adjoint(turn, vec.load(own.settings.baseline, 0))
+    )
+    text = (
+        f"the dual-antenna heading is {math.degrees(offset):+.0f}° from what motion shows, which is "
+        f"allowed for. Check heading.convention, or set heading.baseline: [{x}, {y}, {z}]"
+    )
+    control.note("warning", "heading_offset", text, always=False)
+
+
+def _attend(own: Antennas, control: Control, reading: HeadingSample) -> None:
+    scene = control.scene
+    best = control.bank[scene.ranking.best]
+    if own.wants == _BEGIN:
+        _begin(own, control, reading)
+    elif own.wants == _OFFSET:
+        _name_offset(own, control, best)
+    elif own.wants == _MIRRORED:
+        life.stop(own.life)
+        if not scene.ranking.yaw_given:
+            control.solve_yaw_again()
+    else:
+        miss, shown = (
+            _miss(own, scene, best, reading),
+            best.t < best.excited_until + _ESTABLISHED_TIME,
+        )
+        _open(own, control, reading)
+        # Nobody knows whether it was right before or is right now, unless motion has just shown it.
+        if own.wants == _LEAPT and not (shown or scene.ranking.yaw_given):
+            control.spread(max(abs(miss), _NOTABLE_OFFSET), 0.0)
+
+
+def _configure(own: Antennas, scene: Scene, config: Any) -> None:
+    own.convention[:] = _CONVENTIONS[config.heading.convention]
+
+
+def _start(own: Antennas, scene: Scene, f: Filter) -> None:
+    own.retry_t, own.mirror.t = f.t, -math.inf
+
+
+def _spread(own: Antennas, scene: Scene, f: Filter) -> None:
+    if own.life.started:
+        f.extra_noise[own.offset], own.prior_var = _OPEN_SD**2, 0.0
+
+
+def _turn(own: Antennas, f: Filter, angle: float) -> None:
+    """Each hypothesis gets the offset with which the heading agrees with it."""
+    if own.life.started:
+        f.value[own.offset] -= angle
+
+
+AID = Aid(
+    name="heading",
+    settings=HeadingSettings,
+    memory=Antennas,
+    measurements=(azimuth,),
+    feed=Feed(
+        streams=(HEADING,),
+        sample=HeadingSample,
+        reading=HeadingSample,
+        prepare=_prepare,
+        fuse=_fuse,
+        delay=lambda own, scene: scene.fixes.delay,
+        frozen=frozen(HEADING, "the dual-antenna heading"),
+    ),
+    configure=_configure,
+    start=_start,
+    spread=_spread,
+    turn=_turn,
+    attend=_attend,
+    heading_from="a second antenna",
+)

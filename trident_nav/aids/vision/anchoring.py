@@ -1,0 +1,186 @@
+"""Lays the source's frame over the filter's: at first, and again after a jump. Plain Python.
+
+A state is given the value that explains the pose in hand, and a sigma so wide that it means
+nothing. The next pose then ties it to the vehicle's own errors.
+"""
+
+import math
+
+import numpy as np
+from transforms3d.euler import quat2euler
+
+from trident_nav.aids.vision import fusing, measurements, memory
+from trident_nav.aids.vision.memory import Tracker
+from trident_nav.aids.vision.pose import Pose
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.quaternion import Quat
+from trident_nav.algebra.vector import UP, Vec
+from trident_nav.estimator import alignment, rigid
+from trident_nav.estimator.aiding import life
+from trident_nav.estimator.aiding.aid import Control, LocalOrigin
+from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
+from trident_nav.estimator.filter import kalman, state
+from trident_nav.estimator.filter.state import POS, Filter, block
+
+_OPEN_SD = 10.0  # m or rad
+_OPEN_FACTOR = 1e4  # times the variance of position, so that a new anchor tells nothing of that
+# The rest are by judgement.
+MOUNT_SD = math.radians(1.5)
+_LEVEL, _LEVEL_SD = math.radians(8.0), math.radians(1.5)  # a frame within the first is level
+_NOTABLE_TILT = math.radians(30.0)
+_START_SD, _START_YAW_SD = 3.0, math.radians(10.0)  # m and rad, until the next pose is fused
+_FURTHEST_ORIGIN = 1e4  # m, beyond which coordinates are not those of a room
+_FAILURES = 3  # re-anchorings in a row that show the filter and the source to be at odds
+_AXES = {
+    f"{sign}{name}": vec.scale(axis, float(sign + "1"))
+    for sign in "+-"
+    for name, axis in zip("xyz", vec.AXES, strict=True)
+}
+
+
+def _up_axis(q_vb: Quat, up_b: Vec) -> str:
+    """Which of the source's axes is nearest to up."""
+    up_v = quat.adjoint(q_vb, up_b)
+    return max(_AXES, key=lambda name: vec.dot(_AXES[name], up_v))
+
+
+def _upright(axis: str) -> Quat:
+    """q_lv. A frame that is upside down is turned about x, as NED is to give north, west and up."""
+    return (0.0, 1.0, 0.0, 0.0) if axis == "-z" else quat.between(_AXES[axis], vec.AXES[UP])
+
+
+def _body_in_source(own: Tracker, pose: Pose) -> Quat:
+    return quat.product(quat.load(pose.q_vc, 0), quat.conjugate(quat.load(own.q_bc, 0)))
+
+
+def origin(own: Tracker, scene: Scene, pose: Pose, t: float) -> LocalOrigin:
+    """The map is the source's frame, if that is fixed. Else it begins where the vehicle is."""
+    force_b, settings = alignment.mean_force(scene.imu, t), own.settings
+    if not pose.has_pose:
+        return LocalOrigin(t, vec.ZERO, quat.between(force_b, vec.AXES[UP]), 0.0, 0.0, False, False)
+    q_vb, pos_v = _body_in_source(own, pose), vec.load(pose.pos_v, 0)
+    q_lv = _upright(_up_axis(q_vb, force_b))
+    q_mb = quat.product(q_lv, q_vb)
+    arm_m = quat.adjoint(q_mb, vec.load(own.sensor_b, 0))
+    absolute = not settings.drifts
+    is_placed = (absolute or settings.surveyed) and vec.norm(pos_v) < _FURTHEST_ORIGIN
+    origin_v = vec.ZERO if is_placed else vec.sub(pos_v, quat.inverse_adjoint(q_lv, arm_m))
+    own.origin_v[:], own.q_lv[:] = origin_v, q_lv
+    pos_m = vec.sub(quat.adjoint(q_lv, vec.sub(pos_v, origin_v)), arm_m)
+    return LocalOrigin(t, pos_m, q_mb, _START_SD, _START_YAW_SD, absolute, settings.surveyed)
+
+
+def _open(f: Filter, first: int, values: Vec, variances: Vec | float) -> None:
+    f.extra_value[block(first)], f.extra_noise[block(first)] = values, variances
+
+
+def _open_anchor(own: Tracker, scene: Scene, f: Filter) -> None:
+    q_eb, _, pos_e = state.navigation(f)
+    sensor_e = vec.add(pos_e, quat.adjoint(q_eb, measurements.arm_of(own, scene, f)))
+    _open(f, own.anchor, sensor_e, _OPEN_SD**2 + _OPEN_FACTOR * kalman.total_variance(f.cov, POS))
+
+
+def _open_frame(own: Tracker, f: Filter, pose: Pose) -> float:
+    """Returns the frame's tilt."""
+    (q_eb, _, pos_e), (q_bc, _) = state.navigation(f), measurements.sensor_of(own, f)
+    q_nc = quat.product(quat.conjugate(rigid.enu_at(pos_e)), quat.product(q_eb, q_bc))
+    q_lc = quat.product(quat.load(own.q_lv, 0), quat.load(pose.q_vc, 0))
+    yaw, pitch, roll = quat2euler(quat.product(q_nc, quat.conjugate(q_lc)), "rzyx")
+    if (tilt := math.hypot(pitch, roll)) < _LEVEL:
+        _open(f, own.frame, (yaw, 0.0, 0.0), (_OPEN_SD**2, _LEVEL_SD**2, _LEVEL_SD**2))
+    else:
+        _open(f, own.frame, (yaw, pitch, roll), _OPEN_SD**2)
+    return tilt
+
+
+def _take_as_map(own: Tracker, scene: Scene, f: Filter) -> None:
+    """The frame's origin and yaw are then exact, and it is the vehicle's that are in doubt."""
+    own.reference_v[:] = own.origin_v
+    _open(f, own.anchor, vec.load(scene.local.origin_e, 0), 0.0)
+    f.extra_value[own.frame] = f.extra_noise[own.frame] = 0.0
+
+
+def _name_axis(control: Control, axis: str, tilt: float) -> None:
+    if axis != "+z" or tilt > _NOTABLE_TILT:
+        where = (
+            f"its {axis} axis is up"
+            if axis != "+z"
+            else f"it is tilted by {math.degrees(tilt):.0f}°"
+        )
+        text = (
+            f"the external pose's frame does not have z up: {where}, which is allowed for. If it "
+            "does have z up, then vision.rotation_deg is wrong"
+        )
+        control.note("warning", "vision_up", text, always=False)
+
+
+def _new_frame(own: Tracker, control: Control, pose: Pose) -> None:
+    scene, bank = control.scene, control.bank[: control.scene.ranking.count]
+    best = bank[scene.ranking.best]
+    axis = _up_axis(_body_in_source(own, pose), state.up_in_body(best))
+    own.q_lv[:], own.reference_v[:] = _upright(axis), pose.pos_v
+    for f in bank:
+        _open_anchor(own, scene, f)
+        _name_axis(control, axis, _open_frame(own, f, pose))
+    if own.defines_map:
+        _take_as_map(own, scene, best)
+    own.change, scene.local.anchored = memory.CLEAR_FRAME, True
+
+
+def _new_position(own: Tracker, control: Control, pose: Pose) -> None:
+    scene, bank = control.scene, control.bank[: control.scene.ranking.count]
+    if own.defines_map:
+        measurements.position(own, scene, bank[0], pose, scene.innovation)
+        bank[0].extra_noise[block(POS)] += _OPEN_SD**2 + np.sum(scene.innovation.residual**2)
+        own.change = memory.OPEN_POSITION
+        return
+    own.reference_v[:], own.change = pose.pos_v, memory.CLEAR_ANCHOR
+    for f in bank:
+        _open_anchor(own, scene, f)
+
+
+def _new_attitude(own: Tracker, control: Control, pose: Pose) -> None:
+    """A fixed frame has not turned, so its markers have been taken for each other."""
+    ranking = control.scene.ranking
+    best = control.bank[ranking.best]
+    q_el, _ = measurements.frame_of(own, best)
+    q_ec = quat.product(q_el, quat.product(quat.load(own.q_lv, 0), quat.load(pose.q_vc, 0)))
+    q_bc = quat.product(quat.conjugate(state.attitude(best)), q_ec)
+    own.q_slip[:] = quat.product(quat.conjugate(quat.load(own.q_bc, 0)), q_bc)
+    for f in control.bank[: ranking.count]:
+        _open(f, own.mount, vec.ZERO, _OPEN_SD**2)
+    own.change = memory.CLEAR_MOUNT
+
+
+def _tell(own: Tracker, control: Control, t: float) -> None:
+    if own.failures >= _FAILURES:
+        text = (
+            "the external pose keeps contradicting the estimate. Check its tracking, and "
+            "vision.rotation_deg, vision.position and vision.delay"
+        )
+        control.note("warning", "vision_rejected", text, always=False)
+        if lacks_fixes(control.scene, t) and own.wants == memory.NEW_POSITION:
+            fusing.doubt_velocity(control.scene, control.bank, own.miss)
+    elif not own.failures:
+        text = (
+            "the external pose has jumped or restarted, or was away for long, and is anchored anew "
+            "(odom does not move)"
+        )
+        control.note("warning", "vision_reset", text, always=False)
+
+
+def anchor(own: Tracker, control: Control, pose: Pose) -> None:
+    """Do what `own.wants`."""
+    scene = control.scene
+    best = control.bank[scene.ranking.best]
+    if scene.local.tied or (own.settings.drifts and own.position.started):
+        own.defines_map = False
+    if own.position.started:
+        _tell(own, control, best.t)
+        own.failures += 1
+    mend = {memory.NEW_POSITION: _new_position, memory.NEW_ATTITUDE: _new_attitude}
+    mend.get(own.wants, _new_frame)(own, control, pose)
+    own.changed_t, own.anchored_t, own.accepted_t = best.anchor_t, best.t, best.t
+    life.begin(own.attitude)
+    life.begin(own.position)

@@ -1,0 +1,194 @@
+"""Fuses a reading, and tells an outlier from a frozen source or a frame that has jumped."""
+
+import math
+
+from trident_nav._jit import Records, jitable
+from trident_nav.aids.vision import measurements, memory, noise, scale, survey
+from trident_nav.aids.vision.memory import Tracker
+from trident_nav.aids.vision.pose import Pose
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.estimator import findings, hypotheses
+from trident_nav.estimator.aiding import fusion, held, life
+from trident_nav.estimator.aiding.aid import frozen
+from trident_nav.estimator.aiding.life import Life, Patience
+from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
+from trident_nav.estimator.filter import kalman, state
+from trident_nav.estimator.filter.state import VEL, Filter
+from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.integrity import guard, observability
+from trident_nav.messages.vision import POSE
+
+_ATTITUDE, _POSITION, _VELOCITY = range(3)
+# The rest are by judgement.
+_GATE = 5.0  # sigmas
+_DRIFTING_PATIENCE = Patience(samples=1.0)  # a jump is common, and a new anchor costs little
+_FIXED_PATIENCE, _VELOCITY_PATIENCE = Patience(seconds=1.0), Patience(seconds=1.5)
+_LONGEST_GAP = 3.0  # s, after which the gate is so wide that a restart might pass it
+_RATE_WINDOW = 0.03  # s either side
+_FROZEN = 0.5  # s; a driver may publish a pose more often than it has a new one
+_LONGEST_STEP = 0.5  # s that one reading counts for
+_NOTABLE_DISTRUST = 100.0
+_MOST_MISS = 30.0  # m/s
+
+FROZEN = frozen(POSE, "the external pose")
+_DISPUTED = findings.declare(
+    "warning",
+    "vision_disputed",
+    "the external pose moves otherwise than the fixes, so it is given little weight. "
+    "Check the tracker, and the receiver",
+)
+
+
+@jitable
+def _measure(own: Tracker, scene: Scene, f: Filter, pose: Pose, part: int) -> bool:
+    """True if that part is within the gate."""
+    seen = scene.innovation
+    if part == _ATTITUDE:
+        measurements.attitude(own, scene, f, pose, seen)
+    elif part == _POSITION:
+        measurements.position(own, scene, f, pose, seen)
+    else:
+        measurements.velocity(own, scene, f, pose, seen)
+    return kalman.passes(f.cov, seen, _GATE)
+
+
+@jitable
+def _fuse_part(
+    own: Tracker, scene: Scene, bank: Records, pose: Pose, part: int, source: Life
+) -> bool:
+    ranking, seen, fused = scene.ranking, scene.innovation, False
+    best = bank[ranking.best]
+    for turn in range(ranking.count):
+        f = bank[hypotheses.in_turn(ranking, turn)]
+        fused = _measure(own, scene, f, pose, part)
+        if fused:
+            # Outside manoeuvres the motion is mostly error, which would pass for scale or delay.
+            if not observability.is_excited(f):
+                kalman.freeze(seen, own.scale)
+                if part != _ATTITUDE:
+                    kalman.freeze(seen, own.delay)
+            fusion.correct_as_witness(scene, f, 0.0)
+    fusion.record(scene, source, best.t, fused)
+    life.note(source, best.t, fused)
+    return fused
+
+
+@jitable
+def _strain(scene: Scene, t: float, h: float, miss: float) -> None:
+    """Without fixes, this source is what the guard judges the estimate by."""
+    seen = scene.innovation
+    if lacks_fixes(scene, t):
+        guard.watch(scene.guard, scene.findings, t, h, seen.nis / seen.rows, miss)
+
+
+@jitable
+def _is_frozen(own: Tracker, scene: Scene, best: Filter, pose: Pose) -> bool:
+    """A pose that repeats itself is no news, unless the vehicle is at rest or has never moved."""
+    stands = vec.load(pose.pos_v, 0) == vec.load(own.latest.pos_v, 0)
+    if not stands:
+        own.has_moved = own.has_moved or own.latest.has_pose > 0.0
+    if not (
+        own.position.started
+        and (stands or quat.load(pose.q_vc, 0) == quat.load(own.latest.q_vc, 0))
+    ):
+        return stands and own.has_moved and not scene.motion.at_rest
+    agrees = _measure(own, scene, best, pose, _POSITION if stands else _ATTITUDE)
+    own.has_moved = own.has_moved or not agrees
+    if not agrees and best.t - own.accepted_t > _FROZEN:
+        findings.report(scene.findings, FROZEN, best.t, 0.0)
+    return not agrees or (stands and own.has_moved and not scene.motion.at_rest)
+
+
+@jitable
+def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) -> int:
+    best, seen, drifts = bank[scene.ranking.best], scene.innovation, own.settings.drifts
+    t, patience = best.t, _DRIFTING_PATIENCE if drifts else _FIXED_PATIENCE
+    if not own.position.started or (drifts and t - own.accepted_t > _LONGEST_GAP):
+        return memory.NEW_FRAME
+    settled = own.accepted_t > own.anchored_t  # the first pose on a new anchor only pins it down
+    turned = not _fuse_part(own, scene, bank, pose, _ATTITUDE, own.attitude)
+    if settled and own.attitude.rejections <= 1:  # so that one jump counts once
+        noise.learn(own.noise.attitude, seen, noise.ATTITUDE_SD)
+    if life.has_timed_out(own.attitude, t, patience):
+        return memory.NEW_FRAME if drifts else memory.NEW_ATTITUDE
+    if turned and drifts:
+        return memory.NOTHING
+    fused = _fuse_part(own, scene, bank, pose, _POSITION, own.position)
+    miss_l = vec.scale(vec.load(seen.residual, 0), math.exp(-best.value[own.scale]))
+    if settled:
+        own.miss = vec.norm(miss_l) / max(t - own.accepted_t, h)
+        _strain(scene, t, h, own.miss)
+        if own.position.rejections <= 1:
+            noise.learn(own.noise.position, seen, noise.POSITION_SD)
+    if not fused:
+        return (
+            memory.NEW_POSITION if life.has_timed_out(own.position, t, patience) else memory.NOTHING
+        )
+    own.accepted_t = t
+    if settled and t - own.anchored_t > _FROZEN:
+        own.failures, scene.local.fused_t = 0, t
+    if drifts:
+        moved_v = vec.sub(vec.load(pose.pos_v, 0), vec.load(own.reference_v, 0))
+        vec.store(own.moved_l, 0, quat.adjoint(quat.load(own.q_lv, 0), moved_v))
+        vec.store(own.reference_v, 0, vec.load(pose.pos_v, 0))
+        own.changed_t, own.change = best.anchor_t, memory.FOLLOW
+        noise.take_hint(own.noise, pose.stated_var, h)
+    elif lacks_fixes(scene, t):  # a fixed frame has no walk, so what is lacking is the IMU's
+        scene.doubt.noise_scale = own.noise.position.walk_scale
+    return memory.NOTHING
+
+
+@jitable
+def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) -> None:
+    best, seen = bank[scene.ranking.best], scene.innovation
+    q_eb, vel_e, _ = state.navigation(best)
+    turning_e = vec.cross(quat.adjoint(q_eb, vec.load(own.rate_b, 0)), vel_e)
+    vec.store(
+        own.accel_b, 0, quat.inverse_adjoint(q_eb, vec.sub(vec.load(best.accel_e, 0), turning_e))
+    )
+    if not own.velocity.started:
+        life.begin(own.velocity)
+    measurements.velocity(own, scene, best, pose, seen)
+    if held.is_stale(own.velocity.held, scene, best, pose.cells, _GATE):
+        return
+    if _fuse_part(own, scene, bank, pose, _VELOCITY, own.velocity):
+        scene.local.fused_t = best.t
+    miss = vec.norm(vec.load(seen.residual, 0))
+    if seen.spread[0, 0] < 2.0 * seen.noise[0]:  # or else the miss is mostly the filter's
+        noise.learn_velocity(own.noise, seen)
+    _strain(scene, best.t, h, miss)
+    if life.has_timed_out(own.velocity, best.t, _VELOCITY_PATIENCE) and lacks_fixes(scene, best.t):
+        life.pardon(own.velocity)
+        doubt_velocity(scene, bank, miss)
+
+
+@jitable
+def doubt_velocity(scene: Scene, bank: Records, miss: float) -> None:
+    """With no fixes to judge between the two, the filter must in the end give way to the source."""
+    for i in range(scene.ranking.count):
+        for axis in range(3):
+            bank[i].extra_noise[VEL + axis] += min(miss, _MOST_MISS) ** 2
+
+
+@jitable
+def fuse(own: Tracker, scene: Scene, bank: Records, pose: Pose) -> bool:
+    best = bank[scene.ranking.best]
+    own.wants = memory.NOTHING
+    if own.needs_priors or best.anchor_t == own.changed_t:  # a change waits for the next step
+        return own.needs_priors
+    h = min(abs(pose.t - own.latest.t), _LONGEST_STEP)
+    vec.store(own.rate_b, 0, buffer.mean_rate(scene.imu, best, _RATE_WINDOW))
+    if not pose.has_pose:
+        _fuse_velocity(own, scene, bank, pose, h)
+    elif not _is_frozen(own, scene, best, pose):
+        own.wants = _fuse_pose(own, scene, bank, pose, h)
+        if survey.keep(own.survey, pose) and own.wants == memory.NOTHING:
+            own.wants = memory.SURVEY
+    own.latest = pose
+    scale.watch(own.scale_check, scene, bank, own.scale, own.settings.drifts)
+    if not lacks_fixes(scene, best.t):
+        noise.hear_fixes(own.noise, scene.fixes.disagreement, h)
+        if own.noise.distrust > _NOTABLE_DISTRUST:
+            findings.report(scene.findings, _DISPUTED, best.t, 0.0)
+    return own.wants != memory.NOTHING

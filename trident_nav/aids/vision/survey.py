@@ -1,0 +1,119 @@
+"""Finds a mounting or a delay that is too wrong for the filter to learn.
+
+The source's turns from pose to pose must be the gyro's, whatever its frame, scale and drift. So
+the two are fitted to each other at each of many delays, with no help from the filter.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import array, clear
+from trident_nav.aids.vision.pose import Pose
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.imu.buffer import ImuBuffer
+
+_DELAYS = np.arange(-0.1, 0.8, 0.02)  # s
+_BATCH = 12  # poses
+_STAMP, _TURN, _WIDTH = 0, 1, 4  # the columns of a batch
+# The rest are by judgement.
+_KEEP = 0.9  # of the sums, at each batch
+_LEAST_BATCHES = 2
+_LONGEST_STEP = 0.5  # s between two poses whose turn is compared
+_LEAP, _LEAST_LEAP = 2.0, 0.3  # times the gyro's fastest rate, plus rad/s: no turn but a jump
+_BETTER = 0.25  # the share of the present misfit that a finding may leave
+_AS_GOOD = 1.5  # times the best misfit, within which the simpler finding is preferred
+_LEAN = 1e-4  # towards the present mounting, about any axis that the turns leave open
+_NOTABLE_DELAY, _NOTABLE_ANGLE = 0.05, math.radians(8.0)  # less is left to the filter
+
+
+class Survey:
+    batch: Array = array(_BATCH, _WIDTH)
+    count: int
+    q_vc: Array = array(4)  # the latest
+    # Sums of the rates' products, by delay.
+    batches: int
+    products: Array = array(len(_DELAYS), 3, 3)  # the gyro's by the source's
+    squares: Array = array(len(_DELAYS))  # of both
+
+
+class Finding(NamedTuple):
+    """None for what is right as it is."""
+
+    delay: float | None
+    to_body: Array | None  # the matrix of q_bc
+
+
+def forget(own: Survey) -> None:
+    clear(own)
+    own.q_vc[:] = quat.IDENTITY
+
+
+@jitable
+def keep(own: Survey, pose: Pose) -> bool:
+    """True once there is a batch to `examine`."""
+    if own.count < _BATCH:
+        row, q_vc = own.batch[own.count], quat.load(pose.q_vc, 0)
+        row[_STAMP], own.count = pose.t, own.count + 1
+        vec.store(row, _TURN, quat.log(quat.product(quat.conjugate(quat.load(own.q_vc, 0)), q_vc)))
+        quat.store(own.q_vc, 0, q_vc)
+    return own.count == _BATCH
+
+
+def _add_batch(own: Survey, imu: ImuBuffer) -> None:
+    stamps, turns_c, own.count = own.batch[:, _STAMP], own.batch[1:, _TURN:], 0
+    moments, spans = stamps - _DELAYS[:, None], np.diff(stamps)
+    places = np.arange(max(0, imu.count - buffer.LENGTH), imu.count) % buffer.LENGTH
+    places = places[max(0, int(np.searchsorted(imu.rows[places, buffer.T], moments.min())) - 1) :]
+    t, angles = imu.rows[places, buffer.T], imu.rows[places, buffer.ANGLE : buffer.SPEED]
+    turns_b = np.diff(np.stack([np.interp(moments, t, axis) for axis in angles.T], -1), axis=1)
+    known = (moments.min(axis=0)[:-1] >= t[0]) & (moments.max(axis=0)[1:] <= t[-1])
+    known &= (spans > 0.0) & (spans < _LONGEST_STEP)
+    rates_b, rates_c = turns_b[:, known] / spans[known, None], turns_c[known] / spans[known, None]
+    fastest = np.linalg.norm(rates_b, axis=-1).max(initial=0.0)
+    sound = np.linalg.norm(rates_c, axis=-1) < _LEAP * fastest + _LEAST_LEAP
+    if sound.sum() < _BATCH // 2:
+        return
+    # Without their means, neither the gyro's bias nor the source's drift has any effect.
+    rates_b, rates_c = (
+        r - r.mean(axis=-2, keepdims=True) for r in (rates_b[:, sound], rates_c[sound])
+    )
+    own.products[:] = _KEEP * own.products + rates_b.swapaxes(1, 2) @ rates_c
+    own.squares[:] = _KEEP * own.squares + np.sum(rates_b**2, axis=(1, 2)) + np.sum(rates_c**2)
+    own.batches += 1
+
+
+def _best_rotations(products: Array) -> Array:
+    """Wahba's problem, for each matrix."""
+    left, _, right = np.linalg.svd(products)
+    left[..., -1] *= np.linalg.det(left @ right)[:, None]
+    return np.asarray(left @ right)
+
+
+def examine(own: Survey, imu: ImuBuffer, delay: float, to_body: Array) -> Finding:
+    """Take the batch, and say what fits far better than the delay and the mounting that are given."""
+    _add_batch(own, imu)
+    if own.batches < _LEAST_BATCHES or not 0.0 < own.squares.sum() < math.inf:
+        return Finding(None, None)
+    fitted = _best_rotations(own.products + _LEAN * own.squares[:, None, None] * to_body)
+    as_given, as_fitted = (
+        own.squares - 2.0 * np.sum(own.products * rotation, axis=(1, 2))
+        for rotation in (to_body, fitted)
+    )
+    now, enough = int(np.argmin(abs(_DELAYS - delay))), _AS_GOOD * as_fitted.min()
+    if not as_fitted.min() < _BETTER * as_given[now]:
+        return Finding(None, None)
+    if as_given.min() <= enough:
+        best, rotation = int(np.argmin(as_given)), to_body
+    else:
+        best = now if as_fitted[now] <= enough else int(np.argmin(as_fitted))
+        rotation = fitted[best]
+    cosine = 0.5 * (np.sum(rotation * to_body) - 1.0)
+    return Finding(
+        float(_DELAYS[best]) if abs(_DELAYS[best] - delay) > _NOTABLE_DELAY else None,
+        rotation if cosine < math.cos(_NOTABLE_ANGLE) else None,
+    )

@@ -1,0 +1,106 @@
+"""What the whole estimator knows of a local source, which measures motion in a frame of its own.
+
+Such a source sees neither place nor heading: turn or shift the vehicle together with the source's
+frame, and it reads the same. The functions here keep the covariance true to that. Without them
+the filter would learn its heading from its own corrections.
+"""
+
+import math
+
+from trident_nav import earth
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import array, fill
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.filter import kalman, state
+from trident_nav.estimator.filter.state import ATT, LEVER, POS, VEL, Filter
+
+_GRACE = 1.5  # s since its last accepted reading; it outlasts a re-anchoring
+LATENESS = 0.5  # s by which its readings may come late
+
+
+class Local:
+    # The aid that is the source keeps these. The first two are indices of its states.
+    anchor: int  # a point of its frame, in ECEF
+    yaw: int  # of its frame
+    anchored: bool  # those states are in use
+    fused_t: float
+    # How the estimate stands to the Earth. Alignment keeps these.
+    tied: bool  # fixes have placed it
+    has_place: bool  # they have, or else the datum has
+    has_north: bool  # its heading is in the covariance; if not, that is of a local frame
+    is_fresh: bool  # it began where the source said, and not at a fix or an earlier estimate
+    pivot_e: Array = array(3)  # the point about which an unknown heading turns the track
+    origin_e: Array = array(3)  # of the map frame
+    q_em: Array = array(4)
+
+
+@jitable
+def carries(own: Local, t: float) -> bool:
+    """Whether the source is holding velocity and yaw together at present."""
+    return t - own.fused_t < _GRACE
+
+
+@jitable
+def turn_direction(own: Local, f: Filter, out: Array) -> None:
+    """The error of turning all by a radian about the vertical through the IMU."""
+    q_eb, vel_e, pos_e = state.navigation(f)
+    up_e = earth.up(pos_e)
+    fill(out, 0.0)
+    vec.store(out, ATT, quat.inverse_adjoint(q_eb, up_e))
+    vec.store(out, VEL, quat.inverse_adjoint(q_eb, vec.cross(up_e, vel_e)))
+    if own.anchored:
+        vec.store(out, own.anchor, vec.cross(up_e, vec.sub(vec.load(f.value, own.anchor), pos_e)))
+        out[own.yaw] = 1.0
+
+
+@jitable
+def doubt_place(own: Local, f: Filter, variance: float) -> None:
+    """Give the anchor its part of a variance that position gains, so that the two move as one."""
+    q_eb, cov = state.attitude(f), f.cov
+    for i in range(3):
+        cov[own.anchor + i, own.anchor + i] += variance
+        axis_b = quat.inverse_adjoint(q_eb, vec.AXES[i])
+        for j in range(3):
+            cov[own.anchor + i, POS + j] += variance * axis_b[j]
+            cov[POS + j, own.anchor + i] += variance * axis_b[j]
+
+
+@jitable
+def _bend(vector: Vec, change: Vec, up: Vec, angle: float) -> Vec:
+    """What must be added to a vector's linear change, for its part of a turn to be a true one."""
+    rest = vec.add_scaled(vec.add(vector, change), vec.cross(up, vector), -angle)
+    return vec.sub(quat.adjoint(quat.exp(vec.scale(up, angle)), rest), vec.add(vector, change))
+
+
+@jitable
+def _follow(cov: Array, first: int, swing: Vec, up_b: Vec) -> None:
+    for i in range(3):
+        for j in range(3):
+            kalman.shear(cov, first + i, ATT + j, swing[i] * up_b[j])
+
+
+@jitable
+def keep_turn_unseen(own: Local, f: Filter, error: Array) -> None:
+    """Call before a correction by `error`, whose turn it makes exact.
+
+    The errors that a turn causes depend on velocity and on the anchor's place. So when those are
+    corrected, the covariance must follow.
+    """
+    q_eb, vel_e, pos_e = state.navigation(f)
+    up_e = earth.up(pos_e)
+    up_b = quat.inverse_adjoint(q_eb, up_e)
+    angle, change_b = vec.dot(up_b, vec.load(error, ATT)), vec.load(error, VEL)
+    if not math.isfinite(angle):
+        return
+    change_b = vec.add(change_b, _bend(quat.inverse_adjoint(q_eb, vel_e), change_b, up_b, angle))
+    vec.store(error, VEL, change_b)
+    _follow(f.cov, VEL, vec.cross(up_b, change_b), up_b)
+    if own.anchored:
+        moved_e = quat.adjoint(q_eb, vec.add(vec.load(error, POS), vec.load(error, LEVER)))
+        change_e = vec.sub(vec.load(error, own.anchor), moved_e)
+        arm_e = vec.sub(vec.load(f.value, own.anchor), pos_e)
+        change_e = vec.add(change_e, _bend(arm_e, change_e, up_e, angle))
+        vec.store(error, own.anchor, vec.add(change_e, moved_e))
+        _follow(f.cov, own.anchor, vec.cross(up_e, change_e), up_b)
