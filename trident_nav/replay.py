@@ -61,7 +61,11 @@ def _map_frame(pipeline: Pipeline) -> MapFrame:
 
 def _write_bag(log: Log, config: Config, write: Callable[[str, str, float, bytes], None]) -> None:
     """What the node would publish. It steps sample by sample, so it has a pass of its own."""
-    pipeline, pace, frame = Pipeline(config), navigation.Pace(config.rate.output), MapFrame(config.frames, None)
+    pipeline, pace, frame = (
+        Pipeline(config),
+        navigation.Pace(config.rate.output),
+        MapFrame(config.frames, None),
+    )
     for record in log.read():
         pipeline.add(*record)
         if record.stream is not IMU or not pace.due(pipeline.clock.t):

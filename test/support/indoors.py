@@ -47,7 +47,9 @@ def draw(seed, duration=DURATION):
     )
     outages = ((0.0, out), (back, np.inf))
     imu_rate = max(sensors.imu_rate, 100.0)
-    return simulate(plan, replace(sensors, imu_rate=imu_rate, tracker=tracker, outages=outages), seed)
+    return simulate(
+        plan, replace(sensors, imu_rate=imu_rate, tracker=tracker, outages=outages), seed
+    )
 
 
 def fly(flight, records=None, **values):
@@ -70,11 +72,15 @@ def odom_steps(flight, t, pos_o, xyzw):
     """Metres by which each step in odom differs from the true one, both in the body's axes."""
     truth = flight.truth(np.asarray(t))
     ours = Rotation.from_quat(xyzw)[1:].inv().apply(np.diff(pos_o, axis=0))
-    return np.linalg.norm(ours - truth.attitude_e[1:].inv().apply(np.diff(truth.pos_e, axis=0)), axis=1)
+    return np.linalg.norm(
+        ours - truth.attitude_e[1:].inv().apply(np.diff(truth.pos_e, axis=0)), axis=1
+    )
 
 
 def steps_of(flight, estimates):
-    return odom_steps(flight, *zip(*((e.t, e.pos_odom, e.quat_odom) for e in estimates), strict=True))
+    return odom_steps(
+        flight, *zip(*((e.t, e.pos_odom, e.quat_odom) for e in estimates), strict=True)
+    )
 
 
 def local_errors(flight, rows, start_t=None):
@@ -87,7 +93,10 @@ def local_errors(flight, rows, start_t=None):
     lat, lon, _ = first.geodetic()[0]
     to_map = (earth.enu_to_ecef(lat, lon) * Rotation.from_euler("z", tracker.frame[0])).inv()
     pos_m = to_map.apply(truth.pos_e - first.pos_e) + (0.0 if start_t else np.array(tracker.origin))
-    turn = Rotation.from_quat(columns(rows, "qx", "qy", "qz", "qw")) * (to_map * truth.attitude_e).inv()
+    turn = (
+        Rotation.from_quat(columns(rows, "qx", "qy", "qz", "qw"))
+        * (to_map * truth.attitude_e).inv()
+    )
     velocity = columns(rows, "vel_e", "vel_n", "vel_u") - to_map.apply(truth.vel_e)
     return np.hstack([columns(rows, "map_x", "map_y", "map_z") - pos_m, velocity, turn.as_rotvec()])
 
@@ -119,6 +128,10 @@ class Score:
 def score(flight, **values):
     run, estimates = fly(flight, **values)
     rows, found = misses(flight, run.rows)
-    squares = np.nanmean(np.square(found / columns(rows, *flights.SD)).reshape(-1, 3, 3), axis=(0, 2))
+    squares = np.nanmean(
+        np.square(found / columns(rows, *flights.SD)).reshape(-1, 3, 3), axis=(0, 2)
+    )
     changes = rows["mode"][np.diff(rows["mode"], prepend=-1) != 0]
-    return Score(squares, steps_of(flight, estimates).max(), [Mode(int(m)) for m in changes], run.codes)
+    return Score(
+        squares, steps_of(flight, estimates).max(), [Mode(int(m)) for m in changes], run.codes
+    )

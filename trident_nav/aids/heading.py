@@ -48,7 +48,7 @@ _KNOWN_TILT_SD, _RETRY_TIME = math.radians(15.0), 0.2
 _CERTAIN_SD = 1e-3  # rad; gives all weight to the hypothesis that agrees with it
 _ESTABLISHED_TIME = 10.0  # s after a manoeuvre, for which motion outweighs a heading that leaps
 _SIGMAS, _NOTABLE_OFFSET = 4.0, math.radians(4.0)
-_LEAST_MOVE = 0.2  # of the offset's first sigma
+_LEAST_MOVE = 0.05  # of the offset's first sigma
 _NAMED_SD, _NAMING_TIME = math.radians(4.0), 2.0  # at which an offset is named, and how often
 _NOTHING, _BEGIN, _LEAPT, _MIRRORED, _DOUBTED, _OFFSET = range(6)  # what it may want of Python
 

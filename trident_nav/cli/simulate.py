@@ -27,7 +27,12 @@ _HEADING_SD = 0.01  # rad, as a ZED-F9P states over a baseline of 1 m
 @click.option("--heading", is_flag=True, help="Add a dual-antenna heading.")
 @click.option("--seed", default=0, show_default=True, type=click.IntRange(0))
 def command(
-    output: Path, duration: float, outage: tuple[tuple[float, float], ...], seed: int, vision: bool, heading: bool
+    output: Path,
+    duration: float,
+    outage: tuple[tuple[float, float], ...],
+    seed: int,
+    vision: bool,
+    heading: bool,
 ) -> None:
     """Record a simulated multirotor flight as a ROS 2 bag. Its GNSS stamps are 0.12 s late."""
     from trident_nav.logs import writers

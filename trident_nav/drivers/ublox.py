@@ -57,7 +57,9 @@ class Ublox:
         headings = [heading for frame in frames for heading in self.pair.add(*frame, now)]
         # In the order of their epochs, so that the clock never sees time go back.
         both: list[Fix | Heading] = [*fixes, *headings]
-        stamps = {own: self._stamp(own) for own in (sorted(both, key=self._age) if headings else both)}
+        stamps = {
+            own: self._stamp(own) for own in (sorted(both, key=self._age) if headings else both)
+        }
         self.headings = [(stamps[heading], heading) for heading in headings]
         return [(stamps[fix], fix) for fix in fixes]
 

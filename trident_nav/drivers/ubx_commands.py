@@ -112,7 +112,11 @@ class Commands:
 
     def heading(self) -> Frame | None:
         """None before generation 9, and for an unknown port."""
-        return _valset({_KEYS[self.port].nav_relposned: 1}) if self.generation >= 9 and self.port else None
+        return (
+            _valset({_KEYS[self.port].nav_relposned: 1})
+            if self.generation >= 9 and self.port
+            else None
+        )
 
     def messages(self) -> list[list[Frame]]:
         """Sets of commands that would each give fixes, the best first."""

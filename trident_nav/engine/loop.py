@@ -58,6 +58,8 @@ _HEAD_STEP = 0.1  # s between two steps of the head's covariance
 _LEAST_STEP = 1e-4  # s
 _WAIT_MARGIN = 0.2  # s, beyond the latest that a fix has come
 _LOCAL_MARGIN = 0.04  # s of IMU data beyond a local reading, and of jitter in its arrival
+# s. A 1 Hz receiver gets to start the filter first, and else that has settled by its first output.
+_LOCAL_START = 1.5
 _CROWDED, _CROWDED_STEP = buffer.LENGTH - 8, 0.01  # rows ahead of the bank that force a step, s
 # No sound filter comes near these: a variance, a sum of states, and distances from the centre.
 _MOST_VARIANCE, _MOST_VALUES, _LEAST_RADIUS, _MOST_RADIUS = 1e16, 2e7, 5e6, 8e6
@@ -74,7 +76,6 @@ class Core:
     step: Step
     output: Output
     horizon: float  # how long a measurement may be waited for
-    unwaited_t: float  # the last moment that the bank has passed without waiting for fixes
     head_live: bool
     kind: int  # of the last meeting
     # How far this call has come.
@@ -110,16 +111,13 @@ def _may_reach(core: Core, best: Filter, t: float, now: float) -> bool:
     """Whether no fix and no local reading can still come from before time t."""
     waiting = core.queues
     has_local = _due(waiting, LOCAL_KIND, best) <= now - _LOCAL_MARGIN
-    if not has_local and now - waiting.heard_t[LOCAL_KIND] < LONGEST_WAIT:
+    if not has_local and not queues.is_silent(waiting, LOCAL_KIND, now):
         late = waiting.lateness[LOCAL_KIND] + best.value[int(waiting.delay[LOCAL_KIND])]
         if t > now - max(late, 0.0) - _LOCAL_MARGIN:
             return False
     if t <= now - core.horizon or _due(waiting, FIX_KIND, best) <= now - core.scene.fixes.wait:
         return True
-    if has_local and now - waiting.heard_t[FIX_KIND] > LONGEST_WAIT:
-        core.unwaited_t = t
-        return True
-    return False
+    return has_local and queues.is_silent(waiting, FIX_KIND, now)
 
 
 @jitable
@@ -180,8 +178,8 @@ def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
             return FULL
         if t < best.t - waiting.tolerated[kind]:
             waiting.taken[kind] += 1
-            # The first fixes after a silence are not at fault: they were not being waited for.
-            if kind == FIX_KIND and t < core.unwaited_t:
+            # Of the two that set the pace, one that was silent was not being waited for.
+            if t < waiting.resumed_t[kind] and waiting.added[LOCAL_KIND]:
                 continue
             waiting.drops[kind, queues.LATE] += 1
             if kind == FIX_KIND and now - t < LONGEST_WAIT:
@@ -254,8 +252,8 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
                 output.write_row(core.output, scene, head, rows[core.rows_written])
                 core.rows_written += 1
         elif scene.imu.count:
-            for kind in (FIX_KIND, LOCAL_KIND):
-                if _due(core.queues, kind, bank[scene.ranking.best]) <= now:
+            for kind, wait in ((FIX_KIND, 0.0), (LOCAL_KIND, _LOCAL_START)):
+                if _due(core.queues, kind, bank[scene.ranking.best]) <= now - wait:
                     core.kind = kind
                     return START
         core.row_due = False

@@ -36,6 +36,8 @@ from trident_nav.trajectory import TrajectoryRow
 # These are by judgement.
 LOST_SD = 25.0  # m, horizontal
 _YAW_FOUND, _YAW_LOST = math.radians(10.0), math.radians(15.0)  # apart, so it does not flicker
+# An external attitude takes the filter's sigma below how truly the IMU's own axes are built.
+_AXES_SD = math.radians(0.25)
 _ALIGNING, _NAVIGATING = int(Mode.ALIGNING), int(Mode.NAVIGATING)
 _DEAD_RECKONING, _LOST = int(Mode.DEAD_RECKONING), int(Mode.LOST)
 _LOCAL, _ON_DATUM, _BRIDGING = int(Mode.LOCAL), int(Mode.ON_DATUM), int(Mode.BRIDGING)
@@ -138,6 +140,8 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
         cov_enu[POS + i, POS + i] += ranking.pos_spread
     drift_var = cov_enu[POS + EAST, POS + EAST] + cov_enu[POS + NORTH, POS + NORTH]
     _add_doubt(scene.guard, cov_enu)
+    for i in range(3):
+        cov_enu[ATT + i, ATT + i] += scene.local.anchored * _AXES_SD**2
     for i in range(NAV):
         copy(cov_enu[i], out.cov_local[i], NAV)
     if not scene.local.has_north:

@@ -25,6 +25,7 @@ class Queues:
     added: Array = array(_KINDS)
     newest_t: Array = array(_KINDS)
     heard_t: Array = array(_KINDS)  # the IMU's time when the newest came
+    resumed_t: Array = array(_KINDS)  # and when the first came after a silence
     lateness: Array = array(_KINDS)  # the most by which a recent stamp was behind that
     channels: Array = array(_KINDS, roster.WIDEST_SAMPLE, repeats.WIDTH)  # by the sample's cell
     drops: Array = array(_KINDS, len(DROP_REASONS))
@@ -70,6 +71,11 @@ def drop_future(queues: Queues, kind: int, t: float) -> None:
 
 
 @jitable
+def is_silent(queues: Queues, kind: int, now: float) -> bool:
+    return bool(now - queues.heard_t[kind] > LONGEST_WAIT)
+
+
+@jitable
 def vacancy(queues: Queues, kind: int) -> tuple[int, int]:
     """The index into `rows` that is to be filled before `add`."""
     return kind, int(queues.added[kind]) % LENGTH
@@ -80,6 +86,8 @@ def add(queues: Queues, kind: int, now: float) -> bool:
     """False if the oldest reading had to give way."""
     queues.newest_t[kind] = _stamp(queues, kind, queues.added[kind])
     late, before = min(max(now - queues.newest_t[kind], 0.0), LONGEST_WAIT), queues.lateness[kind]
+    if is_silent(queues, kind, now):
+        queues.resumed_t[kind] = now
     queues.heard_t[kind] = now
     queues.lateness[kind] = max(late, before + _LATENESS_SHARE * (late - before))
     queues.added[kind] += 1

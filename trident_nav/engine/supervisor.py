@@ -26,7 +26,6 @@ from trident_nav.samples import Mode
 
 _PLAUSIBLE_FORCE = (5.0, 15.0)  # m/s²: half a g either side of rest
 _FIRST_WAIT = 0.5  # s for a fix, beyond its delay; by judgement
-_CHANCE_FOR_FIXES = 1.5  # s of IMU data before a local start, so that a 1 Hz receiver comes first
 
 
 class Supervisor:
@@ -118,7 +117,6 @@ class Supervisor:
         core.output.mode = Mode.WAITING
         self.bank[ranking.best].value[:] = 0.0
         self.bank[ranking.best].value[fixes.delay] = fixes.given_delay
-        core.unwaited_t = -math.inf
         core.horizon = _FIRST_WAIT + max(fixes.given_delay, 0.0)
         odom = core.output.odom
         if not np.isfinite([*odom.pos_o, *odom.q_oe, *state.attitude(self.bank[loop.HEAD])]).all():
@@ -143,13 +141,6 @@ class Supervisor:
             self.note("warning", "cannot_level", text, always=False)
         return least < force < most
 
-    def _expects_a_fix(self, t: float) -> bool:
-        """At first, and after a break in an estimate that fixes were holding."""
-        fixes_came = t - self._core.queues.heard_t[FIX_KIND] < _CHANCE_FOR_FIXES
-        return t < self.scene.imu.first_t + _CHANCE_FOR_FIXES or (
-            fixes_came and self.scene.local.tied
-        )
-
     def _start(self, kind: int, slot: Any) -> None:
         """From the reading in the slot, if it and the IMU's data are good enough."""
         waiting = self._core.queues
@@ -157,7 +148,7 @@ class Supervisor:
         if not self._has_history(t):
             return
         if kind == LOCAL_KIND:
-            if self._expects_a_fix(t) or not self._can_level(t):
+            if not self._can_level(t):
                 return
             self._begin_locally(
                 roster.LOCATING.origin(slot.own, self.scene, slot.reading, t), self._last

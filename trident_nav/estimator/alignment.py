@@ -147,6 +147,7 @@ class Alignment:
         f.cov[pos, pos] = pos_var * np.eye(3) + f.cov[lever, lever]
         self._scene.fixes.has_velocity, self._scene.ranking.yaw_given = False, True
         self._begin(f)
+        self._scene.local.fused_t = t
         rigid.doubt_heading(self._scene.local, f, yaw_sd)
 
     def turn(self, f: Filter, angle: float) -> None:

@@ -58,7 +58,11 @@ def require(
     if lacking := missing(needed, found):
         listing = ", ".join(sorted(holds)) or "nothing"
         text = f"{path} has no {' and no '.join(lacking)} data. It holds: {listing}"
-        others = [s.parameter for s in roster.STREAMS if s.stands_in_for and s.stands_in_for.needed in lacking]
+        others = [
+            s.parameter
+            for s in roster.STREAMS
+            if s.stands_in_for and s.stands_in_for.needed in lacking
+        ]
         raise LogError(text + "".join(f". To start from a pose, set {name}" for name in others))
 
 

@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from pyulog import ULog
 
-from trident_nav.messages.heading import HEADING
-from trident_nav.messages.vision import POSE
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
 from trident_nav.logs import log, ulog_gnss, ulog_vision
 from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
 from trident_nav.messages.gnss import FIX
+from trident_nav.messages.heading import HEADING
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
+from trident_nav.messages.vision import POSE
 
 _TOPICS = (
     *ulog_gnss.TOPICS,

@@ -24,7 +24,10 @@ def _vectors(topic: Topic, name: str, older: tuple[str, ...]) -> Array:
 
 def read(topic: Topic) -> Array:
     """Time, position, quaternion and body velocity. Both frames are turned over to have z up."""
-    stamps, sampled = 1e-6 * topic["timestamp"], 1e-6 * topic.get("timestamp_sample", topic["timestamp"])
+    stamps, sampled = (
+        1e-6 * topic["timestamp"],
+        1e-6 * topic.get("timestamp_sample", topic["timestamp"]),
+    )
     t = np.where(abs(stamps - sampled) < _MOST_LATENCY, sampled, stamps)
     w, *xyz = _vectors(topic, "q", ("w", "x", "y", "z")).T
     velocity = _vectors(topic, "velocity", ("vx", "vy", "vz"))

@@ -114,7 +114,9 @@ class Plots:
             self._ours.append(("smoothed", recording.smoothed.rows, _SMOOTH))
         self._placed = _placed(self._rows)
         sources = roster.FIX_SOURCES + roster.LOCAL_SOURCES
-        self._sources = [s for s in sources if s in self._innovations["source"]] or roster.FIX_SOURCES
+        self._sources = [
+            s for s in sources if s in self._innovations["source"]
+        ] or roster.FIX_SOURCES
         self._source_titles = [roster.SOURCES[s].name.replace("_", " ") for s in self._sources]
 
     def _series(
@@ -122,11 +124,22 @@ class Plots:
     ) -> list[Json]:
         return [_trace(name, t - self._start, column, colour, dots=dots) for column in table.T]
 
-    def _compared(self, titles: Sequence[str], ours: Any, others: Sequence[list[Json]], *, on_earth: bool = False) -> Json:
+    def _compared(
+        self,
+        titles: Sequence[str],
+        ours: Any,
+        others: Sequence[list[Json]],
+        *,
+        on_earth: bool = False,
+    ) -> Json:
         """`ours` makes a table of a trajectory; each of its columns gets a panel."""
-        tracks = [(name, _placed(rows) if on_earth else rows, colour) for name, rows, colour in self._ours]
+        tracks = [
+            (name, _placed(rows) if on_earth else rows, colour) for name, rows, colour in self._ours
+        ]
         own = [
-            self._series(name, rows["t"], ours(rows), colour) for name, rows, colour in tracks if len(rows)
+            self._series(name, rows["t"], ours(rows), colour)
+            for name, rows, colour in tracks
+            if len(rows)
         ]
         return _panels(titles, list(zip(*others, *own, strict=True)))
 
@@ -152,15 +165,23 @@ class Plots:
             return _trace(name, east, north, colour, dots=dots)
 
         traces = [trace(name, _places(_placed(r)), c) for name, r, c in self._ours]
-        return _from_above("east", "north", [trace("fixes", _places(self._fixes), _RAW, True), *traces])
+        return _from_above(
+            "east", "north", [trace("fixes", _places(self._fixes), _RAW, True), *traces]
+        )
 
     def _local(self) -> Iterator[Figure]:
         """The part of the flight that has no place on the Earth."""
         tracks = [(name, rows[np.isnan(rows["lat"])], colour) for name, rows, colour in self._ours]
-        traces = [_trace(name, rows["map_x"], rows["map_y"], colour) for name, rows, colour in tracks]
+        traces = [
+            _trace(name, rows["map_x"], rows["map_y"], colour) for name, rows, colour in tracks
+        ]
         yield "Local track", "In the map frame, whose x is not east.", _from_above("x", "y", traces)
         panels = [self._own("map_", "xyz"), self._own("odom_", "xyz")]
-        yield "Local position", "The map frame is laid anew when fixes come.", _panels(["map (m)", "odom (m)"], panels)
+        yield (
+            "Local position",
+            "The map frame is laid anew when fixes come.",
+            _panels(["map (m)", "odom (m)"], panels),
+        )
 
     def _timeline(self) -> Json:
         rejected = self._innovations[self._innovations["fused"] == 0]
@@ -199,7 +220,9 @@ class Plots:
             lags, band = np.arange(float(len(values))), _BAND / np.sqrt(max(len(series), 1))
             traces = [
                 _trace(a, lags, v, c)
-                for a, v, c in zip(("E or x", "N or y", "U or z"), values.T, _AXIS_COLOURS, strict=True)
+                for a, v, c in zip(
+                    ("E or x", "N or y", "U or z"), values.T, _AXIS_COLOURS, strict=True
+                )
             ]
             for sign in (1.0, -1.0):
                 traces.append(_trace("95 % band", lags, 0.0 * lags + sign * band, _RAW))
@@ -208,10 +231,7 @@ class Plots:
         return _panels(self._source_titles, panels, x="lag (fixes)")
 
     def _nis(self) -> Json:
-        own = (
-            self._innovations[self._innovations["source"] == source]
-            for source in self._sources
-        )
+        own = (self._innovations[self._innovations["source"] == source] for source in self._sources)
         traces = [
             [
                 _trace(
@@ -282,7 +302,11 @@ class Plots:
         yield "Velocity in ECEF", "", self._compared(titles, _velocities_e, others, on_earth=True)
 
         titles = ["latitude (°)", "longitude (°)", "height (m)"]
-        yield "Geodetic position", "", self._compared(titles, _places, [dots(_places(fixes))], on_earth=True)
+        yield (
+            "Geodetic position",
+            "",
+            self._compared(titles, _places, [dots(_places(fixes))], on_earth=True),
+        )
 
         (start_e,) = earth.places_to_ecef(_places(self._placed[:1]))
 

@@ -53,7 +53,9 @@ class Monitor:
             values["clipped"] = pipeline.health.clipped
         else:
             values["clock_offset_s"] = pipeline.clocks[own.stream].offset
-        sources = [pipeline.health.sources[s.name] for s in roster.SOURCES if s.stream is own.stream]
+        sources = [
+            pipeline.health.sources[s.name] for s in roster.SOURCES if s.stream is own.stream
+        ]
         if sources:
             seen = max(sources, key=lambda source: source.fused + source.rejected)
             values |= {
@@ -64,7 +66,9 @@ class Monitor:
         for reason, count in pipeline.journal.drops.get(own.stream.name, {}).items():
             values[f"dropped: {reason}"] = count
         values = {k: v for k, v in values.items() if not isinstance(v, float) or math.isfinite(v)}
-        covered = any(other.count and other.stream.stands_in_for is own.stream for other in self._inputs)
+        covered = any(
+            other.count and other.stream.stands_in_for is own.stream for other in self._inputs
+        )
         needed = own.stream.needed and not covered
         if not (needed or own.count or (own.has_publisher and not own.stream.offered_idle)):
             return "info", "absent, and optional", values

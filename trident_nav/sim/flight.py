@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.signal import lfilter
 
-from trident_nav.messages.heading import HEADING
-from trident_nav.messages.vision import POSE
-from trident_nav.sim import trackers
-from trident_nav.sim.trackers import Tracker
 from trident_nav import earth
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
 from trident_nav.messages.gnss import FIX, VELOCITY
+from trident_nav.messages.heading import HEADING
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Record
 from trident_nav.messages.tables import to_records
+from trident_nav.messages.vision import POSE
+from trident_nav.sim import trackers
 from trident_nav.sim.motion import Motion, Plan, Truth, wander
+from trident_nav.sim.trackers import Tracker
 from trident_nav.sim.vehicles import VEHICLES
 
 EPOCH = 1.79e9  # stamps are as large as real ones
@@ -200,7 +200,9 @@ def _optional(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> dic
         tables["vision"] = trackers.poses(truth, own, rng)
     if sensors.heading_sd:
         t = np.arange(0.0125, end - sensors.delay, 1.0 / sensors.gnss_rate)
-        table = trackers.headings(_base_link(motion, sensors, t), sensors.baseline, sensors.heading_sd, rng)
+        table = trackers.headings(
+            _base_link(motion, sensors, t), sensors.baseline, sensors.heading_sd, rng
+        )
         table[:, 0] += sensors.delay - sensors.position_lead
         tables["heading"] = table[~trackers.within(t, sensors.outages)]
     for table in tables.values():

@@ -134,7 +134,7 @@ def _start(own: Receiver, scene: Scene, f: Filter) -> None:
     own.track.agreeing, own.noise.renewal_t, own.accepted_t = 0, math.nan, f.t
     fixes = scene.fixes
     fixes.fused_t, fixes.has_velocity = f.t, has_velocity(own.latest)
-    fixes.mean_miss_n[:] = fixes.disagreement = 0.0
+    fixes.vel_miss_n[:] = fixes.pos_miss_n[:] = 0.0
     fixes.force_b[:], fixes.mean_vel_n[:] = 0.0, np.nan_to_num(own.latest.vel_n)
 
 

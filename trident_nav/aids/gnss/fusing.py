@@ -43,13 +43,9 @@ _HEIGHT_REJECTED = findings.declare(
 @jitable
 def _has_course(scene: Scene, f: Filter) -> bool:
     """A local source gives velocity in the body's axes, so that even a steady one shows yaw."""
-    return local.carries(scene.local, f.t) and vec.level_norm(_velocity_enu(f)) > _COURSE_SPEED
-
-
-@jitable
-def _velocity_enu(f: Filter) -> vec.Vec:
     _, vel_e, pos_e = state.navigation(f)
-    return earth.in_enu(pos_e, vel_e)
+    moves = vec.level_norm(earth.in_enu(pos_e, vel_e)) > _COURSE_SPEED
+    return moves and local.carries(scene.local, f.t)
 
 
 @jitable
@@ -156,16 +152,16 @@ def _fuse_velocity(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool
         _learn_of_imu(own, scene, best, seen)
         if scene.imu.settings.adaptive_noise:
             noise.learn_velocity_scale(own.noise, seen)
+    fixes.average_miss(latest, latest.vel_miss_n, miss_n, fix.vel_var)
     fixes.average_velocity(latest, vec.load(fix.vel_n, 0), fix.vel_var[EAST])
     return fused
 
 
 @jitable
 def _strain(scene: Scene, t: float) -> None:
-    """Show the guard, and the other aids, the innovation in hand."""
+    """Show the guard the innovation in hand."""
     seen, miss = scene.innovation, vec.norm(vec.load(scene.innovation.residual, 0))
     guard.watch(scene.guard, scene.findings, t, scene.fixes.period, seen.nis / seen.rows, miss)
-    fixes.average_miss(scene.fixes, seen)
 
 
 @jitable
@@ -191,8 +187,11 @@ def _fuse_position(
     if own.level_only and own.whole_life.rejections >= _NOTABLE_RUN:
         findings.report(scene.findings, _HEIGHT_REJECTED, t, abs(miss_n[UP]))
     # A miss that stays as it is says that the receiver has leapt, and nothing against the filter.
-    if not latest.has_velocity and (fused or not integrity.is_steady(own, miss_n)):
-        _strain(scene, t)
+    if fused or not integrity.is_steady(own, miss_n):
+        wander_n = earth.in_enu(vec.load(fix.antenna_e, 0), vec.load(best.value, own.error))
+        fixes.average_miss(latest, latest.pos_miss_n, vec.add(miss_n, wander_n), fix.pos_var)
+        if not latest.has_velocity:
+            _strain(scene, t)
     whole = fused and not own.level_only
     witness.hear(own.witness, fix.t, latest.has_velocity and not velocity_fused, not whole)
     dispute.judge(own.dispute, scene, fix, miss_n, fused, whole)
@@ -213,6 +212,8 @@ def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     copy(own.window.force_b, latest.force_b, 3)
 
     velocity_fused = False
+    if not latest.has_velocity:
+        fill(latest.vel_miss_n, 0.0)
     if latest.has_velocity:
         velocity_fused = _fuse_velocity(own, scene, bank, fix)
     elif has_velocity(own.compared) and not own.staleness.position:  # it is ignored

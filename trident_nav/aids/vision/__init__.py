@@ -19,6 +19,7 @@ from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose, VisionSample, convert
 from trident_nav.aids.vision.settings import VisionSettings
 from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.aiding import life, local
@@ -31,7 +32,6 @@ from trident_nav.messages.vision import POSE
 # These are by judgement.
 _DELAY_SD = 0.03  # s; the survey finds a larger error
 _FIXED_SCALE_SD = 1e-3  # at the most, as a fixed frame has been calibrated
-_SHAKEN_SD = (0.05, 1.0, 0.0, 0.01, 0.2)  # by a source that was misread: the paper's five blocks
 _SAME_TURN = 1.0 - 1e-8  # the dot product of two quaternions that are 0.016° apart
 
 
@@ -64,7 +64,8 @@ def _start(own: Tracker, scene: Scene, f: Filter) -> None:
     own.q_slip[:], own.changed_t, own.failures = quat.IDENTITY, math.nan, 0
     own.needs_priors, own.has_moved = True, False
     own.defines_map = scene.local.is_fresh
-    f.value[own.delay] = own.known_delay
+    f.value[own.delay], own.sound_t = own.known_delay, f.t
+    clear(own.scale_check)
     _, _, own.scale_check.placed_e[:] = state.navigation(f)
 
 
@@ -118,8 +119,11 @@ def _survey(own: Tracker, control: Control, pose: Pose) -> None:
         return
     _let_go(own, scene, bank)
     noise.forget(own.noise)
+    _, vel_e, pos_e = state.navigation(best)
+    # Along the wrong axes, all that was travelled since the last fix may have gone astray.
+    astray = vec.norm(vec.sub(pos_e, vec.load(own.scale_check.placed_e, 0)))
+    anchoring.shake(bank, vec.norm(vel_e), astray * (found.to_body is not None))
     for f in bank:
-        f.extra_noise[: state.PAPER] += np.repeat(_SHAKEN_SD, 3) ** 2
         f.extra_value[own.delay] = own.known_delay - f.value[own.delay]
         f.extra_value[block(own.mount)] = -f.value[block(own.mount)]
     _give_priors(own, control)
@@ -130,6 +134,8 @@ def _attend(own: Tracker, control: Control, pose: Pose) -> None:
         _give_priors(own, control)
     elif own.wants == memory.SURVEY:
         _survey(own, control, pose)
+    elif own.wants == memory.GIVE_WAY:
+        anchoring.give_way(own, control)
     else:
         anchoring.anchor(own, control, pose)
 

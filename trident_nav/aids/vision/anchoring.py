@@ -9,6 +9,7 @@ import math
 import numpy as np
 from transforms3d.euler import quat2euler
 
+from trident_nav._jit import Records
 from trident_nav.aids.vision import fusing, measurements, memory
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
@@ -22,6 +23,7 @@ from trident_nav.estimator.aiding.aid import Control, LocalOrigin
 from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import POS, Filter, block
+from trident_nav.estimator.integrity import guard
 
 _OPEN_SD = 10.0  # m or rad
 _OPEN_FACTOR = 1e4  # times the variance of position, so that a new anchor tells nothing of that
@@ -32,6 +34,7 @@ _NOTABLE_TILT = math.radians(30.0)
 _START_SD, _START_YAW_SD = 3.0, math.radians(10.0)  # m and rad, until the next pose is fused
 _FURTHEST_ORIGIN = 1e4  # m, beyond which coordinates are not those of a room
 _FAILURES = 3  # re-anchorings in a row that show the filter and the source to be at odds
+_SHAKEN_TILT, _SHAKEN_SPEED, _SHAKEN_BIASES, _MOST_MISS = 0.05, 1.0, (0.01, 0.2), 30.0  # SI
 _AXES = {
     f"{sign}{name}": vec.scale(axis, float(sign + "1"))
     for sign in "+-"
@@ -123,6 +126,9 @@ def _new_frame(own: Tracker, control: Control, pose: Pose) -> None:
     for f in bank:
         _open_anchor(own, scene, f)
         _name_axis(control, axis, _open_frame(own, f, pose))
+    for f in bank:  # two that agree must not be a whole turn apart
+        yaw = best.extra_value[own.frame]
+        f.extra_value[own.frame] = yaw + quat.wrap(f.extra_value[own.frame] - yaw)
     if own.defines_map:
         _take_as_map(own, scene, best)
     own.change, scene.local.anchored = memory.CLEAR_FRAME, True
@@ -153,6 +159,22 @@ def _new_attitude(own: Tracker, control: Control, pose: Pose) -> None:
     own.change = memory.CLEAR_MOUNT
 
 
+def give_way(own: Tracker, control: Control) -> None:
+    """With no fixes to judge between them, the filter must in the end yield to the source."""
+    scene, bank = control.scene, control.bank[: control.scene.ranking.count]
+    own.sound_t, miss = scene.motion.t, min(own.miss, _MOST_MISS)
+    if lacks_fixes(scene, own.sound_t):
+        guard.raise_alarm(scene.guard, own.sound_t)
+        shake(bank, miss, miss * fusing.DISPUTE_PATIENCE.seconds)
+
+
+def shake(bank: Records, speed: float, distance: float) -> None:
+    """Doubt all that a misread source may have taught the filters."""
+    sd = _SHAKEN_TILT, max(speed, _SHAKEN_SPEED), distance, *_SHAKEN_BIASES
+    for f in bank:
+        f.extra_noise[: state.PAPER] += np.repeat(sd, 3) ** 2
+
+
 def _tell(own: Tracker, control: Control, t: float) -> None:
     if own.failures >= _FAILURES:
         text = (
@@ -160,8 +182,8 @@ def _tell(own: Tracker, control: Control, t: float) -> None:
             "vision.rotation_deg, vision.position and vision.delay"
         )
         control.note("warning", "vision_rejected", text, always=False)
-        if lacks_fixes(control.scene, t) and own.wants == memory.NEW_POSITION:
-            fusing.doubt_velocity(control.scene, control.bank, own.miss)
+        if t - own.sound_t > fusing.DISPUTE_PATIENCE.seconds:
+            give_way(own, control)
     elif not own.failures:
         text = (
             "the external pose has jumped or restarted, or was away for long, and is anchored anew "

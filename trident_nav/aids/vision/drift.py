@@ -3,7 +3,7 @@
 import math
 
 from trident_nav._jit import jitable
-from trident_nav.aids.vision import measurements, memory
+from trident_nav.aids.vision import measurements, memory, scale
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
@@ -56,11 +56,12 @@ def grow(own: Tracker, scene: Scene, f: Filter, step: Step) -> None:
     cov, h, noise, changes = f.cov, step.h, own.noise, f.anchor_t == own.changed_t
     if changes:
         _change(own, f, step)
+    scale.grow(own.scale_check, scene, f, own.scale)
     cov[own.delay, own.delay] += _DELAY_WALK**2 * h
-    if not own.position.started:
+    if not own.position.started or (changes and own.change != memory.FOLLOW):
         return
     # The source cannot say where the vehicle is, so it must not undo a doubt of that.
-    shared_var = 0.0 if changes and own.change != memory.FOLLOW else f.extra_noise[POS]
+    shared_var = f.extra_noise[POS]
     if own.settings.drifts:
         _, vel_e, _ = state.navigation(f)
         walk_var = (_REST_WALK**2 + own.settings.drift**2 * vec.norm(vel_e)) * h

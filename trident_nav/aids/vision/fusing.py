@@ -9,12 +9,12 @@ from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator import findings, hypotheses
-from trident_nav.estimator.aiding import fusion, held, life
+from trident_nav.estimator.aiding import fixes, fusion, held, life
 from trident_nav.estimator.aiding.aid import frozen
 from trident_nav.estimator.aiding.life import Life, Patience
 from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
 from trident_nav.estimator.filter import kalman, state
-from trident_nav.estimator.filter.state import VEL, Filter
+from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity import guard, observability
 from trident_nav.messages.vision import POSE
@@ -22,14 +22,15 @@ from trident_nav.messages.vision import POSE
 _ATTITUDE, _POSITION, _VELOCITY = range(3)
 # The rest are by judgement.
 _GATE = 5.0  # sigmas
-_DRIFTING_PATIENCE = Patience(samples=1.0)  # a jump is common, and a new anchor costs little
-_FIXED_PATIENCE, _VELOCITY_PATIENCE = Patience(seconds=1.0), Patience(seconds=1.5)
+_DRIFTING_PATIENCE = Patience(samples=2.0)  # a jump is common, and a new anchor costs little
+_FIXED_PATIENCE = Patience(seconds=1.0)
+# Without fixes the IMU is believed over a source that contradicts it, but not for longer than this.
+DISPUTE_PATIENCE = Patience(seconds=10.0)
 _LONGEST_GAP = 3.0  # s, after which the gate is so wide that a restart might pass it
 _RATE_WINDOW = 0.03  # s either side
 _FROZEN = 0.5  # s; a driver may publish a pose more often than it has a new one
 _LONGEST_STEP = 0.5  # s that one reading counts for
 _NOTABLE_DISTRUST = 100.0
-_MOST_MISS = 30.0  # m/s
 
 FROZEN = frozen(POSE, "the external pose")
 _DISPUTED = findings.declare(
@@ -55,13 +56,13 @@ def _measure(own: Tracker, scene: Scene, f: Filter, pose: Pose, part: int) -> bo
 
 @jitable
 def _fuse_part(
-    own: Tracker, scene: Scene, bank: Records, pose: Pose, part: int, source: Life
+    own: Tracker, scene: Scene, bank: Records, pose: Pose, part: int, source: Life, trusted: bool
 ) -> bool:
     ranking, seen, fused = scene.ranking, scene.innovation, False
     best = bank[ranking.best]
     for turn in range(ranking.count):
         f = bank[hypotheses.in_turn(ranking, turn)]
-        fused = _measure(own, scene, f, pose, part)
+        fused = _measure(own, scene, f, pose, part) and trusted
         if fused:
             # Outside manoeuvres the motion is mostly error, which would pass for scale or delay.
             if not observability.is_excited(f):
@@ -107,27 +108,27 @@ def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) 
     if not own.position.started or (drifts and t - own.accepted_t > _LONGEST_GAP):
         return memory.NEW_FRAME
     settled = own.accepted_t > own.anchored_t  # the first pose on a new anchor only pins it down
-    turned = not _fuse_part(own, scene, bank, pose, _ATTITUDE, own.attitude)
+    # A frame that has jumped in one part has most likely moved in the other too.
+    whole = not drifts or _measure(own, scene, best, pose, _POSITION)
+    held_on = _fuse_part(own, scene, bank, pose, _ATTITUDE, own.attitude, whole)
     if settled and own.attitude.rejections <= 1:  # so that one jump counts once
-        noise.learn(own.noise.attitude, seen, noise.ATTITUDE_SD)
-    if life.has_timed_out(own.attitude, t, patience):
-        return memory.NEW_FRAME if drifts else memory.NEW_ATTITUDE
-    if turned and drifts:
-        return memory.NOTHING
-    fused = _fuse_part(own, scene, bank, pose, _POSITION, own.position)
+        noise.learn(own.noise.attitude, seen, noise.ATTITUDE_SD, held_on)
+    fused = _fuse_part(own, scene, bank, pose, _POSITION, own.position, held_on or not drifts)
     miss_l = vec.scale(vec.load(seen.residual, 0), math.exp(-best.value[own.scale]))
     if settled:
-        own.miss = vec.norm(miss_l) / max(t - own.accepted_t, h)
-        _strain(scene, t, h, own.miss)
+        own.miss = 0.0 if whole and drifts else vec.norm(miss_l) / max(t - own.accepted_t, h)
         if own.position.rejections <= 1:
-            noise.learn(own.noise.position, seen, noise.POSITION_SD)
+            _strain(scene, t, h, vec.norm(miss_l) / max(t - own.accepted_t, h))
+            noise.learn(own.noise.position, seen, noise.POSITION_SD, fused)
+    if life.has_timed_out(own.position, t, patience):
+        return memory.NEW_FRAME if drifts else memory.NEW_POSITION
+    if life.has_timed_out(own.attitude, t, patience):
+        return memory.NEW_ATTITUDE
     if not fused:
-        return (
-            memory.NEW_POSITION if life.has_timed_out(own.position, t, patience) else memory.NOTHING
-        )
+        return memory.NOTHING
     own.accepted_t = t
     if settled and t - own.anchored_t > _FROZEN:
-        own.failures, scene.local.fused_t = 0, t
+        own.failures, own.sound_t, scene.local.fused_t = 0, t, t
     if drifts:
         moved_v = vec.sub(vec.load(pose.pos_v, 0), vec.load(own.reference_v, 0))
         vec.store(own.moved_l, 0, quat.adjoint(quat.load(own.q_lv, 0), moved_v))
@@ -152,23 +153,16 @@ def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: flo
     measurements.velocity(own, scene, best, pose, seen)
     if held.is_stale(own.velocity.held, scene, best, pose.cells, _GATE):
         return
-    if _fuse_part(own, scene, bank, pose, _VELOCITY, own.velocity):
+    if _fuse_part(own, scene, bank, pose, _VELOCITY, own.velocity, True):
         scene.local.fused_t = best.t
     miss = vec.norm(vec.load(seen.residual, 0))
     if seen.spread[0, 0] < 2.0 * seen.noise[0]:  # or else the miss is mostly the filter's
         noise.learn_velocity(own.noise, seen)
     _strain(scene, best.t, h, miss)
-    if life.has_timed_out(own.velocity, best.t, _VELOCITY_PATIENCE) and lacks_fixes(scene, best.t):
+    own.miss = miss
+    if life.has_timed_out(own.velocity, best.t, DISPUTE_PATIENCE):
         life.pardon(own.velocity)
-        doubt_velocity(scene, bank, miss)
-
-
-@jitable
-def doubt_velocity(scene: Scene, bank: Records, miss: float) -> None:
-    """With no fixes to judge between the two, the filter must in the end give way to the source."""
-    for i in range(scene.ranking.count):
-        for axis in range(3):
-            bank[i].extra_noise[VEL + axis] += min(miss, _MOST_MISS) ** 2
+        own.wants = memory.GIVE_WAY
 
 
 @jitable
@@ -186,9 +180,12 @@ def fuse(own: Tracker, scene: Scene, bank: Records, pose: Pose) -> bool:
         if survey.keep(own.survey, pose) and own.wants == memory.NOTHING:
             own.wants = memory.SURVEY
     own.latest = pose
+    for i in range(scene.ranking.count):  # two that agree must not be a whole turn apart
+        yaw = best.value[own.frame]
+        bank[i].value[own.frame] = yaw + quat.wrap(bank[i].value[own.frame] - yaw)
     scale.watch(own.scale_check, scene, bank, own.scale, own.settings.drifts)
     if not lacks_fixes(scene, best.t):
-        noise.hear_fixes(own.noise, scene.fixes.disagreement, h)
+        noise.hear_fixes(own.noise, fixes.disagreement(scene.fixes), h)
         if own.noise.distrust > _NOTABLE_DISTRUST:
             findings.report(scene.findings, _DISPUTED, best.t, 0.0)
     return own.wants != memory.NOTHING

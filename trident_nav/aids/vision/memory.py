@@ -16,7 +16,7 @@ from trident_nav.estimator.aiding.life import Life
 from trident_nav.messages.vision import POSE
 
 # What `Tracker.wants` of Python.
-NOTHING, NEW_POSITION, NEW_ATTITUDE, NEW_FRAME, SURVEY = range(5)
+NOTHING, NEW_POSITION, NEW_ATTITUDE, NEW_FRAME, GIVE_WAY, SURVEY = range(6)
 # What the step that begins at `Tracker.changed_t` is to do.
 FOLLOW, CLEAR_ANCHOR, CLEAR_FRAME, CLEAR_MOUNT, OPEN_POSITION = range(5)
 
@@ -56,6 +56,7 @@ class Tracker:
     has_moved: bool  # it has given two different poses
     anchored_t: float
     accepted_t: float
+    sound_t: float  # when it last held the estimate
     failures: int  # re-anchorings in a row, after which the next poses were rejected as well
     miss: float  # m/s by which the last one left the estimate
     wants: int

@@ -20,8 +20,7 @@ _MOST_MISS = 3.0  # sigmas that one innovation counts for
 _PERSISTENCE_WEIGHT = 2.0
 _MOST_WALK = 400.0  # times the least variance
 _LASTING, _VELOCITY_SHARE = 3.0, 0.03  # readings for which a velocity's error lasts, and of a mean
-_DISAGREEING, _MOST_DISAGREEMENT = 3.0, 12.0  # of `Fixes.disagreement`
-_DISTRUST_RATE, _TRUST_RATE = 0.4, 0.03  # 1/s, of the logarithm
+_DISTRUST_RATE, _TRUST_RATE = 1.5, 0.03  # 1/s, of the logarithm
 _MOST_DISTRUST = 1e4
 _MOST_STATED_GROWTH = 0.01  # m²/s
 
@@ -50,7 +49,8 @@ def forget(own: Noise) -> None:
 
 
 @jitable
-def learn(own: Errors, seen: Innovation, sd: vec.Vec) -> None:
+def learn(own: Errors, seen: Innovation, sd: vec.Vec, fused: bool) -> None:
+    """A walk is learned only from what is fused, or it would grow to admit a source that runs away."""
     square = product = 0.0
     for i in range(3):
         miss = seen.residual[i] / math.sqrt(seen.spread[i, i])
@@ -60,8 +60,9 @@ def learn(own: Errors, seen: Innovation, sd: vec.Vec) -> None:
     (least, _, most), persistence = sd, _PERSISTENCE_WEIGHT * product
     white_var = own.white_var * math.exp(_RATE * (square - 1.0 - persistence))
     own.white_var = min(max(white_var, least**2), most**2)
-    walk_scale = own.walk_scale * math.exp(_RATE * (square - 1.0 + persistence))
-    own.walk_scale = min(max(walk_scale, 1.0), _MOST_WALK)
+    if fused:
+        walk_scale = own.walk_scale * math.exp(_RATE * (square - 1.0 + persistence))
+        own.walk_scale = min(max(walk_scale, 1.0), _MOST_WALK)
 
 
 @jitable
@@ -78,8 +79,7 @@ def learn_velocity(own: Noise, seen: Innovation) -> None:
 @jitable
 def hear_fixes(own: Noise, disagreement: float, h: float) -> None:
     """A source that slides slowly takes the IMU along. Only the fixes can show it, so they win."""
-    excess = min(disagreement, _MOST_DISAGREEMENT) - _DISAGREEING
-    step = h * (_DISTRUST_RATE * excess if excess > 0.0 else -_TRUST_RATE)
+    step = h * (_DISTRUST_RATE if disagreement > 1.0 else -_TRUST_RATE)
     own.distrust = min(max(own.distrust * math.exp(step), 1.0), _MOST_DISTRUST)
 
 

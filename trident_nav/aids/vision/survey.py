@@ -18,14 +18,13 @@ from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import ImuBuffer
 
 _DELAYS = np.arange(-0.1, 0.8, 0.02)  # s
-_BATCH = 12  # poses
+_BATCH = 24  # poses
 _STAMP, _TURN, _WIDTH = 0, 1, 4  # the columns of a batch
 # The rest are by judgement.
-_KEEP = 0.9  # of the sums, at each batch
-_LEAST_BATCHES = 2
+_KEEP = 0.8  # of the sums, at each batch
 _LONGEST_STEP = 0.5  # s between two poses whose turn is compared
-_LEAP, _LEAST_LEAP = 2.0, 0.3  # times the gyro's fastest rate, plus rad/s: no turn but a jump
-_BETTER = 0.25  # the share of the present misfit that a finding may leave
+_LEAP, _LEAST_LEAP = 2.0, 0.03  # times the gyro's largest turn, plus rad: no turn but a jump
+_BETTER = 0.15  # the share of the present misfit that a finding may leave
 _AS_GOOD = 1.5  # times the best misfit, within which the simpler finding is preferred
 _LEAN = 1e-4  # towards the present mounting, about any axis that the turns leave open
 _NOTABLE_DELAY, _NOTABLE_ANGLE = 0.05, math.radians(8.0)  # less is left to the filter
@@ -35,8 +34,7 @@ class Survey:
     batch: Array = array(_BATCH, _WIDTH)
     count: int
     q_vc: Array = array(4)  # the latest
-    # Sums of the rates' products, by delay.
-    batches: int
+    # Sums of the angles' products, by delay.
     products: Array = array(len(_DELAYS), 3, 3)  # the gyro's by the source's
     squares: Array = array(len(_DELAYS))  # of both
 
@@ -73,18 +71,18 @@ def _add_batch(own: Survey, imu: ImuBuffer) -> None:
     turns_b = np.diff(np.stack([np.interp(moments, t, axis) for axis in angles.T], -1), axis=1)
     known = (moments.min(axis=0)[:-1] >= t[0]) & (moments.max(axis=0)[1:] <= t[-1])
     known &= (spans > 0.0) & (spans < _LONGEST_STEP)
-    rates_b, rates_c = turns_b[:, known] / spans[known, None], turns_c[known] / spans[known, None]
-    fastest = np.linalg.norm(rates_b, axis=-1).max(initial=0.0)
-    sound = np.linalg.norm(rates_c, axis=-1) < _LEAP * fastest + _LEAST_LEAP
-    if sound.sum() < _BATCH // 2:
+    fastest = np.linalg.norm(turns_b[:, known], axis=-1).max(initial=0.0)
+    known &= np.linalg.norm(turns_c, axis=-1) < _LEAP * fastest + _LEAST_LEAP
+    if known.sum() < _BATCH // 2:
         return
-    # Without their means, neither the gyro's bias nor the source's drift has any effect.
-    rates_b, rates_c = (
-        r - r.mean(axis=-2, keepdims=True) for r in (rates_b[:, sound], rates_c[sound])
+    # Without their trends, neither the gyro's bias nor the source's drift has any effect.
+    trend, _ = np.linalg.qr(np.vander(np.cumsum(spans[known]), 2))
+    angles_b, angles_c = (
+        np.cumsum(turns, axis=-2) for turns in (turns_b[:, known], turns_c[known])
     )
-    own.products[:] = _KEEP * own.products + rates_b.swapaxes(1, 2) @ rates_c
-    own.squares[:] = _KEEP * own.squares + np.sum(rates_b**2, axis=(1, 2)) + np.sum(rates_c**2)
-    own.batches += 1
+    angles_b, angles_c = (angles - trend @ trend.T @ angles for angles in (angles_b, angles_c))
+    own.products[:] = _KEEP * own.products + angles_b.swapaxes(1, 2) @ angles_c
+    own.squares[:] = _KEEP * own.squares + np.sum(angles_b**2, axis=(1, 2)) + np.sum(angles_c**2)
 
 
 def _best_rotations(products: Array) -> Array:
@@ -97,7 +95,7 @@ def _best_rotations(products: Array) -> Array:
 def examine(own: Survey, imu: ImuBuffer, delay: float, to_body: Array) -> Finding:
     """Take the batch, and say what fits far better than the delay and the mounting that are given."""
     _add_batch(own, imu)
-    if own.batches < _LEAST_BATCHES or not 0.0 < own.squares.sum() < math.inf:
+    if not 0.0 < own.squares.sum() < math.inf:
         return Finding(None, None)
     fitted = _best_rotations(own.products + _LEAN * own.squares[:, None, None] * to_body)
     as_given, as_fitted = (

@@ -10,7 +10,6 @@ from trident_nav._structs import array
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.filter import kalman
-from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, POS, VEL, Filter
 
 _OVERDUE = 1.5  # periods: halfway between the next fix and the one after it
@@ -19,7 +18,8 @@ GRACE_FOR_MODELS = 0.1  # the vehicle's model takes over, and nothing more is le
 GRACE_FOR_YAW = 0.5  # a yaw error is taken to grow into velocity, even in a hover
 GRACE_FOR_MODE = 1.5  # the user is told
 _MEAN_TIME = 2.0  # s over which velocity is averaged; by judgement
-_MOST_SHARE, _MOST_MISS = 0.25, 3.0  # and sigmas, so that no single fix decides a mean
+_MOST_SHARE, _MOST_MISS = 0.25, 6.0  # and sigmas, so that no single fix decides a mean
+_VELOCITY_SIGMAS, _POSITION_SIGMAS = 1.5, 3.5  # an error of position outlasts the mean
 KEPT = 512  # fixes: twenty seconds at 25 Hz
 STAMP, POS_E, VEL_N, _WIDTH = 0, 1, 4, 7  # the columns of their history
 
@@ -37,8 +37,9 @@ class Fixes:
     force_b: Array = array(3)  # the mean specific force about its moment
     mean_vel_n: Array = array(3)  # shows a slow drift that one fix would hide
     mean_vel_var: float
-    mean_miss_n: Array = array(3)  # of their normalised innovations
-    disagreement: float  # its square, over what chance gives: near 1 when all is well
+    # By how many of their stated sigmas they have differed from the estimate of late.
+    vel_miss_n: Array = array(3)
+    pos_miss_n: Array = array(3)
     history: Array = array(KEPT, _WIDTH)  # a ring
     count: int
 
@@ -74,15 +75,20 @@ def average_velocity(fixes: Fixes, vel_n: Vec, variance: float) -> None:
 
 
 @jitable
-def average_miss(fixes: Fixes, seen: Innovation) -> None:
-    """Take an innovation of velocity, or of position where there is none."""
-    share, mean_n = min(_MOST_SHARE, fixes.period / _MEAN_TIME), fixes.mean_miss_n
+def average_miss(fixes: Fixes, mean_n: Array, miss_n: Vec, stated_var: Array) -> None:
+    """`mean_n` is one of the two means of such misses."""
+    share = min(_MOST_SHARE, fixes.period / _MEAN_TIME)
     for i in range(3):
-        miss = seen.residual[i] / math.sqrt(seen.spread[i, i])
+        miss = miss_n[i] / math.sqrt(stated_var[i])
         if math.isfinite(miss):
             mean_n[i] += share * (min(max(miss, -_MOST_MISS), _MOST_MISS) - mean_n[i])
-    square = vec.dot(vec.load(mean_n, 0), vec.load(mean_n, 0)) / seen.rows
-    fixes.disagreement = square * (2.0 - share) / share
+
+
+@jitable
+def disagreement(fixes: Fixes) -> float:
+    """Above 1, the fixes lie further from the estimate than any lasting error of theirs explains."""
+    by_velocity = vec.norm(vec.load(fixes.vel_miss_n, 0)) / _VELOCITY_SIGMAS
+    return max(by_velocity, vec.norm(vec.load(fixes.pos_miss_n, 0)) / _POSITION_SIGMAS)
 
 
 @jitable

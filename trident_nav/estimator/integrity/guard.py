@@ -69,7 +69,7 @@ def is_alarmed(own: Guard) -> bool:
 
 
 @jitable
-def _raise_alarm(own: Guard, t: float) -> None:
+def raise_alarm(own: Guard, t: float) -> None:
     if own.calm_left <= 0.0:
         relapse = t - own.alarm_t < _RELAPSE
         own.agreement = min(2.0 * own.agreement, _MOST_AGREEMENT) if relapse else _AGREEMENT
@@ -79,7 +79,7 @@ def _raise_alarm(own: Guard, t: float) -> None:
 def note_realignment(own: Guard, t: float) -> None:
     """One is a recovery. Another soon after it shows that the first mended nothing."""
     if t - own.realigned_t < _RELAPSE:
-        _raise_alarm(own, t)
+        raise_alarm(own, t)
     own.realigned_t = own.suspected_t = own.upset_t = t
     own.turned = 0.0
 
@@ -94,7 +94,7 @@ def watch(own: Guard, found: Findings, t: float, h: float, ratio: float, miss: f
     own.strain += share * (ratio - own.strain)
     own.miss_var += h / (h + _MISS_TIME) * (miss * miss - own.miss_var)
     if own.strain > _STRAINED:
-        _raise_alarm(own, t)
+        raise_alarm(own, t)
     elif own.calm_left > 0.0:
         own.calm_left, own.alarm_t = own.calm_left - h * (own.strain < _CALM), t
     if own.calm_left > 0.0:
