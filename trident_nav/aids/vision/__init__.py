@@ -13,7 +13,17 @@ from transforms3d.quaternions import mat2quat
 
 from trident_nav._jit import jitable
 from trident_nav._structs import clear
-from trident_nav.aids.vision import anchoring, drift, fusing, measurements, memory, noise, survey
+from trident_nav.aids.vision import (
+    anchoring,
+    course,
+    drift,
+    fusing,
+    measurements,
+    memory,
+    noise,
+    scale,
+    survey,
+)
 from trident_nav.aids.vision.intake import PoseOrTwist
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose, VisionSample, convert
@@ -32,6 +42,7 @@ from trident_nav.messages.vision import POSE
 # These are by judgement.
 _DELAY_SD = 0.03  # s; the survey finds a larger error
 _FIXED_SCALE_SD = 1e-3  # at the most, as a fixed frame has been calibrated
+_ASTRAY = 1.5  # times a misread motion, by which it may be wrong
 _SAME_TURN = 1.0 - 1e-8  # the dot product of two quaternions that are 0.016° apart
 
 
@@ -42,6 +53,7 @@ def _prepare(own: Tracker, scene: Scene, sample: VisionSample, pose: Pose) -> bo
 
 def _configure(own: Tracker, scene: Scene, config: Any) -> None:
     scene.local.anchor, scene.local.yaw = own.anchor, own.frame
+    own.scale_sd = min(own.settings.scale_sd, math.inf if own.settings.drifts else _FIXED_SCALE_SD)
     own.known_delay, own.velocity.held.finding = own.settings.delay, fusing.FROZEN
 
 
@@ -66,14 +78,14 @@ def _start(own: Tracker, scene: Scene, f: Filter) -> None:
     own.defines_map = scene.local.is_fresh
     f.value[own.delay], own.sound_t = own.known_delay, f.t
     clear(own.scale_check)
+    course.drop(own.course)
     _, _, own.scale_check.placed_e[:] = state.navigation(f)
 
 
 def _give_priors(own: Tracker, control: Control) -> None:
     """Only once the source is heard, as states that are frozen cost next to nothing."""
-    scale_sd = min(own.settings.scale_sd, math.inf if own.settings.drifts else _FIXED_SCALE_SD)
     for f in control.bank[: control.scene.ranking.count]:
-        f.extra_noise[own.delay], f.extra_noise[own.scale] = _DELAY_SD**2, scale_sd**2
+        f.extra_noise[own.delay], f.extra_noise[own.scale] = _DELAY_SD**2, own.scale_sd**2
         f.extra_noise[block(own.mount)] = anchoring.MOUNT_SD**2
     own.needs_priors, own.scale_check.variance = False, math.inf
 
@@ -114,19 +126,33 @@ def _survey(own: Tracker, control: Control, pose: Pose) -> None:
             f"for. Set vision.rotation_deg: [{angles}]"
         )
         control.note("warning", "vision_mounting", text)
-    if own.defines_map and not scene.local.tied:
+    _read_afresh(own, control, pose, found.to_body is not None)
+
+
+def _read_afresh(own: Tracker, control: Control, pose: Pose, went_astray: bool) -> None:
+    """The source has been misread so far. With `went_astray`, so has the track since the last fix."""
+    scene, bank = control.scene, control.bank[: control.scene.ranking.count]
+    best = bank[scene.ranking.best]
+    if own.defines_map and not own.settings.drifts and not scene.local.tied:
         control.restart_locally(anchoring.origin(own, scene, pose, best.t))
         return
     _let_go(own, scene, bank)
     noise.forget(own.noise)
+    course.drop(own.course)
     _, vel_e, pos_e = state.navigation(best)
-    # Along the wrong axes, all that was travelled since the last fix may have gone astray.
-    astray = vec.norm(vec.sub(pos_e, vec.load(own.scale_check.placed_e, 0)))
-    anchoring.shake(bank, vec.norm(vel_e), astray * (found.to_body is not None))
+    travelled = vec.norm(vec.sub(pos_e, vec.load(own.scale_check.placed_e, 0)))
+    anchoring.shake(bank, _ASTRAY * vec.norm(vel_e), _ASTRAY * travelled * went_astray)
     for f in bank:
         f.extra_value[own.delay] = own.known_delay - f.value[own.delay]
         f.extra_value[block(own.mount)] = -f.value[block(own.mount)]
     _give_priors(own, control)
+
+
+def _open_scale(own: Tracker, control: Control, pose: Pose) -> None:
+    own.scale_sd = max(own.scale_sd, scale.WIDE_SD)
+    own.known_delay = control.bank[control.scene.ranking.best].value[own.delay]
+    _read_afresh(own, control, pose, True)
+    own.scale_check.is_open = True
 
 
 def _attend(own: Tracker, control: Control, pose: Pose) -> None:
@@ -134,6 +160,8 @@ def _attend(own: Tracker, control: Control, pose: Pose) -> None:
         _give_priors(own, control)
     elif own.wants == memory.SURVEY:
         _survey(own, control, pose)
+    elif own.wants == memory.OPEN_SCALE:
+        _open_scale(own, control, pose)
     elif own.wants == memory.GIVE_WAY:
         anchoring.give_way(own, control)
     else:

@@ -10,7 +10,7 @@ import numpy as np
 from transforms3d.euler import quat2euler
 
 from trident_nav._jit import Records
-from trident_nav.aids.vision import fusing, measurements, memory
+from trident_nav.aids.vision import fusing, measurements, memory, noise
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
@@ -35,6 +35,7 @@ _START_SD, _START_YAW_SD = 3.0, math.radians(10.0)  # m and rad, until the next 
 _FURTHEST_ORIGIN = 1e4  # m, beyond which coordinates are not those of a room
 _FAILURES = 3  # re-anchorings in a row that show the filter and the source to be at odds
 _SHAKEN_TILT, _SHAKEN_SPEED, _SHAKEN_BIASES, _MOST_MISS = 0.05, 1.0, (0.01, 0.2), 30.0  # SI
+_SOUND_MISS = 0.1  # m/s that a source's least walk comes to
 _AXES = {
     f"{sign}{name}": vec.scale(axis, float(sign + "1"))
     for sign in "+-"
@@ -90,7 +91,8 @@ def _open_frame(own: Tracker, f: Filter, pose: Pose) -> float:
     q_nc = quat.product(quat.conjugate(rigid.enu_at(pos_e)), quat.product(q_eb, q_bc))
     q_lc = quat.product(quat.load(own.q_lv, 0), quat.load(pose.q_vc, 0))
     yaw, pitch, roll = quat2euler(quat.product(q_nc, quat.conjugate(q_lc)), "rzyx")
-    if (tilt := math.hypot(pitch, roll)) < _LEVEL:
+    # If it was taken as level at the last try, that may be why the try failed.
+    if (tilt := math.hypot(pitch, roll)) < _LEVEL and own.failures <= 1:
         _open(f, own.frame, (yaw, 0.0, 0.0), (_OPEN_SD**2, _LEVEL_SD**2, _LEVEL_SD**2))
     else:
         _open(f, own.frame, (yaw, pitch, roll), _OPEN_SD**2)
@@ -165,6 +167,9 @@ def give_way(own: Tracker, control: Control) -> None:
     own.sound_t, miss = scene.motion.t, min(own.miss, _MOST_MISS)
     if lacks_fixes(scene, own.sound_t):
         guard.raise_alarm(scene.guard, own.sound_t)
+        own.noise.distrust = min(
+            max(own.noise.distrust, (miss / _SOUND_MISS) ** 2), noise.MOST_DISTRUST
+        )
         shake(bank, miss, miss * fusing.DISPUTE_PATIENCE.seconds)
 
 
@@ -179,7 +184,7 @@ def _tell(own: Tracker, control: Control, t: float) -> None:
     if own.failures >= _FAILURES:
         text = (
             "the external pose keeps contradicting the estimate. Check its tracking, and "
-            "vision.rotation_deg, vision.position and vision.delay"
+            "vision.rotation_deg, vision.position, vision.delay and vision.scale_sd"
         )
         control.note("warning", "vision_rejected", text, always=False)
         if t - own.sound_t > fusing.DISPUTE_PATIENCE.seconds:

@@ -2,13 +2,15 @@
 
 import math
 
-from trident_nav._jit import jitable
-from trident_nav.aids.vision import measurements, memory, scale
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import fill
+from trident_nav.aids.vision import course, measurements, memory
 from trident_nav.aids.vision.memory import Tracker
+from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.aiding import local
-from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
 from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import POS, Filter
@@ -16,11 +18,45 @@ from trident_nav.estimator.filter.state import POS, Filter
 # The least walks, per √s, of a source that drifts. They are by judgement.
 _REST_WALK = 0.01  # m
 _ANGLE_WALK = math.radians(0.02)
-_SCALE_WALK = 0.03  # times the doubt in its scale
+_SCALE_WALK = 0.02  # times the doubt in its scale
 # A source that has used our IMU drifts along with it, where no innovation can show it. So this
 # much is added to the vehicle's heading and the frame's alike.
 _SHARED_YAW_WALK = math.radians(0.08)
 _DELAY_WALK = 2e-4  # s
+_METRIC_SD = 0.05  # of a scale with which the source's own track is worth keeping to
+
+
+@jitable
+def _walk_var(own: Tracker, f: Filter, h: float) -> float:
+    _, vel_e, _ = state.navigation(f)
+    return (_REST_WALK**2 + own.settings.drift**2 * vec.norm(vel_e)) * h
+
+
+@jitable
+def prepare(own: Tracker, scene: Scene, best: Filter, pose: Pose, h: float) -> None:
+    """After a pose is fused, have the next step make it the reference."""
+    pos_v, q_lv = vec.load(pose.pos_v, 0), quat.load(own.q_lv, 0)
+    moved_l = quat.adjoint(q_lv, vec.sub(pos_v, vec.load(own.reference_v, 0)))
+    vec.store(own.moved_l, 0, moved_l)
+    vec.store(own.reference_v, 0, pos_v)
+    own.changed_t, own.change = best.anchor_t, memory.FOLLOW
+    if scene.ranking.count > 1 or not lacks_fixes(scene, best.t) or own.scale_sd > _METRIC_SD:
+        course.drop(own.course)
+        return
+    (q_el, _), metres = measurements.frame_of(own, best), math.exp(-best.value[own.scale])
+    pos_e = vec.add_scaled(vec.load(best.value, own.anchor), quat.adjoint(q_el, moved_l), metres)
+    course.follow(
+        own.course, pos_v, pos_e, quat.product(q_el, q_lv), metres, _walk_var(own, best, h), h
+    )
+
+
+@jitable
+def _ease(own: Tracker, f: Filter, error: Array) -> None:
+    shift_e = vec.load(own.course.shift_e, 0)
+    fill(error, 0.0)
+    vec.store(error, POS, quat.inverse_adjoint(state.attitude(f), shift_e))
+    vec.store(error, own.anchor, shift_e)
+    error_model.retract(f, error)
 
 
 @jitable
@@ -56,24 +92,24 @@ def grow(own: Tracker, scene: Scene, f: Filter, step: Step) -> None:
     cov, h, noise, changes = f.cov, step.h, own.noise, f.anchor_t == own.changed_t
     if changes:
         _change(own, f, step)
-    scale.grow(own.scale_check, scene, f, own.scale)
     cov[own.delay, own.delay] += _DELAY_WALK**2 * h
     if not own.position.started or (changes and own.change != memory.FOLLOW):
         return
     # The source cannot say where the vehicle is, so it must not undo a doubt of that.
     shared_var = f.extra_noise[POS]
     if own.settings.drifts:
-        _, vel_e, _ = state.navigation(f)
-        walk_var = (_REST_WALK**2 + own.settings.drift**2 * vec.norm(vel_e)) * h
+        if changes:
+            _ease(own, f, scene.correction.error)
+        walk_var, hidden_var = _walk_var(own, f, h), changes * (noise.growth + own.course.variance)
         angle_var = _ANGLE_WALK**2 * h * noise.attitude.walk_scale * noise.distrust
         for i in range(3):
             cov[own.anchor + i, own.anchor + i] += (
                 walk_var * noise.position.walk_scale * noise.distrust
             )
             cov[own.frame + i, own.frame + i] += angle_var
-            cov[POS + i, POS + i] += changes * noise.growth
-        shared_var += changes * noise.growth
-        cov[own.scale, own.scale] += (_SCALE_WALK * own.settings.scale_sd) ** 2 * h * noise.distrust
+            cov[POS + i, POS + i] += hidden_var
+        shared_var += hidden_var
+        cov[own.scale, own.scale] += (_SCALE_WALK * own.scale_sd) ** 2 * h * noise.distrust
         direction = scene.correction.error
         local.turn_direction(scene.local, f, direction)
         kalman.widen(cov, direction, len(cov), _SHARED_YAW_WALK**2 * h)

@@ -3,7 +3,7 @@
 import math
 
 from trident_nav._jit import Records, jitable
-from trident_nav.aids.vision import measurements, memory, noise, scale, survey
+from trident_nav.aids.vision import drift, measurements, memory, noise, scale, survey
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
@@ -130,10 +130,7 @@ def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) 
     if settled and t - own.anchored_t > _FROZEN:
         own.failures, own.sound_t, scene.local.fused_t = 0, t, t
     if drifts:
-        moved_v = vec.sub(vec.load(pose.pos_v, 0), vec.load(own.reference_v, 0))
-        vec.store(own.moved_l, 0, quat.adjoint(quat.load(own.q_lv, 0), moved_v))
-        vec.store(own.reference_v, 0, vec.load(pose.pos_v, 0))
-        own.changed_t, own.change = best.anchor_t, memory.FOLLOW
+        drift.prepare(own, scene, best, pose, h)
         noise.take_hint(own.noise, pose.stated_var, h)
     elif lacks_fixes(scene, t):  # a fixed frame has no walk, so what is lacking is the IMU's
         scene.doubt.noise_scale = own.noise.position.walk_scale
@@ -183,9 +180,10 @@ def fuse(own: Tracker, scene: Scene, bank: Records, pose: Pose) -> bool:
     for i in range(scene.ranking.count):  # two that agree must not be a whole turn apart
         yaw = best.value[own.frame]
         bank[i].value[own.frame] = yaw + quat.wrap(bank[i].value[own.frame] - yaw)
-    scale.watch(own.scale_check, scene, bank, own.scale, own.settings.drifts)
-    if not lacks_fixes(scene, best.t):
-        noise.hear_fixes(own.noise, fixes.disagreement(scene.fixes), h)
-        if own.noise.distrust > _NOTABLE_DISTRUST:
-            findings.report(scene.findings, _DISPUTED, best.t, 0.0)
+    if scale.watch(own.scale_check, scene, bank, own.scale, own.settings.drifts):
+        own.wants = memory.OPEN_SCALE
+    has_fixes = not lacks_fixes(scene, best.t)
+    noise.hear_fixes(own.noise, has_fixes * fixes.disagreement(scene.fixes), h)
+    if has_fixes and own.noise.distrust > _NOTABLE_DISTRUST:
+        findings.report(scene.findings, _DISPUTED, best.t, 0.0)
     return own.wants != memory.NOTHING

@@ -6,6 +6,7 @@ frame l, which three angles take to ENU. The anchor is where the point `referenc
 
 from trident_nav._jit import Array
 from trident_nav._structs import array
+from trident_nav.aids.vision.course import Course
 from trident_nav.aids.vision.noise import Noise
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.aids.vision.scale import ScaleCheck
@@ -16,7 +17,7 @@ from trident_nav.estimator.aiding.life import Life
 from trident_nav.messages.vision import POSE
 
 # What `Tracker.wants` of Python.
-NOTHING, NEW_POSITION, NEW_ATTITUDE, NEW_FRAME, GIVE_WAY, SURVEY = range(6)
+NOTHING, NEW_POSITION, NEW_ATTITUDE, NEW_FRAME, GIVE_WAY, OPEN_SCALE, SURVEY = range(7)
 # What the step that begins at `Tracker.changed_t` is to do.
 FOLLOW, CLEAR_ANCHOR, CLEAR_FRAME, CLEAR_MOUNT, OPEN_POSITION = range(5)
 
@@ -62,7 +63,8 @@ class Tracker:
     wants: int
     needs_priors: bool
     known_delay: float  # these two outlive a filter
-    known_scale: float
+    scale_sd: float
+    course: Course
     noise: Noise
     scale_check: ScaleCheck
     survey: Survey

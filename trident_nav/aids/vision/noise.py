@@ -12,22 +12,24 @@ from trident_nav.algebra import vector as vec
 from trident_nav.estimator.filter.kalman import Innovation
 
 # These are by judgement. Each is a sigma: the least, the first and the most.
-POSITION_SD = (0.003, 0.02, 1.0)  # m
-ATTITUDE_SD = (math.radians(0.1), math.radians(0.5), math.radians(10.0))
+POSITION_SD = (0.003, 0.08, 1.0)  # m
+ATTITUDE_SD = (math.radians(0.1), math.radians(1.5), math.radians(10.0))
 _VELOCITY_SD = (0.05, 0.2, 2.0)  # m/s
 _RATE = 0.04  # of the logarithm of a variance, for each reading
+_FIRST_RATE = 2.0  # over the count of readings, while that is more
 _MOST_MISS = 3.0  # sigmas that one innovation counts for
 _PERSISTENCE_WEIGHT = 2.0
 _MOST_WALK = 400.0  # times the least variance
 _LASTING, _VELOCITY_SHARE = 3.0, 0.03  # readings for which a velocity's error lasts, and of a mean
 _DISTRUST_RATE, _TRUST_RATE = 1.5, 0.03  # 1/s, of the logarithm
-_MOST_DISTRUST = 1e4
+MOST_DISTRUST = 1e4
 _MOST_STATED_GROWTH = 0.01  # m²/s
 
 
 class Errors:
     white_var: float
     walk_scale: float  # on the least variance of the walk
+    count: float
     last: Array = array(3)  # the normalised innovation
 
 
@@ -58,7 +60,9 @@ def learn(own: Errors, seen: Innovation, sd: vec.Vec, fused: bool) -> None:
         square, product = square + miss * miss / 3.0, product + miss * own.last[i] / 3.0
         own.last[i] = miss
     (least, _, most), persistence = sd, _PERSISTENCE_WEIGHT * product
-    white_var = own.white_var * math.exp(_RATE * (square - 1.0 - persistence))
+    own.count += 1.0
+    rate = max(_RATE, _FIRST_RATE / (own.count + 2.0 * _FIRST_RATE))
+    white_var = own.white_var * math.exp(rate * (square - 1.0 - persistence))
     own.white_var = min(max(white_var, least**2), most**2)
     if fused:
         walk_scale = own.walk_scale * math.exp(_RATE * (square - 1.0 + persistence))
@@ -80,7 +84,7 @@ def learn_velocity(own: Noise, seen: Innovation) -> None:
 def hear_fixes(own: Noise, disagreement: float, h: float) -> None:
     """A source that slides slowly takes the IMU along. Only the fixes can show it, so they win."""
     step = h * (_DISTRUST_RATE if disagreement > 1.0 else -_TRUST_RATE)
-    own.distrust = min(max(own.distrust * math.exp(step), 1.0), _MOST_DISTRUST)
+    own.distrust = min(max(own.distrust * math.exp(step), 1.0), MOST_DISTRUST)
 
 
 @jitable
