@@ -7,6 +7,7 @@ PARTS = (
     "corpus",
     "fleet",
     "faults",
+    "indoors",
     "flights",
     "simulation",
     "loop",

@@ -6,12 +6,22 @@ from benchmarks.live import resident
 from support import flights
 from trident_nav import load_config
 from trident_nav.intake.pipeline import Pipeline
+from trident_nav.sim.flight import Flight
+from trident_nav.sim.trackers import Tracker
 
 LAP = 600.0  # s; each lap starts back on the ground, so faults and resets are exercised too
 
 
 def main() -> None:
-    source = list(flights.fly(0, {"duration": LAP}).records())
+    print("with GNSS:")
+    _laps(flights.fly(0, {"duration": LAP}))
+    print("on vision alone, with a restart every minute:")
+    tracker = Tracker(restarts=tuple(range(30, int(LAP), 60)))
+    _laps(flights.fly(0, {"duration": LAP, "speed": 2.0}, tracker=tracker, outages=((0.0, LAP),)))
+
+
+def _laps(flight: Flight) -> None:
+    source = list(flight.records())
     pipeline = Pipeline(load_config(values={"gnss.delay": 0.12}))
     for lap in range(60):
         for count, (stream, arrival, stamp, fields) in enumerate(source):

@@ -11,6 +11,7 @@ import pytest
 from support.streams import BARO, FIX, IMU, MAG
 from trident_nav import Navigator, load_config
 from trident_nav.messages.tables import to_records
+from trident_nav.trajectory import columns
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
@@ -83,3 +84,21 @@ def separation(a, b):
     return np.linalg.norm(places[0] - places[1]), np.degrees(
         (turns[0].inv() * turns[1]).magnitude()
     )
+
+
+def vision_scores(name):
+    """The figures of score_vision.py, from the estimator alone."""
+    scorer()
+    scoring = tool("score_vision")
+    datum = dict(zip(("datum.lat", "datum.lon", "datum.alt"), scoring.DATUM.tolist(), strict=True))
+
+    def replay(imu, gnss, poses):
+        fixes = gnss[:, [0, 1, 2, 3, 4, 5, 6, 7, 7, 8, 9, 9, 9]]
+        rows = Navigator(load_config(values=datum)).process(imu, fixes, vision=poses)
+        north, east, up = ((columns(rows, "lat", "lon", "alt") - scoring.DATUM) * scoring.DEGREE).T
+        return np.column_stack(
+            [rows["t"], east, north, up, columns(rows, "vel_e", "vel_n", "vel_u")]
+        )
+
+    scoring.replay = replay
+    return scoring.score(**np.load(DATA / "vision" / f"{name}.npz"))

@@ -9,6 +9,7 @@ restart or a tilted frame, and the track is taken up afresh from there.
 
 import math
 
+from trident_nav import earth
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.algebra import quaternion as quat
@@ -18,6 +19,7 @@ from trident_nav.algebra.vector import Vec
 
 # These are by judgement.
 _EASING_TIME = 1.5  # s
+_MOST_TURN = math.radians(5.0)  # between the two frames
 _SIGMAS, _LEAST_PARTING = 3.0, 0.1  # m
 
 
@@ -34,12 +36,13 @@ class Course:
     most_square: float  # of that
     # For the next step.
     shift_e: Array = array(3)
+    turn: float  # about the vertical
     variance: float
 
 
 @jitable
 def drop(own: Course) -> None:
-    own.is_set, own.variance = False, 0.0
+    own.is_set, own.turn, own.variance = False, 0.0, 0.0
     vec.store(own.shift_e, 0, vec.ZERO)
 
 
@@ -53,7 +56,10 @@ def follow(
     gap_e, eased_e = vec.sub(track_e, pos_e), vec.load(own.eased_e, 0)
     own.drift_var += 3.0 * walk_var
     allowed = _LEAST_PARTING + _SIGMAS * math.sqrt(own.drift_var)
-    if not (own.is_set and vec.norm(vec.add(eased_e, gap_e)) < allowed):
+    turn_e = quat.log(quat.product(quat.load(own.q_ev, 0), quat.conjugate(q_ev)))
+    if not (
+        own.is_set and vec.norm(vec.add(eased_e, gap_e)) < allowed and vec.norm(turn_e) < _MOST_TURN
+    ):
         drop(own)
         own.is_set, own.metres, own.drift_var, own.most_square = True, metres, 0.0, 0.0
         vec.store(own.point_v, 0, pos_v)
@@ -61,7 +67,9 @@ def follow(
         quat.store(own.q_ev, 0, q_ev)
         vec.store(own.eased_e, 0, vec.ZERO)
         return
-    vec.store(own.shift_e, 0, vec.scale(gap_e, h / (h + _EASING_TIME)))
+    share = h / (h + _EASING_TIME)
+    vec.store(own.shift_e, 0, vec.scale(gap_e, share))
+    own.turn = share * vec.dot(turn_e, earth.up(pos_e))
     eased_e = vec.add(eased_e, vec.load(own.shift_e, 0))
     vec.store(own.eased_e, 0, eased_e)
     # The filter may have been right, so the sigma allows for all that it has been moved by.

@@ -2,8 +2,7 @@
 
 import math
 
-from trident_nav._jit import Array, jitable
-from trident_nav._structs import fill
+from trident_nav._jit import jitable
 from trident_nav.aids.vision import course, measurements, memory
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
@@ -51,11 +50,14 @@ def prepare(own: Tracker, scene: Scene, best: Filter, pose: Pose, h: float) -> N
 
 
 @jitable
-def _ease(own: Tracker, f: Filter, error: Array) -> None:
-    shift_e = vec.load(own.course.shift_e, 0)
-    fill(error, 0.0)
+def _ease(own: Tracker, scene: Scene, f: Filter) -> None:
+    """Yaw is eased too while it is a mere choice. Once fixes have shown it, it is left as it is."""
+    error, shift_e = scene.correction.error, vec.load(own.course.shift_e, 0)
+    local.turn_direction(scene.local, f, error)
+    for i in range(len(error)):
+        error[i] *= 0.0 if scene.local.tied else own.course.turn
     vec.store(error, POS, quat.inverse_adjoint(state.attitude(f), shift_e))
-    vec.store(error, own.anchor, shift_e)
+    vec.store(error, own.anchor, vec.add(vec.load(error, own.anchor), shift_e))
     error_model.retract(f, error)
 
 
@@ -99,7 +101,7 @@ def grow(own: Tracker, scene: Scene, f: Filter, step: Step) -> None:
     shared_var = f.extra_noise[POS]
     if own.settings.drifts:
         if changes:
-            _ease(own, f, scene.correction.error)
+            _ease(own, scene, f)
         walk_var, hidden_var = _walk_var(own, f, h), changes * (noise.growth + own.course.variance)
         angle_var = _ANGLE_WALK**2 * h * noise.attitude.walk_scale * noise.distrust
         for i in range(3):

@@ -180,7 +180,8 @@ def fuse(own: Tracker, scene: Scene, bank: Records, pose: Pose) -> bool:
     for i in range(scene.ranking.count):  # two that agree must not be a whole turn apart
         yaw = best.value[own.frame]
         bank[i].value[own.frame] = yaw + quat.wrap(bank[i].value[own.frame] - yaw)
-    if scale.watch(own.scale_check, scene, bank, own.scale, own.settings.drifts):
+    narrow = own.scale_sd < scale.WIDE_SD and noise.is_learned(own.noise, pose.has_pose > 0.0)
+    if scale.watch(own.scale_check, scene, bank, own.scale, own.settings.drifts, narrow):
         own.wants = memory.OPEN_SCALE
     has_fixes = not lacks_fixes(scene, best.t)
     noise.hear_fixes(own.noise, has_fixes * fixes.disagreement(scene.fixes), h)

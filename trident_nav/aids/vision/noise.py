@@ -70,6 +70,12 @@ def learn(own: Errors, seen: Innovation, sd: vec.Vec, fused: bool) -> None:
 
 
 @jitable
+def is_learned(own: Noise, of_poses: bool) -> bool:
+    """Until then, no innovation is evidence of anything else."""
+    return not of_poses or own.position.count * _RATE > _FIRST_RATE
+
+
+@jitable
 def learn_velocity(own: Noise, seen: Innovation) -> None:
     least, _, most = _VELOCITY_SD
     miss_var = vec.dot(vec.load(seen.residual, 0), vec.load(seen.residual, 0)) / seen.rows

@@ -17,7 +17,7 @@ from trident_nav.estimator.filter import state
 _GROSS = 0.1  # beyond what the IMU's own errors of scale can feign
 _SIGMAS = 4.0
 WIDE_SD = 0.5
-_SETTLED_SD = 0.03  # below which an estimate that was open is watched again
+_SETTLED_SD = 0.05  # at which a scale that was opened is named
 
 _NOT_METRIC = findings.declare(
     "warning",
@@ -38,8 +38,10 @@ class ScaleCheck:
 
 
 @jitable
-def watch(own: ScaleCheck, scene: Scene, bank: Records, index: int, drifts: bool) -> bool:
-    """Call after each reading. True if the scale is to be opened."""
+def watch(
+    own: ScaleCheck, scene: Scene, bank: Records, index: int, drifts: bool, narrow: bool
+) -> bool:
+    """Call after each reading. True if the scale is to be opened, which takes it to be `narrow`."""
     ranking, best = scene.ranking, bank[scene.ranking.best]
     _, _, pos_e = state.navigation(best)
     if not (drifts and lacks_fixes(scene, best.t)):
@@ -51,7 +53,7 @@ def watch(own: ScaleCheck, scene: Scene, bank: Records, index: int, drifts: bool
             findings.report(scene.findings, _NOT_METRIC, best.t, math.exp(value))
     is_same = ranking.best == own.best and ranking.count == own.hypotheses
     own.best, own.hypotheses = ranking.best, ranking.count
-    if variance >= own.variance or own.variance > _SETTLED_SD**2 or not is_same:
+    if not (narrow and is_same and variance < own.variance < math.inf):
         own.value, own.variance = value, variance
         return False
     moved, shrunk = value - own.value, own.variance - variance

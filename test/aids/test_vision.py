@@ -1,0 +1,243 @@
+"""The external pose, on simulated flights and on two real odometries."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from support import flights, indoors, shared
+from trident_nav import ImuSample, Mode, Navigator, VisionSample, load_config
+from trident_nav.engine import inputs, roster, smoother
+from trident_nav.engine.engine import Engine
+from trident_nav.estimator.filter import state
+from trident_nav.results.metrics import rms
+from trident_nav.sim.errors import errors
+from trident_nav.sim.flight import EPOCH
+from trident_nav.sim.trackers import Tracker
+from trident_nav.trajectory import columns
+
+PLAN = {"duration": 40.0, "speed": 2.5, "takeoff": 3.0, "manoeuvre": 5.0, "wobble": 0.005}
+NEVER, ALWAYS = ((0.0, np.inf),), ()  # outages of GNSS
+MOCAP = {"drift": 0.0, "yaw_drift": 0.0, "position_sd": 0.001, "origin": (2.0, -3.0, 0.2)}
+FIXED = {"vision.drifts": False}
+DATUM = {"datum.lat": 47.4, "datum.lon": 8.5, "datum.alt": 450.0}
+FAULTS = {"vision_reset", "vision_rejected", "vision_disputed", "vision_frozen", "contradicted"}
+
+
+def fly(outages=NEVER, seed=0, **tracker):
+    return flights.fly(seed, PLAN, imu_rate=100.0, outages=outages, tracker=Tracker(**tracker))
+
+
+def between(table, start, end=np.inf):
+    return (table[:, 0] >= EPOCH + start) & (table[:, 0] < EPOCH + end)
+
+
+def worst(flight, run, after=0.0):
+    """The largest error in sigmas, and the RMS error of velocity in the body's axes."""
+    rows, found = indoors.misses(flight, run.rows)
+    late = rows["t"] > EPOCH + after
+    rows, truth = rows[late], flight.truth(rows["t"][late])
+    attitude = Rotation.from_quat(columns(rows, "qx", "qy", "qz", "qw"))
+    vel_b = attitude.inv().apply(columns(rows, "vel_e", "vel_n", "vel_u"))
+    sigmas = np.abs(found[late] / columns(rows, *flights.SD))
+    return np.nanmax(sigmas), rms(vel_b - truth.attitude_e.inv().apply(truth.vel_e))
+
+
+def modes(run):
+    numbers = run.rows["mode"]
+    return [Mode(int(mode)) for mode in numbers[np.diff(numbers, prepend=-1) != 0]]
+
+
+@shared.needs_data
+@pytest.mark.parametrize("name", ["euroc_MH_05_vio_mono", "euroc_V2_02_vio_stereo"])
+def test_real_odometries_meet_the_scorers_limits(name):
+    scores = shared.vision_scores(name)
+    assert all(scores[key] <= limit for key, limit in shared.tool("score_vision").LIMITS.items())
+
+
+def test_flights_out_of_a_building_and_back_are_honest_and_smooth():
+    """`make bench` flies fifty, of twice the length."""
+    scores = [indoors.score(indoors.draw(seed, 60.0)) for seed in range(4)]
+    assert 0.3 < np.mean([score.nees for score in scores]) < 1.5
+    assert max(score.step for score in scores) < 0.01
+    for score in scores:
+        assert (score.modes[0], score.modes[-1]) == (Mode.LOCAL, Mode.BRIDGING)
+        assert Mode.NAVIGATING in score.modes and Mode.LOST not in score.modes
+
+
+def test_with_no_datum_nothing_is_claimed_of_the_earth():
+    flight = fly(frame=(2.0, 0.0, 0.0), origin=(50.0, 0.0, 9.0))
+    run = flights.navigate(flight, aided=True)
+    estimate = run.pipeline.engine.estimate()
+    assert modes(run) == [Mode.LOCAL] and run.pipeline.engine.datum is None
+    assert np.isnan([*columns(run.rows, "lat", "lon", "alt").ravel(), *estimate.pos_ecef]).all()
+    assert not run.rows["yaw_valid"].any() and run.rows["sd_att_u"].min() > 1.8
+    assert estimate.cov_local[2, 2] < np.radians(2.0) ** 2
+    assert worst(flight, run)[0] < 4.0 and not run.codes & FAULTS
+
+
+def test_with_a_datum_the_sigma_allows_for_any_heading():
+    flight = fly(frame=(2.0, 0.0, 0.0), origin=(50.0, 0.0, 9.0))
+    run = flights.navigate(flight, **DATUM)
+    assert modes(run) == [Mode.ON_DATUM] and not run.rows["yaw_valid"].any()
+    assert np.abs(errors(flight, run.rows[-1:])[0, :2]).max() > 5.0
+    assert worst(flight, run)[0] < 4.0
+
+
+def test_a_surveyed_motion_capture_gives_place_and_heading():
+    flight = fly(**MOCAP | {"origin": (0.0, 0.0, 0.0)})
+    run = flights.navigate(flight, **DATUM, **FIXED, **{"vision.surveyed": True})
+    found = errors(flight, run.after(15.0))
+    assert run.after(15.0)["yaw_valid"].all()
+    assert np.abs(found[:, :3]).max() < 0.03 and np.degrees(np.abs(found[:, 8])).max() < 1.5
+
+
+def test_the_map_is_the_frame_of_motion_capture_through_its_faults():
+    """It is hidden, then frozen, and then its markers are taken for each other."""
+    flight = fly(**MOCAP, rate=200.0, dropouts=((12.0, 17.0),), freezes=((22.0, 24.0),))
+    swapped = between(flight.vision, 30.0)
+    turned = Rotation.from_quat(flight.vision[swapped, 4:]) * Rotation.from_euler("z", np.pi)
+    flight.vision[swapped, 4:] = turned.as_quat()
+    run, estimates = indoors.fly(flight, **FIXED)
+    assert np.abs(indoors.local_errors(flight, run.after(33.0))[:, :3]).max() < 0.02
+    assert indoors.steps_of(flight, estimates).max() < 0.01
+    assert {"vision_frozen", "vision_reset"} <= run.codes and Mode.DEAD_RECKONING in modes(run)
+
+
+@pytest.mark.parametrize(
+    ("fault", "code"),
+    [
+        ({"restarts": (20.0,)}, "vision_reset"),
+        ({"jumps": (20.0,), "jump_sd": 3.0}, "vision_reset"),
+        ({"dropouts": ((18.0, 23.0),)}, "vision_reset"),
+        ({"freezes": ((18.0, 22.0),)}, "vision_frozen"),
+    ],
+)
+def test_a_break_in_the_source_is_named_and_odom_does_not_step(fault, code):
+    flight = fly(**fault)
+    run, estimates = indoors.fly(flight)
+    assert code in run.codes and modes(run)[-1] == Mode.LOCAL
+    assert indoors.steps_of(flight, estimates).max() < 0.01
+    assert worst(flight, run)[0] < 4.0
+
+
+def test_corrupt_poses_are_left_out():
+    flight = fly()
+    flight.vision[::37, 1:4] += 5.0
+    flight.vision[5::53, 1], flight.vision[9::61, 4:], flight.vision[3::71, 2] = np.nan, 0.0, 1e30
+    run = flights.navigate(flight)
+    sigmas, velocity = worst(flight, run)
+    assert sigmas < 4.0 and velocity < 0.06 and "invalid_vision" in run.codes
+    assert run.pipeline.engine.drops()["vision"]["not finite or out of range"] > 10
+
+
+@pytest.mark.parametrize("late", [{"latency": 0.5}, {"delay": 0.15}, {"delay": 0.5}])
+def test_a_late_source_is_fused_at_its_own_time(late):
+    flight = fly(((25.0, np.inf),), rate=5.0 if "latency" in late else 30.0, **late)
+    run = flights.navigate(flight)
+    engine = run.pipeline.engine
+    learned = flights.best(engine).value[flights.memory(engine, "vision").delay]
+    assert learned == pytest.approx(late.get("delay", 0.0), abs=0.02)
+    assert worst(flight, run, 25.0)[1] < 0.08 and modes(run)[-1] == Mode.BRIDGING
+    assert "gnss" not in engine.drops()
+
+
+@pytest.mark.parametrize(("scale", "values"), [(1.3, {}), (3.0, {"vision.scale_sd": 0.5})])
+def test_scale_is_estimated(scale, values):
+    run = flights.navigate(fly(scale=scale), **values)
+    engine = run.pipeline.engine
+    learned = np.exp(flights.best(engine).value[flights.memory(engine, "vision").scale])
+    assert learned == pytest.approx(scale, rel=0.1)
+    assert ("vision_scale" in run.codes) == (not values)
+
+
+def test_a_frame_with_y_up_is_named_and_allowed_for():
+    """As OptiTrack's, whose bodies have y up too, so that a level vehicle shows nothing amiss."""
+    flight = fly(**MOCAP, frame=(0.0, 0.0, np.pi / 2), mounting=(np.pi / 2, 0.0, 0.0))
+    run = flights.navigate(flight, **FIXED)
+    named = np.array(json.loads(run.said("vision_mounting").rpartition(": ")[2]))
+    assert np.abs(named - (90.0, 0.0, 0.0)).max() < 8.0
+    assert "its +y axis is up" in run.said("vision_up") and worst(flight, run, 25.0)[1] < 0.03
+    told = flights.navigate(flight, **FIXED, **{"vision.rotation_deg": [90, 0, 0]})
+    assert told.codes == {"vision_up"} and worst(flight, told, 5.0)[1] < 0.03
+
+
+@pytest.mark.parametrize("acceleration", [0.1, 4.0])
+def test_a_source_that_slides_away_cannot_lock_the_fixes_out(acceleration):
+    flight = fly(ALWAYS)
+    flight.vision[:, 1] += 0.5 * acceleration * np.maximum(flight.vision[:, 0] - EPOCH - 18, 0) ** 2
+    run = flights.navigate(flight)
+    assert modes(run) == [Mode.ALIGNING, Mode.NAVIGATING]
+    assert np.abs(errors(flight, run.after(18.0))[:, :2]).max() < 4.0
+    assert run.codes & {"vision_disputed", "vision_rejected"}
+
+
+def test_without_fixes_a_source_that_runs_away_is_not_believed():
+    flight = fly()
+    flight.vision[:, 1] += 2.0 * np.maximum(flight.vision[:, 0] - EPOCH - 32.0, 0.0) ** 2
+    run = flights.navigate(flight)
+    assert "vision_rejected" in run.codes and modes(run)[-1] == Mode.LOST
+    assert worst(flight, run, 35.0)[0] < 5.0
+
+
+def test_fixes_that_jump_are_followed_and_the_source_goes_along():
+    flight = fly(ALWAYS)
+    flight.gnss[between(flight.gnss, 20.0), 1] += 3e-4  # 33 m
+    run = flights.navigate(flight)
+    assert "position_reset" in run.codes and not run.codes & FAULTS
+    assert errors(flight, run.rows[-1:])[0, 1] == pytest.approx(33.0, abs=5.0)
+
+
+def test_yaw_is_not_learned_from_the_source_alone():
+    """Fixes come only while it stands, so nothing shows north however it flies afterwards."""
+    flight = fly(((2.5, np.inf),), frame=(1.0, 0.0, 0.0))
+    run = flights.navigate(flight)
+    assert modes(run) == [Mode.ALIGNING, Mode.BRIDGING] and run.rows["sd_att_u"][-1] > 1.5
+    engine = run.pipeline.engine
+    up_b = state.up_in_body(flights.best(engine))
+    assert np.degrees(np.sqrt(up_b @ flights.best(engine).cov[:3, :3] @ up_b)) > 18.0
+
+
+@pytest.mark.parametrize("outages", [((20.0, np.inf),), ((0.0, 20.0),)])
+def test_a_twist_alone_is_fused_as_body_velocity(outages):
+    mounting = {"mounting": (0.0, 0.0, np.pi / 2), "lever": (0.3, 0.0, -0.1)}
+    flight = fly(outages, velocity_sd=0.05, **mounting)
+    given = {"vision.rotation_deg": [0, 0, 90], "vision.position": mounting["lever"]}
+    run = flights.navigate(flight, **given)
+    assert "vision_twist" in run.codes and not {Mode.DEAD_RECKONING, Mode.LOST} & {*modes(run)}
+    sigmas, velocity = worst(flight, run, 25.0)
+    assert sigmas < 4.0 and velocity < 0.06
+
+
+def test_after_a_gap_in_the_imu_it_carries_on_from_where_it_was():
+    flight = fly(((15.0, np.inf),))
+    records = [
+        r for r in flight.records() if r.stream.name != "imu" or abs(r.stamp - EPOCH - 24) > 2
+    ]
+    run = flights.run(records, **{"gnss.delay": 0.12})
+    assert "imu_gap" in run.codes and modes(run)[-1] == Mode.ON_DATUM
+    assert np.abs(flights.normalised(flight, run.after(30.0))[:, :3]).max() < 3.0
+
+
+def test_the_smoother_takes_it():
+    flight = fly(((0.0, 12.0), (25.0, np.inf)), restarts=(30.0,), frame=(2.0, 0.0, 0.0))
+    config = load_config(values={"gnss.delay": 0.12})
+    tables = {"imu": flight.imu, "gnss": flight.gnss, "vision": flight.vision}
+    given = inputs.from_tables(tables.get(name, ()) for name in roster.INPUT_NAMES)
+    rows = np.concatenate(list(smoother.smooth(lambda: Engine(config), given)))
+    filtered = Navigator(config).process(**tables)
+    (_, ours), (_, theirs) = (indoors.misses(flight, own) for own in (rows, filtered))
+    assert rms(ours[:, 3:6]) < 0.8 * rms(theirs[:, 3:6])
+    assert worst(flight, flights.Run(None, rows, None))[0] < 4.5
+
+
+def test_samples_one_at_a_time_give_what_tables_give():
+    flight, one_by_one, at_once = fly(), Navigator(), Navigator()
+    imu, poses = (table[between(table, 0.0, 6.0)] for table in (flight.imu, flight.vision))
+    samples = [ImuSample(*row) for row in imu] + [VisionSample(*row) for row in poses]
+    for sample in sorted(samples, key=lambda own: own.t):
+        one_by_one.add(sample)
+    at_once.process(imu, vision=poses)
+    assert one_by_one.estimate.pos_map == at_once.estimate.pos_map
+    assert at_once.estimate.mode == Mode.LOCAL

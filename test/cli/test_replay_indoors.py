@@ -1,0 +1,37 @@
+"""The simulator's bags with a pose and a heading, through every output of replay."""
+
+import json
+
+import numpy as np
+import pytest
+from rosbags.rosbag2 import Reader
+
+from support.command import trident_nav
+
+EXTRAS = ["--smooth", "--bag", "--tum", "--kml"]
+
+
+@pytest.mark.parametrize("fixes_from", [8.0, 99.0])
+def test_every_output_claims_a_place_only_where_there_is_one(tmp_path, fixes_from):
+    bag, out, tied = tmp_path / "bag", tmp_path / "out", fixes_from < 99.0
+    trident_nav(
+        "simulate", "-o", bag, "--duration", 14, "--vision", "--heading", "--outage", 0, fixes_from
+    )
+    trident_nav("replay", bag, "-o", out, "--set", "gnss.delay=0.12", *EXTRAS)
+    summary = json.loads((out / "summary.json").read_text())
+    assert summary["log"]["sources"]["imu"] == "/imu/data_raw"
+    assert summary["aiding"]["vision_position"]["fused"] > 100
+    assert bool(summary["datum"]) == ("heading" in summary["aiding"]) == tied
+    for name in ("trajectory", "smoothed"):
+        rows = np.genfromtxt(out / f"{name}.csv", delimiter=",", names=True)
+        assert np.isnan(rows["lat"][0]) and np.isfinite(rows["lat"][-1]) == tied
+        assert not rows["yaw_valid"][0] and rows["yaw_valid"][-1] == tied
+        assert (
+            np.isfinite(np.loadtxt(out / f"{name}.tum")).all() and np.isfinite(rows["map_x"]).all()
+        )
+        assert "nan" not in (out / f"{name}.kml").read_text()
+    with Reader(out / "odometry_bag") as reader:
+        assert {"/odometry/local", "/tf"} <= set(reader.topics)
+        assert len(reader.topics) == (6 if tied else 2)
+    page = (out / "report.html").read_text()
+    assert "<h2>Local track" in page and ("<h2>Geodetic position" in page) == tied
