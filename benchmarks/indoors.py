@@ -8,7 +8,7 @@ from support import flights, indoors, shared
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
 
-FLIGHTS = 50  # development used the seeds from 1000 up
+SEEDS = range(100, 150)  # development used those under 10, and from 1000 up
 HEADING_SD = np.radians(0.6)
 
 
@@ -30,7 +30,7 @@ def main() -> None:
     for path in sorted(shared.DATA.glob("vision/*.npz")):
         print(path.stem, {key: f"{v:.2f}" for key, v in shared.vision_scores(path.stem).items()})
     with Pool() as pool:
-        scores = pool.map(_score, range(FLIGHTS))
+        scores = pool.map(_score, SEEDS)
     nees, steps = np.array([own.nees for own in scores]), np.array([own.step for own in scores])
     print(
         f"NEES {nees.mean():.2f}: position, velocity and attitude {nees.mean(axis=0).round(2)}; "
@@ -39,9 +39,9 @@ def main() -> None:
     print(f"largest step of odom {100 * steps.max():.2f} cm; over 1 cm in {np.sum(steps > 0.01)}")
     print("notices:", sorted(set().union(*(own.codes for own in scores))))
     for degrees in (0.0, 30.0):
-        seconds, ours, theirs = np.array([_rest(s, np.radians(degrees)) for s in range(FLIGHTS)]).T
+        seconds, ours, theirs = np.array([_rest(s, np.radians(degrees)) for s in SEEDS]).T
         print(
-            f"heading, tilted by {degrees:.0f}°: valid after {seconds.max():.1f} s at the most; "
-            f"within twice our sigma in {np.sum(ours < 2)} of {FLIGHTS}, and twice the heading's "
-            f"in {np.sum(theirs < 2)}, RMS {np.sqrt(np.mean(theirs**2)):.2f} of it"
+            f"heading, tilted by {degrees:.0f}°: valid after {seconds.max():.1f} s at most; "
+            f"within twice our sigma in {np.sum(ours < 2)} of {len(SEEDS)}, and twice the "
+            f"heading's in {np.sum(theirs < 2)}, RMS {np.sqrt(np.mean(theirs**2)):.2f} of it"
         )

@@ -11,20 +11,25 @@ from trident_nav.aids import AIDS, standstill
 from trident_nav.aids.vehicle import models
 from trident_nav.estimator.aiding.aid import States
 from trident_nav.estimator.filter.state import ATT
+from trident_nav.sim.trackers import Tracker
 
 MEASUREMENTS = {f"{a.name}.{m.__name__}": (a, m) for a in AIDS for m in a.measurements}
 # It applies only at rest, where attitude has no effect on it.
 LEFT_OUT = {standstill.velocity: range(ATT, ATT + 3)}
+LEVER = (0.3, -0.2, 0.1)
 
 
 @pytest.fixture
 def engine():
     """In a manoeuvre, and just after a fix. The flight is short, so that it needs no numba."""
     plan = {"duration": 3.0, "takeoff": -20.0, "manoeuvre": -10.0, "cruise": 5.0}
-    flight = flights.fly(3, plan, imu_rate=100.0, vibration=(0.0, 0.0), delay=0.3)
-    engine = flights.navigate(flight, aided=True).pipeline.engine
+    others = {"tracker": Tracker(frame=(2.0, 0.2, 0.1), lever=LEVER), "heading_sd": 0.01}
+    flight = flights.fly(3, plan, imu_rate=100.0, vibration=(0.0, 0.0), delay=0.3, **others)
+    engine = flights.navigate(flight, aided=True, **{"vision.position": LEVER}).pipeline.engine
     flights.best(engine).excited_until = np.inf
     flights.memory(engine, "vehicle").engaged = models.ROTOR
+    flights.memory(engine, "vision").accel_b[:] = 1.0, -2.0, 0.5
+    engine.core.slots["vision"].reading.measured[:] = 1.0
     return engine
 
 

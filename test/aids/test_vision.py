@@ -10,7 +10,7 @@ from support import flights, indoors, shared
 from trident_nav import ImuSample, Mode, Navigator, VisionSample, load_config
 from trident_nav.engine import inputs, roster, smoother
 from trident_nav.engine.engine import Engine
-from trident_nav.estimator.filter import state
+from trident_nav.estimator.hypotheses import yaw_variance
 from trident_nav.results.metrics import rms
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
@@ -158,7 +158,7 @@ def test_a_frame_with_y_up_is_named_and_allowed_for():
     run = flights.navigate(flight, **FIXED)
     named = np.array(json.loads(run.said("vision_mounting").rpartition(": ")[2]))
     assert np.abs(named - (90.0, 0.0, 0.0)).max() < 8.0
-    assert "its +y axis is up" in run.said("vision_up") and worst(flight, run, 25.0)[1] < 0.03
+    assert "its +y axis up" in run.said("vision_up") and worst(flight, run, 25.0)[1] < 0.03
     told = flights.navigate(flight, **FIXED, **{"vision.rotation_deg": [90, 0, 0]})
     assert told.codes == {"vision_up"} and worst(flight, told, 5.0)[1] < 0.03
 
@@ -194,9 +194,9 @@ def test_yaw_is_not_learned_from_the_source_alone():
     flight = fly(((2.5, np.inf),), frame=(1.0, 0.0, 0.0))
     run = flights.navigate(flight)
     assert modes(run) == [Mode.ALIGNING, Mode.BRIDGING] and run.rows["sd_att_u"][-1] > 1.5
-    engine = run.pipeline.engine
-    up_b = state.up_in_body(flights.best(engine))
-    assert np.degrees(np.sqrt(up_b @ flights.best(engine).cov[:3, :3] @ up_b)) > 18.0
+    before = flights.run(r for r in flight.records(aided=False) if r.arrival < EPOCH + 3.5)
+    first, last = (yaw_variance(flights.best(own.pipeline.engine)) for own in (before, run))
+    assert np.sqrt(last / first) > 0.97
 
 
 @pytest.mark.parametrize("outages", [((20.0, np.inf),), ((0.0, 20.0),)])

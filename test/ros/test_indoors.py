@@ -14,7 +14,7 @@ FLIGHT = indoors.draw(2, 40.0)
 def test_it_starts_on_the_pose_and_is_tied_to_the_earth_with_no_step_in_odom(graph):
     node = graph.start("navigator_node", **{"gnss.delay": FLIGHT.sensors.delay})
     local, ecef, enu = (
-        graph.listen(f"odometry/{name}", ODOMETRY) for name in ("local", "ecef", "enu")
+        graph.listen(f"odometry/{name}", ODOMETRY, 2000) for name in ("local", "ecef", "enu")
     )
     fixes, datum = graph.listen("fix/filtered", FIX), graph.listen("datum", FIX, LATCHED)
     tf, static = graph.listen("/tf", TF), graph.listen("/tf_static", TF, LATCHED)
@@ -28,12 +28,15 @@ def test_it_starts_on_the_pose_and_is_tied_to_the_earth_with_no_step_in_odom(gra
     inside = sum(record.arrival < EPOCH + OUT for record in records)
 
     graph.play(records[:inside], publishers)
-    assert local and not (ecef or enu or fixes or datum or static)
+    graph.until(lambda: tf and local and stamp(local[-1]) > EPOCH + OUT - 0.1, 20.0)
+    assert not (ecef or enu or fixes or datum or static)
     assert [edge.child_frame_id for edge in tf[-1].transforms] == ["odom", "base_link"]
     assert status["navigator_node: gnss_fix"].level != status["navigator_node: gnss_fix"].ERROR
 
     graph.play(records[inside:], publishers)
-    graph.until(lambda: stamp(ecef[-1]) > FLIGHT.imu[-1, 0] - 0.1, 20.0)
+    end = FLIGHT.imu[-1, 0] - 0.1
+    graph.until(lambda: ecef and min(stamp(ecef[-1]), stamp(local[-1])) > end, 20.0)
+    graph.until(lambda: modes[-1].data == "bridging", 20.0)
     said = [mode.data for mode in modes]
     assert said.index("local") < said.index("navigating") < said.index("bridging")
     assert enu and fixes and len(datum) == len(static) == 1

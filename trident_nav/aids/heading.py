@@ -67,7 +67,7 @@ _MIRROR = findings.declare(
 
 
 class HeadingSample(NamedTuple):
-    """The baseline's angle in radians, as `heading.convention` counts it. NaN is an unknown sigma."""
+    """The baseline's angle in radians, as `heading.convention` counts it. Its sigma may be NaN."""
 
     t: float
     angle: float
@@ -246,8 +246,8 @@ def _name_offset(own: Antennas, control: Control, best: Filter) -> None:
         round(part, 2) + 0.0 for part in quat.adjoint(turn, vec.load(own.settings.baseline, 0))
     )
     text = (
-        f"the dual-antenna heading is {math.degrees(offset):+.0f}° from what motion shows, which is "
-        f"allowed for. Check heading.convention, or set heading.baseline: [{x}, {y}, {z}]"
+        f"the dual-antenna heading is {math.degrees(offset):+.0f}° from what motion shows, which "
+        f"is allowed for. Check heading.convention, or set heading.baseline: [{x}, {y}, {z}]"
     )
     control.note("warning", "heading_offset", text, always=False)
 

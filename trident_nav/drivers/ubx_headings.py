@@ -43,7 +43,7 @@ class Headings:
         self._lengths.append(length)
         wanted = self._length or statistics.median_low(self._lengths)
         if abs(length - wanted) > _LENGTH_TOLERANCE:
-            return f"withheld, as the baseline is {length:.2f} m and not {wanted:.2f} m. Check baseline_length"
+            return f"withheld, as baseline_length is {wanted:.2f} m, and not {length:.2f} m"
         return ""
 
     def add(self, message: bytes, payload: bytes, now: float) -> list[Heading]:

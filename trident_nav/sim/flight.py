@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.signal import lfilter
 
 from trident_nav import earth
 from trident_nav._jit import Array
@@ -17,7 +16,7 @@ from trident_nav.messages.streams import Record
 from trident_nav.messages.tables import to_records
 from trident_nav.messages.vision import POSE
 from trident_nav.sim import trackers
-from trident_nav.sim.motion import Motion, Plan, Truth, wander
+from trident_nav.sim.motion import Motion, Plan, Truth, lasting, wander
 from trident_nav.sim.trackers import Tracker
 from trident_nav.sim.vehicles import VEHICLES
 
@@ -127,15 +126,6 @@ def _imu(
     return np.column_stack([truth.t + EPOCH, readings])[kept], bias[kept]
 
 
-def _lasting(noise: Array, h: float, correlation_time: float) -> Array:
-    """White noise made into a Gauss-Markov process of the same variance."""
-    if not correlation_time:
-        return noise
-    decay = math.exp(-h / correlation_time)
-    noise[1:] *= math.sqrt(1.0 - decay**2)
-    return np.asarray(lfilter([1.0], [1.0, -decay], noise, axis=0))
-
-
 def _antenna_velocity(motion: Motion, sensors: Sensors, t: Array) -> Array:
     """In ECEF, as the receiver reports it: older than its position, and averaged."""
     count = _SMOOTHING_POINTS if sensors.velocity_smoothing else 1
@@ -149,7 +139,7 @@ def _gnss(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> Array:
     t = np.arange(0.0125, motion.plan.duration - sensors.delay - 0.02, h)
     truth = _base_link(motion, sensors, t)
     count, local = len(truth.t), truth.enu()
-    error = _lasting(rng.normal(size=(count, 3)), h, sensors.correlation_time)
+    error = lasting(rng.normal(size=(count, 3)), h, sensors.correlation_time)
     if sensors.correlation_time:
         error += rng.normal(0.0, math.sqrt(sensors.white_share), (count, 3))
     pos_e = truth.beside(np.array(sensors.antenna)).pos_e
@@ -157,7 +147,7 @@ def _gnss(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> Array:
     local = earth.enu_to_ecef(*places[:, :2].T)  # near a pole, north differs between truth and fix
     noise = rng.normal(0.0, sensors.velocity_sd, (count, 3))
     velocity = local.inv().apply(_antenna_velocity(motion, sensors, truth.t))
-    velocity += _lasting(noise, h, sensors.velocity_correlation_time)
+    velocity += lasting(noise, h, sensors.velocity_correlation_time)
     late = sensors.delay - sensors.position_lead + sensors.delay_drift * truth.t
     stated = sensors.velocity_sd * sensors.overstated
     table = np.column_stack(

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
 from trident_nav import earth
@@ -81,6 +82,15 @@ def wander(t: Array, seconds: float, columns: int, rng: np.random.Generator) -> 
     width = seconds / (t[1] - t[0])
     noise = gaussian_filter1d(rng.normal(size=(len(t), columns)), width, axis=0, truncate=6.0)
     return np.asarray(noise * math.sqrt(2.0 * math.sqrt(math.pi) * width))
+
+
+def lasting(noise: Array, h: float, correlation_time: float) -> Array:
+    """White noise made into a Gauss-Markov process of the same variance."""
+    if not correlation_time:
+        return noise
+    decay = math.exp(-h / correlation_time)
+    noise[1:] *= math.sqrt(1.0 - decay**2)
+    return np.asarray(lfilter([1.0], [1.0, -decay], noise, axis=0))
 
 
 class Motion(ABC):

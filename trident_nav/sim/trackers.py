@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from trident_nav import earth
 from trident_nav._jit import Array
 from trident_nav.algebra import vector as vec
-from trident_nav.sim.motion import Truth, wander
+from trident_nav.sim.motion import Truth, lasting, wander
 
 Spans = tuple[tuple[float, float], ...]
 _SLIP_TIME = 0.15  # s for which an odometry's error of velocity lasts
@@ -42,7 +43,7 @@ class Tracker:
     velocity_sd: float = 0.0  # above 0, it gives velocity in its own axes and no pose
 
 
-def within(t: Array, spans: Spans) -> Array:
+def within(t: Array, spans: Spans) -> NDArray[np.bool_]:
     inside = [(t >= start) & (t < end) for start, end in spans]
     return np.asarray(np.any([np.zeros(len(t), bool), *inside], axis=0))
 
@@ -86,6 +87,7 @@ def poses(truth: Truth, own: Tracker, rng: np.random.Generator) -> Array:
 def headings(truth: Truth, baseline_b: vec.Vec, sd: float, rng: np.random.Generator) -> Array:
     """Flight time, the baseline's angle anticlockwise from east, and its true sigma."""
     east, north, _ = (truth.enu().inv() * truth.attitude_e).apply(baseline_b).T
-    error = math.sqrt(1.0 - _WHITE_SHARE) * wander(truth.t, _MULTIPATH_TIME, 1, rng).ravel()
+    h = float(np.ptp(truth.t[:2]))
+    error = math.sqrt(1.0 - _WHITE_SHARE) * lasting(rng.normal(size=len(east)), h, _MULTIPATH_TIME)
     error += math.sqrt(_WHITE_SHARE) * rng.normal(size=len(error))
     return np.column_stack([truth.t, np.arctan2(north, east) + sd * error, np.full(len(error), sd)])

@@ -94,7 +94,8 @@ def _learn_of_imu(own: Receiver, scene: Scene, best: Filter, seen: Innovation) -
     if not (seen.nis > own.settings.gate**2 and abs(miss_n[UP]) > vec.level_norm(miss_n)):
         antenna_e = vec.load(own.latest.antenna_e, 0)
         yaw_check.watch(own.yaw_check, best, seen, antenna_e, scene.fixes.period)
-    if scene.imu.settings.adaptive_noise:
+    # With a local source, a lasting miss is the receiver's or that source's, and not the IMU's.
+    if scene.imu.settings.adaptive_noise and not local.carries(scene.local, best.t):
         noise.learn_imu_noise(own.noise, scene.doubt, seen)
 
 

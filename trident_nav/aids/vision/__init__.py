@@ -54,6 +54,7 @@ def _prepare(own: Tracker, scene: Scene, sample: VisionSample, pose: Pose) -> bo
 def _configure(own: Tracker, scene: Scene, config: Any) -> None:
     scene.local.anchor, scene.local.yaw = own.anchor, own.frame
     own.scale_sd = min(own.settings.scale_sd, math.inf if own.settings.drifts else _FIXED_SCALE_SD)
+    own.given_scale_sd = own.scale_sd
     own.known_delay, own.velocity.held.finding = own.settings.delay, fusing.FROZEN
 
 
@@ -116,7 +117,8 @@ def _survey(own: Tracker, control: Control, pose: Pose) -> None:
         return
     if found.delay is not None:
         own.known_delay = found.delay
-        text = f"the external pose's stamps are late, which is now allowed for. Set vision.delay: {found.delay:.2f}"
+        text = "the external pose's stamps are late, which is now allowed for. Set vision.delay: "
+        text += f"{found.delay:.2f}"
         control.note("warning", "vision_delay", text)
     if found.to_body is not None:
         own.q_bc[:], own.q_slip[:] = mat2quat(found.to_body), quat.IDENTITY
@@ -130,7 +132,7 @@ def _survey(own: Tracker, control: Control, pose: Pose) -> None:
 
 
 def _read_afresh(own: Tracker, control: Control, pose: Pose, went_astray: bool) -> None:
-    """The source has been misread so far. With `went_astray`, so has the track since the last fix."""
+    """The source has been misread so far. With `went_astray`, so has the track."""
     scene, bank = control.scene, control.bank[: control.scene.ranking.count]
     best = bank[scene.ranking.best]
     if own.defines_map and not own.settings.drifts and not scene.local.tied:

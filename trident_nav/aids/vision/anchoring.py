@@ -103,21 +103,21 @@ def _take_as_map(own: Tracker, scene: Scene, f: Filter) -> None:
     """The frame's origin and yaw are then exact, and it is the vehicle's that are in doubt."""
     own.reference_v[:] = own.origin_v
     _open(f, own.anchor, vec.load(scene.local.origin_e, 0), 0.0)
-    f.extra_value[own.frame] = f.extra_noise[own.frame] = 0.0
+    exact = block(own.frame) if own.settings.surveyed else own.frame
+    f.extra_value[exact] = f.extra_noise[exact] = 0.0
 
 
-def _name_axis(control: Control, axis: str, tilt: float) -> None:
+def _name_axis(own: Tracker, control: Control, axis: str, tilt: float) -> None:
+    """A wrong mounting gives a wrong axis, so a new one is named at once."""
+    number = list(_AXES).index(axis)
+    is_new, own.named_axis = number != own.named_axis, number
     if axis != "+z" or tilt > _NOTABLE_TILT:
-        where = (
-            f"its {axis} axis is up"
-            if axis != "+z"
-            else f"it is tilted by {math.degrees(tilt):.0f}°"
-        )
+        where = f"its {axis} axis up" if axis != "+z" else f"a tilt of {math.degrees(tilt):.0f}°"
         text = (
-            f"the external pose's frame does not have z up: {where}, which is allowed for. If it "
-            "does have z up, then vision.rotation_deg is wrong"
+            f"the external pose's frame seems to have {where}, which is allowed for. If it is "
+            "level with z up, then vision.rotation_deg is wrong"
         )
-        control.note("warning", "vision_up", text, always=False)
+        control.note("warning", "vision_up", text, always=is_new and own.failures <= 1)
 
 
 def _new_frame(own: Tracker, control: Control, pose: Pose) -> None:
@@ -127,7 +127,7 @@ def _new_frame(own: Tracker, control: Control, pose: Pose) -> None:
     own.q_lv[:], own.reference_v[:] = _upright(axis), pose.pos_v
     for f in bank:
         _open_anchor(own, scene, f)
-        _name_axis(control, axis, _open_frame(own, f, pose))
+    _name_axis(own, control, axis, [_open_frame(own, f, pose) for f in bank][scene.ranking.best])
     for f in bank:  # two that agree must not be a whole turn apart
         yaw = best.extra_value[own.frame]
         f.extra_value[own.frame] = yaw + quat.wrap(f.extra_value[own.frame] - yaw)
@@ -208,6 +208,8 @@ def anchor(own: Tracker, control: Control, pose: Pose) -> None:
         own.failures += 1
     mend = {memory.NEW_POSITION: _new_position, memory.NEW_ATTITUDE: _new_attitude}
     mend.get(own.wants, _new_frame)(own, control, pose)
+    if own.failures <= 1:  # it is given the benefit of the doubt
+        scene.local.fused_t = best.t
     own.changed_t, own.anchored_t, own.accepted_t = best.anchor_t, best.t, best.t
     life.begin(own.attitude)
     life.begin(own.position)

@@ -30,14 +30,14 @@ _LONGEST_GAP = 3.0  # s, after which the gate is so wide that a restart might pa
 _RATE_WINDOW = 0.03  # s either side
 _FROZEN = 0.5  # s; a driver may publish a pose more often than it has a new one
 _LONGEST_STEP = 0.5  # s that one reading counts for
-_NOTABLE_DISTRUST = 100.0
+_NOTABLE_WALK = 50.0  # times the least variance
 
 FROZEN = frozen(POSE, "the external pose")
 _DISPUTED = findings.declare(
     "warning",
     "vision_disputed",
-    "the external pose moves otherwise than the fixes, so it is given little weight. "
-    "Check the tracker, and the receiver",
+    "the external pose drifts far from what the IMU or the fixes show, so it is given little "
+    "weight. Check its tracking",
 )
 
 
@@ -118,7 +118,8 @@ def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) 
     if settled:
         own.miss = 0.0 if whole and drifts else vec.norm(miss_l) / max(t - own.accepted_t, h)
         if own.position.rejections <= 1:
-            _strain(scene, t, h, vec.norm(miss_l) / max(t - own.accepted_t, h))
+            if fused or own.failures:  # one jump says nothing against the estimate
+                _strain(scene, t, h, vec.norm(miss_l) / max(t - own.accepted_t, h))
             noise.learn(own.noise.position, seen, noise.POSITION_SD, fused)
     if life.has_timed_out(own.position, t, patience):
         return memory.NEW_FRAME if drifts else memory.NEW_POSITION
@@ -183,8 +184,11 @@ def fuse(own: Tracker, scene: Scene, bank: Records, pose: Pose) -> bool:
     narrow = own.scale_sd < scale.WIDE_SD and noise.is_learned(own.noise, pose.has_pose > 0.0)
     if scale.watch(own.scale_check, scene, bank, own.scale, own.settings.drifts, narrow):
         own.wants = memory.OPEN_SCALE
-    has_fixes = not lacks_fixes(scene, best.t)
-    noise.hear_fixes(own.noise, has_fixes * fixes.disagreement(scene.fixes), h)
-    if has_fixes and own.noise.distrust > _NOTABLE_DISTRUST:
+    if scale.is_cleared(own.scale_check, scene, best, own.scale):
+        own.scale_sd = own.given_scale_sd
+    # While yaw is unknown, the fixes are bound to disagree with most of the hypotheses.
+    judged = scene.ranking.yaw_valid and not lacks_fixes(scene, best.t)
+    noise.hear_fixes(own.noise, judged * fixes.disagreement(scene.fixes), h)
+    if own.noise.distrust * own.noise.position.walk_scale > _NOTABLE_WALK:
         findings.report(scene.findings, _DISPUTED, best.t, 0.0)
     return own.wants != memory.NOTHING

@@ -43,6 +43,7 @@ class Tracker:
     q_slip: Array = array(4)  # by which a fixed frame's attitude has leapt since, in the axes c
     sensor_b: Array = array(3)
     q_lv: Array = array(4)
+    named_axis: int
     reference_v: Array = array(3)
     defines_map: bool  # the map frame is l, with this point as its origin
     origin_v: Array = array(3)
@@ -64,6 +65,7 @@ class Tracker:
     needs_priors: bool
     known_delay: float  # these two outlive a filter
     scale_sd: float
+    given_scale_sd: float
     course: Course
     noise: Noise
     scale_check: ScaleCheck

@@ -52,7 +52,7 @@ def forget(own: Noise) -> None:
 
 @jitable
 def learn(own: Errors, seen: Innovation, sd: vec.Vec, fused: bool) -> None:
-    """A walk is learned only from what is fused, or it would grow to admit a source that runs away."""
+    """Only what is fused teaches the walk, or that would grow to admit a source that runs away."""
     square = product = 0.0
     for i in range(3):
         miss = seen.residual[i] / math.sqrt(seen.spread[i, i])

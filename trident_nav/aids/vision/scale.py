@@ -12,10 +12,11 @@ from trident_nav.algebra import vector as vec
 from trident_nav.estimator import findings
 from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
 from trident_nav.estimator.filter import state
+from trident_nav.estimator.filter.state import Filter
 
 # These are by judgement.
 _GROSS = 0.1  # beyond what the IMU's own errors of scale can feign
-_SIGMAS = 4.0
+_SIGMAS = 7.0  # well beyond the gate, so that no small jump decides
 WIDE_SD = 0.5
 _SETTLED_SD = 0.05  # at which a scale that was opened is named
 
@@ -47,10 +48,6 @@ def watch(
     if not (drifts and lacks_fixes(scene, best.t)):
         vec.store(own.placed_e, 0, pos_e)
     value, variance = best.value[index], best.cov[index, index]
-    if own.is_open and variance < _SETTLED_SD**2:
-        own.is_open = False
-        if abs(value) > _GROSS:
-            findings.report(scene.findings, _NOT_METRIC, best.t, math.exp(value))
     is_same = ranking.best == own.best and ranking.count == own.hypotheses
     own.best, own.hypotheses = ranking.best, ranking.count
     if not (narrow and is_same and variance < own.variance < math.inf):
@@ -59,3 +56,14 @@ def watch(
     moved, shrunk = value - own.value, own.variance - variance
     error = moved * own.variance / shrunk  # what a filter with a wide prior would have found
     return bool(abs(error) > _GROSS and moved * moved > _SIGMAS**2 * shrunk)
+
+
+@jitable
+def is_cleared(own: ScaleCheck, scene: Scene, best: Filter, index: int) -> bool:
+    """Once a scale that was opened has settled, it is either named, or was opened for nothing."""
+    if not (own.is_open and best.cov[index, index] + best.extra_noise[index] < _SETTLED_SD**2):
+        return False
+    own.is_open, is_gross = False, abs(best.value[index]) > _GROSS
+    if is_gross:
+        findings.report(scene.findings, _NOT_METRIC, best.t, math.exp(best.value[index]))
+    return not is_gross

@@ -93,7 +93,7 @@ def _best_rotations(products: Array) -> Array:
 
 
 def examine(own: Survey, imu: ImuBuffer, delay: float, to_body: Array) -> Finding:
-    """Take the batch, and say what fits far better than the delay and the mounting that are given."""
+    """Take the batch, and say what fits far better than the delay and mounting given."""
     _add_batch(own, imu)
     if not 0.0 < own.squares.sum() < math.inf:
         return Finding(None, None)

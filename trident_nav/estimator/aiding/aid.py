@@ -172,7 +172,7 @@ class Locating:
     origin: Callable[
         [Own, Scene, Reading, float], LocalOrigin
     ]  # a reading of time t, to start from
-    # By the parameters: its sensor's frame, if one is named, and its attitude and place in base_link.
+    # By the parameters: its sensor's frame, if one is named, and its attitude and place.
     mounting: Callable[[Settings], tuple[str, Quat, Vec]]
     mount: Callable[[Own, Quat, Vec], None]  # takes the last two, or those of /tf_static
 

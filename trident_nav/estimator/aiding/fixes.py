@@ -86,7 +86,7 @@ def average_miss(fixes: Fixes, mean_n: Array, miss_n: Vec, stated_var: Array) ->
 
 @jitable
 def disagreement(fixes: Fixes) -> float:
-    """Above 1, the fixes lie further from the estimate than any lasting error of theirs explains."""
+    """Above 1, the fixes lie further from the estimate than their lasting errors explain."""
     by_velocity = vec.norm(vec.load(fixes.vel_miss_n, 0)) / _VELOCITY_SIGMAS
     return max(by_velocity, vec.norm(vec.load(fixes.pos_miss_n, 0)) / _POSITION_SIGMAS)
 

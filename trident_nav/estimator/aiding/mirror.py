@@ -33,7 +33,7 @@ class Mirror:
 
 @jitable
 def watch(own: Mirror, f: Filter, heading: float, sd: float) -> bool:
-    """Take a heading, anticlockwise, at the time of a filter's anchor. True while it is mirrored."""
+    """Take a heading, anticlockwise, at a filter's anchor. True while it is mirrored."""
     h, angle_b = f.anchor_t - own.t, vec.load(f.anchor_totals.angle, 0)
     turn = quat.wrap(heading - own.heading)
     felt = vec.dot(vec.sub(angle_b, vec.load(own.angle_b, 0)), state.up_in_body(f))
