@@ -21,7 +21,7 @@ demo: $(VENV)/.ready
 # `nice` give way to the longest, which leads to `.ready`.
 test:
 	@$(MAKE) --no-print-directory -j3 PIP_FLAGS=--no-compile .venv-oldest/.ready checked
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not campaign"
 
 # `.ready` runs pip too, so it waits for `.test`.
 checked: $(VENV)/.test

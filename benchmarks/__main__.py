@@ -4,6 +4,7 @@ import importlib
 import sys
 
 PARTS = (
+    "campaigns",
     "corpus",
     "fleet",
     "faults",

@@ -102,6 +102,7 @@ def test_a_model_stands_back_when_it_stops_fitting_in_an_outage():
     assert 60.0 < used.max() < 66.0
 
 
+@pytest.mark.campaign
 def test_random_vehicles_are_honest():
     """The last four have a warming gyro, a shifting bias, and wings with no Doppler."""
     seeds = (*range(6), 24, 188, 190, 220)

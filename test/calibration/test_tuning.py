@@ -33,7 +33,9 @@ def tuned(tmp_path, command, source, *more, fails=False):
     return said if fails else load_config(tmp_path / "out.yaml")
 
 
-@pytest.mark.parametrize("delay", [0.05, 0.17, 0.3])
+@pytest.mark.parametrize(
+    "delay", [0.17, *(pytest.param(own, marks=pytest.mark.campaign) for own in (0.05, 0.3))]
+)
 def test_tune_finds_the_delay(tmp_path, delay):
     config = tuned(tmp_path, "tune", flights.fly(1, delay=delay).records(aided=False))
     assert config.gnss.delay == pytest.approx(delay, abs=0.015)

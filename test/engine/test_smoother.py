@@ -6,6 +6,7 @@ from trident_nav.engine import smoother
 from trident_nav.estimator.filter import state
 
 
+@pytest.mark.campaign
 def test_an_outage_is_bridged():
     # Precise fixes: a receiver's own slow error is common to both, and no smoother removes it.
     filtered, smoothed, nees = smoothing.outage(position_sd=(0.1, 0.1, 0.2))
@@ -47,7 +48,7 @@ def test_it_halves_the_error_at_withheld_fixes(name):
 def test_a_correction_of_yaw_leaves_the_doubt_of_tilt_on_its_body_axis():
     """As in the filter. A turn by the whole correction would swing it round to the other axis."""
     engine = flights.navigate(flights.fly(0, {"duration": 2.0})).pipeline.engine
-    before, links = jacobians.moved(engine), np.zeros(1, smoother._LINK)
+    before, links = jacobians.moved(engine), np.zeros(1, smoother._link_dtype(smoother.STATE_COUNT))
     up_b, att = np.array(state.up_in_body(before)), state.block(state.ATT)
     level_b, quarter_turn = np.cross(up_b, (0.0, 1.0, 0.0)), np.zeros(len(before.value))
     quarter_turn[att] = 0.5 * np.pi * up_b

@@ -5,6 +5,7 @@ from support import flights, monte_carlo
 from support.monte_carlo import band
 
 
+@pytest.mark.campaign
 def test_matched_filter_is_consistent():
     found = monte_carlo.campaign(monte_carlo.WHITE, monte_carlo.MATCHED)
     assert found["yaw"] < 5.0

@@ -8,6 +8,7 @@ from support import corpus, shared
 pytestmark = shared.needs_data
 
 
+@pytest.mark.campaign
 def test_we_beat_tuning_with_hindsight_and_raise_no_alarm():
     whole = corpus.tool().report(list(corpus.recordings().values()), {})
     assert whole["coast/tuned"] <= 0.8
@@ -22,6 +23,7 @@ def test_the_car_coasts_for_fifteen_seconds():
     assert 0.67 < sigmas < 1.5
 
 
+@pytest.mark.campaign
 def test_the_delay_does_not_depend_on_where_it_starts():
     # Manoeuvres begin 10 s before the scored window.
     long = [r for r in corpus.recordings().values() if np.ptp(r.window) + 10.0 >= 45.0]

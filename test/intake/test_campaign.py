@@ -19,6 +19,7 @@ HARD_RUNS = [
 
 
 @pytest.mark.parametrize(("kind", "seed"), FIRST_RUNS + HARD_RUNS)
+@pytest.mark.campaign
 def test_a_random_fault_leaves_it_honest_and_is_named(kind, seed):
     outcome = campaign.trial(kind, seed)
     assert outcome.honest and not outcome.misnamed, outcome

@@ -19,7 +19,9 @@ def clean(name):
     return source, flights.run(source, **{"gnss.delay": flight.delay})
 
 
-@pytest.mark.parametrize("name", shared.SCORED)
+@pytest.mark.parametrize(
+    "name", ["hexa", *(pytest.param(own, marks=pytest.mark.campaign) for own in ("octo", "quad"))]
+)
 @pytest.mark.parametrize("fault", faults.FAULTS)
 def test_fault_is_survived_and_named(name, fault):
     inject, code, recovers = faults.FAULTS[fault]
