@@ -8,7 +8,7 @@ from support import flights, indoors, shared
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
 
-SEEDS = range(100, 150)  # development used those under 10, and from 1000 up
+SEEDS = range(200, 250)  # development used those under 150, and from 1000 up
 HEADING_SD = np.radians(0.6)
 
 

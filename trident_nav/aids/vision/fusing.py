@@ -133,7 +133,7 @@ def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) 
     if drifts:
         drift.prepare(own, scene, best, pose, h)
         noise.take_hint(own.noise, pose.stated_var, h)
-    elif lacks_fixes(scene, t):  # a fixed frame has no walk, so what is lacking is the IMU's
+    if lacks_fixes(scene, t):  # nothing then says whether the source or the IMU is what wanders
         scene.doubt.noise_scale = own.noise.position.walk_scale
     return memory.NOTHING
 
