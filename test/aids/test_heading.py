@@ -79,7 +79,7 @@ def test_a_mirrored_heading_is_named_and_left_out():
     assert_right_at_the_end(flight, run)
 
 
-@pytest.mark.parametrize("degrees", [15.0, -90.0, 180.0])
+@pytest.mark.parametrize("degrees", [6.0, 15.0, -90.0, 180.0])
 def test_an_offset_is_named_with_the_baseline_that_mends_it(degrees):
     baseline = Rotation.from_euler("z", degrees, degrees=True).apply([1.0, 0.0, 0.0])
     flight = fly(baseline=tuple(baseline))

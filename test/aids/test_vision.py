@@ -220,16 +220,49 @@ def test_after_a_gap_in_the_imu_it_carries_on_from_where_it_was():
     assert np.abs(flights.normalised(flight, run.after(30.0))[:, :3]).max() < 3.0
 
 
-def test_the_smoother_takes_it():
-    flight = fly(((0.0, 12.0), (25.0, np.inf)), restarts=(30.0,), frame=(2.0, 0.0, 0.0))
-    config = load_config(values={"gnss.delay": 0.12})
+def smoothed(flight, **values):
+    config = load_config(values={"gnss.delay": flight.sensors.delay, **values})
     tables = {"imu": flight.imu, "gnss": flight.gnss, "vision": flight.vision}
     given = inputs.from_tables(tables.get(name, ()) for name in roster.INPUT_NAMES)
-    rows = np.concatenate(list(smoother.smooth(lambda: Engine(config), given)))
-    filtered = Navigator(config).process(**tables)
+    return np.concatenate(list(smoother.smooth(lambda: Engine(config), given)))
+
+
+@pytest.mark.parametrize("values", [{}, DATUM])
+def test_the_smoother_lays_the_part_before_the_first_fix_on_the_earth(values):
+    flight = fly(((0.0, 12.0), (25.0, np.inf)), restarts=(30.0,), frame=(2.0, 0.0, 0.0))
+    rows, filtered = smoothed(flight, **values), flights.navigate(flight, **values).rows
     (_, ours), (_, theirs) = (indoors.misses(flight, own) for own in (rows, filtered))
-    assert rms(ours[:, 3:6]) < 0.8 * rms(theirs[:, 3:6])
+    assert rms(ours[-200:, 3:6]) < 0.8 * rms(theirs[-200:, 3:6])
     assert worst(flight, flights.Run(None, rows, None))[0] < 4.5
+    assert rows["yaw_valid"].all() and flights.yaw_error(flight, rows).max() < 3.0
+    assert np.abs(errors(flight, rows)[:, :2]).max() < 3.0
+    assert np.abs(np.diff(columns(rows, "map_x", "map_y", "map_z"), axis=0)).max() < 0.1
+
+
+@pytest.mark.parametrize("outages", [NEVER, ((0.0, 2.0), (2.7, np.inf))])
+def test_the_smoother_places_no_track_whose_heading_is_never_shown(outages):
+    rows = smoothed(fly(outages, frame=(2.0, 0.0, 0.0)))
+    assert np.isnan(rows["lat"][0]) and not rows["yaw_valid"].any()
+
+
+@pytest.mark.parametrize("seed", [1022, 1051])
+def test_the_sigma_holds_while_the_first_fixes_look_for_north(seed):
+    """The output is well ahead of the hypotheses. One vehicle speeds up then, and one is fast."""
+    flight = indoors.draw(seed)
+    (_, out), _ = flight.sensors.outages
+    records = (r for r in flight.records(aided=False) if r.arrival < EPOCH + out + 4.0)
+    rows = flights.run(records, **{"gnss.delay": flight.sensors.delay}).rows
+    rows = rows[rows["mode"] == Mode.ALIGNING]
+    assert len(rows) > 50 and np.abs(flights.normalised(flight, rows)[:, :6]).max() < 4.5
+
+
+def test_the_sigma_of_velocity_allows_for_a_shaken_imu_far_from_base_link():
+    place = (0.5, 0.0, 0.0)
+    shaken = {"vibration": (0.3, 0.5), "imu_offset": place, "tracker": Tracker(**MOCAP)}
+    flight = flights.fly(0, PLAN, imu_rate=100.0, outages=NEVER, **shaken)
+    rows = flights.navigate(flight, **FIXED, **{"imu.position": place}).after(15.0)
+    sigmas = indoors.local_errors(flight, rows)[:, 3:6] / columns(rows, *flights.SD)[:, 3:6]
+    assert 0.7 < rms(sigmas) < 1.4
 
 
 def test_samples_one_at_a_time_give_what_tables_give():

@@ -1,12 +1,14 @@
+import io
 import time
 
 import numpy as np
 import pytest
+from pyubx2 import UBXReader
 from scipy.spatial.transform import Rotation
 
-from support import rig
+from support import rig, shared
 from support.live import FIX, ODOMETRY, stamp, values, xyz, xyzw
-from support.receiver_model import Receiver
+from support.receiver_model import Receiver, Terminal
 from trident_nav.sim.flight import EPOCH
 
 
@@ -69,6 +71,27 @@ def test_a_flight_through_both_drivers_with_an_unplug_of_each(graph, tmp_path):
     for node in (navigator, imu_node, gnss_node):
         node.stop()
     receiver.unplug()
+
+
+@shared.needs_data
+def test_a_real_pairs_headings_are_published(graph, tmp_path):
+    data, terminal = (
+        (shared.DATA / "ubx/f9p_moving_base.ubx").read_bytes(),
+        Terminal(tmp_path / "g"),
+    )
+    theirs = [m for _, m in UBXReader(io.BytesIO(data)) if m.identity == "NAV-RELPOSNED"]
+    node = graph.start("ublox_node", port=terminal.path, configure="false")
+    heard, status = graph.listen("gnss/heading", "sensor_msgs/msg/Imu"), graph.diagnostics()
+    graph.until(lambda: status)  # the port is open by then
+    graph.connect([])
+    terminal.write(data)
+    graph.until(lambda: len(heard) == len(theirs))
+    node.stop()
+    terminal.unplug()
+    yaw = Rotation.from_quat([xyzw(m.orientation) for m in heard]).as_rotvec(degrees=True)[:, 2]
+    assert (90.0 - yaw) % 360.0 == pytest.approx([m.relPosHeading for m in theirs])
+    sd = np.degrees(np.sqrt([m.orientation_covariance[8] for m in heard]))
+    assert sd == pytest.approx([m.accHeading for m in theirs])
 
 
 @pytest.mark.parametrize(("name", "parameter"), [("mpu9250_node", "bus"), ("ublox_node", "port")])

@@ -102,7 +102,6 @@ def test_a_gap_that_follows_a_stall_is_put_down_to_it(graph):
 
 
 @shared.needs_data
-@pytest.mark.campaign
 def test_a_node_that_is_paused_stays_with_its_replay(graph):
     """The sensors run on in real time, and nothing waits for the node.
 

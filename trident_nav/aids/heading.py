@@ -165,12 +165,10 @@ def _review(own: Antennas, scene: Scene, f: Filter, fused: bool) -> None:
     """A narrow prior keeps a wrong offset from moving far, but not from moving more than chance."""
     offset, variance = f.value[own.offset], f.cov[own.offset, own.offset]
     shrunk = own.prior_var - variance
+    is_clear = quat.wrap(offset) ** 2 > max(_NOTABLE_OFFSET**2, _SIGMAS**2 * variance)
     if shrunk > 0.0 and offset**2 > _SIGMAS**2 * shrunk + _LEAST_MOVE**2 * own.prior_var:
         own.wants = _DOUBTED
-    elif (
-        abs(quat.wrap(offset)) > _NOTABLE_OFFSET + _SIGMAS * math.sqrt(variance)
-        and variance < _NAMED_SD**2
-    ):
+    elif variance < _NAMED_SD**2 and is_clear:
         own.wants = _OFFSET if f.t >= own.retry_t and scene.ranking.yaw_valid else _NOTHING
 
 

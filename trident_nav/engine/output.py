@@ -11,6 +11,7 @@ from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import EAST, NORTH, UP, Vec
 from trident_nav.engine import odom
 from trident_nav.engine.odom import Odom
+from trident_nav.estimator import hypotheses
 from trident_nav.estimator.aiding import fixes, local
 from trident_nav.estimator.aiding.local import Local
 from trident_nav.estimator.aiding.scene import Scene
@@ -95,6 +96,16 @@ def _add_doubt(own: Guard, cov_enu: Array) -> None:
 
 
 @jitable
+def _add_shaking(scene: Scene, f: Filter, imu_n: Vec, cov_enu: Array) -> None:
+    """One sample of the gyro takes velocity from the IMU to base_link, with all its vibration."""
+    rate_var = scene.imu.rows[buffer.place(f.index), buffer.RATE_VIBRATION]
+    for i in range(3):
+        for j in range(3):
+            across = vec.dot(vec.cross(vec.AXES[i], imu_n), vec.cross(vec.AXES[j], imu_n))
+            cov_enu[VEL + i, VEL + j] += rate_var * across
+
+
+@jitable
 def _doubt_north(own: Local, vel_e: Vec, pos_e: Vec, cov_enu: Array) -> None:
     """A track that is laid on the Earth at an unknown heading may lie anywhere on a circle."""
     cov_enu[ATT + UP, ATT + UP] += UNKNOWN_YAW_VAR
@@ -134,10 +145,12 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
         vec.store(to_enu[POS + i], LEVER, axis_b)
     kalman.multiply(to_enu, f.cov, out.scratch)
     kalman.sandwich(out.scratch, to_enu, cov_enu)
+    _add_shaking(scene, f, earth.in_enu(pos_e, quat.adjoint(q_eb, imu_b)), cov_enu)
     cov_enu[ATT + UP, ATT + UP] += ranking.yaw_spread
+    vel_spread, pos_spread = hypotheses.spread_ahead(ranking, f)
     for i in (EAST, NORTH):
-        cov_enu[VEL + i, VEL + i] += ranking.vel_spread
-        cov_enu[POS + i, POS + i] += ranking.pos_spread
+        cov_enu[VEL + i, VEL + i] += vel_spread
+        cov_enu[POS + i, POS + i] += pos_spread
     drift_var = cov_enu[POS + EAST, POS + EAST] + cov_enu[POS + NORTH, POS + NORTH]
     _add_doubt(scene.guard, cov_enu)
     for i in range(3):

@@ -5,6 +5,7 @@ it back to the start, and a second run, begun with that yaw, is the one that is 
 """
 
 import functools
+import itertools
 import math
 import tempfile
 from collections.abc import Callable, Iterator
@@ -18,7 +19,7 @@ from trident_nav._structs import STATES, array, copy, dtype_of, records
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
-from trident_nav.engine import admission, inputs, loop, output, roster
+from trident_nav.engine import admission, backdating, inputs, loop, output, roster
 from trident_nav.engine.engine import Engine
 from trident_nav.engine.propagation import Traced
 from trident_nav.engine.roster import IMU_KIND, STATE_COUNT
@@ -242,6 +243,8 @@ def smooth(new_engine: Callable[[], Engine], given: Array) -> Iterator[Table]:
             for chunk in _chunks(piece):
                 engine.feed(chunk)
             forward.finish()
+        for earlier, later in itertools.pairwise(forward.nodes[1:] if heading.known else ()):
+            backdating.join(earlier, later)
         nodes = np.concatenate(forward.nodes).view(dtype_of(Node, STATE_COUNT))
         engine, k = new_engine(), 0
         engine.core.scene.ranking.yaw_spread = 0.0 if heading.known else output.UNKNOWN_YAW_VAR

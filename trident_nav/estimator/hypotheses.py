@@ -5,7 +5,9 @@
 
 import math
 
-from trident_nav._jit import Records, jitable
+from trident_nav import earth
+from trident_nav._jit import Array, Records, jitable
+from trident_nav._structs import array
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.error_model import Correction
@@ -14,6 +16,7 @@ from trident_nav.estimator.filter.state import ATT, Filter
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
 
 MOST = 8  # so that the nearest is never further from the truth than YAW_LIMIT
+_MEAN_CHORD_SQUARE = 2.0  # between two random points of the unit circle
 # The rest are by judgement.
 _FREEDOM = 5.0  # of the Student distribution that innovations are taken to follow
 _HOPELESS = -20.0  # log of the likelihood ratio to the best
@@ -34,6 +37,8 @@ class Ranking:
     yaw_spread: float
     vel_spread: float
     pos_spread: float
+    spread_t: float  # when they were measured,
+    spread_vel_e: Array = array(3)  # and the best one's velocity then
 
 
 @jitable
@@ -111,6 +116,22 @@ def measure_spread(ranking: Ranking, bank: Records) -> None:
             weight = math.exp(bank[i].log_weight)
             total, moments = total + weight, vec.add_scaled(moments, squares, weight)
     ranking.yaw_spread, ranking.vel_spread, ranking.pos_spread = vec.scale(moments, 1.0 / total)
+    ranking.spread_t = best.t
+    vec.store(ranking.spread_vel_e, 0, best_vel_e)
+
+
+@jitable
+def spread_ahead(ranking: Ranking, head: Filter) -> tuple[float, float]:
+    """Of velocity and position, had all the hypotheses been carried on as the head has."""
+    if ranking.count <= 1:
+        return ranking.vel_spread, ranking.pos_spread
+    _, vel_e, pos_e = state.navigation(head)
+    gained = vec.level_norm(earth.in_enu(pos_e, vec.sub(vel_e, vec.load(ranking.spread_vel_e, 0))))
+    # Each would have gained that speed in a direction of its own.
+    before_sd = math.sqrt(ranking.vel_spread)
+    vel_sd = before_sd + gained * math.sqrt(0.5 * min(ranking.yaw_spread, _MEAN_CHORD_SQUARE))
+    parted = 0.5 * (before_sd + vel_sd) * abs(head.t - ranking.spread_t)
+    return vel_sd**2, (math.sqrt(ranking.pos_spread) + parted) ** 2
 
 
 @jitable

@@ -29,6 +29,7 @@ DISPUTE_PATIENCE = Patience(seconds=10.0)
 _LONGEST_GAP = 3.0  # s, after which the gate is so wide that a restart might pass it
 _RATE_WINDOW = 0.03  # s either side
 _FROZEN = 0.5  # s; a driver may publish a pose more often than it has a new one
+_PROBATION = 0.5  # s for which a new anchor must hold, before it counts as sound
 _LONGEST_STEP = 0.5  # s that one reading counts for
 _NOTABLE_WALK = 50.0  # times the least variance
 
@@ -102,34 +103,45 @@ def _is_frozen(own: Tracker, scene: Scene, best: Filter, pose: Pose) -> bool:
 
 
 @jitable
-def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) -> int:
+def _fuse_parts(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) -> bool:
+    """Attitude and then position, and learn from each. True if the position was fused."""
     best, seen, drifts = bank[scene.ranking.best], scene.innovation, own.settings.drifts
+    settled = own.accepted_t > own.anchored_t  # the first pose on a new anchor only pins it down
+    # A frame that has jumped in one part has most likely moved in the other too.
+    position_agrees = not drifts or _measure(own, scene, best, pose, _POSITION)
+    turned = _fuse_part(own, scene, bank, pose, _ATTITUDE, own.attitude, position_agrees)
+    if settled and own.attitude.rejections <= 1:  # so that one jump counts once
+        noise.learn(own.noise.attitude, seen, noise.ATTITUDE_SD, turned)
+    fused = _fuse_part(own, scene, bank, pose, _POSITION, own.position, turned or not drifts)
+    if not settled:
+        return fused
+    metres = vec.norm(vec.load(seen.residual, 0)) * math.exp(-best.value[own.scale])
+    miss = metres / max(best.t - own.accepted_t, h)
+    own.miss = 0.0 if position_agrees and drifts else miss
+    if own.position.rejections <= 1:
+        if fused or own.failures:  # one jump says nothing against the estimate
+            _strain(scene, best.t, h, miss)
+        noise.learn(own.noise.position, seen, noise.POSITION_SD, fused)
+    return fused
+
+
+@jitable
+def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) -> int:
+    """Returns what it wants of Python."""
+    best, drifts = bank[scene.ranking.best], own.settings.drifts
     t, patience = best.t, _DRIFTING_PATIENCE if drifts else _FIXED_PATIENCE
     if not own.position.started or (drifts and t - own.accepted_t > _LONGEST_GAP):
         return memory.NEW_FRAME
-    settled = own.accepted_t > own.anchored_t  # the first pose on a new anchor only pins it down
-    # A frame that has jumped in one part has most likely moved in the other too.
-    whole = not drifts or _measure(own, scene, best, pose, _POSITION)
-    held_on = _fuse_part(own, scene, bank, pose, _ATTITUDE, own.attitude, whole)
-    if settled and own.attitude.rejections <= 1:  # so that one jump counts once
-        noise.learn(own.noise.attitude, seen, noise.ATTITUDE_SD, held_on)
-    fused = _fuse_part(own, scene, bank, pose, _POSITION, own.position, held_on or not drifts)
-    miss_l = vec.scale(vec.load(seen.residual, 0), math.exp(-best.value[own.scale]))
-    if settled:
-        own.miss = 0.0 if whole and drifts else vec.norm(miss_l) / max(t - own.accepted_t, h)
-        if own.position.rejections <= 1:
-            if fused or own.failures:  # one jump says nothing against the estimate
-                _strain(scene, t, h, vec.norm(miss_l) / max(t - own.accepted_t, h))
-            noise.learn(own.noise.position, seen, noise.POSITION_SD, fused)
+    fused = _fuse_parts(own, scene, bank, pose, h)
     if life.has_timed_out(own.position, t, patience):
         return memory.NEW_FRAME if drifts else memory.NEW_POSITION
     if life.has_timed_out(own.attitude, t, patience):
         return memory.NEW_ATTITUDE
     if not fused:
         return memory.NOTHING
-    own.accepted_t = t
-    if settled and t - own.anchored_t > _FROZEN:
+    if own.accepted_t > own.anchored_t and t - own.anchored_t > _PROBATION:
         own.failures, own.sound_t, scene.local.fused_t = 0, t, t
+    own.accepted_t = t
     if drifts:
         drift.prepare(own, scene, best, pose, h)
         noise.take_hint(own.noise, pose.stated_var, h)
