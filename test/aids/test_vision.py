@@ -105,6 +105,26 @@ def test_the_map_is_the_frame_of_motion_capture_through_its_faults():
     assert {"vision_frozen", "vision_reset"} <= run.codes and Mode.DEAD_RECKONING in modes(run)
 
 
+@pytest.mark.parametrize("outages", [NEVER, ((15.0, np.inf),)])
+def test_motion_capture_that_is_set_up_anew_is_taken_up_again(outages):
+    flight = fly(outages, **MOCAP, restarts=(22.0,))
+    run, estimates = indoors.fly(flight, **FIXED)
+    assert run.codes == {"vision_reset"} and worst(flight, run, 28.0)[1] < 0.03
+    assert indoors.steps_of(flight, estimates).max() < 0.01
+    if outages == NEVER:
+        t, *place = flight.vision[-20, :4]
+        row = run.rows[np.searchsorted(run.rows["t"], t) :][:1]
+        assert columns(row, "map_x", "map_y", "map_z")[0] == pytest.approx(place, abs=0.05)
+
+
+@pytest.mark.parametrize("degrees", [150.0, 165.0, 180.0, -165.0])
+def test_a_frame_that_faces_west_survives_the_merging_of_hypotheses(degrees):
+    """They reach its yaw from opposite ways round the circle."""
+    flight = fly(((0.0, 25.0),), seed=1008, **MOCAP, frame=(np.radians(degrees), 0.0, 0.0))
+    run = flights.navigate(flight, **FIXED)
+    assert run.codes == {"tied"} and worst(flight, run, 27.0)[1] < 0.03
+
+
 @pytest.mark.parametrize(
     ("fault", "code"),
     [

@@ -93,7 +93,7 @@ class HeadingSettings:
 
 class Antennas:
     settings: HeadingSettings
-    offset: int = states()  # rad
+    offset: int = states(angles=True)
     life: Life = source(
         "heading",
         HEADING,

@@ -96,7 +96,7 @@ class MagSettings:
 
 class Compass:
     settings: MagSettings
-    offset: int = states()  # of heading, rad
+    offset: int = states(angles=True)  # of heading
     life: Life = source(
         "mag", STREAM, rejected="compass rejected: the magnetic field is disturbed", notable_run=10
     )

@@ -52,6 +52,7 @@ def _enlist(core: Core, aid: Aid, config: Config) -> Member:
     slot = core.slots[aid.name]
     member = Member(aid, slot.own, getattr(config, aid.name), roster.NUMBERS[aid])
     slot.enabled = member.enabled
+    core.scene.ranking.is_angle[member.angles] = True
     for index, walk in member.walk.items():
         slot.walk_var[index] = walk * walk
     if aid.feed:

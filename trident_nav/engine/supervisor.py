@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from trident_nav._jit import Array, Records
+from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
+from trident_nav.algebra.vector import Vec
 from trident_nav.engine import inputs, loop, queues, roster
 from trident_nav.engine.gyro_watch import GyroWatch
 from trident_nav.engine.loop import Core
@@ -60,12 +62,15 @@ class Supervisor:
         self.placing.start_at_fix(origin, self.attitude_at(origin.t))
 
     def restart_locally(self, origin: LocalOrigin) -> None:
-        self._begin_locally(origin, self.bank[self.scene.ranking.best :][:1].copy()[0])
+        """The vehicle keeps its velocity to begin with, so that odom runs on."""
+        last = self.bank[self.scene.ranking.best :][:1].copy()[0]
+        q_eb, vel_e, _ = state.navigation(last)
+        self._begin_locally(origin, last, quat.inverse_adjoint(q_eb, vel_e))
 
-    def _begin_locally(self, origin: LocalOrigin, last: Filter | None) -> None:
+    def _begin_locally(self, origin: LocalOrigin, last: Filter | None, vel_b: Vec) -> None:
         self.attitude_at(origin.t)  # the smoother must hear of the break
         carries_on = last is not None and last.t <= origin.t and not origin.absolute
-        self.placing.start_locally(origin, last if carries_on else None)
+        self.placing.start_locally(origin, last if carries_on else None, vel_b)
 
     def handle(self, event: int, untaken: Array) -> None:
         core, ranking = self._core, self.scene.ranking
@@ -150,9 +155,8 @@ class Supervisor:
         if kind == LOCAL_KIND:
             if not self._can_level(t):
                 return
-            self._begin_locally(
-                roster.LOCATING.origin(slot.own, self.scene, slot.reading, t), self._last
-            )
+            local_origin = roster.LOCATING.origin(slot.own, self.scene, slot.reading, t)
+            self._begin_locally(local_origin, self._last, vec.ZERO)
         else:
             origin = roster.POSITIONING.origin(slot.own, self, slot.reading, t)
             if not (origin and self._can_level(t)):

@@ -138,12 +138,19 @@ class Alignment:
         if guess_eb is None:
             self.spread(math.inf)
 
-    def start_locally(self, t: float, q_eb: Quat, at_e: Vec, pos_var: float, yaw_sd: float) -> None:
-        """Begin without fixes, with base_link at `at_e`. One filter will do, as yaw is a choice."""
+    def start_locally(
+        self, t: float, q_eb: Quat, vel_b: Vec, at_e: Vec, pos_var: float, yaw_sd: float
+    ) -> None:
+        """Begin without fixes, with base_link at `at_e`. One filter will do, as yaw is a choice.
+
+        The velocity is a mere guess.
+        """
         own, pos, lever = self._scene.mount, block(POS), block(LEVER)
         antenna_b = vec.add(vec.load(own.imu_b, 0), vec.load(own.lever_b, 0))
-        antenna_e, unknown = vec.add(at_e, quat.adjoint(q_eb, antenna_b)), np.full(3, math.nan)
-        f = self._first_filter(Origin(t, 0.0, antenna_e, np.zeros(3), unknown, unknown), q_eb)
+        antenna_e = vec.add(at_e, quat.adjoint(q_eb, antenna_b))
+        vel_n = np.array(earth.in_enu(at_e, quat.adjoint(q_eb, vel_b)))
+        origin = Origin(t, 0.0, antenna_e, np.zeros(3), vel_n, np.square(_UNKNOWN_SPEED_SD))
+        f = self._first_filter(origin, q_eb)
         f.cov[pos, pos] = pos_var * np.eye(3) + f.cov[lever, lever]
         self._scene.fixes.has_velocity, self._scene.ranking.yaw_given = False, True
         self._begin(f)

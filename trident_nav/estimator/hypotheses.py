@@ -7,7 +7,8 @@ import math
 
 from trident_nav import earth
 from trident_nav._jit import Array, Records, jitable
-from trident_nav._structs import array
+from trident_nav._structs import STATES, array
+from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.error_model import Correction
@@ -33,6 +34,7 @@ class Ranking:
     changed: bool  # the best has been corrected since the output last took it
     yaw_given: bool  # by the smoother, which needs one unbroken filter
     yaw_valid: bool  # as it is published
+    is_angle: Array = array(STATES)
     # Variances between the hypotheses, which no covariance holds. The last two are per level axis.
     yaw_spread: float
     vel_spread: float
@@ -62,11 +64,14 @@ def yaw_variance(f: Filter) -> float:
 
 
 @jitable
-def _absorb(best: Filter, other: Filter, correction: Correction) -> None:
+def _absorb(ranking: Ranking, best: Filter, other: Filter, correction: Correction) -> None:
     """Replace two hypotheses by one with the mean and covariance of their mixture."""
     share = 1.0 / (1.0 + math.exp(best.log_weight - other.log_weight))
     error, cov, other_cov = correction.error, best.cov, other.cov
     error_model.difference(best, other, error)
+    for i in range(len(error)):  # the two may have met from opposite ways round the circle
+        if ranking.is_angle[i] and abs(error[i]) > math.pi:
+            error[i] = quat.wrap(error[i])
     for i in range(len(error)):
         for j in range(len(error)):
             between = (1.0 - share) * (error[i] * error[j])
@@ -97,7 +102,7 @@ def rank(ranking: Ranking, bank: Records, correction: Correction) -> None:
         )
         if i != ranking.best and (hopeless or near) and variance < _SETTLED**2:
             if not hopeless:
-                _absorb(best, other, correction)
+                _absorb(ranking, best, other, correction)
             ranking.count -= 1
             bank[i] = bank[ranking.count]
             ranking.best = i if ranking.best == ranking.count else ranking.best

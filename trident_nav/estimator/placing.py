@@ -58,7 +58,7 @@ class Placing:
         own.is_fresh = False
         self.set_datum(earth.to_geodetic(origin.antenna_e), given=False)
 
-    def start_locally(self, origin: LocalOrigin, last: Filter | None) -> None:
+    def start_locally(self, origin: LocalOrigin, last: Filter | None, vel_b: Vec) -> None:
         """In the map frame, or else from the last estimate, which keeps its place but not north."""
         own = self._scene.local
         if last is None:
@@ -73,7 +73,7 @@ class Placing:
             pos_var += (_UNSEEN_SPEED * (origin.t - last.t)) ** 2
             own.pivot_e[:], own.has_north = pos_e if own.has_north else own.pivot_e, False
         own.tied, own.is_fresh = False, last is None
-        self._alignment.start_locally(origin.t, q_eb, pos_e, pos_var, origin.yaw_sd)
+        self._alignment.start_locally(origin.t, q_eb, vel_b, pos_e, pos_var, origin.yaw_sd)
 
     def tie(self, origin: Origin, guess_eb: Quat | None) -> None:
         """Carry the running filter to the first fix, with all that it knows of the source."""

@@ -157,6 +157,13 @@ def _open_scale(own: Tracker, control: Control, pose: Pose) -> None:
     own.scale_check.is_open = True
 
 
+def _take_new_frame(own: Tracker, control: Control, pose: Pose) -> None:
+    text = "the external pose's fixed frame has moved and turned, and is taken up anew"
+    control.note("warning", "vision_reset", f"{text} (odom does not move)", always=False)
+    own.q_slip[:] = quat.IDENTITY
+    _read_afresh(own, control, pose, False)
+
+
 def _attend(own: Tracker, control: Control, pose: Pose) -> None:
     if own.needs_priors:
         _give_priors(own, control)
@@ -166,6 +173,8 @@ def _attend(own: Tracker, control: Control, pose: Pose) -> None:
         _open_scale(own, control, pose)
     elif own.wants == memory.GIVE_WAY:
         anchoring.give_way(own, control)
+    elif anchoring.has_turned(own):
+        _take_new_frame(own, control, pose)
     else:
         anchoring.anchor(own, control, pose)
 

@@ -33,6 +33,7 @@ _LEVEL, _LEVEL_SD = math.radians(8.0), math.radians(1.5)  # a frame within the f
 _NOTABLE_TILT = math.radians(30.0)
 _START_SD, _START_YAW_SD = 3.0, math.radians(10.0)  # m and rad, until the next pose is fused
 _FURTHEST_ORIGIN = 1e4  # m, beyond which coordinates are not those of a room
+_MARKERS_SPAN = 0.5  # m, the most by which swapped markers move a position
 _FAILURES = 3  # re-anchorings in a row that show the filter and the source to be at odds
 _SHAKEN_TILT, _SHAKEN_SPEED, _SHAKEN_BIASES, _MOST_MISS = 0.05, 1.0, (0.01, 0.2), 30.0  # SI
 _SOUND_MISS = 0.1  # m/s that a source's least walk comes to
@@ -128,9 +129,6 @@ def _new_frame(own: Tracker, control: Control, pose: Pose) -> None:
     for f in bank:
         _open_anchor(own, scene, f)
     _name_axis(own, control, axis, [_open_frame(own, f, pose) for f in bank][scene.ranking.best])
-    for f in bank:  # two that agree must not be a whole turn apart
-        yaw = best.extra_value[own.frame]
-        f.extra_value[own.frame] = yaw + quat.wrap(f.extra_value[own.frame] - yaw)
     if own.defines_map:
         _take_as_map(own, scene, best)
     own.change, scene.local.anchored = memory.CLEAR_FRAME, True
@@ -195,6 +193,13 @@ def _tell(own: Tracker, control: Control, t: float) -> None:
             "(odom does not move)"
         )
         control.note("warning", "vision_reset", text, always=False)
+
+
+def has_turned(own: Tracker) -> bool:
+    """Whether a fixed frame has been set up anew: attitude has leapt, and no markers explain it."""
+    has_leapt = own.attitude.rejections > 0 or quat.load(own.q_slip, 0) != quat.IDENTITY
+    is_far = own.miss * fusing.FIXED_PATIENCE.seconds > _MARKERS_SPAN
+    return own.wants == memory.NEW_POSITION and has_leapt and (is_far or own.failures > 0)
 
 
 def anchor(own: Tracker, control: Control, pose: Pose) -> None:

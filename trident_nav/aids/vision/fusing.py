@@ -23,7 +23,7 @@ _ATTITUDE, _POSITION, _VELOCITY = range(3)
 # The rest are by judgement.
 _GATE = 5.0  # sigmas
 _DRIFTING_PATIENCE = Patience(samples=2.0)  # a jump is common, and a new anchor costs little
-_FIXED_PATIENCE = Patience(seconds=1.0)
+FIXED_PATIENCE = Patience(seconds=1.0)
 # Without fixes the IMU is believed over a source that contradicts it, but not for longer than this.
 DISPUTE_PATIENCE = Patience(seconds=10.0)
 _LONGEST_GAP = 3.0  # s, after which the gate is so wide that a restart might pass it
@@ -129,7 +129,7 @@ def _fuse_parts(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float)
 def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) -> int:
     """Returns what it wants of Python."""
     best, drifts = bank[scene.ranking.best], own.settings.drifts
-    t, patience = best.t, _DRIFTING_PATIENCE if drifts else _FIXED_PATIENCE
+    t, patience = best.t, _DRIFTING_PATIENCE if drifts else FIXED_PATIENCE
     if not own.position.started or (drifts and t - own.accepted_t > _LONGEST_GAP):
         return memory.NEW_FRAME
     fused = _fuse_parts(own, scene, bank, pose, h)
@@ -190,9 +190,6 @@ def fuse(own: Tracker, scene: Scene, bank: Records, pose: Pose) -> bool:
         if survey.keep(own.survey, pose) and own.wants == memory.NOTHING:
             own.wants = memory.SURVEY
     own.latest = pose
-    for i in range(scene.ranking.count):  # two that agree must not be a whole turn apart
-        yaw = best.value[own.frame]
-        bank[i].value[own.frame] = yaw + quat.wrap(bank[i].value[own.frame] - yaw)
     narrow = own.scale_sd < scale.WIDE_SD and noise.is_learned(own.noise, pose.has_pose > 0.0)
     if scale.watch(own.scale_check, scene, bank, own.scale, own.settings.drifts, narrow):
         own.wants = memory.OPEN_SCALE

@@ -27,7 +27,7 @@ class Tracker:
     delay: int = states()  # by which its stamps are late
     scale: int = states()  # the logarithm of its unit's count in a metre
     mount: int = states(3)  # yaw, pitch and roll by which `q_bc` is off
-    frame: int = states(3)  # yaw, pitch and roll of l in ENU
+    frame: int = states(3, angles=True)  # yaw, pitch and roll of l in ENU
     anchor: int = states(3)
     attitude: Life = source("vision_attitude", POSE)
     position: Life = source("vision_position", POSE)

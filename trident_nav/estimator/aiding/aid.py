@@ -33,10 +33,16 @@ class States:
     sd: Figure | None
     walk: Figure | None
     in_ecef: bool
+    angles: bool
 
 
 def states(
-    size: int = 1, *, sd: Figure | None = None, walk: Figure | None = None, in_ecef: bool = False
+    size: int = 1,
+    *,
+    sd: Figure | None = None,
+    walk: Figure | None = None,
+    in_ecef: bool = False,
+    angles: bool = False,
 ) -> Any:
     """Declare error states. The field, an int, then holds the index of the first.
 
@@ -44,8 +50,9 @@ def states(
     it, or while the aid is not enabled, they are frozen until the aid gives them variance. `walk`
     is their drift per √s while the aid's first source is started. Either may be a function of the
     aid's settings. `in_ecef` marks a vector whose covariance must turn with a yaw hypothesis.
+    `angles` marks states that mean the same a whole turn on, which matters when hypotheses merge.
     """
-    return States(size, sd, walk, in_ecef)
+    return States(size, sd, walk, in_ecef, angles)
 
 
 @dataclass(frozen=True)

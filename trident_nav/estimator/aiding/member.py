@@ -25,6 +25,7 @@ class Member:
         self.prior_sd: dict[int, float] = {}
         self.walk: dict[int, float] = {}
         self.ecef_vectors: list[int] = []
+        self.angles: list[int] = []
         for field, declared in aid.declared(States).items():
             first = own[field] = numbers[field]
             indices = range(first, first + declared.size)
@@ -35,6 +36,8 @@ class Member:
                 self.walk |= dict.fromkeys(indices, self._value_of(declared.walk))
             if declared.in_ecef:
                 self.ecef_vectors.append(first)
+            if declared.angles:
+                self.angles += indices
 
     def _value_of(self, figure: Figure) -> float:
         return figure(self.settings) if callable(figure) else figure
