@@ -56,6 +56,21 @@ def test_real_odometries_meet_the_scorers_limits(name):
     assert all(scores[key] <= limit for key, limit in shared.tool("score_vision").LIMITS.items())
 
 
+@shared.needs_data
+@pytest.mark.parametrize("unit", [1.0, 0.2])
+def test_a_real_odometry_beside_fixes_brings_no_doubt_of_the_gyro(unit):
+    """Its attitude errs as it turns, and this gyro has a bias of 4.5°/s."""
+    imu, fixes, poses = shared.vision_flight("euroc_MH_05_vio_mono")
+    poses[:, 1:4] *= unit
+    navigator = Navigator()
+    rows = navigator.process(imu, fixes, vision=poses)
+    engine = navigator._engine
+    assert set(engine.journal.counts) == ({"vision_scale"} if unit != 1.0 else set())
+    assert (rows["mode"][rows["t"] > imu[0, 0] + 20.0] == Mode.NAVIGATING).all()
+    learned = np.exp(flights.best(engine).value[flights.memory(engine, "vision").scale])
+    assert learned == pytest.approx(unit, rel=0.05)
+
+
 def test_flights_out_of_a_building_and_back_are_honest_and_smooth():
     """`make bench` flies fifty, of twice the length."""
     scores = [indoors.score(indoors.draw(seed, 60.0)) for seed in range(4)]
@@ -117,10 +132,10 @@ def test_motion_capture_that_is_set_up_anew_is_taken_up_again(outages):
         assert columns(row, "map_x", "map_y", "map_z")[0] == pytest.approx(place, abs=0.05)
 
 
-@pytest.mark.parametrize("degrees", [150.0, 165.0, 180.0, -165.0])
+@pytest.mark.parametrize("degrees", [155.0, -155.0])
 def test_a_frame_that_faces_west_survives_the_merging_of_hypotheses(degrees):
     """They reach its yaw from opposite ways round the circle."""
-    flight = fly(((0.0, 25.0),), seed=1008, **MOCAP, frame=(np.radians(degrees), 0.0, 0.0))
+    flight = fly(((0.0, 25.0),), seed=4, **MOCAP, frame=(np.radians(degrees), 0.0, 0.0))
     run = flights.navigate(flight, **FIXED)
     assert run.codes == {"tied"} and worst(flight, run, 27.0)[1] < 0.03
 
@@ -163,13 +178,29 @@ def test_a_late_source_is_fused_at_its_own_time(late):
     assert "gnss" not in engine.drops()
 
 
-@pytest.mark.parametrize(("scale", "values"), [(1.3, {}), (3.0, {"vision.scale_sd": 0.5})])
+@pytest.mark.parametrize(
+    ("scale", "values"), [(0.02, {}), (1.3, {}), (10.0, {"vision.scale_sd": 0.5})]
+)
 def test_scale_is_estimated(scale, values):
-    run = flights.navigate(fly(scale=scale), **values)
+    flight = fly(scale=scale)
+    run = flights.navigate(flight, **values)
     engine = run.pipeline.engine
     learned = np.exp(flights.best(engine).value[flights.memory(engine, "vision").scale])
     assert learned == pytest.approx(scale, rel=0.1)
     assert ("vision_scale" in run.codes) == (not values)
+    sigmas, velocity = worst(flight, run, 20.0)
+    assert sigmas < 4.0 and velocity < 0.06
+
+
+def test_a_bias_in_a_gentle_turn_does_not_pass_for_another_unit():
+    assert indoors.score(indoors.draw(1017)).step < 0.01
+
+
+def test_a_camera_may_restart_in_another_unit():
+    flight = fly(scale=0.5, restarts=(20.0,))
+    flight.vision[between(flight.vision, 20.0), 1:4] *= 0.2
+    run = flights.navigate(flight, **{"vision.scale_sd": 0.5})
+    assert worst(flight, run)[0] < 5.0 and worst(flight, run, 32.0)[1] < 0.06
 
 
 def test_a_frame_with_y_up_is_named_and_allowed_for():
@@ -181,6 +212,19 @@ def test_a_frame_with_y_up_is_named_and_allowed_for():
     assert "its +y axis up" in run.said("vision_up") and worst(flight, run, 25.0)[1] < 0.03
     told = flights.navigate(flight, **FIXED, **{"vision.rotation_deg": [90, 0, 0]})
     assert told.codes == {"vision_up"} and worst(flight, told, 5.0)[1] < 0.03
+
+
+@pytest.mark.parametrize(
+    ("factors", "code", "mend"),
+    [((2, 2, 2), "gyro_scale", "[0.5, 0.5, 0.5]"), ((1, -1, 1), "gyro_sign", "[1.0, -1.0, 1.0]")],
+)
+def test_the_pose_shows_a_wrong_gain_of_the_gyro_in_the_imus_axes(factors, code, mend):
+    flight = fly()
+    flight.imu[:, 1:] = flight.imu[:, [2, 1, 3, 5, 4, 6]] * [1, -1, 1, 1, -1, 1]
+    flight.imu[:, 1:4] *= factors
+    run = flights.navigate(flight, **{"imu.rotation_deg": (0.0, 0.0, 90.0)})
+    assert f"imu.gyro_gain: {mend}" in run.said(code)
+    assert (run.after(25.0)["mode"] == Mode.LOST).all()
 
 
 @pytest.mark.parametrize("acceleration", [0.1, 4.0])

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.integrate import cumulative_trapezoid
 
-from support import fleet, flights
-from trident_nav import Mode, earth
+from support import fleet, flights, shared
+from trident_nav import Mode, Navigator, earth
 from trident_nav._structs import records
 from trident_nav.algebra.vector import UP
 from trident_nav.estimator.filter.state import ATT, GYRO_SCALE
@@ -32,6 +32,17 @@ def test_the_gain_that_is_named_mends_the_gyro_in_its_own_axes(factors, code):
     mended = flights.navigate(flight, **MOUNTED, **{"imu.gyro_gain": list(map(float, gains))})
     assert not mended.codes
     assert flights.yaw_error(flight, mended.after(40)).max() < 5.0
+
+
+@shared.needs_data
+def test_a_large_bias_is_not_taken_for_a_gain_under_suspicion():
+    """This real gyro has 4.5°/s, which half the gain would halve."""
+    imu, fixes, _ = shared.vision_flight("euroc_MH_05_vio_mono")
+    navigator = Navigator()
+    navigator._engine.core.scene.guard.suspected_t = imu[-1, 0]
+    navigator.process(imu, fixes)
+    assert navigator._engine.supervisor._gyro_watch._stretches > 10
+    assert not navigator._engine.journal.counts
 
 
 def test_a_gain_that_goes_wrong_in_flight_is_admitted_and_named():

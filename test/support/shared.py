@@ -21,6 +21,7 @@ SCORED = {
     "octo": "octo_v1.14_cubeorange_a",
     "quad": "quad_v1.15_tropic_fast",
 }
+_FIX_COLUMNS = [0, 1, 2, 3, 4, 5, 6, 7, 7, 8, 9, 9, 9]  # ours, among the scorers'
 needs_data = pytest.mark.skipif(not DATA.exists(), reason="../shared/data is absent")
 
 
@@ -43,7 +44,7 @@ def real_flight(name):
 
 def tables(flight, aided=True):
     """A scorer's flight as tables of samples."""
-    gnss = flight.gnss[:, [0, 1, 2, 3, 4, 5, 6, 7, 7, 8, 9, 9, 9]]
+    gnss = flight.gnss[:, _FIX_COLUMNS]
     end = None if aided else 0
     return flight.imu.copy(), gnss, flight.baro[:end].copy(), flight.mag[:end].copy()
 
@@ -86,6 +87,14 @@ def separation(a, b):
     )
 
 
+def vision_flight(name):
+    """Its IMU, the scorer's fixes and its poses."""
+    scorer()
+    tables = np.load(DATA / "vision" / f"{name}.npz")
+    fixes = tool("score_vision").fixes(tables["truth"])[:, _FIX_COLUMNS]
+    return tables["imu"], fixes, tables["poses"]
+
+
 def vision_scores(name):
     """The figures of score_vision.py, from the estimator alone."""
     scorer()
@@ -93,7 +102,7 @@ def vision_scores(name):
     datum = dict(zip(("datum.lat", "datum.lon", "datum.alt"), scoring.DATUM.tolist(), strict=True))
 
     def replay(imu, gnss, poses):
-        fixes = gnss[:, [0, 1, 2, 3, 4, 5, 6, 7, 7, 8, 9, 9, 9]]
+        fixes = gnss[:, _FIX_COLUMNS]
         rows = Navigator(load_config(values=datum)).process(imu, fixes, vision=poses)
         north, east, up = ((columns(rows, "lat", "lon", "alt") - scoring.DATUM) * scoring.DEGREE).T
         return np.column_stack(

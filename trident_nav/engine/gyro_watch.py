@@ -9,36 +9,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from trident_nav import earth
-from trident_nav._jit import Array
+from trident_nav._jit import Array, Records
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.aiding import fixes
 from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.filter.state import GYRO_BIAS, block
 from trident_nav.estimator.imu import buffer
-from trident_nav.estimator.integrity import gyro_fit
+from trident_nav.estimator.integrity import gyro_faults, gyro_fit
+from trident_nav.estimator.integrity.gyro_faults import MENDS, SOUND
 from trident_nav.estimator.integrity.gyro_fit import SPAN, Stretch, Track
 from trident_nav.journal import Journal
 
-
-def _on_one_axis(gain: float, others: float = 1.0) -> list[Vec]:
-    return [(gain, others, others), (others, gain, others), (others, others, gain)]
-
-
-_SOUND: Vec = (1.0, 1.0, 1.0)
-_IN_DEGREES: Vec = (math.radians(1.0),) * 3
-# The gains that would mend each fault, the likeliest first. Ranges differ by factors of two.
-_MENDS: list[Vec] = [
-    _SOUND,
-    *((gain, gain, gain) for gain in (0.5, 2.0, -1.0, 0.25, 4.0)),
-    _IN_DEGREES,
-    *(gains for gain in (-1.0, 0.5, 2.0) for gains in _on_one_axis(gain)),
-    *_on_one_axis(1.0, others=-1.0),
-]
 # Any smaller gain fits better if an axis reads mostly noise, but then these fit best of all.
-_DECOYS = [*_on_one_axis(0.0), vec.ZERO]
-_GAINS = np.array(_MENDS + _DECOYS)
-_FAULTY = slice(_MENDS.index(_SOUND) + 1, len(_MENDS))
+_DECOYS = [*gyro_faults.on_one_axis(0.0), vec.ZERO]
+_GAINS = np.array(MENDS + _DECOYS)
+_FAULTY = slice(MENDS.index(SOUND) + 1, len(MENDS))
 
 # These are by judgement. Evidence is the logarithm of a sound gyro's misfit over another gain's.
 _STRIDE, _BACKLOG = 0.5 * SPAN, 3.0 * SPAN  # s between stretches, and the furthest look back
@@ -56,15 +42,15 @@ def _ring(rows: Array, count: int) -> Array:
 
 
 class GyroWatch:
-    def __init__(self, scene: Scene, journal: Journal) -> None:
-        self._scene, self._journal = scene, journal
+    def __init__(self, scene: Scene, bank: Records, journal: Journal) -> None:
+        self._scene, self._bank, self._journal = scene, bank, journal
         self.forget()
 
     def forget(self) -> None:
         self._start, self._stride, self._stretches = -math.inf, _STRIDE, 0
         self._evidence = np.zeros(len(_GAINS))
         self._work: Iterator[None] = iter(())
-        self._mend = _SOUND
+        self._mend = SOUND
 
     def examine(self) -> None:
         """Do one piece of the work. One comes with each fix, so that none stalls the output."""
@@ -77,14 +63,15 @@ class GyroWatch:
             self._start = max(self._start, t - _BACKLOG)
             if self._start + SPAN < t:
                 self._work, self._start = self._weigh(self._start), self._start + self._stride
-            elif self._mend == _SOUND:  # or else the notice must be kept fresh
+            elif self._mend == SOUND:  # or else the notice must be kept fresh
                 guard.examine_t = self._start + SPAN
         is_current = self._start > guard.upset_t
         if is_current and self._evidence[_FAULTY].max() < -_CLEAR:  # it is cleared
             guard.lasting_att_var[:] = 0.0
-        guard.gyro_is_wrong = self._mend != _SOUND
+        guard.gyro_is_wrong = self._mend != SOUND
         if guard.gyro_is_wrong:
-            self._tell(t)
+            told = gyro_faults.describe(self._scene.imu.settings, self._mend, "the fixes")
+            self._journal.note(t, "error", *told)
 
     def _stretch(self, start: float) -> Stretch | None:
         imu, latest = self._scene.imu, self._scene.fixes
@@ -94,47 +81,37 @@ class GyroWatch:
         stamps, pos_e, vel_n = np.hsplit(kept, [fixes.POS_E, fixes.VEL_N])
         axes_e = np.array(earth.enu_axes(vec.load(pos_e[-1], 0)))
         track = Track(stamps.ravel() - latest.given_delay, (pos_e - pos_e[-1]) @ axes_e.T, vel_n)
-        to_base = quat.matrix(quat.load(self._scene.mount.q_bi, 0))
-        return gyro_fit.cut(_ring(imu.rows, imu.count), to_base, track, start)
+        return gyro_fit.cut(_ring(imu.rows, imu.count), self._to_base(), track, start)
+
+    def _to_base(self) -> Array:
+        return quat.matrix(quat.load(self._scene.mount.q_bi, 0))
 
     def _weigh(self, start: float) -> Iterator[None]:
         evidence, guard = self._evidence, self._scene.guard
-        if self._mend == _SOUND and start < guard.upset_t:
+        if self._mend == SOUND and start < guard.upset_t:
             np.maximum(evidence, 0.0, out=evidence)  # a fault may have begun since it was cleared
             self._stride, self._stretches = _STRIDE, 0
         tried = evidence > evidence.max() - _HOPELESS
-        tried[_MENDS.index(_SOUND)] = True
+        tried[MENDS.index(SOUND)] = True
         if tried.sum() == 1 or not (stretch := self._stretch(start)):
             return
-        for misfits in gyro_fit.misfits(stretch, _GAINS[tried]):  # noqa: B007
+        # A smaller gain also hides a large bias, so a sound gyro is tried again with the filter's.
+        gains, biases_i = np.vstack([_GAINS[tried], SOUND]), np.zeros((tried.sum() + 1, 3))
+        biases_i[-1] = (
+            self._bank[self._scene.ranking.best].value[block(GYRO_BIAS)] @ self._to_base()
+        )
+        for fits in gyro_fit.misfits(stretch, gains, biases_i):  # noqa: B007
             yield
+        sound, *others, biased = fits
+        misfits = np.array([np.fmin(sound, biased), *others])
         gained = np.nan_to_num(np.log(misfits[0] / misfits))
         evidence[tried] += gained * (_MOST_EVIDENCE / max(_MOST_EVIDENCE, gained.max()))
         evidence[~tried] = -math.inf
-        mends, decoys = np.split(evidence, [len(_MENDS)])
+        mends, decoys = np.split(evidence, [len(MENDS)])
         best = int(np.argmax(mends > mends.max() - _CLEAR))
         lead = mends[best] - max(0.0, decoys.max())
         convinced = lead > _CLEAR and mends[best] + lead > _CONVINCING
-        self._mend = _MENDS[best] if convinced else _SOUND
+        self._mend = MENDS[best] if convinced else SOUND
         self._stretches += 1
         is_open = _CLEAR < mends[best] < _HOPELESS or self._stretches < _FIRST_STRETCHES
         self._stride = _STRIDE if is_open else min(_SLOWING * self._stride, _LONGEST_STRIDE)
-
-    def _tell(self, t: float) -> None:
-        settings, mend = self._scene.imu.settings, self._mend
-        if mend == _IN_DEGREES:
-            text = (
-                "the gyro seems to report deg/s, not rad/s: only so does it fit the motion of "
-                f"the fixes. Set imu.gyro_scale: {settings.gyro_scale * max(mend):g}"
-            )
-            self._journal.note(t, "error", "imu_in_degrees", text)
-            return
-        wrong = {axis: gain for axis, gain in zip("xyz", mend, strict=True) if gain != 1.0}
-        gains = ", ".join(str(float(gain)) for gain in np.multiply(settings.gyro_gain, mend))
-        where = "every axis" if len(wrong) == len(mend) else " and ".join(wrong)
-        rest = f"on {where}, by the motion of the fixes. Set imu.gyro_gain: [{gains}]"
-        if (gain := min(wrong.values())) < 0.0:
-            self._journal.note(t, "error", "gyro_sign", f"the gyro's sign is reversed {rest}")
-        else:
-            text = f"the gyro's scale is wrong: it reads {1.0 / gain:g} times the rate {rest}"
-            self._journal.note(t, "error", "gyro_scale", text)

@@ -8,8 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
-from transforms3d.euler import euler2quat, mat2euler
-from transforms3d.quaternions import mat2quat
+from transforms3d.euler import euler2quat
 
 from trident_nav._jit import jitable
 from trident_nav._structs import clear
@@ -20,8 +19,8 @@ from trident_nav.aids.vision import (
     fusing,
     measurements,
     memory,
+    mending,
     noise,
-    scale,
     survey,
 )
 from trident_nav.aids.vision.intake import PoseOrTwist
@@ -29,20 +28,18 @@ from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose, VisionSample, convert
 from trident_nav.aids.vision.settings import VisionSettings
 from trident_nav.algebra import quaternion as quat
-from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
-from trident_nav.estimator.aiding import life, local
+from trident_nav.estimator.aiding import local
 from trident_nav.estimator.aiding.aid import Aid, Control, Feed, Locating
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import state
-from trident_nav.estimator.filter.state import Filter, block
+from trident_nav.estimator.filter.state import Filter
 from trident_nav.messages.vision import POSE
 
 # These are by judgement.
-_DELAY_SD = 0.03  # s; the survey finds a larger error
 _FIXED_SCALE_SD = 1e-3  # at the most, as a fixed frame has been calibrated
-_ASTRAY = 1.5  # times a misread motion, by which it may be wrong
+_BREAK = 1.5  # s between the last pose and a start
 _SAME_TURN = 1.0 - 1e-8  # the dot product of two quaternions that are 0.016° apart
 
 
@@ -54,7 +51,7 @@ def _prepare(own: Tracker, scene: Scene, sample: VisionSample, pose: Pose) -> bo
 def _configure(own: Tracker, scene: Scene, config: Any) -> None:
     scene.local.anchor, scene.local.yaw = own.anchor, own.frame
     own.scale_sd = min(own.settings.scale_sd, math.inf if own.settings.drifts else _FIXED_SCALE_SD)
-    own.given_scale_sd = own.scale_sd
+    own.given_scale_sd, own.latest.t = own.scale_sd, -math.inf
     own.known_delay, own.velocity.held.finding = own.settings.delay, fusing.FROZEN
 
 
@@ -72,7 +69,9 @@ def _mount(own: Tracker, q_bc: Quat, sensor_b: Vec) -> None:
 
 def _start(own: Tracker, scene: Scene, f: Filter) -> None:
     noise.forget(own.noise)
-    survey.forget(own.survey)
+    if abs(f.t - own.latest.t) > _BREAK:  # or else restarts could keep their cause from being found
+        survey.forget(own.survey)
+        clear(own.yardstick)
     clear(own.latest)
     own.q_slip[:], own.changed_t, own.failures = quat.IDENTITY, math.nan, 0
     own.needs_priors, own.has_moved = True, False
@@ -83,98 +82,24 @@ def _start(own: Tracker, scene: Scene, f: Filter) -> None:
     _, _, own.scale_check.placed_e[:] = state.navigation(f)
 
 
-def _give_priors(own: Tracker, control: Control) -> None:
-    """Only once the source is heard, as states that are frozen cost next to nothing."""
-    for f in control.bank[: control.scene.ranking.count]:
-        f.extra_noise[own.delay], f.extra_noise[own.scale] = _DELAY_SD**2, own.scale_sd**2
-        f.extra_noise[block(own.mount)] = anchoring.MOUNT_SD**2
-    own.needs_priors, own.scale_check.variance = False, math.inf
-
-
-def _let_go(own: Tracker, scene: Scene, bank: Any) -> None:
-    """The next pose anchors the frame anew."""
-    for source in (own.attitude, own.position):
-        life.stop(source)
-    for f in bank:
-        for first in (own.frame, own.anchor):
-            f.extra_value[block(first)] = f.extra_noise[block(first)] = 0.0
-    own.changed_t, own.defines_map, scene.local.anchored = math.nan, False, False
-
-
 def _spread(own: Tracker, scene: Scene, f: Filter) -> None:
     """The frame turns with each hypothesis only if the source is holding the filter at present."""
     is_changing = f.anchor_t == own.changed_t and own.change != memory.FOLLOW
     if own.position.started and (is_changing or not local.carries(scene.local, f.t)):
-        _let_go(own, scene, [f])
-
-
-def _survey(own: Tracker, control: Control, pose: Pose) -> None:
-    scene, bank = control.scene, control.bank[: control.scene.ranking.count]
-    best = bank[scene.ranking.best]
-    own.known_delay, to_body = best.value[own.delay], quat.matrix(quat.load(own.q_bc, 0))
-    found = survey.examine(own.survey, scene.imu, own.known_delay, to_body)
-    if found.delay is None and found.to_body is None:
-        return
-    if found.delay is not None:
-        own.known_delay = found.delay
-        text = "the external pose's stamps are late, which is now allowed for. Set vision.delay: "
-        text += f"{found.delay:.2f}"
-        control.note("warning", "vision_delay", text)
-    if found.to_body is not None:
-        own.q_bc[:], own.q_slip[:] = mat2quat(found.to_body), quat.IDENTITY
-        angles = ", ".join(f"{round(math.degrees(a)):.1f}" for a in mat2euler(found.to_body))
-        text = (
-            "the external pose turns about other axes than the gyro does, which is now allowed "
-            f"for. Set vision.rotation_deg: [{angles}]"
-        )
-        control.note("warning", "vision_mounting", text)
-    _read_afresh(own, control, pose, found.to_body is not None)
-
-
-def _read_afresh(own: Tracker, control: Control, pose: Pose, went_astray: bool) -> None:
-    """The source has been misread so far. With `went_astray`, so has the track."""
-    scene, bank = control.scene, control.bank[: control.scene.ranking.count]
-    best = bank[scene.ranking.best]
-    if own.defines_map and not own.settings.drifts and not scene.local.tied:
-        control.restart_locally(anchoring.origin(own, scene, pose, best.t))
-        return
-    _let_go(own, scene, bank)
-    noise.forget(own.noise)
-    course.drop(own.course)
-    _, vel_e, pos_e = state.navigation(best)
-    travelled = vec.norm(vec.sub(pos_e, vec.load(own.scale_check.placed_e, 0)))
-    anchoring.shake(bank, _ASTRAY * vec.norm(vel_e), _ASTRAY * travelled * went_astray)
-    for f in bank:
-        f.extra_value[own.delay] = own.known_delay - f.value[own.delay]
-        f.extra_value[block(own.mount)] = -f.value[block(own.mount)]
-    _give_priors(own, control)
-
-
-def _open_scale(own: Tracker, control: Control, pose: Pose) -> None:
-    own.scale_sd = max(own.scale_sd, scale.WIDE_SD)
-    own.known_delay = control.bank[control.scene.ranking.best].value[own.delay]
-    _read_afresh(own, control, pose, True)
-    own.scale_check.is_open = True
-
-
-def _take_new_frame(own: Tracker, control: Control, pose: Pose) -> None:
-    text = "the external pose's fixed frame has moved and turned, and is taken up anew"
-    control.note("warning", "vision_reset", f"{text} (odom does not move)", always=False)
-    own.q_slip[:] = quat.IDENTITY
-    _read_afresh(own, control, pose, False)
+        mending.let_go(own, scene, [f])
 
 
 def _attend(own: Tracker, control: Control, pose: Pose) -> None:
     if own.needs_priors:
-        _give_priors(own, control)
+        mending.give_priors(own, control)
     elif own.wants == memory.SURVEY:
-        _survey(own, control, pose)
+        mending.review(own, control, pose)
     elif own.wants == memory.OPEN_SCALE:
-        _open_scale(own, control, pose)
+        mending.open_scale(own, control, pose)
     elif own.wants == memory.GIVE_WAY:
         anchoring.give_way(own, control)
     elif anchoring.has_turned(own):
-        _take_new_frame(own, control, pose)
+        mending.take_new_frame(own, control, pose)
     else:
         anchoring.anchor(own, control, pose)
 

@@ -10,7 +10,7 @@ import numpy as np
 from transforms3d.euler import quat2euler
 
 from trident_nav._jit import Records
-from trident_nav.aids.vision import fusing, measurements, memory, noise
+from trident_nav.aids.vision import fusing, measurements, memory, noise, scale
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
@@ -128,6 +128,8 @@ def _new_frame(own: Tracker, control: Control, pose: Pose) -> None:
     own.q_lv[:], own.reference_v[:] = _upright(axis), pose.pos_v
     for f in bank:
         _open_anchor(own, scene, f)
+        if own.scale_sd >= scale.WIDE_SD:  # a camera with no IMU restarts in a new unit
+            f.extra_noise[own.scale] = max(own.scale_sd**2 - f.cov[own.scale, own.scale], 0.0)
     _name_axis(own, control, axis, [_open_frame(own, f, pose) for f in bank][scene.ranking.best])
     if own.defines_map:
         _take_as_map(own, scene, best)

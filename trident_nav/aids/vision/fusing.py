@@ -3,7 +3,7 @@
 import math
 
 from trident_nav._jit import Records, jitable
-from trident_nav.aids.vision import drift, measurements, memory, noise, scale, survey
+from trident_nav.aids.vision import drift, measurements, memory, noise, scale, survey, yardstick
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
@@ -14,7 +14,7 @@ from trident_nav.estimator.aiding.aid import frozen
 from trident_nav.estimator.aiding.life import Life, Patience
 from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
 from trident_nav.estimator.filter import kalman, state
-from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.filter.state import GYRO_SCALE, Filter
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity import guard, observability
 from trident_nav.messages.vision import POSE
@@ -70,6 +70,9 @@ def _fuse_part(
                 kalman.freeze(seen, own.scale)
                 if part != _ATTITUDE:
                     kalman.freeze(seen, own.delay)
+            # An odometry errs most as it turns, which would pass for the gyro's scale.
+            for axis in range(3 * own.settings.drifts):
+                kalman.freeze(seen, GYRO_SCALE + axis)
             fusion.correct_as_witness(scene, f, 0.0)
     fusion.record(scene, source, best.t, fused)
     life.note(source, best.t, fused)
@@ -187,6 +190,7 @@ def fuse(own: Tracker, scene: Scene, bank: Records, pose: Pose) -> bool:
         _fuse_velocity(own, scene, bank, pose, h)
     elif not _is_frozen(own, scene, best, pose):
         own.wants = _fuse_pose(own, scene, bank, pose, h)
+        yardstick.keep(own.yardstick, pose)
         if survey.keep(own.survey, pose) and own.wants == memory.NOTHING:
             own.wants = memory.SURVEY
     own.latest = pose

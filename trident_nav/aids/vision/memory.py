@@ -12,6 +12,7 @@ from trident_nav.aids.vision.pose import Pose
 from trident_nav.aids.vision.scale import ScaleCheck
 from trident_nav.aids.vision.settings import VisionSettings
 from trident_nav.aids.vision.survey import Survey
+from trident_nav.aids.vision.yardstick import Yardstick
 from trident_nav.estimator.aiding.aid import source, states
 from trident_nav.estimator.aiding.life import Life
 from trident_nav.messages.vision import POSE
@@ -70,3 +71,4 @@ class Tracker:
     noise: Noise
     scale_check: ScaleCheck
     survey: Survey
+    yardstick: Yardstick

@@ -1,4 +1,4 @@
-"""Finds a mounting or a delay that is too wrong for the filter to learn.
+"""Finds a mounting, a delay or a gain of the gyro that is too wrong for the filter to learn.
 
 The source's turns from pose to pose must be the gyro's, whatever its frame, scale and drift. So
 the two are fitted to each other at each of many delays, with no help from the filter.
@@ -14,8 +14,10 @@ from trident_nav._structs import array, clear
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import ImuBuffer
+from trident_nav.estimator.integrity.gyro_faults import MENDS
 
 _DELAYS = np.arange(-0.1, 0.8, 0.02)  # s
 _BATCH = 24  # poses
@@ -36,7 +38,8 @@ class Survey:
     q_vc: Array = array(4)  # the latest
     # Sums of the angles' products, by delay.
     products: Array = array(len(_DELAYS), 3, 3)  # the gyro's by the source's
-    squares: Array = array(len(_DELAYS))  # of both
+    gyro_squares: Array = array(len(_DELAYS), 3, 3)
+    source_square: float
 
 
 class Finding(NamedTuple):
@@ -53,7 +56,7 @@ def forget(own: Survey) -> None:
 
 @jitable
 def keep(own: Survey, pose: Pose) -> bool:
-    """True once there is a batch to `examine`."""
+    """True once there is a batch to add."""
     if own.count < _BATCH:
         row, q_vc = own.batch[own.count], quat.load(pose.q_vc, 0)
         row[_STAMP], own.count = pose.t, own.count + 1
@@ -62,14 +65,11 @@ def keep(own: Survey, pose: Pose) -> bool:
     return own.count == _BATCH
 
 
-def _add_batch(own: Survey, imu: ImuBuffer) -> None:
+def add_batch(own: Survey, imu: ImuBuffer) -> None:
     stamps, turns_c, own.count = own.batch[:, _STAMP], own.batch[1:, _TURN:], 0
     moments, spans = stamps - _DELAYS[:, None], np.diff(stamps)
-    places = np.arange(max(0, imu.count - buffer.LENGTH), imu.count) % buffer.LENGTH
-    places = places[max(0, int(np.searchsorted(imu.rows[places, buffer.T], moments.min())) - 1) :]
-    t, angles = imu.rows[places, buffer.T], imu.rows[places, buffer.ANGLE : buffer.SPEED]
-    turns_b = np.diff(np.stack([np.interp(moments, t, axis) for axis in angles.T], -1), axis=1)
-    known = (moments.min(axis=0)[:-1] >= t[0]) & (moments.max(axis=0)[1:] <= t[-1])
+    turns_b = np.diff(buffer.totals_between(imu, moments, buffer.ANGLE), axis=1)
+    known = np.isfinite(turns_b).all(axis=(0, 2))
     known &= (spans > 0.0) & (spans < _LONGEST_STEP)
     fastest = np.linalg.norm(turns_b[:, known], axis=-1).max(initial=0.0)
     known &= np.linalg.norm(turns_c, axis=-1) < _LEAP * fastest + _LEAST_LEAP
@@ -82,7 +82,8 @@ def _add_batch(own: Survey, imu: ImuBuffer) -> None:
     )
     angles_b, angles_c = (angles - trend @ trend.T @ angles for angles in (angles_b, angles_c))
     own.products[:] = _KEEP * own.products + angles_b.swapaxes(1, 2) @ angles_c
-    own.squares[:] = _KEEP * own.squares + np.sum(angles_b**2, axis=(1, 2)) + np.sum(angles_c**2)
+    own.gyro_squares[:] = _KEEP * own.gyro_squares + angles_b.swapaxes(1, 2) @ angles_b
+    own.source_square = _KEEP * own.source_square + np.sum(angles_c**2)
 
 
 def _best_rotations(products: Array) -> Array:
@@ -92,16 +93,38 @@ def _best_rotations(products: Array) -> Array:
     return np.asarray(left @ right)
 
 
-def examine(own: Survey, imu: ImuBuffer, delay: float, to_body: Array) -> Finding:
-    """Take the batch, and say what fits far better than the delay and mounting given."""
-    _add_batch(own, imu)
-    if not 0.0 < own.squares.sum() < math.inf:
-        return Finding(None, None)
-    fitted = _best_rotations(own.products + _LEAN * own.squares[:, None, None] * to_body)
+def _fit(own: Survey, to_body: Array) -> tuple[Array, Array, Array]:
+    """By delay: the best mounting, the misfit with the one given, and that with the best."""
+    squares = np.trace(own.gyro_squares, axis1=1, axis2=2) + own.source_square
+    fitted = _best_rotations(own.products + _LEAN * squares[:, None, None] * to_body)
     as_given, as_fitted = (
-        own.squares - 2.0 * np.sum(own.products * rotation, axis=(1, 2))
+        squares - 2.0 * np.sum(own.products * rotation, axis=(1, 2))
         for rotation in (to_body, fitted)
     )
+    return fitted, as_given, as_fitted
+
+
+def has_evidence(own: Survey) -> bool:
+    return 0.0 < own.source_square + float(np.abs(own.gyro_squares).sum()) < math.inf
+
+
+def find_gyro_fault(own: Survey, to_body: Array, imu_to_body: Array) -> Vec | None:
+    """The gains with which the gyro fits far better than any mounting lets it, if there are such.
+
+    No source's attitude is out by a factor, or mirrored, so the fault is then the gyro's.
+    """
+    gains = imu_to_body * np.array(MENDS)[:, None, :] @ imu_to_body.T  # in the body's axes
+    squares = np.einsum("gij,dij->gd", gains @ gains, own.gyro_squares) + own.source_square
+    misfits = (squares - 2.0 * np.einsum("gij,dij->gd", gains @ to_body, own.products)).min(axis=1)
+    _, _, as_fitted = _fit(own, to_body)
+    if not misfits.min() < _BETTER * min(as_fitted.min(), own.source_square):
+        return None
+    return MENDS[int(np.argmax(misfits <= _AS_GOOD * misfits.min()))]
+
+
+def examine(own: Survey, delay: float, to_body: Array) -> Finding:
+    """Say what fits far better than the delay and mounting given."""
+    fitted, as_given, as_fitted = _fit(own, to_body)
     now, enough = int(np.argmin(abs(_DELAYS - delay))), _AS_GOOD * as_fitted.min()
     if not as_fitted.min() < _BETTER * as_given[now]:
         return Finding(None, None)

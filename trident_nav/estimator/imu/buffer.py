@@ -1,5 +1,9 @@
 """The ring of recent IMU samples, and the carrying of a filter's state through it."""
 
+import math
+
+import numpy as np
+
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, width
 from trident_nav.algebra import trident
@@ -52,6 +56,14 @@ def index_at(imu: ImuBuffer, t: float, latest: int) -> int:
     while index > oldest and time_of(imu, index) > t:
         index -= 1
     return index
+
+
+def totals_between(imu: ImuBuffer, moments: Array, first: int) -> Array:
+    """`ANGLE` or `SPEED` at any moments, on a new last axis. It is NaN outside the ring."""
+    places = np.arange(max(0, imu.count - LENGTH), imu.count) % LENGTH
+    places = places[max(0, int(np.searchsorted(imu.rows[places, T], moments.min())) - 1) :]
+    t, totals = imu.rows[places, T], imu.rows[places, first : first + 3]
+    return np.stack([np.interp(moments, t, axis, math.nan, math.nan) for axis in totals.T], -1)
 
 
 @jitable

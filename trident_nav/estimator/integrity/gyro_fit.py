@@ -119,12 +119,16 @@ def misses(stretch: Stretch, gains: Array, errors: Array) -> tuple[Array, Array]
     return miss, slope - by_attitude @ (np.linalg.pinv(by_attitude) @ slope)
 
 
-def misfits(stretch: Stretch, gains: Array) -> Iterator[Array]:
-    """The least mean square so far for each row of gains, with the noise as a floor, by round."""
-    errors, prior = np.zeros((len(gains), len(_PRIOR_SD))), (_NOISE / _PRIOR_SD) ** 2
-    least = np.full(len(gains), np.inf)
+def misfits(stretch: Stretch, gains: Array, gyro_biases: Array) -> Iterator[Array]:
+    """The least mean square so far for each row of gains, with the noise as a floor, by round.
+
+    The gyro's bias is sought near that row of `gyro_biases`.
+    """
+    expected, prior = np.zeros((len(gains), len(_PRIOR_SD))), (_NOISE / _PRIOR_SD) ** 2
+    expected[:, :_ACCEL_BIAS] = gyro_biases
+    errors, least = np.zeros_like(expected), np.full(len(gains), np.inf)
     for _ in range(_ROUNDS):
-        miss, slope = misses(stretch, gains, errors)
+        miss, slope = misses(stretch, gains, expected + errors)
         least = np.minimum(least, np.sum(miss**2, axis=(1, 2)) + errors**2 @ prior)
         across = slope.swapaxes(-1, -2)
         pull = across @ miss - (prior * errors)[..., None]

@@ -1,0 +1,128 @@
+"""Mends how the source is read: its delay, mounting or unit. Plain Python."""
+
+import math
+from collections.abc import Iterable
+
+from transforms3d.euler import mat2euler
+from transforms3d.quaternions import mat2quat
+
+from trident_nav.aids.vision import (
+    anchoring,
+    course,
+    noise,
+    scale,
+    survey,
+    yardstick,
+)
+from trident_nav.aids.vision.memory import Tracker
+from trident_nav.aids.vision.pose import Pose
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.estimator.aiding import life
+from trident_nav.estimator.aiding.aid import Control
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.filter import state
+from trident_nav.estimator.filter.state import Filter, block
+from trident_nav.estimator.integrity import guard, gyro_faults
+
+# These are by judgement.
+_DELAY_SD = 0.03  # s; the survey finds a larger error
+_ASTRAY = 1.5  # times a misread motion, by which it may be wrong
+
+
+def give_priors(own: Tracker, control: Control) -> None:
+    """Only once the source is heard, as states that are frozen cost next to nothing."""
+    for f in control.bank[: control.scene.ranking.count]:
+        f.extra_noise[own.delay], f.extra_noise[own.scale] = _DELAY_SD**2, own.scale_sd**2
+        f.extra_noise[block(own.mount)] = anchoring.MOUNT_SD**2
+    own.needs_priors, own.scale_check.variance = False, math.inf
+
+
+def let_go(own: Tracker, scene: Scene, bank: Iterable[Filter]) -> None:
+    """The next pose anchors the frame anew."""
+    for source in (own.attitude, own.position):
+        life.stop(source)
+    for f in bank:
+        for first in (own.frame, own.anchor):
+            f.extra_value[block(first)] = f.extra_noise[block(first)] = 0.0
+    own.changed_t, own.defines_map, scene.local.anchored = math.nan, False, False
+
+
+def _read_afresh(own: Tracker, control: Control, pose: Pose, went_astray: bool) -> None:
+    """The source has been misread so far. With `went_astray`, so has the track."""
+    scene, bank = control.scene, control.bank[: control.scene.ranking.count]
+    best = bank[scene.ranking.best]
+    if own.defines_map and not own.settings.drifts and not scene.local.tied:
+        control.restart_locally(anchoring.origin(own, scene, pose, best.t))
+        return
+    let_go(own, scene, bank)
+    noise.forget(own.noise)
+    course.drop(own.course)
+    _, vel_e, pos_e = state.navigation(best)
+    travelled = vec.norm(vec.sub(pos_e, vec.load(own.scale_check.placed_e, 0)))
+    anchoring.shake(bank, _ASTRAY * vec.norm(vel_e), _ASTRAY * travelled * went_astray)
+    for f in bank:
+        f.extra_value[own.delay] = own.known_delay - f.value[own.delay]
+        f.extra_value[block(own.mount)] = -f.value[block(own.mount)]
+    give_priors(own, control)
+
+
+def open_scale(own: Tracker, control: Control, pose: Pose, measured: float | None = None) -> None:
+    own.scale_sd = max(own.scale_sd, scale.WIDE_SD)
+    own.known_delay = control.bank[control.scene.ranking.best].value[own.delay]
+    _read_afresh(own, control, pose, True)
+    own.scale_check.is_open = own.given_scale_sd < scale.WIDE_SD
+    for f in control.bank[: control.scene.ranking.count] if measured is not None else ():
+        f.extra_value[own.scale] = measured - f.value[own.scale]
+
+
+def take_new_frame(own: Tracker, control: Control, pose: Pose) -> None:
+    text = "the external pose's fixed frame has moved and turned, and is taken up anew"
+    control.note("warning", "vision_reset", f"{text} (odom does not move)", always=False)
+    own.q_slip[:] = quat.IDENTITY
+    _read_afresh(own, control, pose, False)
+
+
+def _blames_gyro(own: Tracker, control: Control) -> bool:
+    scene = control.scene
+    rotations = (quat.matrix(quat.load(q, 0)) for q in (own.given_bc, scene.mount.q_bi))
+    if mend := survey.find_gyro_fault(own.survey, *rotations):
+        guard.raise_alarm(scene.guard, scene.motion.t)
+        told = gyro_faults.describe(scene.imu.settings, mend, "the external pose")
+        control.note("error", *told, always=False)
+    return mend is not None
+
+
+def _adopt(own: Tracker, control: Control, pose: Pose, found: survey.Finding) -> None:
+    if found.delay is not None:
+        own.known_delay = found.delay
+        text = "the external pose's stamps are late, which is now allowed for. Set vision.delay: "
+        text += f"{found.delay:.2f}"
+        control.note("warning", "vision_delay", text)
+    if found.to_body is not None:
+        own.q_bc[:], own.q_slip[:] = mat2quat(found.to_body), quat.IDENTITY
+        angles = ", ".join(f"{round(math.degrees(a)):.1f}" for a in mat2euler(found.to_body))
+        text = (
+            "the external pose turns about other axes than the gyro does, which is now allowed "
+            f"for. Set vision.rotation_deg: [{angles}]"
+        )
+        control.note("warning", "vision_mounting", text)
+    _read_afresh(own, control, pose, found.to_body is not None)
+
+
+def review(own: Tracker, control: Control, pose: Pose) -> None:
+    """Hold the latest poses against the IMU alone. Each check needs those before it to pass."""
+    scene = control.scene
+    best = control.bank[scene.ranking.best]
+    own.known_delay, to_body = best.value[own.delay], quat.matrix(quat.load(own.q_bc, 0))
+    survey.add_batch(own.survey, scene.imu)
+    if not survey.has_evidence(own.survey) or _blames_gyro(own, control):
+        return
+    found = survey.examine(own.survey, own.known_delay, to_body)
+    if found.delay is not None or found.to_body is not None:
+        _adopt(own, control, pose, found)
+    elif own.settings.drifts and own.given_scale_sd:
+        now = best.value[own.scale]
+        measured = yardstick.correct(own.yardstick, scene.imu, own.known_delay, to_body, now)
+        if measured is not None:
+            open_scale(own, control, pose, measured)
