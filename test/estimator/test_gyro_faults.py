@@ -36,8 +36,9 @@ def test_the_gain_that_is_named_mends_the_gyro_in_its_own_axes(factors, code):
 
 @shared.needs_data
 def test_a_large_bias_is_not_taken_for_a_gain_under_suspicion():
-    """This real gyro has 4.5°/s, which half the gain would halve."""
+    """This real gyro has 4.5°/s, and is given one more. Half the gain would halve that."""
     imu, fixes, _ = shared.vision_flight("euroc_MH_05_vio_mono")
+    imu[:, 1] += np.radians(1.0)
     navigator = Navigator()
     navigator._engine.core.scene.guard.suspected_t = imu[-1, 0]
     navigator.process(imu, fixes)
