@@ -71,6 +71,29 @@ def test_a_real_odometry_beside_fixes_brings_no_doubt_of_the_gyro(unit):
     assert learned == pytest.approx(unit, rel=0.05)
 
 
+@shared.needs_data
+def test_a_real_odometrys_error_in_a_hard_turn_is_not_put_down_to_the_imu():
+    """It starts in flight, 4 s before that turn, while the biases are still open."""
+    imu, _, poses = shared.vision_flight("euroc_V2_02_vio_stereo")
+    start, navigator = poses[0, 0] + 35.0, Navigator()
+    imu, poses = (own[(own[:, 0] > start) & (own[:, 0] < start + 20.0)] for own in (imu, poses))
+    rows = navigator.process(imu, vision=poses)
+    speed = np.linalg.norm(np.gradient(poses[:, 1:4], poses[:, 0], axis=0), axis=1)
+    ours = np.linalg.norm(columns(rows, "vel_e", "vel_n", "vel_u"), axis=1)
+    assert rms(ours - np.interp(rows["t"], poses[:, 0], speed)) < 0.1 and not navigator.notices()
+
+
+@shared.needs_data
+def test_a_real_odometry_that_is_late_is_not_also_called_turned():
+    imu, fixes, poses = shared.vision_flight("euroc_MH_05_vio_mono")
+    poses[:, 0] += 0.25
+    navigator = Navigator()
+    navigator.process(imu, fixes, vision=poses)
+    said = {notice.code: notice.text for notice in navigator.notices()}
+    assert float(said["vision_delay"].rpartition(": ")[2]) == pytest.approx(0.25, abs=0.02)
+    assert "vision_mounting" not in said
+
+
 def test_flights_out_of_a_building_and_back_are_honest_and_smooth():
     """`make bench` flies fifty, of twice the length."""
     scores = [indoors.score(indoors.draw(seed, 60.0)) for seed in range(4)]
@@ -192,8 +215,11 @@ def test_scale_is_estimated(scale, values):
     assert sigmas < 4.0 and velocity < 0.06
 
 
-def test_a_bias_in_a_gentle_turn_does_not_pass_for_another_unit():
-    assert indoors.score(indoors.draw(1017)).step < 0.01
+@pytest.mark.parametrize(
+    "seed", [1017, 2025], ids=["a bias in a gentle turn", "a wrong guess of north"]
+)
+def test_another_error_does_not_pass_for_another_unit(seed):
+    assert indoors.score(indoors.draw(seed)).step < 0.01
 
 
 def test_a_camera_may_restart_in_another_unit():
@@ -237,6 +263,15 @@ def test_a_source_that_slides_away_cannot_lock_the_fixes_out(acceleration):
     assert run.codes & {"vision_disputed", "vision_rejected"}
 
 
+def test_fixes_that_decay_at_the_door_cannot_lock_the_source_out():
+    flight = fly(((28.0, np.inf),))
+    flight.gnss[:, 1] += 1.5e-5 * np.maximum(flight.gnss[:, 0] - EPOCH - 18.0, 0.0)  # 1.7 m/s
+    run = flights.navigate(flight)
+    assert {"vision_disputed", "vision_believed"} <= run.codes and modes(run)[-1] == Mode.BRIDGING
+    assert np.ptp(errors(flight, run.after(31.0))[:, :2], axis=0).max() < 0.6
+    assert worst(flight, run, 31.0)[0] < 4.0
+
+
 def test_without_fixes_a_source_that_runs_away_is_not_believed():
     flight = fly()
     flight.vision[:, 1] += 2.0 * np.maximum(flight.vision[:, 0] - EPOCH - 32.0, 0.0) ** 2
@@ -272,6 +307,36 @@ def test_a_twist_alone_is_fused_as_body_velocity(outages):
     assert "vision_twist" in run.codes and not {Mode.DEAD_RECKONING, Mode.LOST} & {*modes(run)}
     sigmas, velocity = worst(flight, run, 25.0)
     assert sigmas < 4.0 and velocity < 0.06
+
+
+@pytest.mark.parametrize("outages", [NEVER, ALWAYS])
+@pytest.mark.parametrize("mounting", [(np.pi, 0.0, 0.0), (0.0, 0.0, np.pi)])
+def test_a_twist_in_other_axes_is_named_and_left_out(outages, mounting):
+    flight = fly(outages, velocity_sd=0.05, mounting=mounting)
+    run = flights.navigate(flight)
+    assert "vision.rotation_deg" in run.said("vision_axes")
+    assert modes(run)[-1] == (Mode.LOST if outages else Mode.NAVIGATING)
+    if not outages:
+        assert np.abs(flights.normalised(flight, run.after(30.0))).max() < 4.0
+
+
+def test_a_twist_that_comes_right_is_taken_up_again():
+    flight = fly(((35.0, np.inf),), velocity_sd=0.05)
+    flight.vision[between(flight.vision, 0.0, 12.0), 8:10] *= -1.0
+    run = flights.navigate(flight)
+    assert "vision_axes" in run.codes and modes(run)[-1] == Mode.BRIDGING
+    assert worst(flight, run, 35.0)[1] < 0.06
+
+
+@pytest.mark.parametrize(
+    ("tracker", "codes"),
+    [({"velocity_sd": 0.5}, set()), ({"velocity_sd": 0.05, "scale": 3.0}, {"vision_scale"})],
+)
+def test_a_twist_that_is_noisy_or_in_another_unit_is_still_used(tracker, codes):
+    flight = fly(**tracker)
+    run = flights.navigate(flight)
+    assert run.codes - {"vision_twist", "vision_velocity_rejected"} == codes
+    assert modes(run)[-1] == Mode.LOCAL and worst(flight, run, 25.0)[1] < 0.2
 
 
 def test_after_a_gap_in_the_imu_it_carries_on_from_where_it_was():

@@ -24,8 +24,9 @@ def test_every_output_claims_a_place_only_where_there_is_one(tmp_path, fixes_fro
     assert bool(summary["datum"]) == ("heading" in summary["aiding"]) == tied
     for name in ("trajectory", "smoothed"):
         rows = np.genfromtxt(out / f"{name}.csv", delimiter=",", names=True)
-        assert np.isnan(rows["lat"][0]) and np.isfinite(rows["lat"][-1]) == tied
-        assert not rows["yaw_valid"][0] and rows["yaw_valid"][-1] == tied
+        at_first = tied and name == "smoothed"  # hindsight lays the start on the Earth too
+        assert np.isfinite(rows["lat"][[0, -1]]).tolist() == [at_first, tied]
+        assert rows["yaw_valid"][[0, -1]].tolist() == [at_first, tied]
         assert (
             np.isfinite(np.loadtxt(out / f"{name}.tum")).all() and np.isfinite(rows["map_x"]).all()
         )

@@ -76,12 +76,19 @@ def test_a_pose_is_taken_whatever_its_covariance(variance):
         (odometry(-1.0, vel_variance=(0.01, 0.01, 1e6)), (0.5, -0.5, np.nan)),
         (odometry(**BLANK, velocity=(0.5, 0.1, 0.0)), (0.5, 0.1, np.nan)),
         (odometry(**BLANK, velocity=(0.5, 0.0, 0.0), vel_variance=0.01), (0.5, 0.0, 0.0)),
+        (odometry(**BLANK, velocity=(0.5, 0.1, 0.0), vel_variance=0.01), (0.5, 0.1, 0.0)),
+        (odometry(**BLANK, velocity=(0.5, 0.0, 0.0)), (0.5, 0.0, 0.0)),
     ],
 )
 def test_an_odometry_without_a_usable_pose_gives_its_twist(message, velocity):
     sample, _ = taken(message)
     assert np.isnan(sample[1:8]).all()
     np.testing.assert_array_equal(sample[8:11], velocity)
+
+
+def test_optical_flow_that_has_moved_sideways_is_not_taken_for_wheels():
+    sample, _ = taken(*(odometry(**BLANK, velocity=(0.5, y, 0.0)) for y in (0.1, 0.0)))
+    np.testing.assert_array_equal(sample[8:11], (0.5, 0.0, np.nan))
 
 
 def test_a_lost_trackers_empty_message_is_no_standstill():

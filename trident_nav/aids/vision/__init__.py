@@ -71,7 +71,7 @@ def _start(own: Tracker, scene: Scene, f: Filter) -> None:
     noise.forget(own.noise)
     if abs(f.t - own.latest.t) > _BREAK:  # or else restarts could keep their cause from being found
         survey.forget(own.survey)
-        clear(own.yardstick)
+        own.yardstick.count = 0
     clear(own.latest)
     own.q_slip[:], own.changed_t, own.failures = quat.IDENTITY, math.nan, 0
     own.needs_priors, own.has_moved = True, False
@@ -79,7 +79,7 @@ def _start(own: Tracker, scene: Scene, f: Filter) -> None:
     f.value[own.delay], own.sound_t = own.known_delay, f.t
     clear(own.scale_check)
     course.drop(own.course)
-    _, _, own.scale_check.placed_e[:] = state.navigation(f)
+    _, _, own.placed_e[:] = state.navigation(f)
 
 
 def _spread(own: Tracker, scene: Scene, f: Filter) -> None:
@@ -92,10 +92,12 @@ def _spread(own: Tracker, scene: Scene, f: Filter) -> None:
 def _attend(own: Tracker, control: Control, pose: Pose) -> None:
     if own.needs_priors:
         mending.give_priors(own, control)
-    elif own.wants == memory.SURVEY:
+    elif own.wants == memory.REVIEW:
         mending.review(own, control, pose)
     elif own.wants == memory.OPEN_SCALE:
         mending.open_scale(own, control, pose)
+    elif own.wants == memory.PARDON:
+        mending.pardon(own, control, pose)
     elif own.wants == memory.GIVE_WAY:
         anchoring.give_way(own, control)
     elif anchoring.has_turned(own):

@@ -18,6 +18,8 @@ from trident_nav.estimator.filter.state import POS, Filter
 _REST_WALK = 0.01  # m
 _ANGLE_WALK = math.radians(0.02)
 _SCALE_WALK = 0.02  # times the doubt in its scale
+# Per √rad turned. With less, a real odometry's error in a hard turn went into the IMU's biases.
+_TURN_WALK = math.radians(0.3)
 # A source that has used our IMU drifts along with it, where no innovation can show it. So this
 # much is added to the vehicle's heading and the frame's alike.
 _SHARED_YAW_WALK = math.radians(0.08)
@@ -103,7 +105,8 @@ def grow(own: Tracker, scene: Scene, f: Filter, step: Step) -> None:
         if changes:
             _ease(own, scene, f)
         walk_var, hidden_var = _walk_var(own, f, h), changes * (noise.growth + own.course.variance)
-        angle_var = _ANGLE_WALK**2 * h * noise.attitude.walk_scale * noise.distrust
+        angle_var = (_ANGLE_WALK**2 + _TURN_WALK**2 * vec.norm(vec.load(own.rate_b, 0))) * h
+        angle_var *= noise.attitude.walk_scale * noise.distrust
         for i in range(3):
             cov[own.anchor + i, own.anchor + i] += (
                 walk_var * noise.position.walk_scale * noise.distrust

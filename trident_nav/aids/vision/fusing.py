@@ -3,13 +3,22 @@
 import math
 
 from trident_nav._jit import Records, jitable
-from trident_nav.aids.vision import drift, measurements, memory, noise, scale, survey, yardstick
+from trident_nav.aids.vision import (
+    dispute,
+    drift,
+    measurements,
+    memory,
+    noise,
+    scale,
+    survey,
+    yardstick,
+)
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator import findings, hypotheses
-from trident_nav.estimator.aiding import fixes, fusion, held, life
+from trident_nav.estimator.aiding import fusion, held, life
 from trident_nav.estimator.aiding.aid import frozen
 from trident_nav.estimator.aiding.life import Life, Patience
 from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
@@ -31,15 +40,8 @@ _RATE_WINDOW = 0.03  # s either side
 _FROZEN = 0.5  # s; a driver may publish a pose more often than it has a new one
 _PROBATION = 0.5  # s for which a new anchor must hold, before it counts as sound
 _LONGEST_STEP = 0.5  # s that one reading counts for
-_NOTABLE_WALK = 50.0  # times the least variance
 
 FROZEN = frozen(POSE, "the external pose")
-_DISPUTED = findings.declare(
-    "warning",
-    "vision_disputed",
-    "the external pose drifts far from what the IMU or the fixes show, so it is given little "
-    "weight. Check its tracking",
-)
 
 
 @jitable
@@ -166,6 +168,9 @@ def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: flo
     measurements.velocity(own, scene, best, pose, seen)
     if held.is_stale(own.velocity.held, scene, best, pose.cells, _GATE):
         return
+    yardstick.keep(own.yardstick, own.latest, pose)
+    if own.yardstick.is_misread:
+        return
     if _fuse_part(own, scene, bank, pose, _VELOCITY, own.velocity, True):
         scene.local.fused_t = best.t
     miss = vec.norm(vec.load(seen.residual, 0))
@@ -190,18 +195,21 @@ def fuse(own: Tracker, scene: Scene, bank: Records, pose: Pose) -> bool:
         _fuse_velocity(own, scene, bank, pose, h)
     elif not _is_frozen(own, scene, best, pose):
         own.wants = _fuse_pose(own, scene, bank, pose, h)
-        yardstick.keep(own.yardstick, pose)
-        if survey.keep(own.survey, pose) and own.wants == memory.NOTHING:
-            own.wants = memory.SURVEY
+        yardstick.keep(own.yardstick, own.latest, pose)
+        survey.keep(own.survey, pose)
+    own.unreviewed += 1
+    if own.unreviewed >= survey.BATCH and own.wants == memory.NOTHING:
+        own.wants = memory.REVIEW
     own.latest = pose
     narrow = own.scale_sd < scale.WIDE_SD and noise.is_learned(own.noise, pose.has_pose > 0.0)
-    if scale.watch(own.scale_check, scene, bank, own.scale, own.settings.drifts, narrow):
+    narrow = narrow and dispute.can_judge(scene, best.t)
+    if dispute.judge(own, scene, best.t, h):
+        own.wants = memory.PARDON
+    if not (own.settings.drifts and (lacks_fixes(scene, best.t) or noise.is_disputed(own.noise))):
+        _, _, pos_e = state.navigation(best)
+        vec.store(own.placed_e, 0, pos_e)
+    if scale.watch(own.scale_check, scene, bank, own.scale, narrow):
         own.wants = memory.OPEN_SCALE
     if scale.is_cleared(own.scale_check, scene, best, own.scale):
         own.scale_sd = own.given_scale_sd
-    # While yaw is unknown, the fixes are bound to disagree with most of the hypotheses.
-    judged = scene.ranking.yaw_valid and not lacks_fixes(scene, best.t)
-    noise.hear_fixes(own.noise, judged * fixes.disagreement(scene.fixes), h)
-    if own.noise.distrust * own.noise.position.walk_scale > _NOTABLE_WALK:
-        findings.report(scene.findings, _DISPUTED, best.t, 0.0)
     return own.wants != memory.NOTHING

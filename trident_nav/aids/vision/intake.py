@@ -28,16 +28,20 @@ class PoseOrTwist(Intake):
         self, settings: VisionSettings, journal: Journal, emit: Callable[..., None]
     ) -> None:
         super().__init__(settings, journal, emit)
-        self._has_posed = self._has_vertical = False
+        self._has_posed = False
+        self._has_moved = [False, False, False]  # by axis
 
     def _velocity(self, f: PoseFields) -> list[float]:
         """NaN on each axis that the source does not measure."""
         velocity, variances = [f.vel_x, f.vel_y, f.vel_z], [f.var_vel_x, f.var_vel_y, f.var_vel_z]
         if self._has_posed and not any(velocity):  # a tracker that is lost, and no vehicle at rest
             return list(UNKNOWN)
-        # Optical flow leaves z at zero. Wheels that mean it say so with a variance.
-        self._has_vertical = self._has_vertical or f.vel_z != 0.0
-        if not (self._has_vertical or 0.0 < f.var_vel_z < _DISOWNED):
+        # Optical flow leaves z at zero. Wheels mean it: they give it a variance, or only ever an x.
+        self._has_moved = [
+            had or abs(v) > 0.0 for had, v in zip(self._has_moved, velocity, strict=True)
+        ]
+        ahead, sideways, vertical = self._has_moved
+        if not (vertical or (ahead and not sideways) or 0.0 < f.var_vel_z < _DISOWNED):
             velocity[-1] = math.nan
         if math.isnan(_sd(variances)) and f.var_vel_x >= 0.0:  # absurd throughout, so no hint
             return velocity

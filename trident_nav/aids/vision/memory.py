@@ -18,7 +18,7 @@ from trident_nav.estimator.aiding.life import Life
 from trident_nav.messages.vision import POSE
 
 # What `Tracker.wants` of Python.
-NOTHING, NEW_POSITION, NEW_ATTITUDE, NEW_FRAME, GIVE_WAY, OPEN_SCALE, SURVEY = range(7)
+NOTHING, NEW_POSITION, NEW_ATTITUDE, NEW_FRAME, GIVE_WAY, OPEN_SCALE, REVIEW, PARDON = range(8)
 # What the step that begins at `Tracker.changed_t` is to do.
 FOLLOW, CLEAR_ANCHOR, CLEAR_FRAME, CLEAR_MOUNT, OPEN_POSITION = range(5)
 
@@ -35,7 +35,10 @@ class Tracker:
     velocity: Life = source(
         "vision_velocity",
         POSE,
-        rejected="the external velocity is rejected: {miss:.1f} m/s from the estimate",
+        rejected=(
+            "the external velocity is rejected: {miss:.1f} m/s from the estimate. If that keeps "
+            "happening, check vision.rotation_deg, and that the twist is in its child frame"
+        ),
         notable_run=5,
     )
 
@@ -60,6 +63,9 @@ class Tracker:
     anchored_t: float
     accepted_t: float
     sound_t: float  # when it last held the estimate
+    undisputed_t: float
+    blamed_t: float  # the stamp of the last fix, once a dispute has been put down to it
+    placed_e: Array = array(3)  # where the vehicle last was beyond doubt, by other means
     failures: int  # re-anchorings in a row, after which the next poses were rejected as well
     miss: float  # m/s by which the last one left the estimate
     wants: int
@@ -70,5 +76,6 @@ class Tracker:
     course: Course
     noise: Noise
     scale_check: ScaleCheck
+    unreviewed: int  # readings since the two below were examined
     survey: Survey
     yardstick: Yardstick

@@ -22,7 +22,7 @@ from trident_nav.estimator.aiding import life
 from trident_nav.estimator.aiding.aid import Control
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import state
-from trident_nav.estimator.filter.state import Filter, block
+from trident_nav.estimator.filter.state import GYRO_BIAS, Filter, block
 from trident_nav.estimator.integrity import guard, gyro_faults
 
 # These are by judgement.
@@ -59,7 +59,7 @@ def _read_afresh(own: Tracker, control: Control, pose: Pose, went_astray: bool) 
     noise.forget(own.noise)
     course.drop(own.course)
     _, vel_e, pos_e = state.navigation(best)
-    travelled = vec.norm(vec.sub(pos_e, vec.load(own.scale_check.placed_e, 0)))
+    travelled = vec.norm(vec.sub(pos_e, vec.load(own.placed_e, 0)))
     anchoring.shake(bank, _ASTRAY * vec.norm(vel_e), _ASTRAY * travelled * went_astray)
     for f in bank:
         f.extra_value[own.delay] = own.known_delay - f.value[own.delay]
@@ -74,6 +74,12 @@ def open_scale(own: Tracker, control: Control, pose: Pose, measured: float | Non
     own.scale_check.is_open = own.given_scale_sd < scale.WIDE_SD
     for f in control.bank[: control.scene.ranking.count] if measured is not None else ():
         f.extra_value[own.scale] = measured - f.value[own.scale]
+
+
+def pardon(own: Tracker, control: Control, pose: Pose) -> None:
+    text = "the fixes disagreed with the external pose and then ended, so the pose is believed"
+    control.note("info", "vision_believed", text)
+    _read_afresh(own, control, pose, True)
 
 
 def take_new_frame(own: Tracker, control: Control, pose: Pose) -> None:
@@ -97,8 +103,9 @@ def _adopt(own: Tracker, control: Control, pose: Pose, found: survey.Finding) ->
     if found.delay is not None:
         own.known_delay = found.delay
         text = "the external pose's stamps are late, which is now allowed for. Set vision.delay: "
-        text += f"{found.delay:.2f}"
-        control.note("warning", "vision_delay", text)
+        # Or else it is the filter that had gone wrong, to explain another fault.
+        if abs(found.delay - own.settings.delay) > survey.NOTABLE_DELAY:
+            control.note("warning", "vision_delay", f"{text}{found.delay:.2f}")
     if found.to_body is not None:
         own.q_bc[:], own.q_slip[:] = mat2quat(found.to_body), quat.IDENTITY
         angles = ", ".join(f"{round(math.degrees(a)):.1f}" for a in mat2euler(found.to_body))
@@ -110,19 +117,58 @@ def _adopt(own: Tracker, control: Control, pose: Pose, found: survey.Finding) ->
     _read_afresh(own, control, pose, found.to_body is not None)
 
 
-def review(own: Tracker, control: Control, pose: Pose) -> None:
-    """Hold the latest poses against the IMU alone. Each check needs those before it to pass."""
-    scene = control.scene
-    best = control.bank[scene.ranking.best]
-    own.known_delay, to_body = best.value[own.delay], quat.matrix(quat.load(own.q_bc, 0))
-    survey.add_batch(own.survey, scene.imu)
-    if not survey.has_evidence(own.survey) or _blames_gyro(own, control):
-        return
-    found = survey.examine(own.survey, own.known_delay, to_body)
-    if found.delay is not None or found.to_body is not None:
+def _review_turns(own: Tracker, control: Control, pose: Pose) -> bool:
+    """True if something was amiss."""
+    survey.add_batch(own.survey, control.scene.imu)
+    if not survey.has_evidence(own.survey):
+        return False
+    if _blames_gyro(own, control):
+        return True
+    found = survey.examine(own.survey, own.known_delay, quat.matrix(quat.load(own.q_bc, 0)))
+    if is_amiss := found.delay is not None or found.to_body is not None:
         _adopt(own, control, pose, found)
-    elif own.settings.drifts and own.given_scale_sd:
-        now = best.value[own.scale]
-        measured = yardstick.correct(own.yardstick, scene.imu, own.known_delay, to_body, now)
-        if measured is not None:
-            open_scale(own, control, pose, measured)
+    return is_amiss
+
+
+def _review_axes(own: Tracker, control: Control, pose: Pose, swings: yardstick.Swings) -> None:
+    """A twist gives no turns by which its mounting could be found, so it is only left out."""
+    scene, was_misread = control.scene, own.yardstick.is_misread
+    yardstick.judge_axes(own.yardstick, swings)
+    if not own.yardstick.is_misread:
+        return
+    text = (
+        "the external velocity is not the motion that the IMU feels, so it is left out. Check "
+        "vision.rotation_deg, and that the twist is in its child frame"
+    )
+    control.note("error", "vision_axes", text, always=False)
+    if was_misread:
+        return
+    # The filter has made up a delay, a scale and a heading to explain it.
+    own.known_delay, scene.local.fused_t = own.settings.delay, -math.inf
+    _read_afresh(own, control, pose, True)
+    for f in control.bank[: scene.ranking.count]:
+        f.extra_value[own.scale] = -f.value[own.scale]
+    if scene.local.tied and not scene.ranking.yaw_given:
+        control.solve_yaw_again()
+
+
+def _review_motion(own: Tracker, control: Control, pose: Pose) -> None:
+    scene = control.scene
+    best, to_body = control.bank[scene.ranking.best], quat.matrix(quat.load(own.q_bc, 0))
+    gyro_bias = best.value[block(GYRO_BIAS)]
+    if not (
+        swings := yardstick.compare(own.yardstick, scene.imu, own.known_delay, to_body, gyro_bias)
+    ):
+        return
+    if not pose.has_pose:
+        _review_axes(own, control, pose, swings)
+    measured = yardstick.find_scale(swings, best.value[own.scale])
+    if measured is not None and own.settings.drifts and own.given_scale_sd:
+        open_scale(own, control, pose, measured)
+
+
+def review(own: Tracker, control: Control, pose: Pose) -> None:
+    """Hold the latest readings against the IMU alone. Wrong turns would spoil the second check."""
+    own.known_delay, own.unreviewed = control.bank[control.scene.ranking.best].value[own.delay], 0
+    if not _review_turns(own, control, pose):
+        _review_motion(own, control, pose)

@@ -22,7 +22,7 @@ _PERSISTENCE_WEIGHT = 2.0
 _MOST_WALK = 400.0  # times the least variance
 _LASTING, _VELOCITY_SHARE = 3.0, 0.03  # readings for which a velocity's error lasts, and of a mean
 _DISTRUST_RATE, _TRUST_RATE = 1.5, 0.03  # 1/s, of the logarithm
-MOST_DISTRUST = 1e4
+MOST_DISTRUST, _NOTABLE_WALK = 1e4, 50.0  # times the least variance
 _MOST_STATED_GROWTH = 0.01  # m²/s
 
 
@@ -91,6 +91,11 @@ def hear_fixes(own: Noise, disagreement: float, h: float) -> None:
     """A source that slides slowly takes the IMU along. Only the fixes can show it, so they win."""
     step = h * (_DISTRUST_RATE if disagreement > 1.0 else -_TRUST_RATE)
     own.distrust = min(max(own.distrust * math.exp(step), 1.0), MOST_DISTRUST)
+
+
+@jitable
+def is_disputed(own: Noise) -> bool:
+    return own.distrust * own.position.walk_scale > _NOTABLE_WALK
 
 
 @jitable

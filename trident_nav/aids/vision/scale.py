@@ -6,12 +6,9 @@ far. But how far it has moved, against how much its variance has shrunk, still s
 
 import math
 
-from trident_nav._jit import Array, Records, jitable
-from trident_nav._structs import array
-from trident_nav.algebra import vector as vec
+from trident_nav._jit import Records, jitable
 from trident_nav.estimator import findings
-from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
-from trident_nav.estimator.filter import state
+from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter.state import Filter
 
 # These are by judgement.
@@ -35,18 +32,12 @@ class ScaleCheck:
     best: int  # which of the filters that was,
     hypotheses: int  # and how many there were.
     is_open: bool
-    placed_e: Array = array(3)  # where the vehicle last was by other means than this source
 
 
 @jitable
-def watch(
-    own: ScaleCheck, scene: Scene, bank: Records, index: int, drifts: bool, narrow: bool
-) -> bool:
+def watch(own: ScaleCheck, scene: Scene, bank: Records, index: int, narrow: bool) -> bool:
     """Call after each reading. True if the scale is to be opened, which takes it to be `narrow`."""
     ranking, best = scene.ranking, bank[scene.ranking.best]
-    _, _, pos_e = state.navigation(best)
-    if not (drifts and lacks_fixes(scene, best.t)):
-        vec.store(own.placed_e, 0, pos_e)
     value, variance = best.value[index], best.cov[index, index]
     is_same = ranking.best == own.best and ranking.count == own.hypotheses
     own.best, own.hypotheses = ranking.best, ranking.count

@@ -20,7 +20,7 @@ from trident_nav.estimator.imu.buffer import ImuBuffer
 from trident_nav.estimator.integrity.gyro_faults import MENDS
 
 _DELAYS = np.arange(-0.1, 0.8, 0.02)  # s
-_BATCH = 24  # poses
+BATCH = 24  # poses
 _STAMP, _TURN, _WIDTH = 0, 1, 4  # the columns of a batch
 # The rest are by judgement.
 _KEEP = 0.8  # of the sums, at each batch
@@ -29,11 +29,11 @@ _LEAP, _LEAST_LEAP = 2.0, 0.03  # times the gyro's largest turn, plus rad: no tu
 _BETTER = 0.15  # the share of the present misfit that a finding may leave
 _AS_GOOD = 1.5  # times the best misfit, within which the simpler finding is preferred
 _LEAN = 1e-4  # towards the present mounting, about any axis that the turns leave open
-_NOTABLE_DELAY, _NOTABLE_ANGLE = 0.05, math.radians(8.0)  # less is left to the filter
+NOTABLE_DELAY, _NOTABLE_ANGLE = 0.05, math.radians(8.0)  # less is left to the filter
 
 
 class Survey:
-    batch: Array = array(_BATCH, _WIDTH)
+    batch: Array = array(BATCH, _WIDTH)
     count: int
     q_vc: Array = array(4)  # the latest
     # Sums of the angles' products, by delay.
@@ -55,25 +55,26 @@ def forget(own: Survey) -> None:
 
 
 @jitable
-def keep(own: Survey, pose: Pose) -> bool:
-    """True once there is a batch to add."""
-    if own.count < _BATCH:
+def keep(own: Survey, pose: Pose) -> None:
+    if own.count < BATCH:
         row, q_vc = own.batch[own.count], quat.load(pose.q_vc, 0)
         row[_STAMP], own.count = pose.t, own.count + 1
         vec.store(row, _TURN, quat.log(quat.product(quat.conjugate(quat.load(own.q_vc, 0)), q_vc)))
         quat.store(own.q_vc, 0, q_vc)
-    return own.count == _BATCH
 
 
 def add_batch(own: Survey, imu: ImuBuffer) -> None:
-    stamps, turns_c, own.count = own.batch[:, _STAMP], own.batch[1:, _TURN:], 0
+    batch, own.count = own.batch[: own.count], 0
+    if len(batch) < BATCH // 2:
+        return
+    stamps, turns_c = batch[:, _STAMP], batch[1:, _TURN:]
     moments, spans = stamps - _DELAYS[:, None], np.diff(stamps)
     turns_b = np.diff(buffer.totals_between(imu, moments, buffer.ANGLE), axis=1)
     known = np.isfinite(turns_b).all(axis=(0, 2))
     known &= (spans > 0.0) & (spans < _LONGEST_STEP)
     fastest = np.linalg.norm(turns_b[:, known], axis=-1).max(initial=0.0)
     known &= np.linalg.norm(turns_c, axis=-1) < _LEAP * fastest + _LEAST_LEAP
-    if known.sum() < _BATCH // 2:
+    if known.sum() < BATCH // 2:
         return
     # Without their trends, neither the gyro's bias nor the source's drift has any effect.
     trend, _ = np.linalg.qr(np.vander(np.cumsum(spans[known]), 2))
@@ -125,16 +126,16 @@ def find_gyro_fault(own: Survey, to_body: Array, imu_to_body: Array) -> Vec | No
 def examine(own: Survey, delay: float, to_body: Array) -> Finding:
     """Say what fits far better than the delay and mounting given."""
     fitted, as_given, as_fitted = _fit(own, to_body)
-    now, enough = int(np.argmin(abs(_DELAYS - delay))), _AS_GOOD * as_fitted.min()
-    if not as_fitted.min() < _BETTER * as_given[now]:
+    now, least = int(np.argmin(abs(_DELAYS - delay))), as_fitted.min()
+    if not least < _BETTER * as_given[now]:
         return Finding(None, None)
-    if as_given.min() <= enough:
+    if not least < _BETTER * as_given.min():  # a mounting must earn its place beside the delay
         best, rotation = int(np.argmin(as_given)), to_body
     else:
-        best = now if as_fitted[now] <= enough else int(np.argmin(as_fitted))
+        best = now if as_fitted[now] <= _AS_GOOD * least else int(np.argmin(as_fitted))
         rotation = fitted[best]
     cosine = 0.5 * (np.sum(rotation * to_body) - 1.0)
     return Finding(
-        float(_DELAYS[best]) if abs(_DELAYS[best] - delay) > _NOTABLE_DELAY else None,
+        float(_DELAYS[best]) if abs(_DELAYS[best] - delay) > NOTABLE_DELAY else None,
         rotation if cosine < math.cos(_NOTABLE_ANGLE) else None,
     )

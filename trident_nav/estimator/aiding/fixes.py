@@ -65,6 +65,17 @@ def are_out(fixes: Fixes, t: float, grace: float) -> bool:
 
 
 @jitable
+def last_stamp(fixes: Fixes) -> float:
+    return float(fixes.history[(fixes.count - 1) % KEPT, STAMP]) if fixes.count else -math.inf
+
+
+@jitable
+def have_ended(fixes: Fixes, t: float) -> bool:
+    """Whether they are out because none comes, and not because they are rejected."""
+    return t - last_stamp(fixes) > _OVERDUE * fixes.period + GRACE_FOR_YAW
+
+
+@jitable
 def average_velocity(fixes: Fixes, vel_n: Vec, variance: float) -> None:
     """Take a measured velocity. NaN marks an axis that is not measured."""
     share, mean_n = min(1.0, fixes.period / _MEAN_TIME), fixes.mean_vel_n

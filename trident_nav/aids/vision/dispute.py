@@ -1,0 +1,41 @@
+"""Takes weight from a source that is contradicted, and gives it back if the fixes were to blame."""
+
+from trident_nav._jit import jitable
+from trident_nav.aids.vision import noise
+from trident_nav.aids.vision.memory import Tracker
+from trident_nav.estimator import findings
+from trident_nav.estimator.aiding import fixes
+from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
+
+# Fixes decay before they end, as at a building's door. These are by judgement.
+_DECAY_TIME, _AFTERMATH = 20.0, 5.0  # s before and after the last one, in which they are blamed
+
+_DISPUTED = findings.declare(
+    "warning",
+    "vision_disputed",
+    "the external pose drifts far from what the IMU or the fixes show, so it is given little "
+    "weight. Check its tracking, and the IMU's vibration",
+)
+
+
+@jitable
+def can_judge(scene: Scene, t: float) -> bool:
+    """While yaw is unknown, the fixes are bound to disagree with most of the hypotheses."""
+    return scene.ranking.yaw_valid or lacks_fixes(scene, t)
+
+
+@jitable
+def judge(own: Tracker, scene: Scene, t: float, h: float) -> bool:
+    """Call after each reading. True if the source is to be pardoned."""
+    heard = scene.ranking.yaw_valid and not lacks_fixes(scene, t)
+    noise.hear_fixes(own.noise, heard * fixes.disagreement(scene.fixes), h)
+    if not noise.is_disputed(own.noise):
+        own.undisputed_t = t
+        return False
+    findings.report(scene.findings, _DISPUTED, t, 0.0)
+    last_t = fixes.last_stamp(scene.fixes)
+    is_theirs = last_t - _DECAY_TIME < own.undisputed_t < last_t + _AFTERMATH
+    if not (is_theirs and last_t != own.blamed_t and fixes.have_ended(scene.fixes, t)):
+        return False
+    own.blamed_t = last_t
+    return True
