@@ -253,11 +253,11 @@ def test_the_pose_shows_a_wrong_gain_of_the_gyro_in_the_imus_axes(factors, code,
     assert (run.after(25.0)["mode"] == Mode.LOST).all()
 
 
-@pytest.mark.parametrize("acceleration", [0.1, 4.0])
-def test_a_source_that_slides_away_cannot_lock_the_fixes_out(acceleration):
-    flight = fly(ALWAYS)
+@pytest.mark.parametrize(("acceleration", "fixed"), [(0.1, False), (4.0, False), (0.1, True)])
+def test_a_source_that_slides_away_cannot_lock_the_fixes_out(acceleration, fixed):
+    flight = fly(ALWAYS, **(MOCAP if fixed else {}))
     flight.vision[:, 1] += 0.5 * acceleration * np.maximum(flight.vision[:, 0] - EPOCH - 18, 0) ** 2
-    run = flights.navigate(flight)
+    run = flights.navigate(flight, **{"vision.drifts": not fixed})
     assert modes(run) == [Mode.ALIGNING, Mode.NAVIGATING]
     assert np.abs(errors(flight, run.after(18.0))[:, :2]).max() < 4.0
     assert run.codes & {"vision_disputed", "vision_rejected"}

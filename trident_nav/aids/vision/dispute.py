@@ -29,7 +29,7 @@ def judge(own: Tracker, scene: Scene, t: float, h: float) -> bool:
     """Call after each reading. True if the source is to be pardoned."""
     heard = scene.ranking.yaw_valid and not lacks_fixes(scene, t)
     noise.hear_fixes(own.noise, heard * fixes.disagreement(scene.fixes), h)
-    if not noise.is_disputed(own.noise):
+    if not noise.is_disputed(own.noise, own.settings.drifts):
         own.undisputed_t = t
         return False
     findings.report(scene.findings, _DISPUTED, t, 0.0)

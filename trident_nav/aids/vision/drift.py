@@ -118,4 +118,7 @@ def grow(own: Tracker, scene: Scene, f: Filter, step: Step) -> None:
         direction = scene.correction.error
         local.turn_direction(scene.local, f, direction)
         kalman.widen(cov, direction, len(cov), _SHARED_YAW_WALK**2 * h)
+    else:  # the fixes may show that it drifts after all
+        for i in range(own.anchor, own.anchor + 3):
+            cov[i, i] += _walk_var(own, f, h) * (noise.distrust - 1.0)
     local.doubt_place(scene.local, f, shared_var)

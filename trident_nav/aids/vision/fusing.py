@@ -150,7 +150,8 @@ def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) 
     if drifts:
         drift.prepare(own, scene, best, pose, h)
         noise.take_hint(own.noise, pose.stated_var, h)
-    if lacks_fixes(scene, t):  # nothing then says whether the source or the IMU is what wanders
+    # Beside a fixed frame it is the IMU that wanders. Without fixes, nothing says that it is not.
+    if not drifts or lacks_fixes(scene, t):
         scene.doubt.noise_scale = own.noise.position.walk_scale
     return memory.NOTHING
 
@@ -205,7 +206,7 @@ def fuse(own: Tracker, scene: Scene, bank: Records, pose: Pose) -> bool:
     narrow = narrow and dispute.can_judge(scene, best.t)
     if dispute.judge(own, scene, best.t, h):
         own.wants = memory.PARDON
-    if not (own.settings.drifts and (lacks_fixes(scene, best.t) or noise.is_disputed(own.noise))):
+    if not (own.settings.drifts and (lacks_fixes(scene, best.t) or own.undisputed_t < best.t)):
         _, _, pos_e = state.navigation(best)
         vec.store(own.placed_e, 0, pos_e)
     if scale.watch(own.scale_check, scene, bank, own.scale, narrow):

@@ -94,8 +94,9 @@ def hear_fixes(own: Noise, disagreement: float, h: float) -> None:
 
 
 @jitable
-def is_disputed(own: Noise) -> bool:
-    return own.distrust * own.position.walk_scale > _NOTABLE_WALK
+def is_disputed(own: Noise, drifts: bool) -> bool:
+    """The walk that is learned beside a fixed frame is the IMU's."""
+    return own.distrust * (own.position.walk_scale if drifts else 1.0) > _NOTABLE_WALK
 
 
 @jitable
