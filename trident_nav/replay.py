@@ -48,6 +48,8 @@ def run(source: Iterable[Record], pipeline: Pipeline, recording: Recording) -> N
     recording.add_notices(pipeline.journal.take())
     if not recording.trajectory.count:
         causes = [n.text for n in pipeline.journal.latest.values() if n.level != "info"]
+        stand_ins = (s for s in pipeline.received if s.stands_in_for)
+        causes += [f"{s.switch} is false" for s in stand_ins if not s.is_wanted(pipeline.config)]
         causes = causes or [
             f"it needs a valid fix or pose that comes {LEAST_HISTORY} s or more into the IMU's data"
         ]

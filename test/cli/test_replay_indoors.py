@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from rosbags.rosbag2 import Reader
 
+from support import bags, indoors, shared
 from support.command import trident_nav
+from trident_nav.messages.vision import POSE
 
 EXTRAS = ["--smooth", "--bag", "--tum", "--kml"]
 
@@ -36,3 +38,14 @@ def test_every_output_claims_a_place_only_where_there_is_one(tmp_path, fixes_fro
         assert len(reader.topics) == (6 if tied else 2)
     page = (out / "report.html").read_text()
     assert "<h2>Local track" in page and ("<h2>Geodetic position" in page) == tied
+
+
+@pytest.mark.parametrize(("preset", "topic"), indoors.PRESETS)
+def test_a_preset_finds_its_programs_topic(tmp_path, preset, topic):
+    bag = bags.write_ros2(tmp_path / "bag", indoors.standing().records(), topics={POSE: [topic]})
+    replay = "replay", bag, "-o", tmp_path / "out", "--no-report"
+    assert "set vision.topic" in trident_nav(*replay, fails=True)
+    config = "--config", shared.ROOT / f"config/{preset}.yaml"
+    assert f"vision from {topic}" in (said := trident_nav(*replay, *config)) and "% local" in said
+    off = "--set", "vision.enabled=false"
+    assert "vision.enabled is false" in trident_nav(*replay, *config, *off, fails=True)

@@ -10,8 +10,9 @@ import pytest
 
 pytest.importorskip("launch_ros", reason="launch_ros is not on PyPI: see docs/development.md")
 
-from support import autopilot_logs, bags, flights, live, streams
+from support import autopilot_logs, bags, flights, indoors, live, streams
 from trident_nav import _schema
+from trident_nav.messages.vision import POSE
 
 FLIGHT = flights.fly(0, {"duration": 5.0})
 STATED = {"EKF2_GPS_DELAY": 170.0, "EKF2_GPS_POS_X": 0.25, "EKF2_IMU_POS_X": -0.5}
@@ -113,6 +114,16 @@ def test_a_bag_is_played_on_the_topics_in_config(graph, launch, tmp_path):
     heard = graph.listen("/uav1/odometry/enu", live.ODOMETRY)
     launch(bag=bag, config=f"{mine},{unrelated}", namespace="uav1")
     graph.until(lambda: heard and live.stamp(heard[-1]) > FLIGHT.imu[-1, 0] - 0.05)
+
+
+@pytest.mark.parametrize(("preset", "topic"), indoors.PRESETS)
+def test_a_preset_starts_it_on_a_pose_alone(graph, launch, tmp_path, preset, topic):
+    flight = indoors.standing()
+    bag = bags.write_ros2(tmp_path / "bag", flight.records(), topics={POSE: [topic]})
+    heard = graph.listen("/odometry/local", live.ODOMETRY)
+    own = launch(bag=bag, vision=preset)
+    graph.until(lambda: heard and live.stamp(heard[-1]) > flight.imu[-1, 0] - 0.05)
+    assert "local: on the external pose" in own.said
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,17 @@ from trident_nav.trajectory import columns
 DURATION = 120.0
 SETTLE = 3.0  # s after the start that are not judged
 YAW = 8  # its column among the errors
+PRESETS = [
+    ("openvins", "/ov_msckf/poseimu"),
+    ("openvins", "/poseimu"),
+    ("isaac_ros", "/visual_slam/tracking/vo_pose_covariance"),
+    ("vrpn", "/vrpn_mocap/uav/pose"),
+]
+
+
+def standing():
+    """A few seconds on an external pose alone."""
+    return flights.fly(0, {"duration": 5.0}, tracker=Tracker(), outages=((0.0, np.inf),))
 
 
 def draw(seed, duration=DURATION):

@@ -256,7 +256,7 @@ class Plots:
         titles = ("roll (°)", "pitch (°)", "yaw (°)")
         yield (
             "Attitude",
-            "Yaw is zero at east and grows anticlockwise.",
+            "Yaw grows anticlockwise from east, or before the first fix from the x axis of map.",
             self._compared(titles, lambda rows: _euler(metrics.attitude_of(rows)), theirs),
         )
         if peer and (figures := peer.figures()):

@@ -96,7 +96,7 @@ def _navigation(summary: Summary) -> list[str]:
             "longitude or heading. Its position is in map_x, map_y and map_z."
         )
     found.append(
-        f"Yaw was never found: that takes fixes and a clear change of horizontal velocity{others}."
+        f"Yaw was never found. Beside fixes, that takes a clear change of level velocity{others}."
         if after is None
         else f"Yaw was found after {after:.1f} s."
     )
