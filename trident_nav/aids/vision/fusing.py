@@ -151,7 +151,7 @@ def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) 
         drift.prepare(own, scene, best, pose, h)
         noise.take_hint(own.noise, pose.stated_var, h)
     # Beside a fixed frame it is the IMU that wanders. Without fixes, nothing says that it is not.
-    if not drifts or lacks_fixes(scene, t):
+    if scene.imu.settings.adaptive_noise and (not drifts or lacks_fixes(scene, t)):
         scene.doubt.noise_scale = own.noise.position.walk_scale
     return memory.NOTHING
 

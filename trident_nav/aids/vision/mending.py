@@ -138,7 +138,7 @@ def _review_axes(own: Tracker, control: Control, pose: Pose, swings: yardstick.S
         return
     text = (
         "the external velocity is not the motion that the IMU feels, so it is left out. Check "
-        "vision.rotation_deg, and that the twist is in its child frame"
+        "vision.rotation_deg and the IMU's axes, and that the twist is in its child frame"
     )
     control.note("error", "vision_axes", text, always=False)
     if was_misread:

@@ -31,8 +31,7 @@ _CLEAR = 2.0  # times what the source's own noise gives its swing
 _ACCEL_SD, _GYRO_SD, _SIGMAS = 0.3, 0.01, 3.0  # m/s² and rad/s, of the biases that are left
 _GROSS = math.log(1.5)  # less is left to the filter
 _ALIKE = 0.95  # the correlation of the swings, below which more than a unit is amiss
-# Each shortfall of the correlation adds to a doubt, and each excess takes from it. Sound twists
-# stayed under 0.3 beside the IMUs of the corpus and of the random vehicles.
+# Each shortfall of the correlation adds to a doubt, and each excess takes from it.
 _UNLIKE, _MISREAD, _MOST_DOUBT = 0.5, 1.0, 8.0
 
 

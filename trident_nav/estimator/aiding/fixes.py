@@ -17,6 +17,7 @@ _OVERDUE = 1.5  # periods: halfway between the next fix and the one after it
 GRACE_FOR_MODELS = 0.1  # the vehicle's model takes over, and nothing more is learned of biases
 GRACE_FOR_YAW = 0.5  # a yaw error is taken to grow into velocity, even in a hover
 GRACE_FOR_MODE = 1.5  # the user is told
+_GRACE_FOR_END = 0.5  # a local source that they have disputed is believed again
 _MEAN_TIME = 2.0  # s over which velocity is averaged; by judgement
 _MOST_SHARE, _MOST_MISS = 0.25, 6.0  # and sigmas, so that no single fix decides a mean
 _VELOCITY_SIGMAS, _POSITION_SIGMAS = 1.5, 3.5  # an error of position outlasts the mean
@@ -72,7 +73,7 @@ def last_stamp(fixes: Fixes) -> float:
 @jitable
 def have_ended(fixes: Fixes, t: float) -> bool:
     """Whether they are out because none comes, and not because they are rejected."""
-    return t - last_stamp(fixes) > _OVERDUE * fixes.period + GRACE_FOR_YAW
+    return t - last_stamp(fixes) > _OVERDUE * fixes.period + _GRACE_FOR_END
 
 
 @jitable
