@@ -8,7 +8,9 @@ from trident_nav.estimator import findings
 pytestmark = shared.needs_data
 FIELD_CASES = 18
 FIRST_RUNS = [
-    (kind, seed) for kind, faults in campaign.KINDS.items() for seed in range(max(3, len(faults)))
+    pytest.param(kind, seed, marks=pytest.mark.campaign)
+    for kind, faults in campaign.KINDS.items()
+    for seed in range(max(3, len(faults)))
 ]
 # Runs that each need a mechanism which no other test does.
 HARD_RUNS = [
@@ -19,7 +21,6 @@ HARD_RUNS = [
 
 
 @pytest.mark.parametrize(("kind", "seed"), FIRST_RUNS + HARD_RUNS)
-@pytest.mark.campaign
 def test_a_random_fault_leaves_it_honest_and_is_named(kind, seed):
     outcome = campaign.trial(kind, seed)
     assert outcome.honest and not outcome.misnamed, outcome

@@ -9,12 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from trident_nav import earth
-from trident_nav._jit import Array, Records
+from trident_nav._jit import Array
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.aiding import fixes
 from trident_nav.estimator.aiding.scene import Scene
-from trident_nav.estimator.filter.state import GYRO_BIAS, block
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity import gyro_faults, gyro_fit
 from trident_nav.estimator.integrity.gyro_faults import MENDS, SOUND
@@ -42,8 +41,8 @@ def _ring(rows: Array, count: int) -> Array:
 
 
 class GyroWatch:
-    def __init__(self, scene: Scene, bank: Records, journal: Journal) -> None:
-        self._scene, self._bank, self._journal = scene, bank, journal
+    def __init__(self, scene: Scene, journal: Journal) -> None:
+        self._scene, self._journal = scene, journal
         self.forget()
 
     def forget(self) -> None:
@@ -95,15 +94,10 @@ class GyroWatch:
         tried[MENDS.index(SOUND)] = True
         if tried.sum() == 1 or not (stretch := self._stretch(start)):
             return
-        # A smaller gain also hides a large bias, so a sound gyro is tried again with the filter's.
-        gains, biases_i = np.vstack([_GAINS[tried], SOUND]), np.zeros((tried.sum() + 1, 3))
-        biases_i[-1] = (
-            self._bank[self._scene.ranking.best].value[block(GYRO_BIAS)] @ self._to_base()
-        )
-        for fits in gyro_fit.misfits(stretch, gains, biases_i):  # noqa: B007
+        # Without the bias that rest has shown, a smaller gain would fit better just by hiding it.
+        biases_i = _GAINS[tried] * (self._scene.motion.rest_bias_b @ self._to_base())
+        for misfits in gyro_fit.misfits(stretch, _GAINS[tried], biases_i):  # noqa: B007
             yield
-        sound, *others, biased = fits
-        misfits = np.array([np.fmin(sound, biased), *others])
         gained = np.nan_to_num(np.log(misfits[0] / misfits))
         evidence[tried] += gained * (_MOST_EVIDENCE / max(_MOST_EVIDENCE, gained.max()))
         evidence[~tried] = -math.inf

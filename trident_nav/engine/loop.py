@@ -126,6 +126,8 @@ def _look(slots: Slots, scene: Scene, bank: Records) -> None:
     best, count = bank[scene.ranking.best], scene.ranking.count
     look_at_motion(scene.motion, scene.imu, best)
     dispatch.watch(slots, scene, bank)
+    if scene.motion.at_rest:
+        vec.store(scene.motion.rest_bias_b, 0, vec.load(best.value, state.GYRO_BIAS))
     prior_sd, span = scene.imu.settings.gyro_scale_sd, scene.motion.span
     scale_doubt.watch(scene.scale_doubt, scene.guard, best, prior_sd, span, count == 1)
     if scene.imu.settings.adaptive_noise:

@@ -39,7 +39,7 @@ class Supervisor:
         self.scene, self.bank = core.scene, bank
         self._core, self._journal = core, journal
         self._alignment = alignment.Alignment(core.scene, bank, members)
-        self._gyro_watch = GyroWatch(core.scene, bank, journal)
+        self._gyro_watch = GyroWatch(core.scene, journal)
         self.attitude_at: Callable[[float], Quat | None] = lambda t: None
         self.placing = Placing(core.scene, bank, members, self._alignment)
         self._last: Filter | None = None  # the estimate before a break, to carry on from

@@ -35,6 +35,7 @@ class Motion:
     force_b: Array = array(3)
     speed: float  # the least that the filter allows, m/s
     at_rest: bool  # an aid has found that the vehicle stands still
+    rest_bias_b: Array = array(3)  # the gyro's at the last rest, where no wrong gain can feign one
     totals: Totals  # at t
     earlier: Totals
 
