@@ -5,5 +5,6 @@ import sys
 
 
 def main() -> None:
-    command = [sys.executable, "-m", "pytest", "-q", "-n", "auto", "-m", "campaign"]
-    subprocess.run(command, check=True)
+    command = [sys.executable, "-m", "pytest", "-q", "-m", "campaign"]
+    subprocess.run([*command, "-n", "auto", "--ignore", "test/ros"], check=True)
+    subprocess.run([*command, "test/ros"], check=True)  # live nodes need the machine to themselves
