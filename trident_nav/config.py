@@ -55,6 +55,19 @@ class Rates:
     output: float = parameter(50.0, "Rate of Odometry and TF, Hz, up to the IMU's.", (0.1, 2000.0))
 
 
+@dataclass(frozen=True)
+class Autopilot:
+    sensors: str = parameter(
+        "none", "Read this autopilot's own DDS topics.", choices=("none", "px4", "ardupilot")
+    )
+    root: str = parameter("", "What those begin with, as `/ap/v1`, if not with `fmu` or `ap`.")
+    receiver: int = parameter(0, "Which of ArduPilot's receivers is preferred.", (0, 9))
+    feed: str = parameter(
+        "none", "Send the estimate to an autopilot this way.", choices=("none", "px4", "mavros")
+    )
+    feed_topic: str = parameter("", "Where to send it, if not on the usual topic.")
+
+
 def _with_later_aids(config: type[_T]) -> type[_T]:
     """Append a section for each aid that has none, so that a new aid needs no entry here."""
     for aid in AIDS:
@@ -82,6 +95,7 @@ class Config:
     vehicle: VehicleSettings = VehicleSettings()
     heading: HeadingSettings = HeadingSettings()
     vision: VisionSettings = VisionSettings()
+    autopilot: Autopilot = Autopilot()
 
 
 @dataclass(frozen=True)

@@ -34,8 +34,10 @@ _BAG_TOPICS = (
 )
 
 
-def run(source: Iterable[Record], pipeline: Pipeline, recording: Recording) -> None:
-    """Feed all records. Raises LogError if they give no estimate at all."""
+def run(
+    source: Iterable[Record], pipeline: Pipeline, recording: Recording, warnings: Iterable[str] = ()
+) -> None:
+    """Feed all records. Raises LogError if they give no estimate, with the reader's `warnings`."""
     pipeline.on_rows.append(recording.add_rows)
     add = pipeline.add
     for count, record in enumerate(source, 1):
@@ -53,6 +55,7 @@ def run(source: Iterable[Record], pipeline: Pipeline, recording: Recording) -> N
         causes = causes or [
             f"it needs a valid fix or pose that comes {LEAST_HISTORY} s or more into the IMU's data"
         ]
+        causes += warnings
         seen = ", ".join(f"{count} {stream}" for stream, count in pipeline.received.items())
         raise LogError(f"the filter never started, on {seen or 'no'} messages: {'; '.join(causes)}")
 
@@ -137,7 +140,7 @@ def replay(
             spool = stack.enter_context(tempfile.TemporaryFile())
             pipeline.on_inputs.append(lambda given: spool.write(given.tobytes()))
 
-        run(progress(log.read()), pipeline, recording)
+        run(progress(log.read()), pipeline, recording, log.warnings)
 
         if "bag" in extras:
             _write_bag(log, config, write_message)

@@ -28,7 +28,7 @@ def load(
     cells, clock = {stream: array.array("d") for stream in (IMU, *others)}, ImuClock(Journal())
     for stream, arrival, stamp, fields in source:
         if stream is IMU:
-            *readings, _frame = fields
+            *readings, _frame, _clipped = fields
             if (t := clock.time(arrival, stamp)) is not None:
                 cells[IMU].extend((t, *readings))
         elif stream in cells:

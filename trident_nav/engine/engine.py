@@ -118,6 +118,11 @@ class Engine:
         """Set the attitude and place in base_link of what the local source follows."""
         roster.LOCATING.mount(self.core.slots[roster.LOCAL.name].own, q_bc, sensor_b)
 
+    def restate(self, config: Config) -> None:
+        """Give the aids new values of the settings that they look up as they run."""
+        for member in self.members:
+            member.take_settings(getattr(config, member.aid.name))
+
     def feed(self, given: Array, *, record: bool = False) -> Table:
         """Take input rows in order of arrival; with `record`, return the trajectory they give."""
         rows = np.empty(len(given), _ROW) if record else _NO_ROWS

@@ -17,9 +17,12 @@ T = SAMPLE  # every sample begins with its time
 WIDTH = SAMPLE + roster.WIDEST_SAMPLE
 
 
-def packer(kind: int) -> Callable[..., bytes]:
-    """Packs the fields of one sample as a row, so that a list of rows is already an array."""
-    used = SAMPLE + width(roster.SAMPLES[kind])
+def packer(kind: int, extra: int = 0) -> Callable[..., bytes]:
+    """Packs the fields of one sample as a row, so that a list of rows is already an array.
+
+    `extra` numbers follow those fields.
+    """
+    used = SAMPLE + width(roster.SAMPLES[kind]) + extra
     padding = struct.calcsize("d") * (WIDTH - used)
     return functools.partial(struct.Struct(f"{used}d{padding}x").pack, kind)
 

@@ -14,7 +14,7 @@ _MOST_EDGES = 1000  # bounds the memory that a faulty publisher can take
 
 class Mounting:
     def __init__(self, config: Config) -> None:
-        self._config = config
+        self.config = config
         self._edges: dict[str, tuple[str, dual.Dual]] = {}
         self.imu_frame = self.antenna_frame = self.local_frame = ""
 
@@ -36,9 +36,9 @@ class Mounting:
 
     def find(self, frame: str) -> tuple[Quat, Vec] | None:
         """A frame's pose in base_link. Naming base_link itself, as MAVROS does, says nothing."""
-        frames, frame = self._config.frames, frame.lstrip("/")
+        frames, frame = self.config.frames, frame.lstrip("/")
         base = self._chain(frames.prefix + frames.base_link)
-        if self._config.tf.use_static and frame != frames.prefix + frames.base_link:
+        if self.config.tf.use_static and frame != frames.prefix + frames.base_link:
             for ancestor, pose in self._chain(frame).items():
                 if ancestor in base:
                     q, part = dual.product(dual.conjugate(base[ancestor]), pose)
@@ -48,14 +48,14 @@ class Mounting:
 
     def resolve(self) -> tuple[Quat, Vec, Vec]:
         """The IMU's attitude and place, and the antenna's place."""
-        q_bi, imu_b, antenna_b = mounting_of(self._config)
+        q_bi, imu_b, antenna_b = mounting_of(self.config)
         q_bi, imu_b = self.find(self.imu_frame) or (q_bi, imu_b)
         _, antenna_b = self.find(self.antenna_frame) or (None, antenna_b)
         return q_bi, imu_b, antenna_b
 
     def resolve_local(self) -> tuple[Quat, Vec]:
         """The attitude and place of what the local source follows, which may be our own IMU."""
-        named, q_bc, sensor_b = local_mounting_of(self._config)
+        named, q_bc, sensor_b = local_mounting_of(self.config)
         frame = named or self.local_frame
         if frame and frame == self.imu_frame and (q_bc, sensor_b) == (quat.IDENTITY, ZERO):
             q_bc, sensor_b, _ = self.resolve()

@@ -2,9 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
+from trident_nav import _schema
 from trident_nav._jit import Array
+from trident_nav._schema import ConfigError
 from trident_nav.config import Config
 from trident_nav.engine import inputs, roster
 from trident_nav.engine.engine import Engine
@@ -20,7 +23,7 @@ from trident_nav.messages.imu import IMU, ImuFields
 from trident_nav.messages.streams import Fields, Stream
 from trident_nav.trajectory import Table
 
-_pack_imu = inputs.packer(roster.IMU_KIND)
+_pack_imu = inputs.packer(roster.IMU_KIND, extra=1)
 _ANTENNA_STREAM = roster.MAIN_STREAMS[roster.FIX_KIND]
 _LOCAL_STREAM = roster.MAIN_STREAMS[roster.LOCAL_KIND]
 
@@ -44,6 +47,7 @@ class Pipeline:
         self._imu_check = ImuCheck(config.imu, self.journal)
         self._latest: dict[Stream, tuple[float, Fields]] = {}
         self._rewinds = 0
+        self._untouched = {n for n, entry, value in _schema.walk(config) if value == entry.default}
 
     def _intake_of(self, member: Member) -> Intake:
         pack, intake = inputs.packer(roster.KINDS[member.aid]), roster.FEEDS[member.aid].intake
@@ -70,12 +74,12 @@ class Pipeline:
             self._add_aid(stream, self.clocks[stream].time(arrival, stamp), fields)
 
     def _add_imu(self, arrival: float, stamp: float, fields: ImuFields) -> None:
-        gx, gy, gz, ax, ay, az, frame = fields
+        gx, gy, gz, ax, ay, az, frame, clipped = fields
         if not math.isfinite(gx + gy + gz + ax + ay + az):
             self.journal.drop(IMU.name, "not finite or marked absent")
             text = (
                 "dropping IMU samples whose rate or force is NaN, infinite, or marked absent by a "
-                "covariance of -1"
+                "covariance of -1. If they are ArduPilot's, set autopilot.sensors: ardupilot"
             )
             self.journal.note(self.clock.t, "warning", "invalid_imu", text)
             return
@@ -92,7 +96,7 @@ class Pipeline:
             self._rewinds = self.clock.rewinds
             for clock in self.clocks.values():
                 clock.forget()
-        row = _pack_imu(t, gx, gy, gz, ax, ay, az)
+        row = _pack_imu(t, gx, gy, gz, ax, ay, az, clipped)
         self.rows.append(row)
         self._imu_check.add(t, row)
 
@@ -113,6 +117,18 @@ class Pipeline:
             if t > intake.deadline:
                 intake.release()
         self._deadline = min(intake.deadline for intake in self._intakes.values())
+
+    def state(self, values: Mapping[str, Any]) -> None:
+        """Take parameters of mounting that the data itself states. The user's own values win."""
+        untouched = {name: value for name, value in values.items() if name in self._untouched}
+        try:
+            self.config = self.mounting.config = _schema.updated(self.config, untouched)
+        except ConfigError as error:
+            text = f"the autopilot's own setting is ignored: {error}"
+            self.journal.note(self.clock.t, "warning", "stated_setting", text)
+            return
+        self._remount()
+        self.engine.restate(self.config)
 
     def _remount(self) -> None:
         self.flush()

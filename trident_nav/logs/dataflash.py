@@ -15,6 +15,7 @@ from scipy.spatial.transform import Rotation
 
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
+from trident_nav.autopilots.ardupilot import USUAL_DELAY
 from trident_nav.logs import log
 from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
 from trident_nav.messages.gnss import FIX
@@ -32,7 +33,6 @@ _FIELDS = {
     "ATT": ("Yaw", "Pitch", "Roll"),
     **dict.fromkeys(_VELOCITY_SOURCES, ("VE", "VN", "VD")),
 }
-_USUAL_DELAY = 0.15  # s; a parameter of 0 leaves it to the receiver's driver
 _RECEIVER_DELAYS = ("GPS1_DELAY_MS", "GPS_DELAY_MS")
 _FILTER_DELAYS = {1: "EKF_VEL_DELAY", 2: "EK2_GPS_DELAY"}  # by AHRS_EKF_TYPE, in firmware 3.x
 _ALT_IS_ELLIPSOIDAL = 0x10  # bit of GPS_DRV_OPTIONS
@@ -113,7 +113,7 @@ def _delay(parameters: Mapping[str, float]) -> float:
     in_use = parameters.get("AHRS_EKF_TYPE")
     own = [name for kind, name in _FILTER_DELAYS.items() if in_use in (kind, None)]
     names = (*_RECEIVER_DELAYS, *own) if in_use is None else (*own, *_RECEIVER_DELAYS)
-    return next((1e-3 * parameters[name] for name in names if parameters.get(name)), _USUAL_DELAY)
+    return next((1e-3 * parameters[name] for name in names if parameters.get(name)), USUAL_DELAY)
 
 
 def _trim(parameters: Mapping[str, float]) -> tuple[float, ...]:

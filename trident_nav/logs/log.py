@@ -11,15 +11,13 @@ from numpy.typing import ArrayLike
 from trident_nav._errors import Refusal
 from trident_nav._jit import Array
 from trident_nav.engine import roster
-from trident_nav.messages.gnss import FIX, VELOCITY
+from trident_nav.messages.gnss import FIX, VELOCITY, is_ellipsoidal
 from trident_nav.messages.streams import Record, Stream
 from trident_nav.messages.tables import count_velocities, to_records
 
 CUT_SHORT = "the log is cut short or damaged; all that comes before that point is used"
 SEA_LEVEL = "the log has no ellipsoidal height, so altitudes are above sea level"
 FRD_TO_FLU = np.array([1.0, -1.0, -1.0])
-# m. Logs round heights to 1 cm, and the geoid is nowhere further than 107 m from the ellipsoid.
-_LEAST_SEPARATION, _MOST_SEPARATION = 0.015, 120.0
 
 
 class LogError(Refusal):
@@ -79,14 +77,10 @@ def from_tables(path: Path, name: str, tables: Mapping[Stream, tuple[str, Array]
 
 
 def heights(sea_level: Array, ellipsoid: Array, valid: ArrayLike, warnings: list[str]) -> Array:
-    """Above the ellipsoid if any valid fix tells it; otherwise above sea level, with a warning.
-
-    A receiver that does not know it gives 0, a huge number, or a copy of the sea-level height.
-    """
+    """Above the ellipsoid if any valid fix tells it; otherwise above sea level, with a warning."""
     separation = ellipsoid - sea_level
     stated = np.logical_and(valid, np.abs(ellipsoid) > 0.0)
-    known = stated & (np.abs(separation) > _LEAST_SEPARATION)
-    known &= np.abs(separation) < _MOST_SEPARATION
+    known = stated & is_ellipsoidal(sea_level, ellipsoid)
     if known.any():
         return np.where(known, ellipsoid, sea_level + np.median(separation[known]))
     if stated.any() and not np.any(np.abs(sea_level) > 0.0):  # it is sea level that is unknown

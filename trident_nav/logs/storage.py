@@ -25,6 +25,7 @@ MCAP, ROS1 = mcap_format.MAGIC, salvage.ROS1_MAGIC
 SQLITE, ZSTD = b"SQLite format 3\x00", b"\x28\xb5\x2f\xfd"
 BAGS = (MCAP, SQLITE, ROS1, ZSTD)
 _SQLITE_HEAD = struct.Struct(">16xH10xI")  # the size of a page, and their count
+_DEFINITIONS = "SELECT topic_type, encoded_message_definition FROM message_definitions"
 _LARGEST_PAGE = 65536  # which that header writes as 1
 _UNPACK_STEP = 1 << 14  # bytes; small, as damage takes the whole of its step with it
 _MOST_LISTED = 20
@@ -36,7 +37,10 @@ def magic(path: Path, size: int = 16) -> bytes:
 
 
 class File:
-    """`counts` is by (topic, type). `damaged` may be set as late as the end of `entries`."""
+    """`counts` is by (topic, type). `damaged` may be set as late as the end of `entries`.
+
+    `definitions` has the text of each type, if the file carries that.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self.damaged = path, False
@@ -47,11 +51,13 @@ class File:
         if not (self.ros1 or self._sqlite or head.startswith(MCAP)):
             raise LogError(f"{path} is compressed, but holds no readable bag")
         self.counts: Counter[tuple[str, str]] = Counter()
+        self.definitions: dict[str, str] = {}
         if not self._sqlite:
             try:
                 with self._indexed() as reader:
                     for connection in reader.connections:
                         self.counts[connection.topic, connection.msgtype] += connection.msgcount
+                        self.definitions[connection.msgtype] = connection.msgdef.data
             except Exception:  # rosbags raises whatever the damage happens to cause
                 self.damaged = True
         if self._sqlite or self.damaged or not self.counts.total():
@@ -100,6 +106,8 @@ class File:
             try:
                 db.execute("PRAGMA writable_schema=ON")  # opens a file that is shorter than it says
                 names = {i: (n, k) for i, n, k in db.execute("SELECT id, name, type FROM topics")}
+                with contextlib.suppress(sqlite3.Error):  # Humble's bags have no such table
+                    self.definitions = dict(db.execute(_DEFINITIONS).fetchall())
                 query = f"SELECT topic_id, timestamp, {'data' if topics else 'NULL'} FROM messages"
                 if topics and not self.damaged:  # in file order, all before the damage is read
                     ids = ",".join(str(int(i)) for i, (name, _) in names.items() if name in topics)

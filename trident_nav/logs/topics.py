@@ -4,8 +4,10 @@ import itertools
 import re
 from collections.abc import Callable, Mapping
 
+from trident_nav.autopilots.adapter import Adapter
 from trident_nav.config import Config
 from trident_nav.engine import roster
+from trident_nav.logs.autopilot_bags import offers
 from trident_nav.logs.log import LogError
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import NO_SENSOR, Stream
@@ -25,13 +27,19 @@ def _matching(topics: list[str], names: list[str]) -> list[str]:
 
 
 def choose(
-    types: Mapping[str, str], config: Config, ask: Ask | None, warnings: list[str]
+    types: Mapping[str, str],
+    config: Config,
+    ask: Ask | None,
+    warnings: list[str],
+    autopilot: type[Adapter] | None,
 ) -> dict[Stream, str]:
     """The topic of each stream that the bag has. `types` gives each topic's type."""
     chosen: dict[Stream, str] = {}
     for stream in roster.STREAMS:
         wanted, parameter = stream.topic_names(config), stream.parameter
-        typed = sorted(topic for topic, kind in types.items() if kind in stream.types)
+        channels = autopilot.CHANNELS.get(stream, ()) if autopilot else ()
+        kinds = {*stream.types, *(channel.kind for channel in channels)}
+        typed = sorted(topic for topic, kind in types.items() if kind in kinds)
         found = _matching(typed, [name.lstrip("/") for name in wanted])
         if wanted != [stream.topic] and not found:
             text = (
@@ -42,7 +50,11 @@ def choose(
                 raise LogError(text)
             warnings.append(text)
             continue
-        sensors = [topic for topic in typed if not (stream.by_name_only or NO_SENSOR.search(topic))]
+        is_asked_for = config.autopilot.sensors != "none"
+        if autopilot and wanted == [stream.topic] and (is_asked_for or not found):
+            found = offers(autopilot, stream, types, chosen, config.autopilot.root) or found
+        standard = [topic for topic in typed if types[topic] in stream.types]
+        sensors = [t for t in standard if not (stream.by_name_only or NO_SENSOR.search(t))]
         found = found or _named(sensors, stream.raw_topics or re.escape(stream.topic)) or sensors
         if len(found) > 1 and IMU in chosen:  # keep to one vehicle
             vehicle = "/".join(chosen[IMU].split("/")[:2]) + "/"

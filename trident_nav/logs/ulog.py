@@ -11,6 +11,7 @@ from pyulog import ULog
 
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
+from trident_nav.autopilots.px4_messages import GAUSS
 from trident_nav.logs import log, ulog_gnss, ulog_vision
 from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
 from trident_nav.messages.gnss import FIX
@@ -26,7 +27,6 @@ _TOPICS = (
     *("vehicle_attitude", "vehicle_local_position"),
 )
 _FILE_HEADER, _MESSAGE_HEADER = 16, 3  # bytes; a message begins with its size, in two
-_GAUSS = 1e-4  # T
 
 
 def _parse(path: Path, topics: Iterable[str] | None) -> ULog:
@@ -85,7 +85,7 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
     if air := topics.get("vehicle_air_data"):
         tables[baro.STREAM] = "vehicle_air_data", _table(air, "baro_pressure_pa")
     if compass := topics.get("vehicle_magnetometer"):
-        field = _table(compass, *_axes("magnetometer_ga")) * np.r_[1.0, _GAUSS * FRD_TO_FLU]
+        field = _table(compass, *_axes("magnetometer_ga")) * np.r_[1.0, GAUSS * FRD_TO_FLU]
         tables[mag.STREAM] = "vehicle_magnetometer", field
     result = log.from_tables(path, "PX4 ULog", tables)
     if log.missing(needed, result.sources):

@@ -14,7 +14,7 @@ from trident_nav._jit import Array
 Numbers = Sequence[float]
 Pose = tuple[Numbers, Numbers]  # position, and quaternion xyzw
 SHORT, WORD, DOUBLE = 2, 4, 8  # bytes; CDR aligns each number to its own size
-_START = b"\x00\x01\x00\x00"  # the header that says "little-endian CDR"
+START = b"\x00\x01\x00\x00"  # the header that says "little-endian CDR"
 _NO_ORIENTATION = (0.0, 0.0, 0.0, 1.0, -1.0, *[0.0] * 8)  # a covariance of -1 marks it absent
 _UNMEASURED = 1e3  # rad², as ublox_gps has it for roll and pitch
 _SERVICE_GPS = 1  # of NavSatStatus
@@ -22,7 +22,7 @@ _COVARIANCE_UNKNOWN, _COVARIANCE_DIAGONAL, _COVARIANCE_FULL = 0, 2, 3  # of NavS
 
 
 def _align(out: bytearray, size: int) -> None:
-    out += bytes(-(len(out) - len(_START)) % size)
+    out += bytes(-(len(out) - len(START)) % size)
 
 
 def _text(out: bytearray, text: str) -> None:
@@ -46,7 +46,7 @@ def _header(out: bytearray, t: float, frame: str) -> bytearray:
 
 
 def _begin(t: float, frame: str) -> bytearray:
-    return _header(bytearray(_START), t, frame)
+    return _header(bytearray(START), t, frame)
 
 
 def _diagonal(variances: Numbers) -> list[float]:
@@ -72,7 +72,7 @@ def odometry(
 def transforms(t: float, edges: Iterable[tuple[str, str, Pose]]) -> bytes:
     """A TFMessage of (parent, child, pose) edges."""
     edges = list(edges)
-    out = bytearray(_START + struct.pack("<I", len(edges)))
+    out = bytearray(START + struct.pack("<I", len(edges)))
     for parent, child, (position, xyzw) in edges:
         _text(_header(out, t, parent), child)
         _doubles(out, *position, *xyzw)

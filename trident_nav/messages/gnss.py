@@ -8,6 +8,8 @@ from trident_nav.messages.streams import UNKNOWN, Stream, quickly, xyz
 
 STATUS_UNSET, NO_FIX, HAS_FIX, DIFFERENTIAL, RTK = range(-2, 3)  # of NavSatStatus
 _FRAME = "gnss_link"
+# m. Logs round heights to 1 cm, and the geoid is nowhere further than 107 m from the ellipsoid.
+_LEAST_SEPARATION, _MOST_SEPARATION = 0.015, 120.0
 
 
 class FixFields(NamedTuple):
@@ -32,6 +34,15 @@ class VelocityFields(NamedTuple):
     sd_x: float
     sd_y: float
     sd_z: float
+
+
+def is_ellipsoidal(sea_level: Any, ellipsoid: Any) -> Any:
+    """Whether the second of two heights is what it says, for numbers or arrays.
+
+    A receiver that does not know it gives 0, a huge number, or a copy of the sea-level height.
+    """
+    separation = abs(ellipsoid - sea_level)
+    return (ellipsoid != 0.0) & (separation > _LEAST_SEPARATION) & (separation < _MOST_SEPARATION)
 
 
 def _sigmas(covariance: Any, size: int) -> tuple[float, float, float]:

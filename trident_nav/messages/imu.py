@@ -24,6 +24,7 @@ class ImuFields(NamedTuple):
     accel_y: float
     accel_z: float
     frame: str = "imu_link"
+    clipped: int = 0  # a bit for each of the six, from the lowest, that its driver saw clip
 
 
 def _decode(message: Any) -> ImuFields:
@@ -34,7 +35,7 @@ def _decode(message: Any) -> ImuFields:
 
 
 def _encode(stamp: float, fields: ImuFields) -> bytes:
-    gx, gy, gz, ax, ay, az, frame = fields
+    gx, gy, gz, ax, ay, az, frame, _ = fields
     return cdr.imu(stamp, frame, (gx, gy, gz), (ax, ay, az))
 
 
@@ -50,10 +51,11 @@ IMU = Stream(
 )
 
 
-def from_serialised(arrival: float, data: bytes) -> Record | None:
+def from_serialised(arrival: float, data: bytes, *, heed_marks: bool = True) -> Record | None:
     """An Imu straight from little-endian CDR, ten times faster than through a message object.
 
-    None for anything else, which the caller then deserialises in the ordinary way.
+    None for anything else, which the caller then deserialises in the ordinary way. Without
+    `heed_marks`, a vector is read even if its covariance marks it absent.
     """
     try:
         encoding, sec, nanosec, length = _HEADER.unpack_from(data)
@@ -63,7 +65,7 @@ def from_serialised(arrival: float, data: bytes) -> Record | None:
         frame = data[_FRAME : end - 1].decode()
     except (struct.error, UnicodeDecodeError):
         return None
-    if encoding != _LITTLE_ENDIAN or rate_mark == _ABSENT or force_mark == _ABSENT:
+    if encoding != _LITTLE_ENDIAN or (heed_marks and _ABSENT in (rate_mark, force_mark)):
         return None
-    fields = quickly(ImuFields, (gx, gy, gz, ax, ay, az, frame))
+    fields = quickly(ImuFields, (gx, gy, gz, ax, ay, az, frame, 0))
     return quickly(Record, (IMU, arrival, sec + 1e-9 * nanosec, fields))

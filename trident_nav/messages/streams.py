@@ -19,7 +19,7 @@ quickly = tuple.__new__
 UNKNOWN = (math.nan, math.nan, math.nan)
 # Topics of commands, of estimates and of headings, which have the types of other measurements.
 NO_SENSOR = re.compile(
-    r"cmd|command|setpoint|local_position|diff_pressure|"
+    r"cmd|command|setpoint|local_position|diff_pressure|twist/filtered|"
     r"/(fix/filtered|datum|imu/corrected|imu/bias)$|heading$"
 )
 

@@ -10,10 +10,9 @@ from trident_nav.estimator.aiding.aid import Aid, Figure, Own, Settings, Source,
 class Member:
     def __init__(self, aid: Aid, own: Own, settings: Settings, numbers: Mapping[str, int]) -> None:
         """`numbers` has the index of each field of states, and the number of each source."""
-        self.aid, self.own, self.settings = aid, own, settings
+        self.aid, self.own = aid, own
         self.enabled: bool = getattr(settings, "enabled", True)
-        if "settings" in own.dtype.names:
-            mirror(settings, own.settings)
+        self.take_settings(settings)
 
         self.lives = [own[field] for field in aid.declared(Source)]
         for field in aid.declared(Source):
@@ -38,6 +37,11 @@ class Member:
                 self.ecef_vectors.append(first)
             if declared.angles:
                 self.angles += indices
+
+    def take_settings(self, settings: Settings) -> None:
+        self.settings = settings
+        if "settings" in self.own.dtype.names:
+            mirror(settings, self.own.settings)
 
     def _value_of(self, figure: Figure) -> float:
         return figure(self.settings) if callable(figure) else figure

@@ -16,6 +16,7 @@ from trident_nav.estimator.imu.settings import ImuSettings
 
 LONGEST_GAP = 3.0  # s; beyond it the attitude is a guess, and the filter aligns again
 REWIND = 1.0  # s; a step back by more than this is a log that starts over, and no mere disorder
+_FLAGS = FORCE + 3  # the cell after an ImuSample's: a bit for each axis that its driver saw clip
 
 _VIBRATION_TIME = 0.25  # s; tens of samples, and yet short beside a change of throttle
 _SMOOTH_TIME = 0.02  # s; well above the period of rotor vibration, well below a manoeuvre's
@@ -87,13 +88,15 @@ def _is_clipped(own: Conditioning, reading: float, axis: int, full_scale: float)
 def _calibrate(own: Conditioning, settings: ImuSettings, sample: Array) -> tuple[float, float]:
     """Set `reading`, in SI and the IMU's axes. Returns the size of any clipped rate and force."""
     reading, at_rail, lost_rate, lost_force = own.reading, own.at_rail, 0.0, 0.0
+    flags = int(sample[_FLAGS]) if sample[_FLAGS] > 0.0 else 0
     for i in range(3):
         rate = sample[RATE + i] * settings.gyro_scale
         force = sample[FORCE + i] * settings.accel_scale
         at_rail[GYRO + i] = _is_clipped(own, rate, GYRO + i, settings.gyro_range)
         at_rail[ACCEL + i] = _is_clipped(own, force, ACCEL + i, settings.accel_range)
-        lost_rate = abs(rate) if at_rail[GYRO + i] else lost_rate
-        lost_force = abs(force) if at_rail[ACCEL + i] else lost_force
+        # A mean of many readings hides a rail that a few of them have reached.
+        lost_rate = abs(rate) if at_rail[GYRO + i] or flags >> (GYRO + i) & 1 else lost_rate
+        lost_force = abs(force) if at_rail[ACCEL + i] or flags >> (ACCEL + i) & 1 else lost_force
         reading[GYRO + i] = rate * settings.gyro_gain[i]
         reading[ACCEL + i] = (force - settings.accel_offset[i]) * settings.accel_gain[i]
     return lost_rate, lost_force
@@ -156,7 +159,7 @@ def _doubt_frozen(own: Conditioning) -> None:
 def push(
     own: Conditioning, imu: ImuBuffer, mount: Mount, found: Findings, under_way: bool, sample: Array
 ) -> None:
-    """Buffer the cells of an ImuSample that is finite, and later than the last."""
+    """Buffer the cells of an ImuSample that is finite and later than the last, and its flags."""
     t, reading, noise_rate, screened = sample[T], own.reading, own.noise_rate, own.screening
     previous, before_previous, smooth = own.previous, own.before_previous, own.smooth
     slow, vibration, activity = own.slow, own.vibration, own.activity

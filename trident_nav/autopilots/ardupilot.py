@@ -1,0 +1,86 @@
+"""Reads the sensors that ArduPilot sends over AP_DDS. Their types alone are standard."""
+
+import math
+import string
+
+from trident_nav.autopilots import adapter, axes
+from trident_nav.autopilots.adapter import Adapter, Channel, Note, Plain, State
+from trident_nav.config import Config
+from trident_nav.messages import imu
+from trident_nav.messages.gnss import FIX, HAS_FIX
+from trident_nav.messages.imu import IMU, ImuFields
+from trident_nav.messages.streams import Record, Stream
+from trident_nav.messages.tf import Edge
+
+USUAL_DELAY = 0.15  # s of a receiver, where its driver is left to choose
+_IMU_FRAME = "base_link_ned"  # which is FRD, for all its name
+_RECEIVERS = frozenset(string.digits)  # a fix has its receiver's number for a frame
+_ANTENNA = "GPS_"  # in TF, followed by that number
+# Seconds, by judgement. A change of receiver moves the fixes, so it should be rare.
+_OUT = 1.5  # without a valid fix, after which another receiver takes over
+_BACK = 5.0  # of valid fixes, after which the preferred one takes over again
+
+
+class Ardupilot(Adapter):
+    NAME, ROOT, STATIC_TOPIC, DELAY = "ArduPilot", "ap", "tf_static", USUAL_DELAY
+    CHANNELS = {  # noqa: RUF012
+        IMU: (Channel("imu/experimental/data", IMU.written_type),),
+        FIX: (Channel("navsat", FIX.written_type), Channel("navsat/navsat0", FIX.written_type)),
+    }
+
+    def __init__(self, config: Config, note: Note, state: State) -> None:
+        super().__init__(config, note, state)
+        self._preferred = self._receiver = str(config.autopilot.receiver)
+        # By receiver, when its run of valid fixes began and ended. Arrivals, as the stamps leap.
+        self._runs: dict[str, tuple[float, float]] = {}
+
+    def read(
+        self, stream: Stream, kind: str, arrival: float, data: bytes, plain: Plain
+    ) -> Record | None:
+        if stream is IMU:
+            return self._imu(arrival, data) or plain(arrival, data)
+        record = plain(arrival, data)
+        return self._fix(record) if stream is FIX and record.fields.frame in _RECEIVERS else record
+
+    def _imu(self, arrival: float, data: bytes) -> Record | None:
+        """ArduPilot marks rate and force as absent, and sends them all the same."""
+        record = imu.from_serialised(arrival, data, heed_marks=False)
+        if record is None or record.fields.frame != _IMU_FRAME:
+            return None
+        gx, gy, gz, ax, ay, az, *_ = record.fields
+        fields = ImuFields(*axes.flip((gx, gy, gz)), *axes.flip((ax, ay, az)), self.base_link)
+        return Record(IMU, arrival, record.stamp, fields)
+
+    def _is_out(self, receiver: str, now: float) -> bool:
+        _, end = self._runs.get(receiver, (math.nan, math.nan))
+        return not abs(now - end) < _OUT
+
+    def _choose(self, receiver: str, now: float) -> None:
+        """On a valid fix. After an outage of all, the first to be back does not take over."""
+        start, _ = (now, now) if self._is_out(receiver, now) else self._runs[receiver]
+        self._runs[receiver] = start, now
+        is_back = receiver == self._preferred and now - start > _BACK
+        stands_in = now - start > _OUT and self._is_out(self._receiver, now)
+        if receiver != self._receiver and (is_back or stands_in):
+            why = "it is back" if is_back else f"receiver {self._receiver} gives none"
+            text = f"using the fixes of ArduPilot's receiver {receiver}, as {why}"
+            self.note("warning", "receiver_changed", text)
+            self._receiver = receiver
+
+    def _fix(self, record: Record) -> Record | None:
+        """All receivers share the topic. Mixed, they would look like one that jumps about."""
+        receiver = record.fields.frame
+        if record.fields.status >= HAS_FIX:
+            self._choose(receiver, record.arrival)
+        if receiver != self._receiver:
+            return None
+        self.note("info", "sea_level", adapter.SEA_LEVEL)
+        return record._replace(fields=record.fields._replace(frame=_ANTENNA + receiver))
+
+    def mend(self, edge: Edge) -> Edge | None:
+        """ArduPilot knows no frame prefix, and gives zeros for an antenna whose place is unset."""
+        if not edge.child.startswith(_ANTENNA):
+            return edge
+        if not any((edge.x, edge.y, edge.z)):
+            return None
+        return edge._replace(parent=self.base_link, qx=0.0, qy=0.0, qz=0.0, qw=1.0)

@@ -1,0 +1,17 @@
+"""Autopilots count forward, right, down (FRD) and north, east, down (NED); ROS has FLU and ENU."""
+
+import math
+from collections.abc import Sequence
+
+from trident_nav.algebra.quaternion import Quat
+from trident_nav.algebra.vector import Vec
+
+# Each is half a turn, and so serves in both directions.
+Q_FLU_FRD: Quat = (0.0, 1.0, 0.0, 0.0)
+Q_ENU_NED: Quat = (0.0, math.sqrt(0.5), math.sqrt(0.5), 0.0)
+
+
+def flip(vector: Sequence[float]) -> Vec:
+    """From FRD to FLU, or back."""
+    x, y, z = vector
+    return x, -y, -z
