@@ -25,7 +25,7 @@ test:
 
 # `.ready` runs pip too, so it waits for `.test`.
 checked: $(VENV)/.test
-	@$(MAKE) --no-print-directory $(VENV)/.ready $(if $(UBUNTU),,lint)
+	@$(MAKE) --no-print-directory $(VENV)/.foreign $(if $(UBUNTU),,lint)
 
 test-arm:
 	test/machines/arm.sh $(ONLY)
@@ -36,7 +36,7 @@ lint: $(VENV)/.test
 	nice $(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.ready $(VENV)/.bench
+bench: $(VENV)/.foreign $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(VENV)/.installed: setup.py trident_nav/_install.py $(PINS)
@@ -49,6 +49,11 @@ $(VENV)/.installed: setup.py trident_nav/_install.py $(PINS)
 
 $(VENV)/.ready: $(VENV)/.installed
 	$(BIN)/trident-nav setup
+	@touch $@
+
+# The tests' stand-ins for px4_msgs and robot_localization.
+$(VENV)/.foreign: $(VENV)/.ready test/support/foreign_types.py
+	PYTHONPATH=test $(BIN)/python -m support.foreign_packages
 	@touch $@
 
 $(VENV)/.test: $(VENV)/.installed

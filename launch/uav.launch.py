@@ -27,12 +27,16 @@ PRESETS = {
     "ublox_gps": ("mpu9250",),
     "nmea_navsat_driver": ("mpu9250",),
     "mavros": (),
+    "px4": (),
+    "ardupilot": (),
 }
 TRACKERS = ["none", "openvins", "isaac_ros", "vrpn"]  # each but the first has a preset too
+FEEDS = ["", "none", "px4", "mavros"]
 SWITCH = ["auto", "true", "false"]
 ARGUMENTS = (
     ("sensors", "drivers", "Where the data comes from.", list(PRESETS)),
     ("vision", "none", "The preset for an external pose, if it is not on vision/pose.", TRACKERS),
+    ("feed", "", "Send the estimate to an autopilot; none unless a file says so.", FEEDS),
     ("sim", "false", "Fly the simulator instead.", ["true", "false"]),
     ("bag", "", "Play this log instead: a bag, a ULog or a DataFlash file.", None),
     ("exit_at_end", "false", "End the launch when the log or simulation ends.", ["true", "false"]),
@@ -156,7 +160,11 @@ def _actions(context: LaunchContext) -> list[Action]:
 
     def navigator(*log_file: Path) -> Node:
         own = [*files, *log_file, *user_files]
-        return _node("navigator_node", given, own, {"frames.prefix": prefix})
+        values = {"frames.prefix": prefix, "autopilot.feed": given["feed"]}
+        # The player sends standard messages, whatever the log holds.
+        return _node(
+            "navigator_node", given, own, values | {"autopilot.sensors": played and "none"}
+        )
 
     actions = _playback(played, given, user_files, navigator) if played else [navigator()]
     for driver, device, frame in (("mpu9250", "bus", "imu_link"), ("ublox", "port", "gnss_link")):

@@ -1,9 +1,11 @@
 """The public face of the estimator: samples in, estimates out."""
 
+from collections.abc import Sequence
+
 from numpy.typing import ArrayLike
 
 from trident_nav.config import Config
-from trident_nav.engine import inputs, roster
+from trident_nav.engine import inputs, requests, roster
 from trident_nav.engine.engine import Engine
 from trident_nav.samples import Estimate, Notice
 from trident_nav.trajectory import Table
@@ -64,3 +66,37 @@ class Navigator:
     def reset(self) -> None:
         """Forget the estimate and align again. The odom pose carries on."""
         self._engine.supervisor.stop(forget_time=True)
+
+    @property
+    def datum(self) -> tuple[float, float, float] | None:
+        """The map's origin: latitude, longitude and height. None until it is given or fixed."""
+        return self._engine.datum
+
+    def set_datum(self, lat: float, lon: float, alt: float) -> None:
+        """Put the map's origin there. Raises ValueError if that is no place on Earth."""
+        requests.set_datum(self._engine, lat, lon, alt)
+
+    def from_ll(self, lat: float, lon: float, alt: float) -> tuple[float, float, float]:
+        """A place in the map frame. Raises ValueError if it is absurd, or there is no datum."""
+        return requests.from_ll(self._engine, lat, lon, alt)
+
+    def to_ll(self, x: float, y: float, z: float) -> tuple[float, float, float]:
+        """The reverse of `from_ll`."""
+        return requests.to_ll(self._engine, x, y, z)
+
+    def set_pose(
+        self,
+        *,
+        position: Sequence[float] | None = None,
+        yaw: float | None = None,
+        position_sd: float = requests.POSITION_SD,
+        yaw_sd: float = requests.YAW_SD,
+    ) -> None:
+        """Say where base_link is in the map now, or which way it faces (rad from east), or both.
+
+        `position` is x and y, and z if that is known. It is not taken while fixes give the place.
+        Raises ValueError if a value is absurd, or there is no estimate yet.
+        """
+        requests.set_pose(
+            self._engine, () if position is None else position, yaw, position_sd, yaw_sd
+        )

@@ -30,6 +30,9 @@ class Adapter(abc.ABC):
     NAME: ClassVar[str]
     ROOT: ClassVar[str]  # of its topics, by default
     DELAY: ClassVar[float]  # s by which the stamps of its fixes are usually late
+    # What to check if a topic has no publisher, and if it has one but nothing arrives.
+    IF_ABSENT: ClassVar[str]
+    IF_MUTE: ClassVar[str]
     STATIC_TOPIC: ClassVar[str] = ""  # below the root, if it has a static TF of its own
     CHANNELS: ClassVar[Mapping[Stream, tuple[Channel, ...]]]  # the best first
 

@@ -15,3 +15,9 @@ def flip(vector: Sequence[float]) -> Vec:
     """From FRD to FLU, or back."""
     x, y, z = vector
     return x, -y, -z
+
+
+def swap(vector: Sequence[float]) -> Vec:
+    """From ENU to NED, or back."""
+    x, y, z = vector
+    return y, x, -z

@@ -8,9 +8,9 @@ from typing import Any
 
 from trident_nav.autopilots.layout import Layout, fields
 
-PACKAGE = "px4_msgs"
+ROOT = "fmu"  # of its topics
 COMBINED, GPS, GNSS, GNSS_HEADING, AIR_DATA, MAGNETOMETER, ODOMETRY = (
-    f"{PACKAGE}/msg/{name}"
+    f"px4_msgs/msg/{name}"
     for name in (
         *("SensorCombined", "SensorGps", "VehicleGnss", "VehicleGnssHeading"),
         *("VehicleAirData", "VehicleMagnetometer", "VehicleOdometry"),

@@ -93,6 +93,9 @@ class Engine:
         self.core.queues.delay[:] = queues.NO_DELAY
         self.members = [_enlist(self.core, aid, config) for aid in AIDS]
         self.supervisor = Supervisor(self.core, self.bank, self.members, self.journal)
+        given = config.datum
+        is_given = given.fixed or given.lat or given.lon
+        self._given_datum = (given.lat, given.lon, given.alt) if is_given else None
         if self._given_datum:
             lat, lon, alt = self._given_datum
             self.supervisor.placing.set_datum(
@@ -102,7 +105,7 @@ class Engine:
         _, q_bc, sensor_b = local_mounting_of(config)
         self.mount_local(q_bc, sensor_b)
         self.supervisor.stop(forget_time=True)
-        self.feed(np.empty((0, inputs.WIDTH)))  # compile, or load the cache, before data comes
+        self.refresh()  # compile, or load the cache, before data comes
 
     def mount(
         self, q_bi: Sequence[float], imu_b: Sequence[float], antenna_b: Sequence[float]
@@ -140,6 +143,10 @@ class Engine:
                 return as_table(rows[: self._written[0]])
             self.supervisor.handle(event, given[self._next_input[0] :])
 
+    def refresh(self) -> None:
+        """Bring the estimate up to a change that was made between two inputs."""
+        self.feed(np.empty((0, inputs.WIDTH)))
+
     def _run(self, given: Array, rows: Records) -> int:
         try:
             return loop.run(self.cores, self.bank, given, rows, self.trace)
@@ -161,14 +168,14 @@ class Engine:
         self.count_drops()
         return {roster.drops_key(name): dict(own) for name, own in self.journal.drops.items()}
 
-    @property
-    def _given_datum(self) -> Vec | None:
-        given = self.config.datum
-        return (given.lat, given.lon, given.alt) if given.fixed or given.lat or given.lon else None
+    def move_datum(self, lat_deg: float, lon_deg: float, alt: float) -> None:
+        self._given_datum = lat_deg, lon_deg, alt
+        self.supervisor.move_datum((math.radians(lat_deg), math.radians(lon_deg), alt))
+        self.refresh()
 
     @property
     def datum(self) -> Vec | None:
-        """Origin of the map frame in degrees and metres: the parameter, or the first good fix."""
+        """Origin of the map frame in degrees and metres: as given, or the first good fix."""
         if self._given_datum or self.supervisor.placing.datum is None:
             return self._given_datum
         lat, lon, alt = self.supervisor.placing.datum

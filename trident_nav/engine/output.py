@@ -36,7 +36,7 @@ from trident_nav.trajectory import TrajectoryRow
 
 # These are by judgement.
 LOST_SD = 25.0  # m, horizontal
-_YAW_FOUND, _YAW_LOST = math.radians(10.0), math.radians(15.0)  # apart, so it does not flicker
+_YAW_FOUND, YAW_LOST = math.radians(10.0), math.radians(15.0)  # apart, so it does not flicker
 # An external attitude takes the filter's sigma below how truly the IMU's own axes are built.
 _AXES_SD = math.radians(0.25)
 _ALIGNING, _NAVIGATING = int(Mode.ALIGNING), int(Mode.NAVIGATING)
@@ -162,7 +162,7 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
     for i in range(PAPER):
         sd[i] = math.sqrt(cov_enu[i, i] if i < NAV else f.cov[i, i])
 
-    ranking.yaw_valid = sd[ATT + UP] < (_YAW_LOST if ranking.yaw_valid else _YAW_FOUND)
+    ranking.yaw_valid = sd[ATT + UP] < (YAW_LOST if ranking.yaw_valid else _YAW_FOUND)
     out.mode = _mode(scene, f, drift_var)
 
 

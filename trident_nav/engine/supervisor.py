@@ -61,6 +61,9 @@ class Supervisor:
     def _begin(self, origin: Origin) -> None:
         self.placing.start_at_fix(origin, self.attitude_at(origin.t))
 
+    def move_datum(self, place: Vec) -> None:
+        self.placing.move_datum(place, self._last)
+
     def restart_locally(self, origin: LocalOrigin) -> None:
         """The vehicle keeps its velocity to begin with, so that odom runs on."""
         last = self.bank[self.scene.ranking.best :][:1].copy()[0]

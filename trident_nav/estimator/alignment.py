@@ -180,26 +180,29 @@ class Alignment:
                 member.aid.turn(member.own, f, angle)
         rigid.change_covariance(f, change)
 
+    def doubt_yaw(self, f: Filter, sd: float) -> None:
+        """What was known of yaw gives way to a sigma."""
+        if local.carries(self._scene.local, f.t):
+            rigid.doubt_heading(self._scene.local, f, sd)
+        else:
+            att, up_b, change = block(ATT), np.array(state.up_in_body(f)), np.eye(len(f.cov))
+            change[att, att] -= np.outer(up_b, up_b)
+            rigid.change_covariance(f, change)
+            f.cov[att, att] += sd**2 * np.outer(up_b, up_b)
+
     def spread(self, sd: float, turn: float = 0.0) -> None:
         """Replace the bank by copies of its best filter, all round the circle.
 
         The first is turned by `turn`. They are weighted as a normal distribution of sigma `sd`
         about it.
         """
-        bank, ranking, att = self._bank, self._scene.ranking, block(ATT)
+        bank, ranking = self._bank, self._scene.ranking
         bank[0] = bank[ranking.best]
         first: Filter = bank[0]
         for member in self._members:
             if member.aid.spread:
                 member.aid.spread(member.own, self._scene, first)
-        # What was known of yaw gives way to the doubt that each hypothesis has.
-        if local.carries(self._scene.local, first.t):
-            rigid.doubt_heading(self._scene.local, first, SHARE_SD)
-        else:
-            up_b, change = np.array(state.up_in_body(first)), np.eye(len(first.cov))
-            change[att, att] -= np.outer(up_b, up_b)
-            rigid.change_covariance(first, change)
-            first.cov[att, att] += SHARE_SD**2 * np.outer(up_b, up_b)
+        self.doubt_yaw(first, SHARE_SD)
         self.turn(first, turn)
         first.log_weight = 0.0
         for i in range(1, hypotheses.MOST):

@@ -1,4 +1,4 @@
-"""Places the estimate on the Earth: for the time being without fixes, and for good with one."""
+"""Places the estimate on the Earth: without fixes, with one, and where the user says."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from trident_nav.estimator import rigid
 from trident_nav.estimator.aiding.aid import LocalOrigin, Origin
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.aiding.scene import Scene
-from trident_nav.estimator.alignment import Alignment
+from trident_nav.estimator.alignment import SHARE_SD, Alignment
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ACCEL_BIAS, LEVER, POS, Filter, block
 from trident_nav.estimator.imu import mount
@@ -35,6 +35,8 @@ class Placing:
         self._others = [member for member in members if not member.aid.locating]
         self.datum: Vec | None = None  # radians and metres
         self._given = False
+        self._has_had_fix = False
+        self._faces_map = False  # its heading in the map is true, by a survey or the user's word
         self._put_map(_SOMEWHERE)
 
     def _put_map(self, place: Vec) -> None:
@@ -55,7 +57,7 @@ class Placing:
     def _note_fix(self, origin: Origin) -> None:
         own = self._scene.local
         own.tied = own.has_place = own.has_north = True
-        own.is_fresh = False
+        own.is_fresh, self._has_had_fix = False, True
         self.set_datum(earth.to_geodetic(origin.antenna_e), given=False)
 
     def start_locally(self, origin: LocalOrigin, last: Filter | None, vel_b: Vec) -> None:
@@ -65,6 +67,7 @@ class Placing:
             q_em = quat.load(own.q_em, 0)
             pos_e = vec.add(vec.load(own.origin_e, 0), quat.adjoint(q_em, origin.pos_m))
             q_eb, pos_var = quat.product(q_em, origin.q_mb), origin.pos_sd**2
+            self._faces_map, self._has_had_fix = origin.surveyed, False
             own.has_place, own.has_north = self._given, self._given and origin.surveyed
             own.pivot_e[:] = own.origin_e
         else:
@@ -72,8 +75,15 @@ class Placing:
             pos_var = kalman.total_variance(last.cov, POS)
             pos_var += (_UNSEEN_SPEED * (origin.t - last.t)) ** 2
             own.pivot_e[:], own.has_north = pos_e if own.has_north else own.pivot_e, False
+            self._faces_map = False
         own.tied, own.is_fresh = False, last is None
         self._alignment.start_locally(origin.t, q_eb, vel_b, pos_e, pos_var, origin.yaw_sd)
+
+    def _carry(self, f: Filter, turn: Quat, start_e: Vec, end_e: Vec) -> None:
+        """To another part of the Earth. The accelerometer's bias held the error in gravity."""
+        rigid.move(self._scene.local, f, turn, start_e, end_e)
+        gravity, before = (vec.norm(earth.gravity(at_e)) for at_e in (end_e, start_e))
+        f.extra_noise[block(ACCEL_BIAS)] += (gravity - before) ** 2
 
     def tie(self, origin: Origin, guess_eb: Quat | None) -> None:
         """Carry the running filter to the first fix, with all that it knows of the source."""
@@ -82,9 +92,7 @@ class Placing:
         lever_b, knew_north = mount.lever(scene.mount, f), own.has_north
         self._note_fix(origin)
         turn = quat.product(rigid.enu_at(origin.antenna_e), quat.conjugate(rigid.enu_at(pos_e)))
-        rigid.move(own, f, turn, vec.add(pos_e, quat.adjoint(q_eb, lever_b)), origin.antenna_e)
-        gravity, before = (vec.norm(earth.gravity(at_e)) for at_e in (origin.antenna_e, pos_e))
-        f.extra_noise[block(ACCEL_BIAS)] += (gravity - before) ** 2
+        self._carry(f, turn, vec.add(pos_e, quat.adjoint(q_eb, lever_b)), origin.antenna_e)
 
         rigid.count_anchor_from_vehicle(own, f, 1.0)
         pos, change = block(POS), np.eye(len(f.cov))
@@ -101,3 +109,58 @@ class Placing:
             rigid.doubt_heading(own, f, _GUESS_SD)
         else:
             self._alignment.spread(math.inf)
+
+    def move_datum(self, place: Vec, last: Filter | None) -> None:
+        """A vehicle that fixes have placed stays on the Earth. Any other stays in the map.
+
+        `last` is the estimate before a break, from which the next may carry on.
+        """
+        own, ranking = self._scene.local, self._scene.ranking
+        start_e, q_before = vec.load(own.origin_e, 0), quat.load(own.q_em, 0)
+        self.datum, self._given = place, True
+        self._put_map(place)
+        if self._has_had_fix:
+            return
+        end_e = vec.load(own.origin_e, 0)
+        turn = quat.product(quat.load(own.q_em, 0), quat.conjugate(q_before))
+        for f in self._bank[: ranking.count]:
+            self._carry(f, turn, start_e, end_e)
+            self._alignment.start_aids(f, self._others)
+        if last is not None:
+            self._carry(last, turn, start_e, end_e)
+        pivot_e = quat.adjoint(turn, vec.sub(vec.load(own.pivot_e, 0), start_e))
+        own.pivot_e[:], ranking.changed = vec.add(end_e, pivot_e), True
+        own.has_place, own.has_north = True, self._faces_map
+
+    def turn_by(self, angle: float, sd: float) -> None:
+        """To a heading that the user knows. With fixes, motion can still overrule a wrong one."""
+        own, ranking = self._scene.local, self._scene.ranking
+        if own.tied:
+            self._alignment.spread(sd, angle)
+        else:
+            self._alignment.turn(self._bank[ranking.best], angle)
+        self._alignment.doubt_yaw(self._bank[ranking.best], min(sd, SHARE_SD) if own.tied else sd)
+        own.is_fresh, own.has_north = False, own.has_place
+        ranking.changed = self._faces_map = True
+
+    def shift_by(self, shift_m: Vec, sd_m: Vec) -> None:
+        """To a place that the user knows. A sigma of NaN leaves that axis of the map as it is."""
+        own, ranking, pos = self._scene.local, self._scene.ranking, block(POS)
+        q_em, is_given = quat.load(own.q_em, 0), ~np.isnan(sd_m)
+        shift_e = quat.adjoint(q_em, vec.load(np.where(is_given, shift_m, 0.0), 0))
+        # A barometer, for one, has tied its offset to the height that the filter had.
+        sensors = [m for m in self._others if m.aid.feed and not m.aid.positioning]
+        for f in self._bank[: ranking.count]:
+            q_eb, _, pos_e = state.navigation(f)
+            self._carry(f, quat.IDENTITY, pos_e, vec.add(pos_e, shift_e))
+            axes_b = quat.matrix(quat.product(quat.conjugate(q_eb), q_em))[:, is_given]
+            rigid.count_anchor_from_vehicle(own, f, 1.0)
+            change = np.eye(len(f.cov))
+            change[pos, pos] -= axes_b @ axes_b.T
+            rigid.change_covariance(f, change)
+            f.cov[pos, pos] += axes_b * np.square(sd_m)[is_given] @ axes_b.T
+            rigid.count_anchor_from_vehicle(own, f, -1.0)
+            if is_given[vec.UP]:
+                self._alignment.start_aids(f, sensors)
+        _, _, own.pivot_e[:] = state.navigation(self._bank[ranking.best])
+        own.is_fresh, ranking.changed = False, True

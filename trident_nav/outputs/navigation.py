@@ -29,7 +29,7 @@ def from_xyzw(q: Quat) -> Quat:
     return w, x, y, z
 
 
-def _for_ros(pose: Pose) -> cdr.Pose:
+def for_ros(pose: Pose) -> cdr.Pose:
     place, (w, x, y, z) = pose
     return place, (x, y, z, w)
 
@@ -74,7 +74,7 @@ class MapFrame:
         self.pose_e: Pose = earth.to_ecef(lat, lon, alt), earth.enu_rotation(lat, lon)
 
     def static_tf(self, t: float) -> bytes:
-        return cdr.transforms(t, [(self.earth, self.map, _for_ros(self.pose_e))])
+        return cdr.transforms(t, [(self.earth, self.map, for_ros(self.pose_e))])
 
     def datum_fix(self, t: float) -> bytes:
         return cdr.nav_sat_fix(t, self.map, HAS_FIX, self.datum, (0.0, 0.0, 0.0))
@@ -121,7 +121,7 @@ class Messages:
         estimate, frames = self._estimate, (frame, self._frame.base_link)
         cov = turn @ cov_enu[_POSE_BLOCK] @ turn.T
         twist = (*estimate.vel_body, *estimate.rate_body)
-        return cdr.odometry(self._stamp, frames, _for_ros(pose), cov, twist, self._twist_cov)
+        return cdr.odometry(self._stamp, frames, for_ros(pose), cov, twist, self._twist_cov)
 
     def ecef(self) -> bytes:
         return self._odometry(self._frame.earth, self._pose_e, self._estimate.cov_enu)
@@ -160,8 +160,8 @@ class Messages:
         frame, edges = self._frame, []
         if to_odom:
             edges.append(
-                (frame.map, frame.odom, _for_ros(compose(self.pose_m, inverse(self.pose_o))))
+                (frame.map, frame.odom, for_ros(compose(self.pose_m, inverse(self.pose_o))))
             )
         if to_base_link:
-            edges.append((frame.odom, frame.base_link, _for_ros(self.pose_o)))
+            edges.append((frame.odom, frame.base_link, for_ros(self.pose_o)))
         return cdr.transforms(self._stamp, edges)

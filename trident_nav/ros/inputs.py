@@ -47,25 +47,36 @@ def take_all(subscription: Any) -> Iterator[tuple[Any, dict[str, int]]]:
         yield taken
 
 
-def resolve(node: Node, config: Config, stream: Stream) -> dict[str, str]:
-    """Each name that the stream's parameter lists, with its full topic. Raises ConfigError."""
-    topics = {}
-    for name in stream.topic_names(config):
-        try:
-            topics[name] = node.resolve_topic_name(name)
-        except (InvalidTopicNameException, RuntimeError, ValueError):
-            raise ConfigError(
-                f"{stream.parameter} must be a ROS topic name, not {name!r}"
-            ) from None
-    return topics
+def full_name(node: Node, parameter: str, name: str) -> str:
+    """Of a topic that a parameter gives. Raises ConfigError."""
+    try:
+        return str(node.resolve_topic_name(name))
+    except (InvalidTopicNameException, RuntimeError, ValueError):
+        raise ConfigError(f"{parameter} must be a ROS topic name, not {name!r}") from None
+
+
+def resolve(
+    node: Node, config: Config, stream: Stream, names: Sequence[str] = ()
+) -> dict[str, str]:
+    """Each name, by default of those that the stream's parameter lists, with its full topic."""
+    names = names or stream.topic_names(config)
+    return {name: full_name(node, stream.parameter, name) for name in names}
 
 
 class Input:
     """One sensor topic. It does not wake the node, but waits to be polled."""
 
-    def __init__(self, node: BaseNode, config: Config, stream: Stream) -> None:
+    def __init__(
+        self,
+        node: BaseNode,
+        config: Config,
+        stream: Stream,
+        names: Sequence[str] = (),
+        kinds: Sequence[str] = (),
+    ) -> None:
+        """`names` and `kinds` take the place of the stream's own topics and types."""
         self._node, self.stream = node, stream
-        self._topics, self._kinds = resolve(node, config, stream), stream.types
+        self._topics, self._kinds = resolve(node, config, stream, names), kinds or stream.types
         self._name, self._kind, self._subscription = next(iter(self._topics)), "", None
         self._group = Unwatched()
         self.count, self.heard = 0, time.monotonic()
@@ -78,6 +89,16 @@ class Input:
     @property
     def topic(self) -> str:
         return self._topics[self._name]
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether its messages are of no standard type."""
+        return bool(self._kind) and self._kind not in self.stream.types
+
+    @property
+    def is_autopilots(self) -> bool:
+        """Whether an autopilot has this sensor too, as far as can be told at start."""
+        return any("mavros" in topic for topic in self._topics.values())
 
     def _subscribe(self, name: str, kind: str) -> None:
         if self._subscription:
@@ -112,8 +133,12 @@ class Input:
     def waiting(self) -> list[tuple[bytes, dict[str, int]]]:
         return list(take_all(self._subscription)) if self._subscription else []
 
-    def decode(self, arrival: float, data: bytes) -> Record:
+    def decode(self, arrival: float, data: bytes) -> Record | None:
+        """None if the message has nothing for this stream."""
         self.count, self.heard = self.count + 1, time.monotonic()
+        return self._read(arrival, data)
+
+    def _read(self, arrival: float, data: bytes) -> Record:
         record = imu.from_serialised(arrival, data) if self.stream is imu.IMU else None
         return record or self.stream.read(arrival, deserialize_message(data, self._class))
 

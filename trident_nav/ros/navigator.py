@@ -1,10 +1,11 @@
 """navigator_node"""
 
 import gc
+import importlib.util
 import math
 import time
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix
@@ -19,9 +20,13 @@ from trident_nav.messages.imu import IMU
 from trident_nav.outputs.navigation import MapFrame, Messages, Pace
 from trident_nav.ros import status
 from trident_nav.ros.inputs import Inbox, Input
+from trident_nav.ros.requests import Requests
 from trident_nav.ros.runtime import LATCHED, BaseNode, Status
 from trident_nav.ros.transforms import Transforms
 from trident_nav.samples import Mode
+
+if TYPE_CHECKING:
+    from trident_nav.ros.feeder import Feeder
 
 # Seconds, by judgement.
 _REVIEW_PERIOD = 0.5
@@ -64,11 +69,14 @@ class NavigatorNode(BaseNode):
         self._mode_publisher = self.create_publisher(String, "~/mode", LATCHED)
         self._transforms = Transforms(self, self._pipeline)
         self.create_service(Trigger, "~/reset", self._on_reset)
+        self._requests = Requests(
+            self, self._pipeline, lambda: self._publish_datum(self.ros_time())
+        )
+        self._serve_places = self._robot_localization()
 
-        streams = [stream for stream in roster.OWNERS if stream.is_wanted(config)]
-        # The IMU is polled first, so that what comes during a poll can only make a fix early.
-        self._imu = Input(self, config, IMU)
-        self._inputs = [self._imu, *(Input(self, config, stream) for stream in streams)]
+        self._inputs = self._subscribe(config)
+        self._imu, *_ = self._inputs
+        self._feeder = self._feed(config)
         self._inbox, self._polled_t = Inbox(self._inputs), time.monotonic()
         self._stall = -math.inf, 0.0  # when the last long one ended, and its length
         self._choosy = [source for source in self._inputs if source.has_choice]
@@ -78,6 +86,31 @@ class NavigatorNode(BaseNode):
         self.every(1.0 / config.rate.propagate, self._on_timer)
         self.every(_REVIEW_PERIOD, self._review)
         gc.freeze()  # a full collection of numba's objects would stall the output for 50 ms
+
+    # These three import an adapter only if it is to be used.
+    def _subscribe(self, config: Config) -> list[Input]:
+        # The IMU is polled first, so that what comes during a poll can only make a fix early.
+        streams = [IMU, *(stream for stream in roster.OWNERS if stream.is_wanted(config))]
+        if config.autopilot.sensors == "none":
+            return [Input(self, config, stream) for stream in streams]
+        from trident_nav.ros import autopilot_inputs
+
+        return autopilot_inputs.subscribe(self, self._pipeline, streams, self._transforms)
+
+    def _feed(self, config: Config) -> "Feeder | None":
+        if config.autopilot.feed == "none":
+            return None
+        from trident_nav.ros.feeder import Feeder
+
+        return Feeder(self, self._pipeline, self._inputs)
+
+    def _robot_localization(self) -> Callable[[], None]:
+        """Returns what is to be called once there is a datum."""
+        if importlib.util.find_spec("robot_localization") is None:
+            return lambda: None
+        from trident_nav.ros import robot_localization
+
+        return robot_localization.serve(self, self._pipeline.engine, self._requests)
 
     def _drain(self) -> None:
         now, longest = time.monotonic(), _PAUSE + 1.0 / self._pipeline.config.rate.propagate
@@ -91,7 +124,8 @@ class NavigatorNode(BaseNode):
         messages, arrival, now_ns = inbox.take(), self.arrival_time(), time.time_ns()
         for message in messages:
             waited = 0.0 if self.sim_time else inbox.waited(message, now_ns)
-            pipeline.add(*message.source.decode(arrival - waited, message.data))
+            if record := message.source.decode(arrival - waited, message.data):
+                pipeline.add(*record)
             if message.source is self._imu and self._pace.due(pipeline.clock.t):
                 pipeline.flush()
                 self._publish()
@@ -107,6 +141,7 @@ class NavigatorNode(BaseNode):
         self._pipeline.flush()
         if (now := time.monotonic()) - self._discovered > _DISCOVERY_PERIOD:
             self._discovered = now
+            self._requests.poll()
             for source in self._choosy:
                 if not source.count or now - source.heard > status.SILENT:
                     source.follow()
@@ -118,7 +153,10 @@ class NavigatorNode(BaseNode):
         return response
 
     def _publish_datum(self, stamp: float) -> None:
-        if not self._frame.has_datum and (datum := self._pipeline.engine.datum):
+        datum, known = self._pipeline.engine.datum, self._frame.has_datum
+        if datum and not (known and datum == self._frame.datum):
+            if not known:
+                self._serve_places()
             self._frame = MapFrame(self._pipeline.config.frames, datum)
             self._transforms.publish_datum(self._frame, stamp)
             self._datum_publisher.publish(self._frame.datum_fix(stamp))
@@ -128,12 +166,16 @@ class NavigatorNode(BaseNode):
         estimate = self._pipeline.engine.estimate()
         self._announce(estimate.mode if estimate else Mode.WAITING)
         if estimate is None:
+            if self._feeder:
+                self._feeder.send(self._frame, None)
             return
         # After a clock step, stamp by whichever of the old clock and the new is ROS time.
         stamp, shift = estimate.t, self._pipeline.clock.shift
         if shift and abs(stamp - shift - self.ros_time()) < abs(stamp - self.ros_time()):
             stamp -= shift
         self._publish_datum(stamp)
+        if self._feeder:  # first, as something flies on it
+            self._feeder.send(self._frame, estimate)
         messages = Messages(self._frame, estimate, stamp)
         has_odom = self._transforms.rebase(messages, stamp)
         for publisher, build in self._outputs:
@@ -165,6 +207,8 @@ class NavigatorNode(BaseNode):
         if stalled:  # output has stopped with the IMU, and the latched mode must not say otherwise
             self._announce(Mode.WAITING)
         statuses = self._monitor.statuses(None if stalled else self._pipeline.engine.estimate())
+        if self._feeder:
+            statuses["feed"] = self._feeder.review(stalled=stalled)
         self._tell_silences(statuses, now)
         self.diagnose(statuses)
 

@@ -1,7 +1,7 @@
 """The navigator's side of /tf and /tf_static."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
@@ -35,13 +35,19 @@ class Transforms:
             return
         self._dynamic = node.create_publisher(self._class, "/tf", 100)
         self._static = node.create_publisher(self._class, "/tf_static", LATCHED)
-        node.create_subscription(self._class, "/tf_static", self._on_static, _STATIC_QOS)
+        self.listen_to_static("/tf_static")
         if self._foreign:
             self._listen()
 
-    def _on_static(self, message: object) -> None:
-        for record in tf.edges(0.0, message):
-            self._pipeline.add(*record)
+    def listen_to_static(
+        self, topic: str, mend: Callable[[list[Record]], list[Record]] = list
+    ) -> None:
+        def take(message: object) -> None:
+            for record in mend(tf.edges(0.0, message)):
+                self._pipeline.add(*record)
+
+        if self._class:
+            self._node.create_subscription(self._class, topic, take, _STATIC_QOS)
 
     def _listen(self) -> None:
         self._listener = self._node.create_subscription(

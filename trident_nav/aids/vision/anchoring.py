@@ -208,7 +208,7 @@ def anchor(own: Tracker, control: Control, pose: Pose) -> None:
     """Do what `own.wants`."""
     scene = control.scene
     best = control.bank[scene.ranking.best]
-    if scene.local.tied or (own.settings.drifts and own.position.started):
+    if not scene.local.is_fresh or (own.settings.drifts and own.position.started):
         own.defines_map = False
     if own.position.started:
         _tell(own, control, best.t)

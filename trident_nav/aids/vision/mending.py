@@ -52,7 +52,7 @@ def _read_afresh(own: Tracker, control: Control, pose: Pose, went_astray: bool) 
     """The source has been misread so far. With `went_astray`, so has the track."""
     scene, bank = control.scene, control.bank[: control.scene.ranking.count]
     best = bank[scene.ranking.best]
-    if own.defines_map and not own.settings.drifts and not scene.local.tied:
+    if own.defines_map and not own.settings.drifts and scene.local.is_fresh:
         control.restart_locally(anchoring.origin(own, scene, pose, best.t))
         return
     let_go(own, scene, bank)

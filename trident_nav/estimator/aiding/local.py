@@ -30,7 +30,7 @@ class Local:
     tied: bool  # fixes have placed it
     has_place: bool  # they have, or else the datum has
     has_north: bool  # its heading is in the covariance; if not, that is of a local frame
-    is_fresh: bool  # it began where the source said, and not at a fix or an earlier estimate
+    is_fresh: bool  # it lies where the source said: no fix, earlier estimate or user has placed it
     pivot_e: Array = array(3)  # the point about which an unknown heading turns the track
     origin_e: Array = array(3)  # of the map frame
     q_em: Array = array(4)

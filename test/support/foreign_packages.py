@@ -1,0 +1,56 @@
+"""ROS packages of the types in `foreign_types`, in a prefix that nothing finds unless it asks.
+
+`make test` runs this module to generate them.
+"""
+
+import ctypes
+import importlib
+import sys
+from pathlib import Path
+
+from support import foreign_types
+
+PREFIX = Path(sys.prefix, "foreign")
+RELEASE = 18  # of px4_msgs
+PRELUDE = "from support import foreign_packages; foreign_packages.use()"  # for a node
+
+
+def generate():
+    from trident_nav import tf2_build
+
+    px4 = {f"msg/{name}.msg": text for name, text in foreign_types.px4_msgs(RELEASE).items()}
+    for package, files, dependencies in (
+        ("px4_msgs", px4, ["builtin_interfaces"]),
+        ("geographic_msgs", foreign_types.GEOGRAPHIC_MSGS, ["geometry_msgs"]),
+        (
+            "robot_localization",
+            foreign_types.ROBOT_LOCALIZATION,
+            ["geometry_msgs", "geographic_msgs", "service_msgs"],
+        ),
+    ):
+        tf2_build.generate(package, files, dependencies, str(PREFIX))
+
+
+def use():
+    """Import them, and leave no trace in the paths that a child process would inherit."""
+    importlib.import_module("rclpy")
+    waiting = sorted(PREFIX.glob("lib/*.so"))
+    for _ in range(len(waiting)):  # each loads once those that it needs have
+        waiting = [library for library in waiting if not _load(library)]
+    assert not waiting, waiting
+    before = sys.path.copy()
+    sys.path += map(str, PREFIX.glob("lib/python*/site-packages"))
+    for name in ("px4_msgs.msg", "geographic_msgs.msg", "robot_localization.srv"):
+        importlib.import_module(name)
+    sys.path[:] = before
+
+
+def _load(library):
+    try:
+        return ctypes.CDLL(str(library))
+    except OSError:
+        return None
+
+
+if __name__ == "__main__":
+    generate()

@@ -1,0 +1,115 @@
+"""What a user may ask of a running estimator: a datum, a known pose, and places in the map.
+
+Places are in degrees, and metres above the ellipsoid. Each function raises ValueError, with a
+message for the user, before it changes anything.
+"""
+
+import math
+from collections.abc import Sequence
+
+from trident_nav import _schema, earth
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.quaternion import Quat
+from trident_nav.algebra.vector import Vec
+from trident_nav.config import Datum
+from trident_nav.engine import loop
+from trident_nav.engine.engine import Engine
+from trident_nav.estimator.aiding import fixes
+from trident_nav.estimator.filter import state
+
+# These are by judgement.
+POSITION_SD, YAW_SD = 1.0, math.radians(5.0)  # of a pose that states none
+_LEAST_SD, _MOST_SD = 1e-3, 1e3
+_FURTHEST = 1e5  # m along each axis of the map, at which a vehicle may be said to be
+_FURTHEST_POINT = 1e8  # m; beyond the Earth
+
+
+def _checked(lat: float, lon: float, alt: float) -> Vec:
+    """Within the limits of the datum's parameters. A longitude may be counted up to 360°."""
+    lon = lon - 360.0 if 180.0 < lon <= 360.0 else lon
+    place = _schema.updated(Datum(), {"lat": lat, "lon": lon, "alt": alt})
+    return place.lat, place.lon, place.alt
+
+
+def _map_of(engine: Engine) -> tuple[Vec, Quat]:
+    own = engine.core.scene.local
+    return vec.load(own.origin_e, 0), quat.load(own.q_em, 0)
+
+
+def _need_datum(engine: Engine) -> None:
+    if engine.datum is None:
+        raise ValueError("the map has no datum yet: wait for the first fix, or set one")
+
+
+def set_datum(engine: Engine, lat: float, lon: float, alt: float) -> None:
+    if (place := _checked(lat, lon, alt)) != engine.datum:
+        engine.move_datum(*place)
+
+
+def from_ll(engine: Engine, lat: float, lon: float, alt: float) -> Vec:
+    _need_datum(engine)
+    (origin_e, q_em), (lat, lon, alt) = _map_of(engine), _checked(lat, lon, alt)
+    pos_e = earth.to_ecef(math.radians(lat), math.radians(lon), alt)
+    x, y, z = map(float, quat.inverse_adjoint(q_em, vec.sub(pos_e, origin_e)))
+    return x, y, z
+
+
+def to_ll(engine: Engine, x: float, y: float, z: float) -> Vec:
+    _need_datum(engine)
+    if not math.hypot(x, y, z) < _FURTHEST_POINT:
+        raise ValueError(f"({x}, {y}, {z}) is no point near the Earth")
+    origin_e, q_em = _map_of(engine)
+    lat, lon, alt = earth.to_geodetic(vec.add(origin_e, quat.adjoint(q_em, (x, y, z))))
+    return math.degrees(lat), math.degrees(lon), float(alt)
+
+
+def yaw_of(q: Quat) -> float:
+    """Of the x axis, anticlockwise about z."""
+    x, y, _ = quat.adjoint(q, vec.AXES[vec.X])
+    return math.atan2(y, x)
+
+
+def _turn(engine: Engine, yaw: float, sd: float) -> None:
+    _, q_em = _map_of(engine)
+    q_mb = quat.product(quat.conjugate(q_em), state.attitude(engine.bank[loop.HEAD]))
+    engine.supervisor.placing.turn_by(quat.wrap(yaw - yaw_of(q_mb)), sd)
+    engine.refresh()
+
+
+def _shift(engine: Engine, position: Sequence[float], sd: float) -> None:
+    x, y, z, *_ = *position, math.nan
+    if estimate := engine.estimate():
+        sd_m = sd, sd, math.nan if math.isnan(z) else sd
+        engine.supervisor.placing.shift_by(vec.sub((x, y, z), estimate.pos_map), sd_m)
+        engine.refresh()
+
+
+def set_pose(
+    engine: Engine, position: Sequence[float], yaw: float | None, position_sd: float, yaw_sd: float
+) -> None:
+    """`position` is empty, or x and y in the map, or x, y and z."""
+    if len(position) not in (0, 2, 3) or not all(abs(part) < _FURTHEST for part in position):
+        raise ValueError(f"a position must be 2 or 3 numbers within {_FURTHEST:g} m of the datum")
+    if yaw is not None and not math.isfinite(yaw):
+        raise ValueError(f"a yaw must be a number, not {yaw}")
+    if not (0.0 <= position_sd < _MOST_SD and 0.0 <= yaw_sd < _MOST_SD):
+        raise ValueError(f"a sigma must be from 0 to {_MOST_SD:g}")
+    if yaw is None and not len(position):
+        raise ValueError("it gives neither a position nor a yaw")
+    if engine.estimate() is None:
+        raise ValueError("there is no estimate yet; give it again once the mode is not waiting")
+
+    scene, taken = engine.core.scene, []
+    if yaw is not None:
+        _turn(engine, yaw, max(yaw_sd, _LEAST_SD))
+        taken.append(f"yaw is set to {math.degrees(quat.wrap(yaw)):.1f}° from east")
+    # While fixes come, even such as are rejected, they would only pull the estimate back.
+    if len(position) and scene.local.tied and not fixes.have_ended(scene.fixes, scene.motion.t):
+        taken.append("the position is not taken, as fixes give it")
+    elif len(position):
+        _shift(engine, position, max(position_sd, _LEAST_SD))
+        taken.append(f"position is set to ({', '.join(f'{part:.2f}' for part in position)})")
+    engine.supervisor.note(
+        "info", "pose_set", f"on request, {'; '.join(taken)} (odom does not move)"
+    )

@@ -1,0 +1,107 @@
+"""The navigator's subscriptions to an autopilot's own topics."""
+
+import re
+import time
+from collections.abc import Sequence
+
+from trident_nav.autopilots.adapter import VERSION, Adapter, UnreadableError
+from trident_nav.intake.pipeline import Pipeline
+from trident_nav.messages.gnss import FIX
+from trident_nav.messages.streams import Record, Stream
+from trident_nav.ros.inputs import Input, full_name
+from trident_nav.ros.runtime import BaseNode
+from trident_nav.ros.transforms import Transforms
+
+
+class AutopilotInput(Input):
+    """A stream that an adapter reads. Several may subscribe to one topic."""
+
+    def __init__(
+        self,
+        node: BaseNode,
+        pipeline: Pipeline,
+        adapter: Adapter,
+        stream: Stream,
+        names: Sequence[str],
+        kinds: Sequence[str],
+    ) -> None:
+        self._adapter, self._pipeline = adapter, pipeline
+        super().__init__(node, pipeline.config, stream, names, kinds)
+
+    @property
+    def is_autopilots(self) -> bool:
+        return True
+
+    def decode(self, arrival: float, data: bytes) -> Record | None:
+        self.heard, journal = time.monotonic(), self._pipeline.journal
+        try:
+            record = self._adapter.read(self.stream, self._kind, arrival, data, self._read)
+        except UnreadableError as error:
+            journal.drop(self.stream.name, "unreadable")
+            journal.note(self._pipeline.clock.t, "error", "unreadable", f"{self.topic}: {error}")
+            return None
+        self.count += record is not None
+        return record
+
+    def why_silent(self) -> str:
+        """A publisher of another version of the topic counts as one that cannot be heard."""
+        stems = (re.escape(re.sub(r"_v\d+$", "", topic)) for topic in self._topics.values())
+        ours = re.compile(f"({'|'.join(stems)}){VERSION}")
+        for topic, _ in self._node.get_topic_names_and_types():
+            if ours.fullmatch(topic) and self._node.count_publishers(topic):
+                return f"{topic} is offered, but nothing arrives. {self._adapter.IF_MUTE}"
+        return f"{super().why_silent()}. {self._adapter.IF_ABSENT}"
+
+
+def _adapter(pipeline: Pipeline) -> tuple[Adapter, dict[str, str]]:
+    """And each type that it reads and that is installed, with the suffix of its topics."""
+
+    def note(level: str, code: str, text: str) -> None:
+        pipeline.journal.note(pipeline.clock.t, level, code, text)
+
+    if pipeline.config.autopilot.sensors == "ardupilot":
+        from trident_nav.autopilots.ardupilot import Ardupilot
+
+        return Ardupilot(pipeline.config, note, pipeline.state), {}
+    from trident_nav.autopilots import px4, px4_messages
+    from trident_nav.ros import px4_types
+
+    px4_types.require("autopilot.sensors", px4_messages.COMBINED)
+    adapter = px4.Px4(pipeline.config, note, pipeline.state)
+    kinds = list(filter(px4_types.find, px4_messages.KNOWN))
+    adapter.defined = {kind: own for kind in kinds if (own := px4_types.layout_of(kind))}
+    return adapter, {kind: px4_types.suffix(kind) for kind in kinds}
+
+
+def subscribe(
+    node: BaseNode, pipeline: Pipeline, streams: Sequence[Stream], transforms: Transforms
+) -> list[Input]:
+    """An input for each stream. Raises ConfigError if the message package is missing."""
+    config, (adapter, suffixes) = pipeline.config, _adapter(pipeline)
+    root = config.autopilot.root.rstrip("/") or adapter.ROOT
+    if adapter.STATIC_TOPIC:
+        topic = f"{root}/{adapter.STATIC_TOPIC}"
+        full_name(node, "autopilot.root", topic)
+        transforms.listen_to_static(topic, adapter.mend_all)
+
+    def names_of(stream: Stream) -> list[str]:
+        if (given := stream.topic_names(config)) != [stream.topic]:
+            return given
+        names = []
+        for channel in adapter.CHANNELS[stream]:
+            if stream is not FIX and channel in adapter.CHANNELS[FIX]:
+                names += names_of(FIX)  # what comes with fixes must be the same receiver's
+            else:
+                names.append(f"{root}/{channel.topic}{suffixes.get(channel.kind, '')}")
+                full_name(node, "autopilot.root", names[-1])
+        # An optional sensor that the autopilot does not send may have a driver of its own.
+        return names if stream.needed else names + given
+
+    def input_of(stream: Stream) -> Input:
+        if stream not in adapter.CHANNELS:
+            return Input(node, config, stream)
+        own = [channel.kind for channel in adapter.CHANNELS[stream] if channel.kind in suffixes]
+        kinds = [*stream.types, *own]
+        return AutopilotInput(node, pipeline, adapter, stream, names_of(stream), kinds)
+
+    return [input_of(stream) for stream in streams]

@@ -1,0 +1,50 @@
+"""The installed px4_msgs."""
+
+from typing import Any
+
+from trident_nav._schema import ConfigError
+from trident_nav.autopilots import layout
+from trident_nav.autopilots.layout import Field, Layout
+from trident_nav.ros import types
+
+_HOW_TO_BUILD = (
+    "Clone https://github.com/PX4/px4_msgs into the workspace's src, on the branch of the "
+    "firmware's release (such as release/1.16), then run `colcon build` and source the workspace"
+)
+
+
+def find(kind: str) -> Any:
+    """None if this release has no such type."""
+    try:
+        return types.message_class(kind)
+    except (ImportError, AttributeError):
+        return None
+
+
+def require(parameter: str, *kinds: str) -> None:
+    """Raises ConfigError unless one of the types is there."""
+    if not any(map(find, kinds)):
+        raise ConfigError(
+            f"{parameter} is px4, but {' or '.join(kinds)} cannot be imported. {_HOW_TO_BUILD}"
+        )
+
+
+def suffix(kind: str) -> str:
+    """Of the topics on which firmware of the same release has that type."""
+    version = getattr(find(kind), "MESSAGE_VERSION", 0)
+    return f"_v{version}" if version else ""
+
+
+def _fields(kind: str) -> list[Field]:
+    found = []
+    for name, own in types.message_class(kind).get_fields_and_field_types().items():
+        found += _fields(own.replace("/", "/msg/")) if "/" in own else [layout.field(name, own)]
+    return found
+
+
+def layout_of(kind: str) -> Layout | None:
+    """None if it has a field whose size varies."""
+    try:
+        return Layout(_fields(kind))
+    except (AttributeError, KeyError, ValueError):
+        return None
