@@ -1,6 +1,7 @@
 """CPU, latency, memory and start-up of the live node, beside a bare rclpy node."""
 
 import contextlib
+import math
 import os
 import struct
 import sys
@@ -9,10 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from support import flights, live, streams
+from support import autopilots, flights, foreign_packages, live
 from trident_nav.ros import inputs, types
 
 SECONDS = 40.0
+LEAD = 5.0  # s in which the messages are made
+BATCH = 40  # messages between two readings of the output
+FEEDS = {
+    "none": [],
+    "px4": [("fmu/in/vehicle_visual_odometry", "px4_msgs/msg/VehicleOdometry", live.BEST_EFFORT)],
+    "mavros": [("mavros/odometry/out", live.ODOMETRY, 400)],
+}
 OUTPUTS = (
     ("odometry/enu", live.ODOMETRY, 400),
     ("odometry/ecef", live.ODOMETRY, 1),
@@ -31,37 +39,65 @@ def resident(pid: int) -> float:
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
 
 
-def _measure(bare: bool, imu_rate: float, seconds: float) -> str:
-    source = list(flights.fly(0, {"duration": seconds}, imu_rate=imu_rate).records(aided=False))
-    data = [stream.encode(t, fields) for stream, _, t, fields in source]
+def _messages(sensors: str, imu_rate: float, seconds: float, shift: float) -> list[tuple]:
+    """Each is (arrival, topic, type, bytes). They are stamped `shift` later than simulated."""
+    plan = {"duration": seconds, "takeoff": 1.0, "manoeuvre": 3.0}
+    flown = flights.fly(0, plan, imu_rate=imu_rate).records(aided=False)
+    source = [r._replace(arrival=r.arrival + shift, stamp=r.stamp + shift) for r in flown]
+    if sensors == "px4":
+        return list(autopilots.as_px4(source, autopilots.px4_store()))
+    if sensors == "ardupilot":
+        return list(autopilots.as_ardupilot(source))
+    return [(r.arrival, r.stream.topic, r.stream.written_type, r.serialise()) for r in source]
+
+
+def _stamp(data: bytes, kind: str) -> int:
+    """In tenths of a millisecond."""
+    if kind != live.ODOMETRY:
+        return round(struct.unpack_from("<Q", data, 4)[0] / 100)
+    sec, nanosec = struct.unpack_from("<iI", data, 4)
+    return sec * 10**4 + round(nanosec / 1e5)
+
+
+def _measure(
+    bare: bool, imu_rate: float, seconds: float, sensors: str = "none", feed: str = "none"
+) -> str:
+    """With a feed, the latency is the feed's, and the other outputs are subscribed to as well."""
+    kinds = {topic: kind for _, topic, kind, _ in _messages(sensors, imu_rate, 1.0, 0.0)}
+    outputs, options = (
+        (*FEEDS[feed], *OUTPUTS),
+        {"autopilot.sensors": sensors, "autopilot.feed": feed},
+    )
+    prelude = "pass" if feed == "none" else foreign_packages.PRELUDE
     with contextlib.closing(live.Graph()) as graph:
-        publishers, start = graph.sensors(), time.monotonic()
+        publishers = {topic: graph.publisher(topic, kind) for topic, kind in kinds.items()}
+        start = time.monotonic()
         node = (
             graph.run(sys.executable, "-m", "benchmarks.bare_node")
             if bare
-            else graph.start("navigator_node", "uav.yaml")
+            else graph.start("navigator_node", "uav.yaml", prelude=prelude, **options)
         )
-        graph.until(publishers[streams.IMU].get_subscription_count)
+        graph.until(next(iter(publishers.values())).get_subscription_count)
         started, sent, latencies, group = time.monotonic() - start, {}, [], inputs.Unwatched()
-        enu, *_ = (
+        timed, *_ = (
             graph.node.create_subscription(
                 types.message_class(kind), topic, print, depth, callback_group=group, raw=True
             )
-            for topic, kind, depth in OUTPUTS
+            for topic, kind, depth in outputs
         )
         graph.connect(publishers.values())
+        begin = math.ceil(time.time() + LEAD)  # a feed keeps only such stamps as are of the present
+        messages = _messages(sensors, imu_rate, seconds, begin - flights.EPOCH)
+        time.sleep(begin - time.time())
         cpu, start = _cpu(node.process.pid), time.monotonic()
-        for (stream, arrival, t, _), message in zip(source, data, strict=True):
-            time.sleep(max(0.0, start + arrival - source[0][1] - time.monotonic()))
-            sent.setdefault(round(t * 1e4), time.time_ns())
-            publishers[stream].publish(message)
-            if stream == streams.FIX:  # DDS says when each pose was sent, so reading them can wait
-                while taken := enu.handle.take_message(enu.msg_type, True):
-                    sec, nanosec = struct.unpack_from("<iI", taken[0], 4)
-                    latencies.append(
-                        1e-9
-                        * (taken[1]["source_timestamp"] - sent[sec * 10**4 + round(nanosec / 1e5)])
-                    )
+        for count, (arrival, topic, _, data) in enumerate(messages):
+            time.sleep(max(0.0, arrival - time.time()))
+            sent.setdefault(round(arrival * 1e4), time.time_ns())
+            publishers[topic].publish(data)
+            # DDS says when each pose was sent, so reading them can wait.
+            for pose, info in () if count % BATCH else inputs.take_all(timed):
+                left = info["source_timestamp"] - sent[_stamp(pose, outputs[0][1])]
+                latencies.append(1e-9 * left)
         load = (_cpu(node.process.pid) - cpu) / (time.monotonic() - start)
         median, worst = 1e3 * np.nanpercentile(latencies, [50, 99])
         return (
@@ -75,4 +111,7 @@ def _measure(bare: bool, imu_rate: float, seconds: float) -> str:
 def main() -> None:
     print("bare:", _measure(True, 200.0, SECONDS))
     print("ours:", _measure(False, 200.0, SECONDS))
+    foreign_packages.use()
+    for sensors, feed in (("none", "px4"), ("px4", "px4"), ("ardupilot", "mavros")):
+        print(f"sensors {sensors}, feed {feed}:", _measure(False, 200.0, SECONDS, sensors, feed))
     print("ours at 2 kHz:", _measure(False, 2000.0, 20.0))

@@ -22,7 +22,7 @@ def read(kind, data):
 @pytest.mark.parametrize("frame", ["", "a", "abc", "abcd", "uav1/imu_link", "größe"])
 def test_sensor_records_survive_rclpy(frame):
     examples = {
-        streams.IMU: (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, frame),
+        streams.IMU: (1.0, 2.0, 3.0, 4.0, 5.0, 6.0, frame, 0),
         streams.FIX: (2, 47.4, 8.5, 450.0, 1.0, 2.0, 3.0, frame),
         streams.VELOCITY: (1.0, 2.0, 3.0, 0.5, 0.25, 2.0),
         streams.BARO: (96000.0,),

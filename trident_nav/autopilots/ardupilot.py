@@ -24,7 +24,7 @@ _BACK = 5.0  # of valid fixes, after which the preferred one takes over again
 class Ardupilot(Adapter):
     NAME, ROOT, STATIC_TOPIC, DELAY = "ArduPilot", "ap", "tf_static", USUAL_DELAY
     IF_ABSENT = "ArduPilot's topics need micro_ros_agent, firmware built with DDS, and DDS_ENABLE 1"
-    IF_MUTE = "ArduPilot sends no fix while its receiver is unhealthy. Check its link to the agent"
+    IF_MUTE = "ArduPilot sends nothing while a sensor is unhealthy, or has lost its agent"
     CHANNELS = {  # noqa: RUF012
         IMU: (Channel("imu/experimental/data", IMU.written_type),),
         FIX: (Channel("navsat", FIX.written_type), Channel("navsat/navsat0", FIX.written_type)),

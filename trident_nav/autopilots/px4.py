@@ -87,7 +87,7 @@ def _field(values: Values) -> Fields:
 class Px4(Adapter):
     NAME, ROOT, DELAY = "PX4", px4.ROOT, px4.USUAL_DELAY
     IF_ABSENT = "PX4's topics need MicroXRCEAgent, and UXRCE_DDS_CFG set to its port"
-    IF_MUTE = f"{MISMATCH}. Or else PX4 has no such sensor, or has lost its link to the agent"
+    IF_MUTE = f"{MISMATCH}. Or else PX4 has no such sensor"
     CHANNELS = {  # noqa: RUF012
         IMU: (Channel("out/sensor_combined", px4.COMBINED),),
         FIX: _RECEIVER,

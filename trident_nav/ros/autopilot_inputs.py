@@ -25,7 +25,7 @@ class AutopilotInput(Input):
         names: Sequence[str],
         kinds: Sequence[str],
     ) -> None:
-        self._adapter, self._pipeline = adapter, pipeline
+        self._adapter, self._pipeline, self._has_made_sense = adapter, pipeline, False
         super().__init__(node, pipeline.config, stream, names, kinds)
 
     @property
@@ -40,11 +40,15 @@ class AutopilotInput(Input):
             journal.drop(self.stream.name, "unreadable")
             journal.note(self._pipeline.clock.t, "error", "unreadable", f"{self.topic}: {error}")
             return None
-        self.count += record is not None
+        self.count, self._has_made_sense = self.count + (record is not None), True
         return record
 
     def why_silent(self) -> str:
         """A publisher of another version of the topic counts as one that cannot be heard."""
+        if self._has_made_sense and self.has_publisher:
+            return (
+                f"{self.topic} has stopped. Check the sensor, and the autopilot's link to its agent"
+            )
         stems = (re.escape(re.sub(r"_v\d+$", "", topic)) for topic in self._topics.values())
         ours = re.compile(f"({'|'.join(stems)}){VERSION}")
         for topic, _ in self._node.get_topic_names_and_types():

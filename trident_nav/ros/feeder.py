@@ -19,7 +19,8 @@ from trident_nav.samples import Estimate
 
 _DEPTH = 10
 _LEAST_RATE = 10.0  # Hz; PX4 begins to fuse only above 5 Hz, and asks for 30
-_SAME_CLOCK = 0.1  # s within which the IMU's stamps are taken to be this computer's time
+# s within which the IMU's stamps are taken to be in ROS time. A simulated clock comes in steps.
+_SAME_CLOCK, _SAME_SIMULATED_CLOCK = 0.1, 1.0
 _PATIENCE = 5.0  # s for the autopilot's side to be discovered
 
 
@@ -88,7 +89,8 @@ class Feeder:
         if self._is_round_trip and self._imu.is_foreign:
             return stamp
         by_arrival = node.ros_time() - (self._clock.now(node.arrival_time()) - t)
-        return stamp if abs(stamp - by_arrival) < _SAME_CLOCK else by_arrival
+        near = _SAME_SIMULATED_CLOCK if node.sim_time else _SAME_CLOCK
+        return stamp if abs(stamp - by_arrival) < near else by_arrival
 
     def send(self, frame: MapFrame, estimate: Estimate | None) -> None:
         stamp = self._stamp(estimate.t) if estimate else 0.0
