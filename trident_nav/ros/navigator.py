@@ -83,7 +83,7 @@ class NavigatorNode(BaseNode):
         self._monitor = status.Monitor(self._pipeline, self._inputs)
         self._announce(Mode.WAITING)
         self._publish_datum(self.ros_time())
-        self.every(1.0 / config.rate.propagate, self._on_timer)
+        self.often(1.0 / config.rate.propagate, self._on_timer)
         self.every(_REVIEW_PERIOD, self._review)
         gc.freeze()  # a full collection of numba's objects would stall the output for 50 ms
 

@@ -29,6 +29,7 @@ except ImportError:  # Humble
 T = TypeVar("T")
 Status = tuple[str, str, Mapping[str, object]]  # level, message, values
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_LONGEST_TURN = 0.02  # s for which a service may have to wait
 _LEVELS = {
     "info": DiagnosticStatus.OK,
     "warning": DiagnosticStatus.WARN,
@@ -84,6 +85,23 @@ class BaseNode(Node):  # type: ignore[misc]
     def every(self, period: float, callback: Callable[[], None]) -> Any:
         """A timer on the steady clock, which runs whatever /clock does."""
         return self.create_timer(period, callback, clock=self._steady)
+
+    def often(self, period: float, callback: Callable[[], None]) -> None:
+        """Like `every`, but with several calls to each turn of the executor, which costs far more.
+
+        Simulated time comes through the executor, so with it each call has a turn of its own.
+        """
+        calls = 1 if self.sim_time else max(1, round(_LONGEST_TURN / period))
+
+        def take_turn() -> None:
+            start = time.monotonic()
+            callback()
+            for call in range(1, calls):
+                if (wait := start + call * period - time.monotonic()) > 0.0:
+                    time.sleep(wait)
+                    callback()
+
+        self.every(calls * period, take_turn)
 
     def ros_time(self) -> float:
         return float(1e-9 * self.get_clock().now().nanoseconds) if self.sim_time else time.time()
