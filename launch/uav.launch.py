@@ -160,11 +160,11 @@ def _actions(context: LaunchContext) -> list[Action]:
 
     def navigator(*log_file: Path) -> Node:
         own = [*files, *log_file, *user_files]
-        values = {"frames.prefix": prefix, "autopilot.feed": given["feed"]}
-        # The player sends standard messages, whatever the log holds.
-        return _node(
-            "navigator_node", given, own, values | {"autopilot.sensors": played and "none"}
-        )
+        # The player sends standard messages, whatever the log holds. And a vehicle's own file must
+        # not have a recorded flight fed to its autopilot.
+        off = "none" if played else ""
+        values = {"autopilot.sensors": off, "autopilot.feed": given["feed"] or off}
+        return _node("navigator_node", given, own, values | {"frames.prefix": prefix})
 
     actions = _playback(played, given, user_files, navigator) if played else [navigator()]
     for driver, device, frame in (("mpu9250", "bus", "imu_link"), ("ublox", "port", "gnss_link")):

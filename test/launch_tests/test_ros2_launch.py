@@ -10,7 +10,7 @@ import pytest
 
 pytest.importorskip("launch_ros", reason="launch_ros is not on PyPI: see docs/development.md")
 
-from support import autopilot_logs, bags, flights, indoors, live, streams
+from support import autopilot_logs, autopilots, bags, flights, indoors, live, streams
 from trident_nav import _schema
 from trident_nav.messages.vision import POSE
 
@@ -104,6 +104,17 @@ def test_the_logs_settings_lie_under_the_users(graph, launch, ulog, tmp_path, na
     names = "gnss.delay", "gnss.antenna", "imu.position"
     delay, antenna, position = graph.parameters(f"{namespace}/navigator_node", *names)
     assert (delay, list(antenna), list(position)) == (0.17, [0.25, 0, 0], [1, 2, 3])
+
+
+@pytest.mark.parametrize("feed", ["", "mavros"])
+def test_only_the_argument_feeds_a_played_log_to_an_autopilot(graph, launch, tmp_path, feed):
+    messages = autopilots.as_px4(FLIGHT.records(), autopilots.px4_store())
+    config = parameter_file(tmp_path, {"autopilot.sensors": "px4", "autopilot.feed": "px4"})
+    bag = autopilots.write_bag(tmp_path / "bag", messages)
+    own = launch(bag=bag, config=config, **({"feed": feed} if feed else {}))
+    names = "autopilot.sensors", "autopilot.feed", "gnss.delay"
+    assert graph.parameters("/navigator_node", *names) == ["none", feed or "none", 0.11]
+    graph.until(lambda: "datum" in own.said)
 
 
 def test_a_bag_is_played_on_the_topics_in_config(graph, launch, tmp_path):

@@ -21,6 +21,7 @@ CASES = [
     {"sim": "true", "namespace": "uav1", "frame_prefix": "uav1/"},
     {"port": "/absent/port", "bus": "/absent/bus"},
     {"sensors": "mavros"},
+    {"sensors": "ardupilot", "feed": "mavros"},
 ]
 
 
@@ -41,6 +42,8 @@ class TestRunning(unittest.TestCase):
             expected, count = ["datum"], 2
         elif "port" in arguments:
             expected, count = ["/absent/port does not", "/absent/bus does not", "imu is silent"], 3
+        elif "feed" in arguments:
+            expected, count = ["counted twice", "no publisher on /ap/imu/experimental/data"], 1
         else:
             expected, count = ["no publisher on /mavros/imu/data_raw"], 1
         for words in expected:

@@ -20,6 +20,7 @@ _FIELDS = {
     "reset_counter",
 }
 _NED, _FRD = 1, 2  # frames: with true north, and with whatever heading
+_LAST_STAMP = 2**64 - 1  # µs
 _COUNTS = 256  # of the reset counter, which wraps
 _UNKNOWN_Q, _UNKNOWN_VARIANCES = (math.nan,) * 4, (math.nan,) * 3  # as PX4 asks for them
 _LONGEST_STEP = 0.2  # s; EKF2 takes a longer one as a break
@@ -82,7 +83,8 @@ class Px4Feed(feed.Feed):
         vel_east_var, vel_north_var, vel_up_var = variances[VELOCITY]
         body_vars = (q_nb.T @ cov[ATTITUDE, ATTITUDE] @ q_nb).diagonal().tolist()
         q = quat.normalise(quat.product(axes.Q_ENU_NED, quat.product(q_mb, axes.Q_FLU_FRD)))
-        microseconds, world = max(round(1e6 * stamp), 0), _NED if has_north else _FRD
+        microseconds = min(max(round(1e6 * stamp), 0), _LAST_STAMP)
+        world = _NED if has_north else _FRD
         return self._layout.write(
             {
                 "timestamp": microseconds,

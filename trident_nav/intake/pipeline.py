@@ -120,13 +120,14 @@ class Pipeline:
 
     def state(self, values: Mapping[str, Any]) -> None:
         """Take parameters of mounting that the data itself states. The user's own values win."""
-        untouched = {name: value for name, value in values.items() if name in self._untouched}
-        try:
-            self.config = self.mounting.config = _schema.updated(self.config, untouched)
-        except ConfigError as error:
-            text = f"the autopilot's own setting is ignored: {error}"
-            self.journal.note(self.clock.t, "warning", "stated_setting", text)
-            return
+        for name in values.keys() & self._untouched:
+            try:
+                self.config = _schema.updated(self.config, {name: values[name]})
+                text = f"the autopilot's {name} is used: {list(values[name])}"
+            except ConfigError as error:
+                text = f"the autopilot's own setting is ignored: {error}"
+            self.journal.note(self.clock.t, "info", "stated_setting", text, always=True)
+        self.mounting.config = self.config
         self._remount()
         self.engine.restate(self.config)
 
