@@ -20,6 +20,7 @@ from trident_nav.logs.reader import open_log
 from trident_nav.messages import tf
 from trident_nav.messages.heading import HEADING, HeadingFields
 from trident_nav.messages.streams import Record
+from trident_nav.messages.vision import POSE
 from trident_nav.trajectory import columns
 
 SOURCE = list(flights.fly(0, {"duration": 4.0}).records(aided=True))
@@ -244,6 +245,10 @@ def test_standard_sensors_come_first_unless_some_are_missing_or_px4_is_asked_for
         tmp_path / "camera", sorted(px4 + standard([IMU], imu="/camera/imu"))
     )
     assert open_log(camera).sources == asked.sources
+    pose = SOURCE[0].arrival, "/vision/pose", POSE.written_type, b""
+    indoors = sorted([*px4, *standard([IMU], imu="/camera/imu"), pose])
+    sources = open_log(autopilots.write_bag(tmp_path / "indoors", indoors)).sources
+    assert sources == {IMU: "/camera/imu", POSE: "/vision/pose"}
     # A velocity must be that of the receiver whose fixes are used.
     own_fix = open_log(autopilots.write_bag(tmp_path / "fix", sorted(px4 + standard([FIX]))))
     assert set(own_fix.sources) == {IMU, FIX, BARO, MAG}

@@ -32,9 +32,10 @@ def autopilot_of(types: Mapping[str, str], config: Config) -> type[Adapter] | No
         Px4: {topic for topic, kind in types.items() if kind in px4_messages.KNOWN},
         Ardupilot: set(filter(_ARDUPILOT.search, types)),
     }
-    named = {name.lstrip("/") for stream in roster.STREAMS for name in stream.topic_names(config)}
+    named = {name.lstrip("/"): s for s in roster.STREAMS for name in s.topic_names(config)}
     standard = {types[t] for t in types.keys() - own[Ardupilot] if not NO_SENSOR.search(t)}
-    has_all = all(standard.intersection(stream.types) for stream in roster.NEEDED_STREAMS)
+    spared = {s.stands_in_for for name, s in named.items() if f"/{name}" in types}
+    has_all = all(s in spared or standard.intersection(s.types) for s in roster.NEEDED_STREAMS)
     for autopilot, topics in own.items():
         if (topics and not has_all) or any(topic.lstrip("/") in named for topic in topics):
             return autopilot
