@@ -259,7 +259,28 @@ def test_px4_msgs_is_named_when_the_firmware_is_another(graph):
 
 
 @needs_packages
-def test_what_px4_says_of_its_antennas_is_used_at_once(graph):
+def test_a_receiver_of_ones_own_is_not_mixed_with_px4s(graph):
+    foreign_packages.use()
+    options = {"gnss.fix_topic": "/gnss/fix", "autopilot.feed": "px4"}
+    node = graph.start("navigator_node", "px4.yaml", prelude=foreign_packages.PRELUDE, **options)
+    records = [r for r in FLIGHT.records(aided=False) if r.stamp < EPOCH + 9.0]
+    messages = [
+        (r.arrival, "/gnss/fix", FIX, r.serialise()) for r in records if r.stream is streams.FIX
+    ]
+    messages += autopilots.as_px4(records, autopilots.px4_store())
+    both, status = Autopilot(graph, sorted(messages), PX4_WRITES), graph.diagnostics()
+    graph.connect([p for topic, p in both.publishers.items() if "gps" not in topic])
+    both.play()
+    assert not both.publishers["/fmu/out/vehicle_gps_position"].get_subscription_count()
+    assert int(values(status["navigator_node: gnss_fix"])["fused"]) > 20
+    assert status["navigator_node: gnss_velocity"].message == "absent, and optional"
+    node.stop()
+    assert "own sensors back (imu, baro, mag, heading)" in node.said
+
+
+@needs_packages
+@pytest.mark.parametrize("release", [18, 19])
+def test_what_px4_says_of_its_antennas_is_used_at_once(graph, release):
     foreign_packages.use()
     flight = flights.fly(
         1,
@@ -278,7 +299,7 @@ def test_what_px4_says_of_its_antennas_is_used_at_once(graph):
     )
     messages = autopilots.as_px4(
         flight.records(aided=False),
-        autopilots.px4_store(),
+        autopilots.px4_store(release),
         "/px4_1/fmu/out/",
         offset=np.pi / 2,
         antenna=(0.0, 0.0, -8.0),
@@ -290,15 +311,13 @@ def test_what_px4_says_of_its_antennas_is_used_at_once(graph):
         raw(graph, f"/px4_1{FEED}", VEHICLE_ODOMETRY, BEST_EFFORT),
         graph.listen("datum", FIX, LATCHED),
     )
-    graph.until(
-        lambda: (
-            px4.publishers["/px4_1/fmu/out/vehicle_gps_position_v2"].get_subscription_count() == 3
-        )
-    )
+    # The IMU, the fix, its velocity and the heading each have a subscription.
+    graph.until(lambda: sum(p.get_subscription_count() for p in px4.publishers.values()) == 4)
     graph.connect(px4.publishers.values())
     px4.play()
     graph.until(lambda: len(heard) > 150 and datum, 20.0)
     node.stop()
+    assert "does not match the firmware, whose" not in node.said
     track = fed.from_px4(heard)[0].between(3.0, 4.0)
     true = fed.truth(flight, track.t, (datum[0].latitude, datum[0].longitude, datum[0].altitude))
     position, _, attitude, _ = fed.misses(track, true)

@@ -11,14 +11,14 @@ from pathlib import Path
 from support import foreign_types
 
 PREFIX = Path(sys.prefix, "foreign")
-RELEASE = 18  # of px4_msgs
 PRELUDE = "from support import foreign_packages; foreign_packages.use()"  # for a node
 
 
 def generate():
     from trident_nav import tf2_build
 
-    px4 = {f"msg/{name}.msg": text for name, text in foreign_types.px4_msgs(RELEASE).items()}
+    texts = foreign_types.px4_msgs(18) | foreign_types.px4_msgs(19)
+    px4 = {f"msg/{name}.msg": text for name, text in texts.items()}
     for package, files, dependencies in (
         ("px4_msgs", px4, ["builtin_interfaces"]),
         ("geographic_msgs", foreign_types.GEOGRAPHIC_MSGS, ["geometry_msgs"]),

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from rosbags.interfaces import Nodetype
-from rosbags.typesys import TypesysError, get_types_from_idl, get_types_from_msg
+from rosbags.typesys import TypesysError, get_types_from_msg
 
 from trident_nav.autopilots import layout, px4_messages
 from trident_nav.autopilots.adapter import VERSION, Adapter, Note, State
@@ -21,7 +21,6 @@ from trident_nav.messages.streams import NO_SENSOR, Stream
 
 _BY_PARAMETER: dict[str, type[Adapter]] = {"px4": Px4, "ardupilot": Ardupilot}
 _ARDUPILOT = re.compile(r"(^|/)ap/(v\d+/)?(imu/experimental/data|navsat(/navsat\d)?)$")
-_IDL_PARTS = re.compile(r"^=+\nIDL: .*\n", re.MULTILINE)
 
 
 def autopilot_of(types: Mapping[str, str], config: Config) -> type[Adapter] | None:
@@ -96,9 +95,7 @@ def _defined(files: Iterable[storage.File]) -> dict[str, Layout]:
     for kind, text in (item for file in files for item in file.definitions.items()):
         if kind in px4_messages.KNOWN:
             try:
-                _, *parts = _IDL_PARTS.split(text)
-                parsed = {k: v for part in parts for k, v in get_types_from_idl(part).items()}
-                found[kind] = Layout(_flatten(kind, parsed or get_types_from_msg(text, kind)))
+                found[kind] = Layout(_flatten(kind, get_types_from_msg(text, kind)))
             except (TypesysError, KeyError, TypeError, ValueError, RecursionError):
                 continue
     return found

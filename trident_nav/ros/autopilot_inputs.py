@@ -28,9 +28,19 @@ class AutopilotInput(Input):
         self._adapter, self._pipeline, self._has_made_sense = adapter, pipeline, False
         super().__init__(node, pipeline.config, stream, names, kinds)
 
+    def _is_below_root(self, topic: str) -> bool:
+        """A parameter may as well name a driver of the user's own."""
+        roots = self._adapter.ROOT, self._pipeline.config.autopilot.root.strip("/")
+        return any(f"/{root}/" in topic for root in roots)
+
     @property
     def is_autopilots(self) -> bool:
-        return True
+        return super().is_autopilots or any(map(self._is_below_root, self._topics.values()))
+
+    @property
+    def has_publisher(self) -> bool:
+        """A standard fix's topic is among those of the velocity, but never holds one."""
+        return super().has_publisher and (bool(self._kind) or self._is_below_root(self.topic))
 
     def decode(self, arrival: float, data: bytes) -> Record | None:
         self.heard, journal = time.monotonic(), self._pipeline.journal
@@ -45,6 +55,8 @@ class AutopilotInput(Input):
 
     def why_silent(self) -> str:
         """A publisher of another version of the topic counts as one that cannot be heard."""
+        if not self._is_below_root(self.topic):
+            return super().why_silent()
         if self._has_made_sense and self.has_publisher:
             return (
                 f"{self.topic} has stopped. Check the sensor, and the autopilot's link to its agent"
