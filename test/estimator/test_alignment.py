@@ -54,7 +54,7 @@ def test_mounting_and_lever_arm():
     flight = flights.fly(5, antenna=antenna, position_sd=(0.05, 0.05, 0.05))
     to_imu = Rotation.from_euler("xyz", angles, degrees=True).inv()
     turn = faults.edit(
-        [IMU], fields=lambda f: (*to_imu.apply(np.reshape(f[:6], (2, 3))).ravel(), f[6])
+        [IMU], fields=lambda f: (*to_imu.apply(np.reshape(f[:6], (2, 3))).ravel(), *f[6:])
     )
     values = {"gnss.delay": 0.12, "imu.rotation_deg": angles, "gnss.antenna": antenna}
     error = errors(flight, flights.run(turn(list(flight.records(aided=False))), **values).after(30))

@@ -242,9 +242,8 @@ def test_no_message_kills_the_node_or_gives_nan(graph):
     rng, source = np.random.default_rng(0), list(FLIGHT.records())
     for i in rng.choice(len(source), 150):
         stream, arrival, t, fields = source[i]
-        index = rng.integers(
-            stream == streams.FIX, len(fields) - (stream in (streams.IMU, streams.FIX))
-        )
+        numbers = fields._fields.index("frame") if "frame" in fields._fields else len(fields)
+        index = rng.integers(stream == streams.FIX, numbers)
         source[i] = (
             stream,
             arrival,

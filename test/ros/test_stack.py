@@ -216,7 +216,7 @@ def test_mounting_comes_from_tf_static(graph):
     ecef, publishers = graph.listen("odometry/ecef", ODOMETRY), graph.sensors()
     graph.connect([static, *publishers.values()])
     upside_down = faults.edit(
-        [streams.IMU], fields=lambda f: (*np.multiply(f[:6], [1, -1, -1] * 2), f[6])
+        [streams.IMU], fields=lambda f: (*np.multiply(f[:6], [1, -1, -1] * 2), *f[6:])
     )
     graph.play(upside_down(list(FLIGHT.records(aided=False))), publishers)
     graph.until(lambda: ecef and stamp(ecef[-1]) > END)
