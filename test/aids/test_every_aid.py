@@ -52,9 +52,10 @@ def test_jacobian(engine, name):
 
 @pytest.mark.parametrize("words", ["baro|pressure", r"compass|magnet|MagSample|(\b|_)mag(\b|_)"])
 def test_few_files_name_a_sensor(words):
-    """Log readers, the simulator, and the drivers with their node must name what they handle."""
+    """Readers of logs and of PX4, the simulator and the drivers must name what they handle."""
     package = ROOT / "trident_nav"
     paths = (path.relative_to(package).as_posix() for path in package.rglob("*.py"))
-    others = [p for p in paths if not p.startswith(("logs/", "sim/", "drivers/", "ros/mpu9250"))]
+    sources = ("logs/", "autopilots/px4", "sim/", "drivers/", "ros/mpu9250")
+    others = [p for p in paths if not p.startswith(sources)]
     naming = [p for p in others if re.search(words, (package / p).read_text(), re.I)]
     assert 0 < len(naming) <= 6, naming

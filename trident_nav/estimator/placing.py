@@ -148,7 +148,7 @@ class Placing:
         own, ranking, pos = self._scene.local, self._scene.ranking, block(POS)
         q_em, is_given = quat.load(own.q_em, 0), ~np.isnan(sd_m)
         shift_e = quat.adjoint(q_em, vec.load(np.where(is_given, shift_m, 0.0), 0))
-        # A barometer, for one, has tied its offset to the height that the filter had.
+        # A sensor of height has tied its offset to the height that the filter had.
         sensors = [m for m in self._others if m.aid.feed and not m.aid.positioning]
         for f in self._bank[: ranking.count]:
             q_eb, _, pos_e = state.navigation(f)
