@@ -125,6 +125,25 @@ def test_a_moment_of_being_lost_is_a_break_that_the_autopilot_sees():
         assert np.diff(continuous.t[-101:]).max() == pytest.approx(1.0, abs=0.03)
 
 
+@pytest.mark.parametrize(
+    ("wait", "change", "resets"),
+    [
+        (0.02, {}, 0),
+        (0.02, {"vel_body": (1.5, 0.0, 0.0)}, 1),
+        (0.02, {"yaw_valid": False}, 1),
+        (0.3, {}, 1),
+        (-0.02, {}, 1),
+    ],
+    ids=["nothing", "velocity steps", "yaw is lost", "a gap", "time goes back"],
+)
+def test_a_jump_that_leaves_the_pose_alone_is_counted(wait, change, resets):
+    frame, estimate = published(r for r in FLIGHT.records() if r.stamp < EPOCH + 3.0)[-1]
+    still = dataclasses.replace(estimate, vel_body=(0.0, 0.0, 0.0), yaw_valid=True)
+    after = dataclasses.replace(still, t=still.t + wait, **change)
+    _, sent = fed.from_px4(send(px4_feed.Px4Feed(ODOMETRY), [(frame, still), (frame, after)]))
+    assert sent["reset_counter"].tolist() == [0, resets]
+
+
 def test_the_counter_wraps():
     output = published(r for r in FLIGHT.records() if r.stamp < EPOCH + 3.0)[-1]
     _, sent = fed.from_px4(send(px4_feed.Px4Feed(ODOMETRY), [output, (output[0], None)] * 258))
