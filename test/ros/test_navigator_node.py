@@ -281,12 +281,13 @@ def test_silent_inputs_are_explained(graph):
 
 
 def test_a_flood_is_named(graph):
-    node, publishers = graph.start("navigator_node"), graph.sensors([streams.IMU])
+    """Python alone is stalled: Fast DDS may deliver nothing more to a process that was stopped."""
+    node, publishers = graph.start("navigator_node", prelude=STALLING), graph.sensors([streams.IMU])
     graph.connect(publishers.values())
-    node.process.send_signal(signal.SIGSTOP)
+    node.process.send_signal(signal.SIGUSR1)
+    graph.pause(0.2)
     for i in range(450):
         publishers[streams.IMU].publish(cdr.imu(1e9 + i / 2000, "", (0, 0, 0), (0, 0, 9.8)))
-    node.process.send_signal(signal.SIGCONT)
     deadline, i = time.monotonic() + 20.0, 450
     while "cannot keep up" not in node.said and time.monotonic() < deadline:
         for i in range(i, i + 2000):  # noqa: B020
