@@ -32,16 +32,6 @@ FLIGHT = flights.fly(
 NO_MODEL = {"vehicle.model": "none"}  # which would put off being lost
 
 
-def raw(graph, topic, kind, qos):
-    heard = []
-    graph.subscriptions.append(
-        graph.node.create_subscription(
-            types.message_class(kind), topic, heard.append, qos, raw=True
-        )
-    )
-    return heard
-
-
 class Autopilot:
     """Publishes messages as they are."""
 
@@ -106,7 +96,7 @@ def test_a_flight_goes_from_px4_and_back(graph):
     )
     records = [r for r in FLIGHT.records() if r.stream is not streams.MAG]
     px4 = Autopilot(graph, autopilots.as_px4(records, autopilots.px4_store()), PX4_WRITES)
-    heard, status = raw(graph, FEED, VEHICLE_ODOMETRY, BEST_EFFORT), graph.diagnostics()
+    heard, status = graph.listen(FEED, VEHICLE_ODOMETRY, BEST_EFFORT, raw=True), graph.diagnostics()
     datum, lost = fly(graph, px4)
     assert int(values(status["navigator_node: baro"])["fused"]) > 100
     assert status["navigator_node: mag"].message == "absent, and optional"
@@ -165,8 +155,8 @@ def test_a_flight_goes_from_ardupilot_and_back_through_mavros(graph):
         records, lambda t: t if t > EPOCH + 0.5 else t - EPOCH + 40.0
     )
     ardupilot = Autopilot(graph, messages, BEST_EFFORT)
-    heard = raw(graph, "/mavros/odometry/out", ODOMETRY, QoSProfile(depth=400))
-    static = raw(graph, "/tf_static", TF, LATCHED)
+    heard = graph.listen("/mavros/odometry/out", ODOMETRY, QoSProfile(depth=400), raw=True)
+    static = graph.listen("/tf_static", TF, LATCHED, raw=True)
     clock, tick = (
         graph.publisher("/clock", "rosgraph_msgs/msg/Clock", 1),
         types.message_class("rosgraph_msgs/msg/Clock")(),
@@ -211,7 +201,7 @@ def test_sensors_on_another_clock_are_fed_in_the_computers_time(graph):
     node = graph.start(
         "navigator_node", prelude=foreign_packages.PRELUDE, **{"autopilot.feed": "px4"}
     )
-    heard, publishers = raw(graph, FEED, VEHICLE_ODOMETRY, BEST_EFFORT), graph.sensors()
+    heard, publishers = graph.listen(FEED, VEHICLE_ODOMETRY, BEST_EFFORT, raw=True), graph.sensors()
     graph.connect(publishers.values())
     sent = []
 
@@ -308,7 +298,7 @@ def test_what_px4_says_of_its_antennas_is_used_at_once(graph, release):
         graph, ((a, t + "_v2" * ("gps" in t), *rest) for a, t, *rest in messages), PX4_WRITES
     )
     heard, datum = (
-        raw(graph, f"/px4_1{FEED}", VEHICLE_ODOMETRY, BEST_EFFORT),
+        graph.listen(f"/px4_1{FEED}", VEHICLE_ODOMETRY, BEST_EFFORT, raw=True),
         graph.listen("datum", FIX, LATCHED),
     )
     # The IMU, the fix, its velocity and the heading each have a subscription.

@@ -84,10 +84,12 @@ class Graph:
         script = f"{prelude}; from trident_nav.ros import {executable}; {executable}()"
         return self.run(sys.executable, "-c", script, "--ros-args", *arguments)
 
-    def listen(self, topic, kind, qos=400):
+    def listen(self, topic, kind, qos=400, raw=False):
         heard = []
         self.subscriptions.append(
-            self.node.create_subscription(types.message_class(kind), topic, heard.append, qos)
+            self.node.create_subscription(
+                types.message_class(kind), topic, heard.append, qos, raw=raw
+            )
         )
         return heard
 

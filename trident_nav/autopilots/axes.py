@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 
@@ -15,6 +17,11 @@ def flip(vector: Sequence[float]) -> Vec:
     """From FRD to FLU, or back."""
     x, y, z = vector
     return x, -y, -z
+
+
+def triple_setting(frd: Sequence[float]) -> tuple[float, ...]:
+    """An autopilot's forward-right-down triple as the value of a parameter, in FLU."""
+    return tuple((np.round(np.array(flip(frd), float), 4) + 0.0).tolist())
 
 
 def swap(vector: Sequence[float]) -> Vec:

@@ -8,29 +8,24 @@ import numpy as np
 from trident_nav._jit import Array
 from trident_nav.algebra.vector import UP
 from trident_nav.engine.output import YAW_LOST
-from trident_nav.outputs.navigation import MapFrame
+from trident_nav.outputs.navigation import MapFrame, local_covariance
 from trident_nav.samples import ATTITUDE, Estimate, Mode
 
 
 def has_north(estimate: Estimate) -> bool:
     """Whether the map's axes are east and north, rather than those of an external pose."""
-    return _yaw_variance(covariance(estimate)) == _yaw_variance(estimate.cov_enu)
+    return _yaw_variance(local_covariance(estimate)) == _yaw_variance(estimate.cov_enu)
 
 
 def _yaw_variance(cov: Array) -> float:
     return float(cov[ATTITUDE, ATTITUDE][UP, UP])
 
 
-def covariance(estimate: Estimate) -> Array:
-    """In the map's own axes, whichever way those point."""
-    return estimate.cov_enu if estimate.cov_local is None else estimate.cov_local
-
-
 def has_yaw(estimate: Estimate) -> bool:
     """Whether yaw is valid in the map. With no north, that is yaw in the external pose's frame."""
     if has_north(estimate):
         return estimate.yaw_valid
-    return _yaw_variance(covariance(estimate)) < YAW_LOST**2
+    return _yaw_variance(local_covariance(estimate)) < YAW_LOST**2
 
 
 class Feed(abc.ABC):
@@ -76,4 +71,6 @@ class Feed(abc.ABC):
 
 def _is_finite(estimate: Estimate) -> bool:
     state = (*estimate.pos_map, *estimate.pos_odom, *estimate.quat_odom, *estimate.vel_body)
-    return math.isfinite(sum(state) + sum(estimate.rate_body) + np.trace(covariance(estimate)))
+    return math.isfinite(
+        sum(state) + sum(estimate.rate_body) + np.trace(local_covariance(estimate))
+    )

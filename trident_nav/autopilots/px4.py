@@ -139,7 +139,7 @@ class Px4(Adapter):
 
     def _state(self, name: str, frd: tuple[float, ...]) -> None:
         """Zeros say that it is not set."""
-        flu = tuple(round(part, 4) + 0.0 for part in axes.flip(frd))
+        flu = axes.triple_setting(frd)
         if any(flu) and math.isfinite(sum(flu)) and self._stated.get(name) != flu:
             self._stated[name] = flu
             self.state({name: flu})

@@ -10,7 +10,7 @@ from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.autopilots import axes, feed
 from trident_nav.autopilots.layout import Layout
-from trident_nav.outputs.navigation import MapFrame, Messages, from_xyzw
+from trident_nav.outputs.navigation import MapFrame, Messages, from_xyzw, local_covariance
 from trident_nav.samples import ATTITUDE, POSITION, VELOCITY, Estimate
 
 TOPIC = "in/vehicle_visual_odometry"  # below the autopilot's root
@@ -77,7 +77,7 @@ class Px4Feed(feed.Feed):
         self._resets += _is_jump(self._last, now, has_yaw=has_yaw) if self._last else self.sent > 0
         self._last, self.caveat = now, "" if has_yaw else " all but attitude, as yaw is not valid"
 
-        cov, q_nb = feed.covariance(estimate), quat.matrix(from_xyzw(estimate.quat_enu))
+        cov, q_nb = local_covariance(estimate), quat.matrix(from_xyzw(estimate.quat_enu))
         variances = cov.diagonal().tolist()
         east_var, north_var, up_var = variances[POSITION]
         vel_east_var, vel_north_var, vel_up_var = variances[VELOCITY]

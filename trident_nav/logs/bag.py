@@ -3,7 +3,7 @@
 import functools
 import struct
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,17 +40,13 @@ def typestore(ros1: bool = False) -> Any:
     return store
 
 
+def _message(ros1: bool, kind: str, data: bytes) -> Any:
+    store = typestore(ros1)
+    return (store.deserialize_ros1 if ros1 else store.deserialize_cdr)(data, kind)
+
+
 def _plain(ros1: bool, stream: Stream, kind: str, arrival: float, data: bytes) -> Record:
-    store = typestore(ros1)
-    deserialise = store.deserialize_ros1 if ros1 else store.deserialize_cdr
-    return stream.read(arrival, deserialise(data, kind))
-
-
-def _edges(ros1: bool, arrival: float, data: bytes, adapter: Adapter | None) -> list[Record]:
-    store = typestore(ros1)
-    message = (store.deserialize_ros1 if ros1 else store.deserialize_cdr)(data, tf.TYPE)
-    records = tf.edges(arrival, message)
-    return adapter.mend_all(records) if adapter else records
+    return stream.read(arrival, _message(ros1, kind, data))
 
 
 def _records(
@@ -74,7 +70,8 @@ def _records(
                     if stream is quick and (record := imu.from_serialised(arrival, data)):
                         yield record
                     elif stream is tf.STATIC:
-                        yield from _edges(ros1, arrival, data, adapter)
+                        edges = tf.edges(arrival, _message(ros1, tf.TYPE, data))
+                        yield from adapter.mend_all(edges) if adapter else edges
                     elif adapter is None:
                         yield _plain(ros1, stream, kind, arrival, data)
                     else:
@@ -103,8 +100,8 @@ def _adapt(
     autopilot: type[Adapter],
     used: Collection[Stream],
     config: Config,
-) -> None:
-    """Read it as an autopilot's. A first pass finds what its receiver gives, and its place."""
+) -> Callable[[], Adapter]:
+    """A first pass finds what the receiver gives, and its place. Returns a maker of adapters."""
 
     def note(_level: str, _code: str, text: str) -> None:
         own.warnings += [] if text in own.warnings else [text]
@@ -117,17 +114,7 @@ def _adapt(
     given = {record.stream for record in _records(files, _by_topic(receiver), [], adapter)}
     for stream in receiver.keys() - given - {FIX}:
         del own.sources[stream]
-    streams = _by_topic(own.sources) | _statics(files)
-    own.read = lambda: _records(
-        files,
-        streams,
-        own.warnings,
-        autopilot_bags.reader(autopilot, files, config, note, lambda _: None),
-    )
-
-
-def _statics(files: list[storage.File]) -> dict[str, list[Stream]]:
-    return {t: [tf.STATIC] for file in files for t, _ in file.counts if t.endswith("tf_static")}
+    return lambda: autopilot_bags.reader(autopilot, files, config, note, lambda _: None)
 
 
 def read(path: Path, needed: Iterable[Stream], config: Config, ask: topics.Ask | None) -> Log:
@@ -141,13 +128,11 @@ def read(path: Path, needed: Iterable[Stream], config: Config, ask: topics.Ask |
     if warnings and not holds:
         holds = ["nothing, as it is cut short"]
     log.require(needed, sources, path, holds)
-    streams = _by_topic(sources) | _statics(files)
     name = "ROS 1 bag" if files[0].ros1 else "ROS 2 bag"
-    result = Log(
-        path, name, lambda: _records(files, streams, warnings, None), 0, sources, warnings=warnings
-    )
+    result, new_adapter = Log(path, name, lambda: iter(()), 0, sources, warnings=warnings), None
     if autopilot and (used := autopilot_bags.used(sources, types, config)):
-        _adapt(result, files, autopilot, used, config)
-    streams_of = _by_topic(sources) | _statics(files)
-    result.count = sum(n * len(streams_of.get(topic, ())) for (topic, _), n in counts.items())
+        new_adapter = _adapt(result, files, autopilot, used, config)
+    streams = _by_topic(sources) | {t: [tf.STATIC] for t in types if t.endswith("tf_static")}
+    result.read = lambda: _records(files, streams, warnings, new_adapter() if new_adapter else None)
+    result.count = sum(n * len(streams.get(topic, ())) for (topic, _), n in counts.items())
     return result

@@ -16,6 +16,7 @@ from scipy.spatial.transform import Rotation
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
 from trident_nav.autopilots.ardupilot import USUAL_DELAY
+from trident_nav.autopilots.axes import triple_setting
 from trident_nav.logs import log
 from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
 from trident_nav.messages.gnss import FIX
@@ -119,7 +120,7 @@ def _delay(parameters: Mapping[str, float]) -> float:
 def _trim(parameters: Mapping[str, float]) -> tuple[float, ...]:
     """Roll, pitch and yaw of the autopilot in base_link, in degrees. IMU and MAG are untrimmed."""
     frd = [parameters.get(f"AHRS_TRIM_{axis}", 0.0) for axis in "XYZ"]
-    return log.triple_setting(np.degrees(frd))
+    return triple_setting(np.degrees(frd).tolist())
 
 
 def read(path: Path, needed: Iterable[Stream]) -> Log:

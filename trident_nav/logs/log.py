@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from trident_nav._errors import Refusal
 from trident_nav._jit import Array
+from trident_nav.autopilots.axes import triple_setting
 from trident_nav.engine import roster
 from trident_nav.messages.gnss import FIX, VELOCITY, is_ellipsoidal
 from trident_nav.messages.streams import Record, Stream
@@ -92,11 +93,6 @@ def heights(sea_level: Array, ellipsoid: Array, valid: ArrayLike, warnings: list
 def attitude_from_ned(t: Array, w: Array, x: Array, y: Array, z: Array) -> Array:
     """An autopilot's FRD-to-NED quaternion as FLU-to-ENU."""
     return np.column_stack([t, np.sqrt(0.5) * np.column_stack([x + y, x - y, w - z, w + z])])
-
-
-def triple_setting(frd: ArrayLike) -> tuple[float, ...]:
-    """An autopilot's forward-right-down triple as the value of a parameter, in FLU."""
-    return tuple((np.round(np.multiply(frd, FRD_TO_FLU), 4) + 0.0).tolist())
 
 
 def offset_setting(parameters: Mapping[str, float], *prefixes: str) -> tuple[float, ...] | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from trident_nav._jit import Array
 from trident_nav.autopilots import px4_messages as px4
+from trident_nav.autopilots.axes import triple_setting
 from trident_nav.logs import log
 
 Topic = Mapping[str, Array]
@@ -63,7 +64,7 @@ def _headings(
         return table, None
     angle = offset[known][0]
     angle = angle if np.isfinite(angle) else np.radians(parameters.get("EKF2_GPS_YAW_OFF", 0.0))
-    return table, log.triple_setting([np.cos(angle), np.sin(angle), 0.0])
+    return table, triple_setting([np.cos(angle), np.sin(angle), 0.0])
 
 
 def read(

@@ -18,20 +18,22 @@ class HeadingFields(NamedTuple):
     sd: float = math.nan
 
 
+def yaw_in(q: Any) -> float | None:
+    """Of a message's quaternion. None if it is no rotation, such as all zeros."""
+    w, x, y, z = float(q.w), float(q.x), float(q.y), float(q.z)
+    if not _LEAST_SQUARE < w * w + x * x + y * y + z * z < _MOST_SQUARE:
+        return None
+    return math.atan2(2.0 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
 def _decode(message: Any) -> HeadingFields:
     is_imu = hasattr(message, "orientation")
-    q = message.orientation if is_imu else message.quaternion
-    w, x, y, z = float(q.w), float(q.x), float(q.y), float(q.z)
+    yaw = yaw_in(message.orientation if is_imu else message.quaternion)
     variance = float(message.orientation_covariance[_YAW]) if is_imu else 0.0
     # A first entry of -1 marks the orientation absent, but some drivers mean only its roll.
     absent = is_imu and message.orientation_covariance[0] < 0.0 and not variance > 0.0
-    if (
-        absent
-        or variance >= INVALID_VARIANCE
-        or not _LEAST_SQUARE < w * w + x * x + y * y + z * z < _MOST_SQUARE
-    ):
+    if absent or variance >= INVALID_VARIANCE or yaw is None:
         return HeadingFields(math.nan)
-    yaw = math.atan2(2.0 * (w * z + x * y), w * w + x * x - y * y - z * z)
     return HeadingFields(yaw, math.sqrt(variance) if variance > 0.0 else math.nan)
 
 

@@ -44,6 +44,11 @@ def inverse(a: Pose) -> Pose:
     return vec.scale(quat.inverse_adjoint(q, place), -1.0), quat.conjugate(q)
 
 
+def local_covariance(estimate: Estimate) -> Array:
+    """In the map's own axes, whichever way those point."""
+    return estimate.cov_enu if estimate.cov_local is None else estimate.cov_local
+
+
 class Pace:
     """Picks the samples to publish: by their stamps, so the rate holds at any playback speed."""
 
@@ -95,7 +100,7 @@ class Messages:
         self._has_place = not math.isnan(estimate.lat)
         if not self._has_place:
             self.pose_m = estimate.pos_map, self._q_nb
-        self._cov_local = estimate.cov_enu if estimate.cov_local is None else estimate.cov_local
+        self._cov_local = local_covariance(estimate)
 
     def can(self, build: Callable[["Messages"], bytes]) -> bool:
         """Nothing is said of the Earth while the estimate has no place on it."""

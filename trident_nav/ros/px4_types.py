@@ -21,12 +21,10 @@ def find(kind: str) -> Any:
         return None
 
 
-def require(parameter: str, *kinds: str) -> None:
-    """Raises ConfigError unless one of the types is there."""
-    if not any(map(find, kinds)):
-        raise ConfigError(
-            f"{parameter} is px4, but {' or '.join(kinds)} cannot be imported. {_HOW_TO_BUILD}"
-        )
+def require(parameter: str, kind: str) -> None:
+    """Raises ConfigError unless that type is there."""
+    if not find(kind):
+        raise ConfigError(f"{parameter} is px4, but {kind} cannot be imported. {_HOW_TO_BUILD}")
 
 
 def suffix(kind: str) -> str:

@@ -8,23 +8,16 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import NavSatFix
 
-from trident_nav.algebra import quaternion as quat
 from trident_nav.engine import requests
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.messages.gnss import NO_FIX
+from trident_nav.messages.heading import yaw_in
 from trident_nav.messages.streams import xyz
 from trident_nav.ros import inputs
 from trident_nav.ros.runtime import BaseNode
 
 _POSE_SIZE = 6
 _UNKNOWN_PLACE, _UNKNOWN_YAW = 1e4, 1.0  # variances, m² and rad², that say "do not take it"
-_LEAST_NORM, _MOST_NORM = 0.5, 2.0  # of a quaternion that is merely not normalised
-
-
-def yaw_in(orientation: Any) -> float | None:
-    """None if it is no rotation, such as all zeros."""
-    q = orientation.w, *xyz(orientation)
-    return requests.yaw_of(quat.normalise(q)) if _LEAST_NORM < quat.norm(q) < _MOST_NORM else None
 
 
 class Requests:

@@ -6,9 +6,10 @@ from typing import Any
 
 from trident_nav.engine import requests
 from trident_nav.engine.engine import Engine
+from trident_nav.messages.heading import yaw_in
 from trident_nav.messages.streams import UNKNOWN, xyz
 from trident_nav.ros import types
-from trident_nav.ros.requests import Requests, yaw_in
+from trident_nav.ros.requests import Requests
 from trident_nav.ros.runtime import BaseNode
 
 _NO_TURN = 1e-3  # rad
