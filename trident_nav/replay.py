@@ -14,17 +14,16 @@ from trident_nav.estimator.alignment import LEAST_HISTORY
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.logs import atomic, writers
 from trident_nav.logs.log import Log, LogError
-from trident_nav.messages import tf
+from trident_nav.messages import batches, tf
+from trident_nav.messages.batches import Batch
 from trident_nav.messages.gnss import FIX
 from trident_nav.messages.imu import IMU
-from trident_nav.messages.streams import Record
 from trident_nav.outputs import navigation
 from trident_nav.outputs.navigation import MapFrame, Messages
 from trident_nav.results import summary as summaries
 from trident_nav.results.recording import Recording
 from trident_nav.trajectory import COLUMNS, Table
 
-_BATCH = 4096  # records between two runs of the filter
 _ODOMETRY = "nav_msgs/msg/Odometry"
 _BAG_TOPICS = (
     ("odometry/ecef", _ODOMETRY, Messages.ecef),
@@ -35,14 +34,16 @@ _BAG_TOPICS = (
 
 
 def run(
-    source: Iterable[Record], pipeline: Pipeline, recording: Recording, warnings: Iterable[str] = ()
+    source: Iterable[Batch], pipeline: Pipeline, recording: Recording, warnings: Iterable[str] = ()
 ) -> None:
     """Feed all records. Raises LogError if they give no estimate, with the reader's `warnings`."""
     pipeline.on_rows.append(recording.add_rows)
-    add = pipeline.add
-    for count, record in enumerate(source, 1):
-        add(record.stream, record.arrival, record.stamp, record.fields)  # quicker than `*record`
-        if not count % _BATCH:
+    waiting = 0
+    for batch in source:
+        pipeline.add_batch(batch)
+        waiting += batch.size
+        if waiting >= batches.SIZE:
+            waiting = 0
             pipeline.flush()
             pipeline.health.review()
             recording.add_notices(pipeline.journal.take())
@@ -112,7 +113,7 @@ def replay(
     config: Config,
     folder: Path,
     extras: Collection[str] = (),
-    progress: Callable[[Iterable[Record]], Iterable[Record]] = iter,
+    progress: Callable[[Iterable[Batch]], Iterable[Batch]] = iter,
 ) -> summaries.Summary:
     """`extras` may name report, smooth, bag, tum and kml. On failure, nothing is replaced."""
     pipeline, recording = Pipeline(config), Recording()
@@ -140,7 +141,7 @@ def replay(
             spool = stack.enter_context(tempfile.TemporaryFile())
             pipeline.on_inputs.append(lambda given: spool.write(given.tobytes()))
 
-        run(progress(log.read()), pipeline, recording, log.warnings)
+        run(progress(log.batches()), pipeline, recording, log.warnings)
 
         if "bag" in extras:
             _write_bag(log, config, write_message)

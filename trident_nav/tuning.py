@@ -13,6 +13,7 @@ from trident_nav.config import Config, load_config
 from trident_nav.engine import inputs, roster
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.logs.log import LogError
+from trident_nav.messages.batches import batched
 from trident_nav.messages.streams import Record
 from trident_nav.results.recording import Recording
 from trident_nav.trajectory import Table
@@ -46,7 +47,7 @@ class _Likelihood:
         self._pipeline, recording = Pipeline(config), Recording()
         pieces: list[Array] = []
         self._pipeline.on_inputs.append(pieces.append)
-        replay.run(itertools.islice(source, _MOST_RECORDS), self._pipeline, recording)
+        replay.run(batched(itertools.islice(source, _MOST_RECORDS)), self._pipeline, recording)
         self._inputs = np.vstack(pieces)
         stamps = inputs.samples_of(roster.FIX_KIND, self._inputs)["t"]
         stamps = stamps[

@@ -7,7 +7,6 @@ from scipy.spatial.transform import Rotation
 from support import flights, streams
 from trident_nav import earth, load_config
 from trident_nav.messages import cdr
-from trident_nav.messages.imu import from_serialised
 from trident_nav.outputs.foreign_odom import ForeignOdom
 from trident_nav.outputs.navigation import MapFrame, Messages, Pace
 
@@ -17,6 +16,11 @@ types = pytest.importorskip("trident_nav.ros.types")
 
 def read(kind, data):
     return serialization.deserialize_message(data, types.message_class(kind))
+
+
+def directly(stream, message, kind=None):
+    data = serialization.serialize_message(message)
+    return stream.read_serialised(0.0, kind or stream.written_type, data)
 
 
 @pytest.mark.parametrize("frame", ["", "a", "abc", "abcd", "uav1/imu_link", "größe"])
@@ -31,18 +35,22 @@ def test_sensor_records_survive_rclpy(frame):
     for stream, fields in examples.items():
         message = read(stream.written_type, stream.encode(1.79e9 + 0.25, fields))
         assert stream.read(0.0, message) == (stream, 0.0, 1.79e9 + 0.25, fields)
-        if stream is streams.IMU:
-            assert from_serialised(0.0, serialization.serialize_message(message)).fields == fields
+        assert directly(stream, message) == stream.read(0.0, message)
 
 
 def test_absent_and_unknown_fields():
     imu = read("sensor_msgs/msg/Imu", cdr.imu(1.0, "", (1, 2, 3), (4, 5, 6), (-1.0, 0.0)))
-    assert from_serialised(0.0, serialization.serialize_message(imu)) is None
+    assert np.isnan(directly(streams.IMU, imu).fields[:3]).all()
     assert np.isnan(streams.IMU.read(0.0, imu).fields[:3]).all()
     fix = read("sensor_msgs/msg/NavSatFix", cdr.nav_sat_fix(1.0, "", 0, (1, 2, 3), (1, 1, 1)))
     for first in (0.0, -1.0, np.nan):
         fix.position_covariance[0] = first
         assert np.isnan(streams.FIX.read(0.0, fix).fields.sd_e)
+        assert np.isnan(directly(streams.FIX, fix).fields.sd_e)
+    twist = read(kind := "geometry_msgs/msg/TwistStamped", cdr.twist(1.0, "map", (1, 2, 3)))
+    np.testing.assert_equal(
+        directly(streams.VELOCITY, twist, kind).fields, (1, 2, 3, *[np.nan] * 3)
+    )
 
 
 @pytest.mark.parametrize("name", ["ecef", "enu", "local"])

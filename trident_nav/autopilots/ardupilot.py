@@ -46,7 +46,7 @@ class Ardupilot(Adapter):
 
     def _imu(self, arrival: float, data: bytes) -> Record | None:
         """ArduPilot marks rate and force as absent, and sends them all the same."""
-        record = imu.from_serialised(arrival, data, heed_marks=False)
+        record = imu.read_unmarked(arrival, data)
         if record is None or record.fields.frame != _IMU_FRAME:
             return None
         gx, gy, gz, ax, ay, az, *_ = record.fields

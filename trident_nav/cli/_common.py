@@ -1,7 +1,7 @@
 """Options and steps that several subcommands share."""
 
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from trident_nav.engine import roster
 from trident_nav.logs import atomic
 from trident_nav.logs.log import Log
 from trident_nav.logs.reader import open_log
+from trident_nav.messages.batches import Batch
 from trident_nav.messages.streams import Record, Stream
 
 PATH = click.Path(path_type=Path)
@@ -73,11 +74,21 @@ def load(
     return log, load_config(*files, values=values, base=base)
 
 
-def progress(source: Iterable[Record], count: int) -> Iterable[Record]:
-    """With a bar on a terminal; a bar would litter a log file."""
-    if not sys.stderr.isatty():
-        return source
-    return tqdm(source, total=count or None, unit=" messages", unit_scale=True, leave=False)
+def _bar(log: Log, source: Iterable[Record] | None = None) -> Any:
+    """It shows on a terminal alone, as it would litter a log file."""
+    total = log.count or None
+    return tqdm(source, total=total, unit=" messages", unit_scale=True, leave=False, disable=None)
+
+
+def records(log: Log) -> Iterable[Record]:
+    return _bar(log, log.read())
+
+
+def progress(log: Log, source: Iterable[Batch]) -> Iterator[Batch]:
+    with _bar(log) as bar:
+        for batch in source:
+            yield batch
+            bar.update(batch.size)
 
 
 def write_parameters(path: Path, command: str, source: Path, values: Mapping[str, Any]) -> None:

@@ -18,7 +18,7 @@ def command(
     from trident_nav.calibration import allan, bench_data
 
     log, config = _common.load(path, files, settings, [IMU])
-    noise = allan.analyse(bench_data.load(_common.progress(log.read(), log.count), config)[IMU])
+    noise = allan.analyse(bench_data.load(_common.records(log), config)[IMU])
     values = {}
     for sensor, unit, own in (
         ("gyro", "rad/s", bench_data.GYRO),

@@ -19,7 +19,7 @@ def command(
 ) -> None:
     log, config = _common.load(path, files, settings, [IMU])
     streams = [stream for stream, _ in fits.SENSORS.values()]
-    tables = bench_data.load(_common.progress(log.read(), log.count), config, streams)
+    tables = bench_data.load(_common.records(log), config, streams)
     recorded = [name for name, (stream, _) in fits.SENSORS.items() if len(tables[stream])]
     names = [only] if only else recorded
     values: dict[str, list[float]] = {}

@@ -11,6 +11,7 @@ from trident_nav import _schema
 from trident_nav.cli import _common
 from trident_nav.config import load_config
 from trident_nav.logs.log import Log
+from trident_nav.messages.batches import batched
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Record
 
@@ -41,7 +42,7 @@ def _simulated() -> Log:
             yield Record(stream, arrival + shift, stamp + shift, fields)
 
     sources = dict.fromkeys(STREAMS, "the simulator")
-    return Log(Path(_SIMULATED), "simulation", read, 0, sources)
+    return Log(Path(_SIMULATED), "simulation", lambda: batched(read()), 0, sources)
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
@@ -117,6 +118,6 @@ def command(
             _common.write_parameters(parameter_file, "play", log.path, topics | log.settings)
         if not publisher.wait_for_listener(wait):
             click.echo("Nothing subscribes to the IMU topic yet; playing all the same", err=True)
-        publisher.play(_common.progress(log.read(), log.count), rate)
+        publisher.play(_common.records(log), rate)
         time.sleep(_FLUSH)
     click.echo("The log has ended")

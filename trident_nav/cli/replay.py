@@ -29,9 +29,7 @@ def command(
     if _jit.is_cold():
         click.echo(_jit.COMPILING.capitalize(), err=True)
     wanted = [name for name, on in extras.items() if on]
-    summary = replay(
-        log, config, output, wanted, lambda source: _common.progress(source, log.count)
-    )
+    summary = replay(log, config, output, wanted, lambda source: _common.progress(log, source))
     for verdicts in summary["verdicts"].values():
         for text in verdicts:
             click.echo(f"- {text}")

@@ -17,7 +17,7 @@ def command(path: Path, files: tuple[Path, ...], settings: tuple[str, ...], outp
     from trident_nav.tuning import tune
 
     log, config = _common.load(path, files, settings)
-    findings = tune(_common.progress(log.read(), log.count), config)
+    findings = tune(_common.records(log), config)
     for found in findings:
         if found.determined:
             verdict = f"well determined: {found.low:.3g} to {found.high:.3g} (95 %)"

@@ -1,9 +1,11 @@
 """The Python side of the loop. The node, replay and the smoother all build on it."""
 
+import copy
 import dataclasses
 import math
 import operator
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from transforms3d.euler import euler2quat
@@ -24,6 +26,7 @@ from trident_nav.estimator.aiding.aid import Aid
 from trident_nav.estimator.aiding.log import INNOVATIONS
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.placing import Placing
 from trident_nav.journal import Journal
 from trident_nav.samples import Estimate, Mode
 from trident_nav.trajectory import Table, TrajectoryRow, as_table
@@ -64,6 +67,14 @@ def _enlist(core: Core, aid: Aid, config: Config) -> Member:
     if aid.feed and aid.feed.delay:
         core.queues.delay[roster.KINDS[aid]] = aid.feed.delay(slot.own, core.scene)
     return member
+
+
+class Saved(NamedTuple):
+    """An engine at one moment."""
+
+    cores: bytes
+    bank: bytes
+    placing: Placing
 
 
 class Engine:
@@ -142,6 +153,15 @@ class Engine:
             if event == loop.DONE:
                 return as_table(rows[: self._written[0]])
             self.supervisor.handle(event, given[self._next_input[0] :])
+
+    def save(self) -> Saved:
+        return Saved(self.cores.tobytes(), self.bank.tobytes(), copy.copy(self.supervisor.placing))
+
+    def restore(self, saved: Saved) -> None:
+        """Carry on from where an engine with the same settings was."""
+        self.cores.view(np.uint8)[:] = np.frombuffer(saved.cores, np.uint8)
+        self.bank.view(np.uint8)[:] = np.frombuffer(saved.bank, np.uint8)
+        self.supervisor.adopt(saved.placing)
 
     def refresh(self) -> None:
         """Bring the estimate up to a change that was made between two inputs."""

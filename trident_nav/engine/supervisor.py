@@ -61,6 +61,12 @@ class Supervisor:
     def _begin(self, origin: Origin) -> None:
         self.placing.start_at_fix(origin, self.attitude_at(origin.t))
 
+    def adopt(self, placing: Placing) -> None:
+        """The memory has been replaced by that of another engine, whose placing this is."""
+        self.placing.adopt(placing)
+        self._gyro_watch.forget()
+        self._last = None
+
     def move_datum(self, place: Vec) -> None:
         self.placing.move_datum(place, self._last)
 

@@ -39,6 +39,11 @@ class Placing:
         self._faces_map = False  # its heading in the map is true, by a survey or the user's word
         self._put_map(_SOMEWHERE)
 
+    def adopt(self, other: "Placing") -> None:
+        """Know what another knows, whose scene and bank ours are copies of."""
+        self.datum, self._given = other.datum, other._given
+        self._has_had_fix, self._faces_map = other._has_had_fix, other._faces_map
+
     def _put_map(self, place: Vec) -> None:
         lat, lon, alt = place
         self._scene.local.origin_e[:] = earth.to_ecef(lat, lon, alt)

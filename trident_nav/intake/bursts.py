@@ -6,7 +6,8 @@ samples that were taken evenly. The last of each burst is the one whose stamp is
 
 import math
 
-from trident_nav.journal import Journal
+from trident_nav._jit import jitable
+from trident_nav._structs import Row
 
 # These are by judgement.
 _CROWDED = 0.4  # periods, within which a sample belongs to the burst of the one before
@@ -19,55 +20,72 @@ _LEAN = 0.2  # the share of an ordinary lag that each burst takes out
 _LEAST_STEP, _LEAST_SHARE = 2e-5, 0.1  # s, and periods
 
 
-class Bursts:
-    def __init__(self, journal: Journal) -> None:
-        self._journal = journal
-        self._stamp = self._t = math.nan
-        self._count, self._crowding, self._active = 0, 0.0, False
-        self._mean = self._period = 0.0  # the second is the first as it was when the burst began
-        self._before_wait, self._after_gap = 0.0, False  # the mean, before the last wait
-        self._wait, self._pace = _LONGEST_WAIT, 1.0  # the pace is the burst's step, in periods
+class Bursts(Row):
+    stamp: float
+    t: float
+    count: float
+    crowding: float
+    active: float  # 1 while it evens out
+    mean_period: float
+    period: float  # the mean, as it was when the burst began
+    before_wait: float  # the mean, before the last wait
+    after_gap: float  # 1 or 0
+    wait: float
+    pace: float  # the burst's step, in periods
+    news: float  # the wait before a burst of which the user has yet to hear; else NaN
 
-    def even_out(self, stamp: float) -> float:
-        """Stamps must not go back. Times are always later than the last."""
-        h, lag, self._stamp = stamp - self._stamp, self._stamp - self._t, stamp
-        if not self._count:
-            self._count, self._t = 1, stamp
-            return stamp
-        crowded, mean, share = h < _CROWDED * self._mean, self._mean, self._period / _PERIOD_TIME
-        if self._count * share < 1.0:
-            share = 1.0 / self._count
-        if not crowded:
-            self._after_gap = h > _GAP * self._wait + mean
-            self._before_wait = self._before_wait if self._after_gap else mean
-        # A gap cuts into the bursts at both its ends, so they say nothing of the period.
-        self._mean = self._before_wait if self._after_gap else mean + share * (h - mean)
-        self._count += 1
-        self._crowding += _SHARE * (crowded - self._crowding)
-        if not crowded:
-            self._pace = 1.0
-            self._period = self._period if self._after_gap else 0.5 * (mean + self._mean)
-            self._wait += _WAIT_SHARE * (self._wait if self._after_gap else h - self._wait)
-        if self._active or self._crowding > _BURSTY or lag < 0.0 or not h:
-            if not crowded:
-                self._begin_burst(h, lag - 0.5 * self._period)
-            stamp = self._place(stamp, h)
-        self._t = stamp
+
+def forget(own: Bursts) -> None:
+    own.cells[:] = 0.0
+    own.stamp = own.t = own.news = math.nan
+    own.wait, own.pace = _LONGEST_WAIT, 1.0
+
+
+@jitable
+def _begin_burst(own: Bursts, h: float, lag: float) -> None:
+    """`lag` is how much further behind its stamp the last burst ended than was due."""
+    own.active = own.crowding > (_EVEN if own.active else _BURSTY)
+    if lag > _LOST * own.period:
+        own.t += lag
+    elif h:
+        own.pace += (lag if lag < -own.period else _LEAN * lag) / h
+    if own.active and h < _LONGEST_WAIT:
+        own.news = h
+
+
+@jitable
+def _place(own: Bursts, stamp: float, h: float) -> float:
+    t = own.t + own.pace * own.period
+    if h and (t > stamp or h > _LONGEST_WAIT or not own.active):
+        t = stamp  # no sample is taken after it is stamped
+    return max(t, own.t + max(_LEAST_STEP, _LEAST_SHARE * own.period))
+
+
+@jitable
+def even_out(own: Bursts, stamp: float) -> float:
+    """Stamps must not go back. Times are always later than the last."""
+    h, lag, own.stamp = stamp - own.stamp, own.stamp - own.t, stamp
+    if not own.count:
+        own.count, own.t = 1.0, stamp
         return stamp
-
-    def _begin_burst(self, h: float, lag: float) -> None:
-        """`lag` is how much further behind its stamp the last burst ended than was due."""
-        self._active = self._crowding > (_EVEN if self._active else _BURSTY)
-        if lag > _LOST * self._period:
-            self._t += lag
-        elif h:
-            self._pace += (lag if lag < -self._period else _LEAN * lag) / h
-        if self._active and h < _LONGEST_WAIT:
-            text = f"IMU samples are stamped in bursts, {1e3 * h:.0f} ms apart; evening them out"
-            self._journal.note(self._t, "info", "imu_bursts", text)
-
-    def _place(self, stamp: float, h: float) -> float:
-        t = self._t + self._pace * self._period
-        if h and (t > stamp or h > _LONGEST_WAIT or not self._active):
-            t = stamp  # no sample is taken after it is stamped
-        return max(t, self._t + max(_LEAST_STEP, _LEAST_SHARE * self._period))
+    mean, share = own.mean_period, own.period / _PERIOD_TIME
+    crowded = h < _CROWDED * mean
+    if own.count * share < 1.0:
+        share = 1.0 / own.count
+    if not crowded:
+        own.after_gap = h > _GAP * own.wait + mean
+        own.before_wait = own.before_wait if own.after_gap else mean
+    # A gap cuts into the bursts at both its ends, so they say nothing of the period.
+    own.mean_period = own.before_wait if own.after_gap else mean + share * (h - mean)
+    own.count += 1.0
+    own.crowding += _SHARE * (crowded - own.crowding)
+    if not crowded:
+        own.pace = 1.0
+        own.period = own.period if own.after_gap else 0.5 * (mean + own.mean_period)
+        own.wait += _WAIT_SHARE * (own.wait if own.after_gap else h - own.wait)
+    if own.active or own.crowding > _BURSTY or lag < 0.0 or not h:
+        if not crowded:
+            _begin_burst(own, h, lag - 0.5 * own.period)
+        stamp = _place(own, stamp, h)
+    own.t = stamp
+    return stamp

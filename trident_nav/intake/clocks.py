@@ -2,17 +2,22 @@
 
 import math
 from collections import deque
+from typing import Any, cast
 
+import numpy as np
+
+from trident_nav._jit import Array
+from trident_nav._structs import places, records
+from trident_nav.engine import inputs
 from trident_nav.estimator.imu.conditioning import REWIND
-from trident_nav.intake.bursts import Bursts
+from trident_nav.intake import timeline
+from trident_nav.intake.timeline import STEP, Timeline
 from trident_nav.journal import Journal
+from trident_nav.messages import batches
 from trident_nav.messages.imu import IMU
 
 # These are by judgement. Times are in seconds.
-_STEP = 0.25  # by which a stamp must stray from its arrival time to count as a clock step
 _SAME_SHIFT, _KNOWN_SHIFTS = 0.1, 4  # how near, and how many, a clock's old offsets may be
-_SKEW_TIME = 0.5  # over which the promptest arrival is looked for
-_PERIOD_SAMPLES = 100  # over which the IMU's period is averaged
 _JITTER, _LEAN = 0.02, 0.1  # of arrivals, and the share of it that the timeline follows
 _LEAST_STEP = 1e-4
 _LONGEST_BAG = 3600.0
@@ -21,6 +26,9 @@ _BENEFIT = 3.0  # for which stamps that run on steadily are believed over arriva
 _STEADY = 2.5  # periods between such stamps, which allows for one lost message
 _FIRST_PERIOD, _LONGEST_PERIOD = 1.0, 2.0  # of a sensor
 _PERIOD_SHARE, _LATENCY_SHARE = 0.3, 0.1  # of each new value in its running mean
+_T, _SHIFT, _SKEW, _LAST_SKEW, _NEWS = (
+    cast(int, places(Timeline)[name]) for name in ("even_t", "shift", "skew", "last_skew", "news")
+)
 
 
 class ImuClock:
@@ -30,102 +38,112 @@ class ImuClock:
         self._journal = journal
         self.rewinds = 0
         self._earliest = math.inf
-        self.forget()
+        self._timelines = records(Timeline, 1)
+        self._own: Timeline = self._timelines[0]
+        self._cells: Any = self._own.cells.data  # far quicker to read than a record's attributes
+        self._forget()
+        # Compile, or load the cache, before data comes. Neither call takes a sample.
+        timeline.take(self._timelines, 0.0, 0.0, math.nan, True)
+        self.time_many(np.empty((0, batches.WIDTH)), 0, 0, 0.0, np.empty((0, inputs.WIDTH)))
 
-    def forget(self) -> None:
-        self.t = self._t = math.nan  # of the latest sample, and the same before it was evened out
-        self._bursts = Bursts(self._journal)
-        self.shift = 0.0  # timeline less stamp
+    def _forget(self) -> None:
+        timeline.forget(self._own)
         self._shifts = deque([0.0], maxlen=_KNOWN_SHIFTS)
-        self._stamp = self._arrival = math.nan
-        self._stamp_arrival = math.nan  # when that stamp first came
-        self._has_ticked = False
-        self._period, self._count = 0.0, 0
-        self._stampless = False
-        # Timeline less arrival, for the promptest sample of this half second and of the last.
-        self._skew = self._last_skew = -math.inf
-        self._skew_until = -math.inf
+
+    @property
+    def t(self) -> float:
+        """Of the latest sample."""
+        return self._cells[_T]
+
+    @property
+    def shift(self) -> float:
+        """Timeline less stamp."""
+        return self._cells[_SHIFT]
 
     @property
     def offset(self) -> float:
         """The latest stamp less its arrival time."""
-        return self._stamp - self._arrival
+        return float(self._own.last_stamp - self._own.last_arrival)
 
     def now(self, arrival: float) -> float:
         """The time of an IMU sample that arrived without delay at that moment."""
-        return arrival + max(self._skew, self._last_skew)
+        return arrival + max(self._cells[_SKEW], self._cells[_LAST_SKEW])
 
     def time(self, arrival: float, stamp: float) -> float | None:
         """The sample's place on the timeline, or None if it is to be dropped."""
-        t: float | None = stamp + self.shift
-        self._stampless = False
-        if not 0.0 < stamp - self._stamp < _STEP or stamp + self.shift <= self._t:
-            t = self._irregular(arrival, stamp)
-        if t is not None:
-            if stamp != self._stamp:
-                self._stamp_arrival, self._has_ticked = arrival, self._count > 0
-            # A time that was itself made from arrivals says nothing of the skew from them.
-            if not self._stampless:
-                if not 0.0 < self._skew_until - arrival < 2.0 * _SKEW_TIME:
-                    self._last_skew, self._skew = self._skew, -math.inf
-                    self._skew_until = arrival + _SKEW_TIME
-                if t - arrival > self._skew:
-                    self._skew = t - arrival
-            if 0.0 <= (waited := arrival - self._arrival) < _STEP:
-                count = self._count if self._count < _PERIOD_SAMPLES else _PERIOD_SAMPLES
-                self._period += (waited - self._period) / count
-            self._t, self._stamp, self._arrival = t, stamp, arrival
-            self._count += 1
-            t = self.t = self._bursts.even_out(t)
-        return t
+        arrival, stamp = float(arrival), float(stamp)  # any other type would be compiled for anew
+        if math.isnan(timeline.take(self._timelines, arrival, stamp, math.nan, True)):
+            if self._own.samples and self._is_rewind(arrival, stamp):
+                self.rewinds += 1
+                self._forget()
+            is_stampless = self._own.samples > 0.0 and stamp in (0.0, self._own.last_stamp)
+            t = self._stampless(arrival, stamp) if is_stampless else self._stepped(arrival, stamp)
+            if t is None:
+                return None
+            timeline.take(self._timelines, arrival, stamp, float(t), not is_stampless)
+        self._tell()
+        return self.t
+
+    def time_many(self, given: Array, first: int, end: int, until: float, rows: Array) -> int:
+        """As `timeline.take_many`."""
+        taken = timeline.take_many(self._timelines, given, first, end, float(until), rows)
+        self._tell()
+        return taken
+
+    def _tell(self) -> None:
+        if not math.isnan(wait := self._cells[_NEWS]):
+            text = f"IMU samples are stamped in bursts, {1e3 * wait:.0f} ms apart; evening them out"
+            self._journal.note(self.t, "info", "imu_bursts", text)
+            self._own.bursts.news = math.nan
 
     def _by_arrival(self, arrival: float) -> float:
         """Samples are taken evenly but arrive unevenly, so arrivals only nudge the timeline."""
-        due, seen = self._t + self._period, self.now(arrival)
-        if seen - due > _JITTER + 2.0 * self._period and self._count > 1:
+        last, period, seen = self._own.raw_t, self._own.sample_period, self.now(arrival)
+        due = last + period
+        if seen - due > _JITTER + 2.0 * period and self._own.samples > 1.0:
             return seen
-        return max(due + _LEAN * (seen - due), self._t + _LEAST_STEP)
+        return max(due + _LEAN * (seen - due), last + _LEAST_STEP)
 
-    def _irregular(self, arrival: float, stamp: float) -> float | None:
-        if self._count and self._is_rewind(arrival, stamp):
-            self.rewinds += 1
-            self.forget()
-        if not self._count:
+    def _stampless(self, arrival: float, stamp: float) -> float:
+        own = self._own
+        if stamp and arrival - own.stamp_arrival < STEP:  # a burst, or a coarse clock
+            return own.raw_t if own.has_ticked else self._by_arrival(arrival)
+        state = "frozen" if stamp else "zero"
+        text = (
+            f"IMU stamps are {state}; using arrival times, which are less exact. "
+            "Mend the IMU's driver"
+        )
+        self._journal.note(own.raw_t, "warning", "imu_stamps", text)
+        return self._by_arrival(arrival)
+
+    def _stepped(self, arrival: float, stamp: float) -> float | None:
+        """For the first stamp, and any that is far from the last or behind it."""
+        if not self._own.samples:
             self._earliest = min(self._earliest, stamp) if stamp else self._earliest
             return stamp or arrival
-        if not stamp or stamp == self._stamp:
-            self._stampless = True
-            if stamp and arrival - self._stamp_arrival < _STEP:  # a burst, or a coarse clock
-                return self._t if self._has_ticked else self._by_arrival(arrival)
-            state = "frozen" if stamp else "zero"
-            text = (
-                f"IMU stamps are {state}; using arrival times, which are less exact. "
-                "Mend the IMU's driver"
-            )
-            self._journal.note(self._t, "warning", "imu_stamps", text)
-            return self._by_arrival(arrival)
-        t, seen = stamp + self.shift, self.now(arrival)
-        if -_STEP < t - self._t <= 0.0:
+        t, last, seen = stamp + self.shift, self._own.raw_t, self.now(arrival)
+        if -STEP < t - last <= 0.0:
             self._journal.drop(IMU.name, "out of order")
             return None
-        if self._t < t < seen + _STEP:
+        if last < t < seen + STEP:
             return t  # a true gap
         # A clock that leaps often comes back, and then its old offset holds again.
         due = self._by_arrival(arrival)
         fitting = (shift for shift in self._shifts if abs(stamp + shift - due) < _SAME_SHIFT)
-        known = next((shift for shift in fitting if stamp + shift > self._t), None)
-        self.shift = due - stamp if known is None else known
+        known = next((shift for shift in fitting if stamp + shift > last), None)
+        self._own.shift = due - stamp if known is None else known
         if known is None:
             self._shifts.append(self.shift)
         text = f"the IMU's clock stepped by {t - due:+.3f} s; bridged by arrival time"
-        self._journal.note(self._t, "warning", "imu_clock_step", text)
+        self._journal.note(last, "warning", "imu_clock_step", text)
         return stamp + self.shift
 
     def _is_rewind(self, arrival: float, stamp: float) -> bool:
         """The arrivals have gone back too, or the stamps are back where the data began."""
-        if arrival < self._arrival - REWIND and (not stamp or stamp < self._stamp):
+        last = self._own.last_stamp
+        if arrival < self._own.last_arrival - REWIND and (not stamp or stamp < last):
             return True
-        if stamp and stamp < self._stamp - REWIND and abs(stamp - self._earliest) < REWIND:
+        if stamp and stamp < last - REWIND and abs(stamp - self._earliest) < REWIND:
             return True
         # A node that joined in the middle of a looping bag only now learns where that begins.
         if 0.0 < self._earliest - stamp < _LONGEST_BAG:

@@ -6,7 +6,9 @@ from collections import deque
 import numpy as np
 
 from trident_nav import earth
+from trident_nav._jit import Array, jitable, kernel
 from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import Vec
 from trident_nav.engine import inputs
 from trident_nav.estimator.imu.buffer import FORCE, RATE
 from trident_nav.estimator.imu.settings import ImuSettings
@@ -22,7 +24,32 @@ _BEYOND_RANGE = 2.5  # times `imu.gyro_range`; by default more than the widest g
 _GRAVITY = (7.0, 12.0)  # m/s²
 _IN_G = (0.3, 2.5)  # what a flying vehicle feels, in g
 _WEIGHTLESS, _CRUSHING = 3.0, 60.0  # m/s² that no vehicle keeps up
+_ROUNDING = 1e-3  # s, more than a float loses of any time
 _LARGEST = 1e9  # keeps the sums finite
+
+
+@jitable
+def _clipped(row: Array, first: int) -> Vec:
+    x, y, z = vec.load(row, inputs.SAMPLE + first)
+    low, high = -_LARGEST, _LARGEST
+    return min(max(x, low), high), min(max(y, low), high), min(max(z, low), high)
+
+
+@kernel
+def _means(rows: Array) -> tuple[float, float, float, float]:
+    """Of a window's input rows: the force, the busiest axis's rate, the whole rate, and that part
+    of it which is across the force.
+    """
+    force, busy, whole, across = vec.ZERO, vec.ZERO, 0.0, 0.0
+    share = 1.0 / max(len(rows), 1)
+    for row in rows:
+        force = vec.add_scaled(force, _clipped(row, FORCE), share)
+    for row in rows:
+        x, y, z = rate = _clipped(row, RATE)
+        busy = vec.add_scaled(busy, (abs(x), abs(y), abs(z)), share)
+        whole += share * vec.norm(rate)
+        across += share * vec.norm(vec.cross(rate, force)) / max(vec.norm(force), 1.0 / _LARGEST)
+    return vec.norm(force), max(busy), whole, across
 
 
 class ImuCheck:
@@ -36,33 +63,32 @@ class ImuCheck:
         self._start, self._least_force = math.nan, math.inf
         self._tumbling = 0  # windows in a row in which the gyro turns, and gravity does not
         self._has_felt_gravity = False  # then a fall or a launch is no reason to doubt its unit
+        _means(np.empty((0, inputs.WIDTH)))  # compile, or load the cache, before data comes
 
-    def add(self, t: float, row: bytes) -> None:
-        """Take an input row."""
-        self._rows.append(row)
+    @property
+    def until(self) -> float:
+        """A time before which the window does not end."""
+        return self._start + _WINDOW - _ROUNDING
+
+    def add(self, t: float, rows: bytes) -> None:
+        """Take input rows, of which the last is of time t and the others are not past `until`."""
+        self._rows.append(rows)
         if not 0.0 <= t - self._start < _WINDOW:
             if 0.0 < t - self._start < _LONGEST_WINDOW:
                 self._close(t)
             self._start, self._rows = t, []
 
     def _close(self, t: float) -> None:
-        count, settings = len(self._rows), self._settings
-        samples = np.clip(inputs.as_array(self._rows)[:, inputs.SAMPLE :], -_LARGEST, _LARGEST)
-        rates, forces = samples[:, RATE : RATE + 3], samples[:, FORCE : FORCE + 3]
-        force = math.hypot(*forces.sum(axis=0)) / count * abs(settings.accel_scale)
-        rate = np.abs(rates).sum(axis=0).max() / count * settings.gyro_scale
+        rows, settings = inputs.as_array(self._rows), self._settings
+        force, rate, whole, across = _means(rows)
+        force, rate = force * abs(settings.accel_scale), rate * settings.gyro_scale
         self._least_force = min(self._least_force, force)
         self._forces.append(force)
         is_gravity = min(_GRAVITY) < force < max(_GRAVITY)
         self._has_felt_gravity |= is_gravity
-        if is_gravity and rate > _TUMBLING / len(vec.AXES):  # a quick look first
-            squares, up = np.square(rates).sum(axis=1), forces.sum(axis=0)
-            across = np.sqrt(np.abs(squares - (rates @ up) ** 2 / (up @ up))).mean()
-            least = max(_TUMBLING / settings.gyro_scale, _ACROSS * np.sqrt(squares).mean())
-            self._tumbling = self._tumbling + 1 if across > least else 0
-        else:
-            self._tumbling = 0
-        self._periods.append((t - self._start) / count)
+        tumbles = is_gravity and across > max(_TUMBLING / settings.gyro_scale, _ACROSS * whole)
+        self._tumbling = self._tumbling + 1 if tumbles else 0
+        self._periods.append((t - self._start) / len(rows))
         if len(self._forces) == _PERSISTENCE:
             if not self._has_felt_gravity:
                 self._judge_force(t)

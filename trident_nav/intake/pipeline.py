@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from trident_nav import _schema
 from trident_nav._jit import Array
 from trident_nav._schema import ConfigError
@@ -19,6 +21,7 @@ from trident_nav.intake.imu_check import ImuCheck
 from trident_nav.intake.mounting import Mounting
 from trident_nav.journal import Journal
 from trident_nav.messages import tf
+from trident_nav.messages.batches import Batch
 from trident_nav.messages.imu import IMU, ImuFields
 from trident_nav.messages.streams import Fields, Stream
 from trident_nav.trajectory import Table
@@ -35,6 +38,7 @@ class Pipeline:
         self.on_inputs: list[Callable[[Array], object]] = []
         self.on_rows: list[Callable[[Table], object]] = []
         self.engine = Engine(config, self.journal)
+        self.feed = self.engine.feed  # what `flush` calls; replay steps in here
         self.health = Health(self.engine)
         self.clock = ImuClock(self.journal)
         self.clocks = {s: SensorClock(s.name, self.clock, self.journal) for s in roster.OWNERS}
@@ -72,6 +76,39 @@ class Pipeline:
             self._add_imu(arrival, stamp, fields)
         elif not math.isnan(self.clock.t):
             self._add_aid(stream, self.clocks[stream].time(arrival, stamp), fields)
+
+    def add_batch(self, batch: Batch) -> None:
+        """The same as `add` for each of its records, in a fraction of the time."""
+        rows, done = np.empty((len(batch.samples), inputs.WIDTH)), 0
+        for place, record in batch.others:
+            if done < place:
+                self._add_samples(batch, done, place, rows)
+                done = place
+            self.add(*record)
+        self._add_samples(batch, done, len(rows), rows)
+
+    def _add_samples(self, batch: Batch, first: int, end: int, rows: Array) -> None:
+        """Runs of samples that need nothing but their times go in whole, and the rest singly."""
+        while first < end:
+            after = first
+            if batch.frame == self.mounting.imu_frame:
+                until = min(self._deadline, self._imu_check.until)
+                after = self.clock.time_many(batch.samples, first, end, until, rows)
+            if after == first:
+                self.add(*batch.sample(first))
+                first += 1
+                continue
+            _, _, stamp, fields = batch.sample(after - 1)
+            self._latest[IMU] = stamp, fields
+            self.received[IMU] += after - first
+            t, taken = self.clock.t, rows[first:after].tobytes()
+            self._imu_check.add(t, taken)
+            if t > self._deadline:  # what was held back goes before the last of them
+                self.rows.append(rows[first : after - 1].tobytes())
+                self._release(t)
+                taken = rows[after - 1].tobytes()
+            self.rows.append(taken)
+            first = after
 
     def _add_imu(self, arrival: float, stamp: float, fields: ImuFields) -> None:
         gx, gy, gz, ax, ay, az, frame, clipped = fields
@@ -144,7 +181,7 @@ class Pipeline:
         if self.rows:
             given = inputs.as_array(self.rows)
             self.rows.clear()
-            trajectory = self.engine.feed(given, record=bool(self.on_rows))
+            trajectory = self.feed(given, record=bool(self.on_rows))
             for take_inputs in self.on_inputs:
                 take_inputs(given)
             for take_rows in self.on_rows if len(trajectory) else ():

@@ -7,17 +7,20 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from trident_nav.autopilots.adapter import Adapter, UnreadableError
 from trident_nav.config import Config
-from trident_nav.logs import autopilot_bags, log, storage, topics
+from trident_nav.logs import autopilot_bags, chunks, log, storage, topics
+from trident_nav.logs.chunks import CHANNEL, END, LOGGED, START, Block, Entry, zstd
 from trident_nav.logs.log import Log
-from trident_nav.logs.salvage import zstd
-from trident_nav.messages import imu, tf
+from trident_nav.messages import batches, imu, tf
+from trident_nav.messages.batches import Batch
 from trident_nav.messages.gnss import FIX, VELOCITY
 from trident_nav.messages.heading import HEADING
+from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Record, Stream
 
 _UNREADABLE = (
@@ -46,48 +49,70 @@ def _message(ros1: bool, kind: str, data: bytes) -> Any:
 
 
 def _plain(ros1: bool, stream: Stream, kind: str, arrival: float, data: bytes) -> Record:
-    return stream.read(arrival, _message(ros1, kind, data))
+    record = None if ros1 else stream.read_serialised(arrival, kind, data)
+    return record or stream.read(arrival, _message(ros1, kind, data))
 
 
-def _records(
-    files: list[storage.File],
-    streams: Mapping[str, Sequence[Stream]],
-    warnings: list[str],
-    adapter: Adapter | None,
-) -> Iterator[Record]:
-    """One topic of an autopilot may hold several streams."""
-    unreadable: Counter[str] = Counter()
-    causes: dict[str, str] = {}
-    for file in files:
-        ros1 = file.ros1
-        quick = None if ros1 or adapter else imu.IMU
-        for topic, kind, logged, data in file.entries(streams):
-            arrival, record = 1e-9 * logged, None
-            try:
-                if data.startswith(storage.ZSTD):
-                    data = zstd.decompress(data)
-                for stream in streams[topic]:
-                    if stream is quick and (record := imu.from_serialised(arrival, data)):
+class _Decoder:
+    """One pass over a bag. One topic of an autopilot may hold several streams."""
+
+    def __init__(self, streams: Mapping[str, Sequence[Stream]], adapter: Adapter | None) -> None:
+        self._streams, self._adapter = streams, adapter
+        self._unreadable: Counter[str] = Counter()
+        self._causes: dict[str, str] = {}
+
+    def _records(self, ros1: bool, entry: Entry) -> Iterator[Record]:
+        (topic, kind, logged, data), adapter = entry, self._adapter
+        arrival = 1e-9 * logged
+        try:
+            if data.startswith(storage.ZSTD):
+                data = chunks.inflate(b"zstd", data)
+            for stream in self._streams[topic]:
+                if stream is tf.STATIC:
+                    edges = tf.edges(arrival, _message(ros1, tf.TYPE, data))
+                    yield from adapter.mend_all(edges) if adapter else edges
+                elif adapter is None:
+                    yield _plain(ros1, stream, kind, arrival, data)
+                else:
+                    plain = functools.partial(_plain, ros1, stream, kind)
+                    if record := adapter.read(stream, kind, arrival, data, plain):
                         yield record
-                    elif stream is tf.STATIC:
-                        edges = tf.edges(arrival, _message(ros1, tf.TYPE, data))
-                        yield from adapter.mend_all(edges) if adapter else edges
-                    elif adapter is None:
-                        yield _plain(ros1, stream, kind, arrival, data)
-                    else:
-                        plain = functools.partial(_plain, ros1, stream, kind)
-                        if record := adapter.read(stream, kind, arrival, data, plain):
-                            yield record
-            except _UNREADABLE as error:
-                unreadable[topic] += 1
-                if isinstance(error, UnreadableError):
-                    causes[topic] = f": {error}"
-    found = [
-        f"{count} messages on {topic} cannot be decoded{causes.get(topic, '')}"
-        for topic, count in unreadable.items()
-    ]
-    found += [log.CUT_SHORT] if any(file.damaged for file in files) else []
-    warnings += [text for text in found if text not in warnings]
+        except _UNREADABLE as error:
+            self._unreadable[topic] += 1
+            if isinstance(error, UnreadableError):
+                self._causes[topic] = f": {error}"
+
+    def _batch(self, ros1: bool, block: Block) -> Batch:
+        """The IMU's messages are decoded all at once, if they are standard and alike."""
+        data, index, channels = block
+        own = [number for number, (topic, _) in channels.items() if IMU in self._streams[topic]]
+        in_bulk = np.isin(index[:, CHANNEL], [] if ros1 or self._adapter else own)
+        samples, frame, bulk = np.empty((0, batches.WIDTH)), "", index[in_bulk]
+        if len(bulk) and (alike := imu.read_alike(data, bulk[:, START], bulk[:, END])):
+            stamps, readings, frame = alike
+            samples = np.ascontiguousarray(np.c_[1e-9 * bulk[:, LOGGED], stamps, readings])
+        else:
+            in_bulk[:] = False
+        rest = np.c_[np.cumsum(in_bulk), index][~in_bulk].tolist()
+        others = [
+            (place, record)
+            for place, channel, logged, start, end in rest
+            for record in self._records(ros1, (*channels[channel], logged, data[start:end]))
+        ]
+        return Batch(samples, frame, others)
+
+    def read(self, files: list[storage.File], warnings: list[str]) -> Iterator[Batch]:
+        for file in files:
+            for block in file.blocks(self._streams):
+                for first in range(0, len(block.table), batches.SIZE):
+                    part = block.table[first : first + batches.SIZE]
+                    yield self._batch(file.ros1, block._replace(table=part))
+        found = [
+            f"{count} messages on {topic} cannot be decoded{self._causes.get(topic, '')}"
+            for topic, count in self._unreadable.items()
+        ]
+        found += [log.CUT_SHORT] if any(file.damaged for file in files) else []
+        warnings += [text for text in found if text not in warnings]
 
 
 def _by_topic(sources: Mapping[Stream, str]) -> dict[str, list[Stream]]:
@@ -111,7 +136,9 @@ def _adapt(
         own.settings["gnss.delay"] = autopilot.DELAY
     adapter = autopilot_bags.reader(autopilot, files, config, note, own.settings.update)
     receiver = {s: topic for s, topic in own.sources.items() if s in (FIX, VELOCITY, HEADING)}
-    given = {record.stream for record in _records(files, _by_topic(receiver), [], adapter)}
+    given = {
+        r.stream for r in batches.unbatched(_Decoder(_by_topic(receiver), adapter).read(files, []))
+    }
     for stream in receiver.keys() - given - {FIX}:
         del own.sources[stream]
     return lambda: autopilot_bags.reader(autopilot, files, config, note, lambda _: None)
@@ -133,6 +160,8 @@ def read(path: Path, needed: Iterable[Stream], config: Config, ask: topics.Ask |
     if autopilot and (used := autopilot_bags.used(sources, types, config)):
         new_adapter = _adapt(result, files, autopilot, used, config)
     streams = _by_topic(sources) | {t: [tf.STATIC] for t in types if t.endswith("tf_static")}
-    result.read = lambda: _records(files, streams, warnings, new_adapter() if new_adapter else None)
+    result.batches = lambda: _Decoder(streams, new_adapter() if new_adapter else None).read(
+        files, warnings
+    )
     result.count = sum(n * len(streams.get(topic, ())) for (topic, _), n in counts.items())
     return result

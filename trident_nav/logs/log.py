@@ -12,9 +12,10 @@ from trident_nav._errors import Refusal
 from trident_nav._jit import Array
 from trident_nav.autopilots.axes import triple_setting
 from trident_nav.engine import roster
+from trident_nav.messages.batches import Batch, unbatched
 from trident_nav.messages.gnss import FIX, VELOCITY, is_ellipsoidal
 from trident_nav.messages.streams import Record, Stream
-from trident_nav.messages.tables import count_velocities, to_records
+from trident_nav.messages.tables import T, count_velocities, to_batches
 
 CUT_SHORT = "the log is cut short or damaged; all that comes before that point is used"
 SEA_LEVEL = "the log has no ellipsoidal height, so altitudes are above sea level"
@@ -37,12 +38,15 @@ class Reference:
 class Log:
     path: Path
     format: str
-    read: Callable[[], Iterator[Record]]  # in order of arrival
+    batches: Callable[[], Iterator[Batch]]  # in order of arrival
     count: int  # of records, for a progress bar; 0 if unknown
     sources: dict[Stream, str]  # the topic or message behind each stream
     settings: dict[str, Any] = field(default_factory=dict)  # parameters that the log states
     reference: Reference | None = None
     warnings: list[str] = field(default_factory=list)
+
+    def read(self) -> Iterator[Record]:
+        return unbatched(self.batches())
 
 
 def missing(needed: Iterable[Stream], found: Mapping[Stream, str]) -> list[str]:
@@ -65,16 +69,21 @@ def require(
         raise LogError(text + "".join(f". To start from a pose, set {name}" for name in others))
 
 
+def _timed(table: Array) -> Array:
+    known = np.isfinite(table[:, T])
+    return table if known.all() else table[known]
+
+
 def from_tables(path: Path, name: str, tables: Mapping[Stream, tuple[str, Array]]) -> Log:
     """A log of (source name, table) by stream. A fix's table holds its velocity too."""
     sources = {stream: source for stream, (source, table) in tables.items() if len(table)}
     found = {stream: table for stream, (_, table) in tables.items() if len(table)}
-    found = {stream: found[stream] for stream in roster.STREAMS if stream in found}
+    found = {stream: _timed(found[stream]) for stream in roster.STREAMS if stream in found}
     velocities = count_velocities(found[FIX]) if FIX in found else 0
     if velocities:
         sources[VELOCITY] = sources[FIX]
     count = sum(map(len, found.values())) + velocities
-    return Log(path, name, lambda: to_records(found), count, sources)
+    return Log(path, name, lambda: to_batches(found), count, sources)
 
 
 def heights(sea_level: Array, ellipsoid: Array, valid: ArrayLike, warnings: list[str]) -> Array:

@@ -1,30 +1,15 @@
 """Reads MCAP and ROS 1 files front to back, for when a power loss has left them with no index."""
 
-import bz2
 import io
 import struct
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
-import lz4.frame
-
+from trident_nav.logs import chunks
 from trident_nav.logs import mcap_format as mcap
+from trident_nav.logs.chunks import Entry, zstd
 
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
-
-__all__ = ["ROS1_MAGIC", "Entry", "entries", "zstd"]
-
-Entry = tuple[str, str, int, bytes]  # topic, type, nanoseconds, serialised message
-_DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
-    b"zstd": zstd.ZstdDecompressor,
-    b"lz4": lz4.frame.LZ4FrameDecompressor,
-    b"bz2": bz2.BZ2Decompressor,
-}
 _DAMAGE = (struct.error, KeyError, ValueError, OSError, RuntimeError, EOFError, zstd.ZstdError)
 _LARGEST = 1 << 30  # bytes in a record; a larger length is garbage
 ROS1_MAGIC = b"#ROSBAG V2.0\n"
@@ -32,9 +17,7 @@ _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = 2, 5, 7  # opcodes of that format
 
 
 def _inflate(method: bytes, data: bytes) -> IO[bytes]:
-    """As much as can be had of a chunk, even if its end is missing."""
-    plain = method in (b"", b"none")
-    return io.BytesIO(data if plain else _DECOMPRESSORS[method]().decompress(data))
+    return io.BytesIO(chunks.inflate(method, data))
 
 
 def _sized(file: IO[bytes]) -> bytes:

@@ -13,12 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from rosbags.rosbag1 import Reader as Ros1Reader
+from rosbags.rosbag1.reader import decompressors as ros1_decompressors
 from rosbags.rosbag2.storage_mcap import McapReader
 
 from trident_nav import _interrupts
-from trident_nav.logs import mcap_chunks, mcap_format, salvage
+from trident_nav.logs import chunks, mcap_chunks, mcap_format, salvage
+from trident_nav.logs.chunks import Block, Entry, zstd
 from trident_nav.logs.log import LogError
-from trident_nav.logs.salvage import Entry, zstd
 
 # What each kind of file begins with.
 MCAP, ROS1 = mcap_format.MAGIC, salvage.ROS1_MAGIC
@@ -37,7 +38,7 @@ def magic(path: Path, size: int = 16) -> bytes:
 
 
 class File:
-    """`counts` is by (topic, type). `damaged` may be set as late as the end of `entries`.
+    """`counts` is by (topic, type). `damaged` may be set as late as the end of `blocks`.
 
     `definitions` has the text of each type, if the file carries that.
     """
@@ -53,13 +54,10 @@ class File:
         self.counts: Counter[tuple[str, str]] = Counter()
         self.definitions: dict[str, str] = {}
         if not self._sqlite:
-            try:
-                with self._indexed() as reader:
-                    for connection in reader.connections:
-                        self.counts[connection.topic, connection.msgtype] += connection.msgcount
-                        self.definitions[connection.msgtype] = connection.msgdef.data
-            except Exception:  # rosbags raises whatever the damage happens to cause
-                self.damaged = True
+            with self._until_damage(), self._indexed() as reader:
+                for connection in reader.connections:
+                    self.counts[connection.topic, connection.msgtype] += connection.msgcount
+                    self.definitions[connection.msgtype] = connection.msgdef.data
         if self._sqlite or self.damaged or not self.counts.total():
             self.counts = Counter((topic, kind) for topic, kind, _, _ in self._in_file_order(None))
         self._in_order = self.damaged
@@ -113,25 +111,45 @@ class File:
                     ids = ",".join(str(int(i)) for i, (name, _) in names.items() if name in topics)
                     query += f" WHERE topic_id IN ({ids}) ORDER BY timestamp, id"
                 for topic, logged, data in db.execute(query):
-                    yield *names[topic], logged, data
-            except (sqlite3.Error, UnicodeDecodeError, KeyError):
+                    yield *names[topic], int(logged), data if isinstance(data, bytes) else b""
+            except (sqlite3.Error, ValueError, KeyError, TypeError, OverflowError):
                 self.damaged = True
 
-    def entries(self, topics: Collection[str]) -> Iterator[Entry]:
+    def _by_index(self, reader: Any, topics: Collection[str]) -> Iterator[Entry]:
+        """Through rosbags, which on its own would unpack a chunk of any size."""
+        if self.ros1:
+            methods = {own: name.encode() for name, own in ros1_decompressors.items()}
+            for place, chunk in reader.chunks.items():
+                bounded = functools.partial(chunks.inflate, methods[chunk.decompressor])
+                reader.chunks[place] = chunk._replace(decompressor=bounded)
+        else:
+            for chunk in reader.chunks:
+                with contextlib.suppress(ValueError):  # rosbags will stop there, in its turn
+                    mcap_chunks.unpacked(reader, chunk)
+        wanted = [c for c in reader.connections if c.topic in topics]
+        with self._until_damage():
+            for connection, logged, data in reader.messages(wanted) if wanted else ():
+                yield connection.topic, connection.msgtype, logged, bytes(data)
+
+    @contextlib.contextmanager
+    def _until_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except LogError:
+            raise
+        except Exception:  # rosbags raises whatever the damage happens to cause
+            self.damaged = True
+
+    def blocks(self, topics: Collection[str]) -> Iterator[Block]:
         """The messages of some topics, in the order of their record times."""
         if self._sqlite or self._in_order:
-            yield from self._in_file_order(topics)
+            yield from chunks.blocks(self._in_file_order(topics))
             return
-        try:
-            with self._indexed() as reader:
-                if not self.ros1 and mcap_chunks.are_in_order(reader):
-                    for chunk in mcap_chunks.read(reader, topics):
-                        yield from chunk
-                elif wanted := [c for c in reader.connections if c.topic in topics]:
-                    for connection, logged, data in reader.messages(wanted):
-                        yield connection.topic, connection.msgtype, logged, bytes(data)
-        except Exception:
-            self.damaged = True
+        with self._until_damage(), self._indexed() as reader:
+            if not self.ros1 and mcap_chunks.are_in_order(reader):
+                yield from mcap_chunks.read(reader, topics)
+            else:
+                yield from chunks.blocks(self._by_index(reader, topics))
 
 
 def files_of(path: Path) -> list[File]:

@@ -9,6 +9,8 @@ from trident_nav._jit import COMPILED, Array, kernel
 
 _WIDEST = 24  # bytes of one number
 _LARGEST = 9e18  # that 64 bits hold
+_POWERS = 10 ** np.arange(19)  # of ten, up to that
+_TEN = np.uint64(10)  # unsigned, as dividing by that is quicker
 
 
 @kernel
@@ -18,25 +20,25 @@ def _render(
     end = 0
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
-            places, last = decimals[column], column + 1 == values.shape[1]
-            if math.isnan(values[row, column]):
-                out[end], out[end + 1], out[end + 2] = ord("n"), ord("a"), ord("n")
-                out[end + 3], end = ord("\n") if last else separator, end + 4
-                continue
-            number = round(max(min(values[row, column] * 10.0**places, _LARGEST), -_LARGEST))
-            if number < 0:
-                out[end], end, number = ord("-"), end + 1, -number
-            digits, rest = 1, number
-            while rest >= 10:
-                digits, rest = digits + 1, rest // 10
-            width = max(digits, places + 1) + (places > 0)
-            for i in range(width):
-                if places and i == places:
-                    out[end + width - 1 - i] = ord(".")
-                else:
-                    out[end + width - 1 - i], number = ord("0") + number % 10, number // 10
-            out[end + width] = ord("\n") if last else separator
-            end += width + 1
+            places, value = decimals[column], values[row, column]
+            if math.isnan(value):
+                out[end], out[end + 1], out[end + 2], end = ord("n"), ord("a"), ord("n"), end + 3
+            else:
+                number = round(max(min(value * _POWERS[places], _LARGEST), -_LARGEST))
+                if number < 0:
+                    out[end], end, number = ord("-"), end + 1, -number
+                digits, rest = places + 1, np.uint64(number)
+                while digits < len(_POWERS) and number >= _POWERS[digits]:
+                    digits += 1
+                point, last = end + digits - places, end + digits - (places == 0)
+                out[point] = ord(".")
+                for i in range(last, point, -1):
+                    out[i], rest = ord("0") + rest % _TEN, rest // _TEN
+                for i in range(point - 1, end - 1, -1):
+                    out[i], rest = ord("0") + rest % _TEN, rest // _TEN
+                end = last + 1
+            out[end], end = separator, end + 1
+        out[end - 1] = ord("\n")
     return end
 
 

@@ -1,6 +1,6 @@
-"""Standard ROS 2 messages written straight to little-endian CDR.
+"""Standard ROS 2 messages written straight to little-endian CDR, and read from it.
 
-rclpy publishes such bytes as they are, which costs a fraction of filling in a message object.
+rclpy takes and gives such bytes as they are, which costs a fraction of a message object.
 """
 
 import math
@@ -19,10 +19,26 @@ _NO_ORIENTATION = (0.0, 0.0, 0.0, 1.0, -1.0, *[0.0] * 8)  # a covariance of -1 m
 _UNMEASURED = 1e3  # rad², as ublox_gps has it for roll and pitch
 _SERVICE_GPS = 1  # of NavSatStatus
 _COVARIANCE_UNKNOWN, _COVARIANCE_DIAGONAL, _COVARIANCE_FULL = 0, 2, 3  # of NavSatFix
+HEADER = struct.Struct("<2s2xiII")  # encoding, stamp, and the length of the frame with its NUL
+LITTLE_ENDIAN = START[:2]
+
+
+def aligned(offset: int, size: int) -> int:
+    """Where the next number of that size begins."""
+    return offset + (len(START) - offset) % size
+
+
+def read_header(data: bytes) -> tuple[float, str, int]:
+    """The stamp, the frame and the end of a message's header. Raises ValueError or struct.error."""
+    encoding, sec, nanosec, length = HEADER.unpack_from(data)
+    if encoding != LITTLE_ENDIAN or not length:
+        raise ValueError("not little-endian CDR")
+    end = HEADER.size + length
+    return sec + 1e-9 * nanosec, data[HEADER.size : end - 1].decode(), end
 
 
 def _align(out: bytearray, size: int) -> None:
-    out += bytes(-(len(out) - len(START)) % size)
+    out += bytes(aligned(len(out), size) - len(out))
 
 
 def _text(out: bytearray, text: str) -> None:

@@ -7,6 +7,7 @@ import collections
 import math
 import operator
 import re
+import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -32,6 +33,8 @@ class Stream:
     fields: type[Any]
     decode: Callable[[Any], Fields]
     encode: Callable[[float, Fields], bytes]  # with a stamp, to CDR
+    # From little-endian CDR, given its type, its frame and where its header ends.
+    unpack: Callable[[str, bytes, str, int], Fields] | None = None
     parameter: str = ""  # that names its topic
     switch: str = ""  # the parameter that turns it off, if any does
     needed: str = ""  # if there is no estimate without it: what a refusal calls it
@@ -62,6 +65,19 @@ class Stream:
 
     def read(self, arrival: float, message: Any) -> "Record":
         return quickly(Record, (self, arrival, seconds(message.header.stamp), self.decode(message)))
+
+    def read_serialised(self, arrival: float, kind: str, data: bytes) -> "Record | None":
+        """Several times faster than through a message object.
+
+        None if that cannot be done, and the caller then deserialises it in the ordinary way.
+        """
+        if self.unpack is None:
+            return None
+        try:
+            stamp, frame, end = cdr.read_header(data)
+            return quickly(Record, (self, arrival, stamp, self.unpack(kind, data, frame, end)))
+        except (struct.error, ValueError):
+            return None
 
 
 class Record(NamedTuple):
@@ -100,6 +116,7 @@ def plain_stream(
     _, *names = sample._fields
     fields: Any = collections.namedtuple("Fields", names)  # type: ignore[misc]
     getters = [operator.attrgetter(path) for path in paths]
+    body = struct.Struct(f"<{len(paths)}d{cdr.DOUBLE * unread}x")
     return Stream(
         name,
         topic,
@@ -107,6 +124,9 @@ def plain_stream(
         fields,
         decode=lambda message: quickly(fields, [float(get(message)) for get in getters]),
         encode=lambda stamp, values: cdr.numbers(stamp, "imu_link", *values, *[0.0] * unread),
+        unpack=lambda _kind, data, _frame, end: quickly(
+            fields, body.unpack_from(data, cdr.aligned(end, cdr.DOUBLE))
+        ),
         parameter=f"{name}.topic",
         switch=f"{name}.enabled",
         raw_topics=raw_topics,

@@ -15,7 +15,6 @@ from rclpy.utilities import get_rmw_implementation_identifier
 
 from trident_nav._schema import ConfigError
 from trident_nav.config import Config
-from trident_nav.messages import imu
 from trident_nav.messages.streams import NO_SENSOR, Record, Stream
 from trident_nav.ros.runtime import BaseNode
 from trident_nav.ros.types import message_class
@@ -139,7 +138,7 @@ class Input:
         return self._read(arrival, data)
 
     def _read(self, arrival: float, data: bytes) -> Record:
-        record = imu.from_serialised(arrival, data) if self.stream is imu.IMU else None
+        record = self.stream.read_serialised(arrival, self._kind, data)
         return record or self.stream.read(arrival, deserialize_message(data, self._class))
 
     @property
