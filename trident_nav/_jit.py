@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import importlib
 import io
 import logging
 import os
@@ -67,6 +68,16 @@ def warn_if_plain(say: Callable[[str], object] = _LOG.warning) -> None:
 def is_cold() -> bool:
     """Whether the next start must compile the kernels, which takes a minute or more."""
     return COMPILED and not any(Path(CACHE).glob("*/loop.run-*.nbc"))
+
+
+def skip_blas() -> None:
+    """Save the quarter second that numba takes to load a BLAS, which no kernel of ours uses."""
+    blas = "scipy.linalg.cython_blas"
+    if COMPILED and blas not in sys.modules:
+        sys.modules[blas] = cast(Any, None)  # which makes its import fail at once
+        with contextlib.suppress(ImportError):
+            importlib.import_module("numba.np.arraymath")
+        del sys.modules[blas]
 
 
 def kernel(function: F) -> F:

@@ -1,6 +1,7 @@
 """Where the estimator and the intake report what they dropped, and why."""
 
 import math
+import threading
 from collections import Counter, defaultdict, deque
 
 from trident_nav.samples import Notice
@@ -16,10 +17,12 @@ class Journal:
         self.counts: Counter[str] = Counter()
         self.latest: dict[str, Notice] = {}
         self._unread: deque[Notice] = deque(maxlen=1000)
+        self._lock = threading.Lock()  # in replay, the intake and the filter have a thread each
 
     def drop(self, source: str, reason: str, count: int = 1) -> None:
         if count:
-            self.drops[source][reason] += count
+            with self._lock:
+                self.drops[source][reason] += count
 
     def note(self, t: float, level: str, code: str, text: str, *, always: bool = False) -> None:
         """Record a notice. A lasting fault is repeated now and then; information is not."""
@@ -32,6 +35,4 @@ class Journal:
 
     def take(self) -> list[Notice]:
         """The notices recorded since the last call."""
-        notices = list(self._unread)
-        self._unread.clear()
-        return notices
+        return [self._unread.popleft() for _ in range(len(self._unread))]

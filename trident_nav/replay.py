@@ -14,6 +14,7 @@ from trident_nav.estimator.alignment import LEAST_HISTORY
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.logs import atomic, writers
 from trident_nav.logs.log import Log, LogError
+from trident_nav.logs.worker import Worker
 from trident_nav.messages import batches, tf
 from trident_nav.messages.batches import Batch
 from trident_nav.messages.gnss import FIX
@@ -21,6 +22,8 @@ from trident_nav.messages.imu import IMU
 from trident_nav.outputs import navigation
 from trident_nav.outputs.navigation import MapFrame, Messages
 from trident_nav.results import summary as summaries
+from trident_nav.results.imu_survey import ImuSurvey
+from trident_nav.results.outages import Outages
 from trident_nav.results.recording import Recording
 from trident_nav.trajectory import COLUMNS, Table
 
@@ -39,15 +42,17 @@ def run(
     """Feed all records. Raises LogError if they give no estimate, with the reader's `warnings`."""
     pipeline.on_rows.append(recording.add_rows)
     waiting = 0
-    for batch in source:
-        pipeline.add_batch(batch)
-        waiting += batch.size
-        if waiting >= batches.SIZE:
-            waiting = 0
-            pipeline.flush()
-            pipeline.health.review()
-            recording.add_notices(pipeline.journal.take())
-    pipeline.finish()
+    with Worker() as worker:  # the filter takes one batch while the next is being read
+        pipeline.defer = worker.do
+        for batch in source:
+            pipeline.add_batch(batch)
+            waiting += batch.size
+            if waiting >= batches.SIZE:
+                waiting = 0
+                pipeline.flush()
+                pipeline.defer(pipeline.health.review)
+                recording.add_notices(pipeline.journal.take())
+        pipeline.finish()
     recording.add_notices(pipeline.journal.take())
     if not recording.trajectory.count:
         causes = [n.text for n in pipeline.journal.latest.values() if n.level != "info"]
@@ -116,7 +121,9 @@ def replay(
     progress: Callable[[Iterable[Batch]], Iterable[Batch]] = iter,
 ) -> summaries.Summary:
     """`extras` may name report, smooth, bag, tum and kml. On failure, nothing is replaced."""
-    pipeline, recording = Pipeline(config), Recording()
+    pipeline = Pipeline(config)
+    recording = Recording(ImuSurvey(config.imu, with_spectrum="report" in extras))
+    pipeline.on_inputs.append(recording.imu.add_inputs)
     with contextlib.ExitStack() as stack:
 
         def claim(name: str, signature: str) -> Path:
@@ -141,7 +148,10 @@ def replay(
             spool = stack.enter_context(tempfile.TemporaryFile())
             pipeline.on_inputs.append(lambda given: spool.write(given.tobytes()))
 
-        run(progress(log.batches()), pipeline, recording, log.warnings)
+        with Worker() as worker:
+            outages = Outages(pipeline, worker, log.counts.get(IMU, 0))
+            run(progress(log.batches()), pipeline, recording, log.warnings)
+            outages.finish()
 
         if "bag" in extras:
             _write_bag(log, config, write_message)
@@ -151,7 +161,7 @@ def replay(
             for rows in smoother.smooth(pipeline.new_engine, given):
                 for sink in (*sinks, recording.smoothed.add) if len(rows) else ():
                     sink(rows)
-        summary = summaries.summarise(log, pipeline, recording)
+        summary = summaries.summarise(log, pipeline, recording, outages.trials)
         summary_path.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
         if "report" in extras:
             from trident_nav.report import page

@@ -15,6 +15,7 @@ from trident_nav.intake.pipeline import Pipeline
 from trident_nav.logs.log import LogError
 from trident_nav.messages.batches import batched
 from trident_nav.messages.streams import Record
+from trident_nav.results.imu_survey import ImuSurvey
 from trident_nav.results.recording import Recording
 from trident_nav.trajectory import Table
 
@@ -44,7 +45,8 @@ class Finding:
 
 class _Likelihood:
     def __init__(self, source: Iterable[Record], config: Config) -> None:
-        self._pipeline, recording = Pipeline(config), Recording()
+        self._pipeline = Pipeline(config)
+        recording = Recording(ImuSurvey(config.imu, with_spectrum=False))
         pieces: list[Array] = []
         self._pipeline.on_inputs.append(pieces.append)
         replay.run(batched(itertools.islice(source, _MOST_RECORDS)), self._pipeline, recording)

@@ -64,6 +64,8 @@ class Barometer:
     life: Life = source(
         "baro",
         STREAM,
+        called="barometer",
+        remedy="Shield the barometer from prop wash and sunlight.",
         rejected="barometer rejected: {miss:.1f} m from the estimate",
         notable_run=10,
     )

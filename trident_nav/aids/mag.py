@@ -98,7 +98,12 @@ class Compass:
     settings: MagSettings
     offset: int = states(angles=True)  # of heading
     life: Life = source(
-        "mag", STREAM, rejected="compass rejected: the magnetic field is disturbed", notable_run=10
+        "mag",
+        STREAM,
+        called="compass",
+        remedy="Move the compass away from iron and power wires, and run trident-nav calibrate.",
+        rejected="compass rejected: the magnetic field is disturbed",
+        notable_run=10,
     )
     retry_t: float
     declination: float

@@ -76,7 +76,7 @@ def load(
 
 def _bar(log: Log, source: Iterable[Record] | None = None) -> Any:
     """It shows on a terminal alone, as it would litter a log file."""
-    total = log.count or None
+    total = sum(log.counts.values()) or None
     return tqdm(source, total=total, unit=" messages", unit_scale=True, leave=False, disable=None)
 
 

@@ -42,7 +42,7 @@ def _simulated() -> Log:
             yield Record(stream, arrival + shift, stamp + shift, fields)
 
     sources = dict.fromkeys(STREAMS, "the simulator")
-    return Log(Path(_SIMULATED), "simulation", lambda: batched(read()), 0, sources)
+    return Log(Path(_SIMULATED), "simulation", lambda: batched(read()), {}, sources)
 
 
 @click.command(context_settings={"ignore_unknown_options": True})

@@ -24,15 +24,13 @@ def command(
     """Navigate a PX4 ULog, an ArduPilot DataFlash log, or a ROS 1 or ROS 2 bag."""
     from trident_nav.replay import replay
 
+    _jit.skip_blas()
     log, config = _common.load(path, files, settings)
     click.echo(f"{log.format}: " + ", ".join(f"{k} from {v}" for k, v in log.sources.items()))
     if _jit.is_cold():
         click.echo(_jit.COMPILING.capitalize(), err=True)
     wanted = [name for name, on in extras.items() if on]
     summary = replay(log, config, output, wanted, lambda source: _common.progress(log, source))
-    for verdicts in summary["verdicts"].values():
-        for text in verdicts:
-            click.echo(f"- {text}")
-    for text in dict.fromkeys(n["text"] for n in summary["notices"] if n["level"] == "info"):
-        click.echo(f"- Note: {text}")
+    for own in summary["ranked"]:
+        click.echo(f"- {own['rank']}: {own['text']} {own['advice']}")
     click.echo(f"Wrote {summary['rows']} rows to {output}")

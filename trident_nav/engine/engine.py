@@ -186,7 +186,8 @@ class Engine:
     def drops(self) -> dict[str, dict[str, int]]:
         """By input and reason, as users are given them."""
         self.count_drops()
-        return {roster.drops_key(name): dict(own) for name, own in self.journal.drops.items()}
+        counts = sorted(self.journal.drops.items())
+        return {roster.drops_key(name): dict(sorted(own.items())) for name, own in counts}
 
     def move_datum(self, lat_deg: float, lon_deg: float, alt: float) -> None:
         self._given_datum = lat_deg, lon_deg, alt

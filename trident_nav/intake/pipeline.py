@@ -1,5 +1,6 @@
 """Records in, estimates out: all that the node and replay have in common."""
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -38,7 +39,9 @@ class Pipeline:
         self.on_inputs: list[Callable[[Array], object]] = []
         self.on_rows: list[Callable[[Table], object]] = []
         self.engine = Engine(config, self.journal)
-        self.feed = self.engine.feed  # what `flush` calls; replay steps in here
+        # Replay steps in at these: to try outages, and to give the filter a thread of its own.
+        self.feed = self.engine.feed
+        self.defer: Callable[[Callable[[], object]], object] = lambda job: job()
         self.health = Health(self.engine)
         self.clock = ImuClock(self.journal)
         self.clocks = {s: SensorClock(s.name, self.clock, self.journal) for s in roster.OWNERS}
@@ -170,34 +173,43 @@ class Pipeline:
 
     def _remount(self) -> None:
         self.flush()
-        self._mount(self.engine)
+        self.defer(functools.partial(self._mounter(), self.engine))
 
-    def _mount(self, engine: Engine) -> None:
-        engine.mount(*self.mounting.resolve())
-        engine.mount_local(*self.mounting.resolve_local())
+    def _mounter(self) -> Callable[[Engine], None]:
+        """What mounts an engine's sensors as they are now."""
+        imu, local = self.mounting.resolve(), self.mounting.resolve_local()
+
+        def mount(engine: Engine) -> None:
+            engine.mount(*imu)
+            engine.mount_local(*local)
+
+        return mount
 
     def flush(self) -> None:
         """Run the filter on all that has come in."""
         if self.rows:
             given = inputs.as_array(self.rows)
             self.rows.clear()
-            trajectory = self.feed(given, record=bool(self.on_rows))
-            for take_inputs in self.on_inputs:
-                take_inputs(given)
-            for take_rows in self.on_rows if len(trajectory) else ():
-                take_rows(trajectory)
+            self.defer(functools.partial(self._run, given))
+
+    def _run(self, given: Array) -> None:
+        trajectory = self.feed(given, record=bool(self.on_rows))
+        for take_inputs in self.on_inputs:
+            take_inputs(given)
+        for take_rows in self.on_rows if len(trajectory) else ():
+            take_rows(trajectory)
 
     def new_engine(self, config: Config | None = None) -> Engine:
         """A fresh filter with the same mounting, to run the same inputs again."""
         engine = Engine(config or self.config)
-        self._mount(engine)
+        self._mounter()(engine)
         return engine
 
     def finish(self) -> None:
         """At the end of a log."""
         self._release()
         self.flush()
-        self.health.review()
+        self.defer(self.health.review)
 
     def reset(self) -> None:
         self.rows.clear()

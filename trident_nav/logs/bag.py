@@ -156,12 +156,12 @@ def read(path: Path, needed: Iterable[Stream], config: Config, ask: topics.Ask |
         holds = ["nothing, as it is cut short"]
     log.require(needed, sources, path, holds)
     name = "ROS 1 bag" if files[0].ros1 else "ROS 2 bag"
-    result, new_adapter = Log(path, name, lambda: iter(()), 0, sources, warnings=warnings), None
+    result, new_adapter = Log(path, name, lambda: iter(()), {}, sources, warnings=warnings), None
     if autopilot and (used := autopilot_bags.used(sources, types, config)):
         new_adapter = _adapt(result, files, autopilot, used, config)
     streams = _by_topic(sources) | {t: [tf.STATIC] for t in types if t.endswith("tf_static")}
     result.batches = lambda: _Decoder(streams, new_adapter() if new_adapter else None).read(
         files, warnings
     )
-    result.count = sum(n * len(streams.get(topic, ())) for (topic, _), n in counts.items())
+    result.counts = {s: counts[topic, types[topic]] for topic in streams for s in streams[topic]}
     return result

@@ -39,11 +39,14 @@ class Log:
     path: Path
     format: str
     batches: Callable[[], Iterator[Batch]]  # in order of arrival
-    count: int  # of records, for a progress bar; 0 if unknown
+    counts: dict[Stream, int]  # of records, where that is known
     sources: dict[Stream, str]  # the topic or message behind each stream
     settings: dict[str, Any] = field(default_factory=dict)  # parameters that the log states
     reference: Reference | None = None
     warnings: list[str] = field(default_factory=list)
+    faster_imu: str = (  # how to have whatever wrote it log the IMU faster
+        "Raise the rate of the IMU's driver, or with MAVROS its stream rate (docs/stack.md)."
+    )
 
     def read(self) -> Iterator[Record]:
         return unbatched(self.batches())
@@ -79,11 +82,10 @@ def from_tables(path: Path, name: str, tables: Mapping[Stream, tuple[str, Array]
     sources = {stream: source for stream, (source, table) in tables.items() if len(table)}
     found = {stream: table for stream, (_, table) in tables.items() if len(table)}
     found = {stream: _timed(found[stream]) for stream in roster.STREAMS if stream in found}
-    velocities = count_velocities(found[FIX]) if FIX in found else 0
-    if velocities:
-        sources[VELOCITY] = sources[FIX]
-    count = sum(map(len, found.values())) + velocities
-    return Log(path, name, lambda: to_batches(found), count, sources)
+    counts = {stream: len(table) for stream, table in found.items()}
+    if FIX in found and (velocities := count_velocities(found[FIX])):
+        sources[VELOCITY], counts[VELOCITY] = sources[FIX], velocities
+    return Log(path, name, lambda: to_batches(found), counts, sources)
 
 
 def heights(sea_level: Array, ellipsoid: Array, valid: ArrayLike, warnings: list[str]) -> Array:

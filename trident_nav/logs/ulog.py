@@ -26,6 +26,7 @@ _TOPICS = (
     *("sensor_combined", "vehicle_air_data", "vehicle_magnetometer"),
     *("vehicle_attitude", "vehicle_local_position"),
 )
+_FASTER_IMU = "Set bit 1 (estimator replay) or bit 4 (high rate) of PX4's SDLOG_PROFILE."
 _FILE_HEADER, _MESSAGE_HEADER = 16, 3  # bytes; a message begins with its size, in two
 
 
@@ -96,5 +97,5 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
         attitude = log.attitude_from_ned(*_table(topics["vehicle_attitude"], *_axes("q", 4)).T)
         velocity = _table(topics["vehicle_local_position"], "vy", "vx", "vz") * (1, 1, 1, -1)
         result.reference = Reference(attitude, velocity)
-    result.warnings = warnings
+    result.warnings, result.faster_imu = warnings, _FASTER_IMU
     return result

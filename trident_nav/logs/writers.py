@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from rosbags.interfaces import (
@@ -17,6 +16,7 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from trident_nav.logs import atomic, bag, table_text
+from trident_nav.logs.worker import Worker
 from trident_nav.messages.streams import Record
 from trident_nav.trajectory import Table, columns
 
@@ -38,20 +38,16 @@ def csv(path: Path, source: Path, names: Sequence[str]) -> Iterator[Sink]:
     with (
         atomic.replacing(path, ",".join(names[:_SIGNATURE]).encode(), source) as scratch,
         scratch.open("wb") as file,
-        ThreadPoolExecutor(1) as worker,  # formats one piece while the filter makes the next
+        Worker() as worker,  # formats one piece while the filter makes the next
     ):
-        pending = [worker.submit(file.write, ",".join(names).encode() + b"\n")]
+        file.write(",".join(names).encode() + b"\n")
 
         def write(rows: Table) -> None:
             whole = rows.dtype.names == tuple(names)
             table = rows.view(float).reshape(len(rows), -1) if whole else columns(rows, *names)
-            pending.pop().result()
-            pending.append(
-                worker.submit(lambda: file.write(table_text.render(table, decimals, ",")))
-            )
+            worker.do(lambda: file.write(table_text.render(table, decimals, ",")))
 
         yield write
-        pending.pop().result()
 
 
 @contextlib.contextmanager

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from trident_nav._jit import Array
 from trident_nav.algebra.vector import EAST, NORTH, UP
 from trident_nav.logs.log import Reference
 from trident_nav.messages.tables import T
+from trident_nav.samples import Mode
 from trident_nav.trajectory import Table, columns
 
 _LEAST_ROWS = 20  # that make a comparison worth giving
@@ -56,9 +58,14 @@ class Comparison:
             rows, Rotation.from_quat(interpolate(q, rows["t"])), interpolate(velocity, rows["t"])
         )
 
+    @property
+    def valid(self) -> NDArray[np.bool_]:
+        """The rows in which we claim to know yaw, and are not lost."""
+        return (self.rows["yaw_valid"] > 0) & (self.rows["mode"] != Mode.LOST)
+
     def figures(self) -> dict[str, float | list[float]] | None:
-        """While yaw is valid. The misalignment is the median turn from their body axes to ours."""
-        valid = self.rows["yaw_valid"] > 0
+        """The misalignment is the median turn from their body axes to ours."""
+        valid = self.valid
         if np.count_nonzero(valid) < _LEAST_ROWS:
             return None
         ours, theirs = attitude_of(self.rows[valid]), self.attitude[valid]

@@ -167,19 +167,17 @@ def _attend(own: Receiver, control: Control, fix: Fix) -> None:
         control.restart(_latest_as_origin(own, control.bank[ranking.best].t))
 
 
-def _advise(summary: Mapping[str, Any]) -> list[str]:
+def _advise(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     found, given, learned = [], summary["parameters"]["gnss.delay"], summary["gnss_delay"]
     if abs(learned - given) > _NOTABLE_DELAY and summary["gnss_delay_sd"] < _KNOWN_DELAY_SD:
-        found.append(f"Set gnss.delay to about {learned:.2f} s; it is {given:.2f} s.")
+        found.append((f"Set gnss.delay to about {learned:.2f} s; it is {given:.2f} s.", ""))
     if FIX.name in summary["log"]["sources"] and VELOCITY.name not in summary["log"]["sources"]:
-        found.append(
-            "Record the receiver's velocity too: it makes yaw and tilt several times better."
-        )
+        text = "Record the receiver's velocity too: it makes yaw and tilt several times better."
+        found.append((text, "no_velocity"))
     for name in (source.name for source in AID.declared(Source).values()):
         if (summary["aiding"].get(name, {}).get("mean_nis_per_dof") or 0.0) > _NOTABLE_NIS:
-            found.append(
-                f"Innovations of {name} are far larger than expected: run trident-nav tune."
-            )
+            text = f"Innovations of {name} are far larger than expected: run trident-nav tune."
+            found.append((text, ""))
     return found
 
 

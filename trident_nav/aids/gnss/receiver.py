@@ -40,11 +40,13 @@ class Receiver:
     position: Life = source(
         "gnss_position",
         FIX,
+        called="GNSS position",
         rejected="GNSS position rejected: {miss:.1f} m from the estimate (a glitch or a jump)",
     )
     velocity: Life = source(
         "gnss_velocity",
         VELOCITY,
+        called="GNSS velocity",
         rejected="GNSS velocity rejected: {miss:.1f} m/s from the estimate",
     )
     whole_life: Life  # of the position with its height, so it counts a rejection of either part

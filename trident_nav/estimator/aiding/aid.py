@@ -61,18 +61,27 @@ class Source:
     stream: Stream | None
     rejected: str
     notable_run: int
+    called: str
+    remedy: str
 
 
 def source(
-    name: str, stream: Stream | None = None, *, rejected: str = "", notable_run: int = 2
+    name: str,
+    stream: Stream | None = None,
+    *,
+    rejected: str = "",
+    notable_run: int = 2,
+    called: str = "",
+    remedy: str = "",
 ) -> Any:
     """Declare a source of measurements. The field is its `Life`.
 
     Its counts appear under `name` in the summary and the report, and in the diagnostics of its
     stream. After `notable_run` rejections in a row the user is told `rejected`, in which `{miss}`
-    is the residual's size. That notice's code is `<name>_rejected`.
+    is the residual's size. That notice's code is `<name>_rejected`. If much of it is rejected, a
+    replay's verdict has it `called` so, and gives the `remedy`.
     """
-    return Source(name, stream, rejected, notable_run)
+    return Source(name, stream, rejected, notable_run, called or name.replace("_", " "), remedy)
 
 
 def frozen(stream: Stream, sensor: str) -> int:
@@ -209,7 +218,8 @@ class Aid:
     attend: Callable[[Own, Control, Reading], None] | None = None  # `Feed.fuse` has asked for it
 
     # For the verdicts of a replay.
-    advise: Callable[[Mapping[str, Any]], list[str]] | None = None  # from the summary
+    # From the summary: each piece of advice, and the code of any notice that it makes needless.
+    advise: Callable[[Mapping[str, Any]], list[tuple[str, str]]] | None = None
     heading_from: str = ""  # what to call its sensor, if that gives yaw without motion
 
     def declared(self, kind: type) -> dict[str, Any]:
