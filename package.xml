@@ -24,6 +24,7 @@
 
   <!-- What apt does not have comes from requirements/: see docs/install.md. -->
   <exec_depend version_gte="8.0.3">python3-click</exec_depend>
+  <exec_depend version_gte="2.8.1">python3-dateutil</exec_depend>
   <exec_depend version_gte="3.0.3">python3-jinja2</exec_depend>
   <exec_depend version_gte="0.55.1" condition="$ROS_DISTRO == humble">python3-numba</exec_depend>
   <exec_depend version_gte="1.21.5">python3-numpy</exec_depend>

@@ -1,7 +1,7 @@
 import pytest
 
 from support.shared import ROOT
-from trident_nav import Config, ConfigError, _schema, load_config
+from trident_nav import Config, ConfigError, _parameter_file, _schema, load_config
 from trident_nav.cli.parameters import reference
 from trident_nav.config import Mpu9250Config, UbloxConfig, without_siblings
 
@@ -64,7 +64,7 @@ def test_a_wildcard_section_may_hold_a_drivers_parameters(tmp_path):
 def test_every_parameter_survives_a_round_trip(tmp_path):
     config = load_config(values={"gnss.antenna": "[0.1, 0, 2e-5]", "frames.prefix": "no"})
     values = {name: value for name, _, value in _schema.walk(config)}
-    (tmp_path / "all.yaml").write_text(_schema.to_yaml({"navigator_node": values}))
+    (tmp_path / "all.yaml").write_text(_parameter_file.to_yaml({"navigator_node": values}))
     assert load_config(tmp_path / "all.yaml") == config != Config()
 
 
@@ -72,8 +72,13 @@ def test_every_parameter_survives_a_round_trip(tmp_path):
 def test_shipped_files_load(path):
     assert load_config(path) != Config()
     if "ublox_node" in path.read_text():
-        assert _schema.updated(UbloxConfig(), _schema.read_file(path, "ublox_node")).rate in (1, 5)
-        assert _schema.updated(Mpu9250Config(), _schema.read_file(path, "mpu9250_node")).rate == 200
+        assert _schema.updated(
+            UbloxConfig(), _parameter_file.read_file(path, "ublox_node")
+        ).rate in (1, 5)
+        assert (
+            _schema.updated(Mpu9250Config(), _parameter_file.read_file(path, "mpu9250_node")).rate
+            == 200
+        )
 
 
 def test_the_reference_is_current():

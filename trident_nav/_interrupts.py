@@ -57,6 +57,11 @@ def postponed() -> Iterator[None]:
             leave()
 
 
+def forget() -> None:
+    """In a forked process, whose parent's chores are not its own."""
+    _chores.clear()
+
+
 def at_signal(chore: Callable[[], object]) -> None:
     """For what Python would tidy at an ordinary exit."""
     _chores.append(chore)

@@ -1,26 +1,21 @@
-"""Typed parameters: how they are declared, checked, and read from ROS 2 parameter files."""
+"""Typed parameters: how they are declared and checked."""
 
-import codecs
 import dataclasses
 import difflib
 import math
+import reprlib
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any, TypeVar
-
-import yaml
 
 from trident_nav._errors import Refusal
 
 T = TypeVar("T")
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 200  # characters of a wrong value that are shown
 
 
 class ConfigError(Refusal, ValueError):
     """A parameter or parameter file is wrong. The message says which, and what is allowed."""
-
-
-class NoSectionError(ConfigError):
-    """A parameter file is for other nodes."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,7 +47,7 @@ class Parameter:
             if self.choices and value not in self.choices:
                 raise ValueError
         except (TypeError, ValueError, OverflowError):
-            raise ConfigError(f"{name} must be {self.allowed}, not {given!r}") from None
+            raise ConfigError(f"{name} must be {self.allowed}, not {_SHORT.repr(given)}") from None
         return value
 
     def _convert(self, given: Any) -> Any:
@@ -119,69 +114,6 @@ def _replace(section: Any, path: list[str], value: Any) -> Any:
     return dataclasses.replace(section, **{path[0]: inner})
 
 
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, where PyYAML would silently drop the earlier values."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise ConfigError(f"{key.value!r} is repeated on line {key.start_mark.line + 1}")
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
-
-
-def read_file(path: Path, node: str) -> dict[str, Any]:
-    """As `read_section`, without the parameters that ROS declares on every node."""
-    return {k: v for k, v in read_section(path, node).items() if not is_ros_own(k)}
-
-
-def read_section(path: Path, node: str) -> dict[str, Any]:
-    """The values that a ROS 2 parameter file, or a bare YAML mapping, holds for a node."""
-    try:
-        data = path.read_bytes()
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        # Names and numbers are ASCII, so a legacy code page can only spoil a comment.
-        text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-        tree = yaml.load(text.replace("\xa0", " "), _Loader) or {}
-    except OSError as error:
-        raise ConfigError(f"cannot read {path}: {error.strerror}") from None
-    except (yaml.YAMLError, ValueError) as error:
-        raise ConfigError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
-    if not text.strip():
-        raise ConfigError(f"{path} is empty")
-    if not isinstance(tree, dict):
-        raise ConfigError(f"{path} must hold `name: value` pairs")
-    sections: dict[str, dict[str, Any]] = {}
-    for key, value in _flatten(tree):
-        owner, marker, name = key.rpartition("ros__parameters.")
-        if not key.endswith("ros__parameters"):
-            sections.setdefault(owner.rstrip(".") if marker else "*", {})[name] = value
-    ours = [s for s in sections if s.replace(".", "/").split("/")[-1] in (node, "*", "**")]
-    if sections and not ours:
-        raise NoSectionError(f"{path} has no section for {node}, only for {', '.join(sections)}")
-    return {k: v for s in ours for k, v in sections[s].items()}
-
-
 def is_ros_own(name: str) -> bool:
     """Whether ROS declares this parameter on every node."""
     return name.split(".")[0] in ("use_sim_time", "start_type_description_service", "qos_overrides")
-
-
-def _flatten(tree: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in tree.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def to_yaml(sections: Mapping[str, Mapping[str, Any]]) -> str:
-    """A parameter file for the named nodes, in any namespace."""
-    tree = {
-        f"/**/{node}": {
-            "ros__parameters": {k: list(v) if isinstance(v, tuple) else v for k, v in own.items()}
-        }
-        for node, own in sections.items()
-    }
-    return yaml.safe_dump(tree, sort_keys=False)

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
-from trident_nav import _schema
+from trident_nav import _parameter_file, _schema
 from trident_nav._schema import ConfigError, parameter
 from trident_nav.aids import AIDS
 from trident_nav.aids.baro import BaroSettings
@@ -68,6 +68,36 @@ class Autopilot:
     feed_topic: str = parameter("", "Where to send it, if not on the usual topic.")
 
 
+def _unit(of: str, *units: str) -> str:
+    return parameter("auto", f"The unit of {of}.", choices=("auto", *units))
+
+
+@dataclass(frozen=True)
+class Csv:
+    """For replay alone. A column is given by its name or its number, after an optional `FILE:`."""
+
+    time: str = parameter("", "For replay of CSV, as are all of `csv.*`: the column of time.")
+    gyro: str = parameter("", "The columns of the rate's x, y and z.")
+    accel: str = parameter("", "Those of specific force, with gravity left in.")
+    position: str = parameter("", "Those of latitude, longitude and, if there is one, height.")
+    velocity: str = parameter("", "Two or three, in the axes of `gnss.velocity_frame`; or `none`.")
+    speed: str = parameter("", "Those of ground speed and of course, clockwise from north.")
+    mag: str = parameter("", "Those of the magnetic field, or `none`.")
+    pressure: str = parameter("", "That of static pressure, or `none`.")
+    time_unit: str = _unit("time, if it is a number", "s", "ms", "us", "ns", "day")
+    date_order: str = parameter(
+        "auto", "Of a date like 01/02/2026.", choices=("auto", "dmy", "mdy")
+    )
+    gyro_unit: str = _unit("rate", "rad/s", "deg/s", "mrad/s")
+    accel_unit: str = _unit("force", "m/s2", "g", "mg")
+    position_unit: str = _unit("latitude and longitude", "deg", "rad", "dege7", "dege6", "nmea")
+    height_unit: str = _unit("height", "m", "cm", "mm", "ft")
+    speed_unit: str = _unit("velocity and speed", "m/s", "cm/s", "mm/s", "km/h", "knots", "mph")
+    axes: str = parameter(
+        "auto", "The IMU's: `frd` is turned over, and `flu` left.", choices=("auto", "flu", "frd")
+    )
+
+
 def _with_later_aids(config: type[_T]) -> type[_T]:
     """Append a section for each aid that has none, so that a new aid needs no entry here."""
     for aid in AIDS:
@@ -96,6 +126,7 @@ class Config:
     heading: HeadingSettings = HeadingSettings()
     vision: VisionSettings = VisionSettings()
     autopilot: Autopilot = Autopilot()
+    csv: Csv = Csv()
 
 
 @dataclass(frozen=True)
@@ -155,15 +186,19 @@ def without_siblings(values: Mapping[str, Any], own: object) -> dict[str, Any]:
 
 
 def load_config(
-    *files: str | PathLike[str], values: Mapping[str, Any] | None = None, base: Config | None = None
+    *files: str | PathLike[str],
+    values: Mapping[str, Any] | None = None,
+    base: Config | None = None,
+    namespace: str | None = None,
 ) -> Config:
     """Defaults (or `base`), overlaid by each parameter file and then by dotted `values`.
 
+    `namespace` chooses the vehicle, in a file that has sections for several.
     Raises ConfigError, naming the nearest valid parameter or the allowed range.
     """
     config = base or Config()
     for path in files:
-        found = _schema.read_file(Path(path), "navigator_node")
+        found = _parameter_file.read_file(Path(path), "navigator_node", namespace)
         try:
             config = _schema.updated(config, without_siblings(found, config))
         except ConfigError as error:

@@ -11,7 +11,7 @@ import pytest
 pytest.importorskip("launch_ros", reason="launch_ros is not on PyPI: see docs/development.md")
 
 from support import autopilot_logs, autopilots, bags, flights, indoors, live, streams
-from trident_nav import _schema
+from trident_nav import _parameter_file
 from trident_nav.messages.vision import POSE
 
 FLIGHT = flights.fly(0, {"duration": 5.0})
@@ -42,7 +42,7 @@ def ulog(tmp_path):
 
 
 def parameter_file(folder, values, node="navigator_node"):
-    (folder / f"{node}.yaml").write_text(_schema.to_yaml({node: values}))
+    (folder / f"{node}.yaml").write_text(_parameter_file.to_yaml({node: values}))
     return folder / f"{node}.yaml"
 
 

@@ -79,7 +79,7 @@ def test_a_cut_log_gives_what_precedes_the_cut(tmp_path, name):
     (tmp_path / "cut").write_bytes(data[: len(data) // 2 + 1])
     log = open_log(tmp_path / "cut")
     assert CUT_SHORT in set(log.warnings) - set(whole.warnings)
-    assert 0.4 < log.count / whole.count < 0.6
+    assert 0.4 < log.counts[IMU] / whole.counts[IMU] < 0.6
 
 
 def test_dataflash_4(tmp_path):

@@ -67,7 +67,7 @@ def numbers(version):
 @pytest.mark.parametrize("release", ["22.04", "24.04"])
 def test_each_ubuntu_gets_every_library_in_a_version_that_we_support(release):
     text = (shared.ROOT / f"requirements/ubuntu-{release}.txt").read_text()
-    versions = dict(re.findall(r"^(\w+)[=>]=([\d.]+)", text, re.M))
+    versions = dict(re.findall(r"^([\w-]+)[=>]=([\d.]+)", text, re.M))
     for library in _install.LIBRARIES.values():
         assert numbers(versions[library.name]) >= numbers(library.oldest)
 

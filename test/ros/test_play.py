@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from support import autopilot_logs, bags, flights, live, streams
-from trident_nav import _schema
+from trident_nav import _parameter_file
 
 FLIGHT = flights.fly(0, {"duration": 4.0})
 END = FLIGHT.imu[-1, 0] - 0.05
@@ -20,7 +20,7 @@ def test_config_chooses_the_topics_and_the_end_blames_no_driver(graph, tmp_path)
     topics = {streams.IMU: ["/front/imu", "/rear/imu"]}
     bag, mine = bags.write_ros2(tmp_path / "bag", FLIGHT.records(), topics=topics), tmp_path / "my"
     values = {"imu.topic": "rear/imu", "use_sim_time": True}
-    mine.write_text(_schema.to_yaml({"navigator_node": values}))
+    mine.write_text(_parameter_file.to_yaml({"navigator_node": values}))
     enu, status = graph.listen("odometry/enu", live.ODOMETRY), graph.diagnostics()
     ticks = graph.listen("/clock", "rosgraph_msgs/msg/Clock")
     player = graph.run(*COMMAND, "play", bag, "--config", mine, "--rate", 2, "--wait", 120)

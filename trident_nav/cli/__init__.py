@@ -4,6 +4,7 @@ import atexit
 import gc
 import importlib
 import os
+import shlex
 import sys
 from typing import Any
 
@@ -23,6 +24,7 @@ _COMMANDS = (
     "setup",
     "doctor",
 )
+_WORDS = "trident_nav.words"  # under which the context keeps the command as it was typed
 
 
 class _Commands(click.Group):
@@ -35,6 +37,10 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
         return command
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta[_WORDS] = list(args)
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         # numba's many objects make collections slow, and the matrices are too small for threads.
         gc.set_threshold(100_000)
@@ -43,7 +49,13 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except _errors.Refusal as error:
-            raise click.ClickException(str(error)) from None
+            text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(error))
+            if error.options:
+                words = ctx.meta[_WORDS]
+                end = words.index("--ros-args") if "--ros-args" in words else len(words)
+                command = shlex.join(["trident-nav", *words[:end], *error.options, *words[end:]])
+                text += f"\nFor example:\n  {command}"
+            raise click.ClickException(text) from None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

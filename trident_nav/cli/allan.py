@@ -11,13 +11,11 @@ from trident_nav.messages.imu import IMU
 @click.command()
 @_common.log_options
 @click.option("-o", "--output", type=_common.PATH, help="Also write a parameter file.")
-def command(
-    path: Path, files: tuple[Path, ...], settings: tuple[str, ...], output: Path | None
-) -> None:
+def command(path: Path, settings: _common.Settings, output: Path | None) -> None:
     """Measure an IMU's noise densities from a recording at rest."""
     from trident_nav.calibration import allan, bench_data
 
-    log, config = _common.load(path, files, settings, [IMU])
+    log, config = settings.load(path, [IMU])
     noise = allan.analyse(bench_data.load(_common.records(log), config)[IMU])
     values = {}
     for sensor, unit, own in (

@@ -14,10 +14,8 @@ from trident_nav.messages.imu import IMU
 @_common.log_options
 @click.option("-o", "--output", default="calibration.yaml", show_default=True, type=_common.PATH)
 @click.option("--only", type=click.Choice(list(fits.SENSORS)), help="Calibrate just one sensor.")
-def command(
-    path: Path, files: tuple[Path, ...], settings: tuple[str, ...], output: Path, only: str | None
-) -> None:
-    log, config = _common.load(path, files, settings, [IMU])
+def command(path: Path, settings: _common.Settings, output: Path, only: str | None) -> None:
+    log, config = settings.load(path, [IMU])
     streams = [stream for stream, _ in fits.SENSORS.values()]
     tables = bench_data.load(_common.records(log), config, streams)
     recorded = [name for name, (stream, _) in fits.SENSORS.items() if len(tables[stream])]

@@ -14,21 +14,23 @@ T = TypeVar("T")
 
 
 def _settings(
-    defaults: T, node: str, files: Iterable[Path], **options: str | None
+    defaults: T, node: str, files: Iterable[Path], namespace: str | None, **options: str | None
 ) -> tuple[T, set[str]]:
     """A node's parameters, and the names of those that the user gave. Raises ConfigError."""
-    from trident_nav import _schema
+    from trident_nav import _parameter_file, _schema
     from trident_nav.config import without_siblings
 
     given: dict[str, Any] = {}
     for file in files:
-        with contextlib.suppress(_schema.NoSectionError):
-            given |= without_siblings(_schema.read_file(file, node), defaults)
+        with contextlib.suppress(_parameter_file.NoSectionError):
+            given |= without_siblings(_parameter_file.read_file(file, node, namespace), defaults)
     given |= {name: value for name, value in options.items() if value}
     return _schema.updated(defaults, given), set(given)
 
 
-def _findings(files: tuple[Path, ...], bus: str | None, port: str | None) -> Iterator[Finding]:
+def _findings(
+    files: tuple[Path, ...], namespace: str | None, bus: str | None, port: str | None
+) -> Iterator[Finding]:
     yield software.python()
     libraries = software.libraries()
     sound = [f"{found.subject} {found.text}" for found in libraries if found.verdict is Verdict.OK]
@@ -46,9 +48,9 @@ def _findings(files: tuple[Path, ...], bus: str | None, port: str | None) -> Ite
     from trident_nav.drivers import mpu9250
 
     try:
-        navigator, _ = _settings(Config(), "navigator_node", files)
-        imu, imu_given = _settings(Mpu9250Config(), "mpu9250_node", files, bus=bus)
-        gnss, gnss_given = _settings(UbloxConfig(), "ublox_node", files, port=port)
+        navigator, _ = _settings(Config(), "navigator_node", files, namespace)
+        imu, imu_given = _settings(Mpu9250Config(), "mpu9250_node", files, namespace, bus=bus)
+        gnss, gnss_given = _settings(UbloxConfig(), "ublox_node", files, namespace, port=port)
         mpu9250.divider(imu)
     except ConfigError as error:
         yield Finding(Verdict.FAILED, "parameters", str(error))
@@ -71,12 +73,15 @@ def _findings(files: tuple[Path, ...], bus: str | None, port: str | None) -> Ite
     metavar="YAML",
     help="Your parameter file, for its rates and devices. Later ones win.",
 )
+@click.option("--namespace", metavar="NAME", help="The vehicle, if that file has several.")
 @click.option("--bus", metavar="DEVICE", help="The IMU's bus.")
 @click.option("--port", metavar="DEVICE", help="The receiver's port.")
-def command(files: tuple[Path, ...], bus: str | None, port: str | None) -> None:
+def command(
+    files: tuple[Path, ...], namespace: str | None, bus: str | None, port: str | None
+) -> None:
     """Check this installation and its sensors, and say what to do. No device is changed."""
     verdicts = []
-    for verdict, subject, text in _findings(files, bus, port):
+    for verdict, subject, text in _findings(files, namespace, bus, port):
         click.echo(f"{verdict.value:8} {subject}: {text}")
         verdicts.append(verdict)
     if Verdict.FAILED in verdicts:

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from trident_nav import _schema
+from trident_nav import _parameter_file
 from trident_nav.cli import _common
 from trident_nav.config import load_config
 from trident_nav.logs.log import Log
@@ -19,13 +19,19 @@ _SIMULATED = "sim:"
 _FLUSH = 0.2  # s for the last messages to leave
 
 
-def _sections(files: Iterable[Path]) -> list[tuple[Path, dict[str, Any]]]:
+def _namespace(ros_arguments: Iterable[str]) -> str | None:
+    """The player's own, which a launch makes the same as the navigator's."""
+    found = [word.partition(":=")[2] for word in ros_arguments if word.startswith("__ns:=")]
+    return found[-1] if found else None
+
+
+def _sections(files: Iterable[Path], namespace: str | None) -> list[tuple[Path, dict[str, Any]]]:
     """What each file says to the navigator. A launch hands over the drivers' files as well."""
     found = []
     for file in files:
         try:
-            found.append((file, _schema.read_section(file, "navigator_node")))
-        except _schema.NoSectionError as error:
+            found.append((file, _parameter_file.read_section(file, "navigator_node", namespace)))
+        except _parameter_file.NoSectionError as error:
             click.echo(f"Note: {error}", err=True)
     return found
 
@@ -49,6 +55,7 @@ def _simulated() -> Log:
 @click.argument("path", metavar="LOG")
 @click.argument("ros_arguments", nargs=-1, type=click.UNPROCESSED, metavar="[--ros-args ...]")
 @_common.config_option
+@_common.namespace_option
 @click.option(
     "--set",
     "settings",
@@ -79,6 +86,7 @@ def command(
     path: str,
     ros_arguments: tuple[str, ...],
     files: tuple[Path, ...],
+    namespace: str | None,
     settings: tuple[str, ...],
     rate: float,
     clock: bool | None,
@@ -94,16 +102,17 @@ def command(
 
     if ros_arguments[:1] not in ((), ("--ros-args",)):
         raise click.UsageError(f"No such option or argument: {ros_arguments[0]}")
-    sections = _sections(files)
+    namespace = namespace or _namespace(ros_arguments)
+    sections = _sections(files, namespace)
     own_files = [file for file, _ in sections]
-    config = load_config(*own_files)
+    config = load_config(*own_files, namespace=namespace)
     if clock is None:
         stated = [values["use_sim_time"] for _, values in sections if "use_sim_time" in values]
         clock = stated[-1:] == [True]
     if path == _SIMULATED:
         log = _simulated()
     else:
-        log, _ = _common.load(Path(path), own_files, settings, [IMU])
+        log, _ = _common.Settings(own_files, settings, namespace).load(Path(path), [IMU])
     for text in log.warnings:
         click.echo(f"Warning: {text}", err=True)
     for name, value in log.settings.items():

@@ -12,11 +12,11 @@ from trident_nav.logs.log import LogError
 @click.command()
 @_common.log_options
 @click.option("-o", "--output", default="tuned.yaml", show_default=True, type=_common.PATH)
-def command(path: Path, files: tuple[Path, ...], settings: tuple[str, ...], output: Path) -> None:
+def command(path: Path, settings: _common.Settings, output: Path) -> None:
     """Find GNSS delay and IMU noise from a flight, and write them as a parameter file."""
     from trident_nav.tuning import tune
 
-    log, config = _common.load(path, files, settings)
+    log, config = settings.load(path)
     findings = tune(_common.records(log), config)
     for found in findings:
         if found.determined:

@@ -13,7 +13,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from trident_nav.autopilots.adapter import Adapter, UnreadableError
 from trident_nav.config import Config
-from trident_nav.logs import autopilot_bags, chunks, log, storage, topics
+from trident_nav.logs import archives, autopilot_bags, chunks, log, storage, topics
 from trident_nav.logs.chunks import CHANNEL, END, LOGGED, START, Block, Entry, zstd
 from trident_nav.logs.log import Log
 from trident_nav.messages import batches, imu, tf
@@ -65,7 +65,7 @@ class _Decoder:
         (topic, kind, logged, data), adapter = entry, self._adapter
         arrival = 1e-9 * logged
         try:
-            if data.startswith(storage.ZSTD):
+            if data.startswith(archives.ZSTD):
                 data = chunks.inflate(b"zstd", data)
             for stream in self._streams[topic]:
                 if stream is tf.STATIC:
@@ -144,8 +144,14 @@ def _adapt(
     return lambda: autopilot_bags.reader(autopilot, files, config, note, lambda _: None)
 
 
-def read(path: Path, needed: Iterable[Stream], config: Config, ask: topics.Ask | None) -> Log:
-    files = storage.files_of(path)
+def read(
+    path: Path,
+    paths: Iterable[Path],
+    needed: Iterable[Stream],
+    config: Config,
+    ask: topics.Ask | None,
+) -> Log:
+    files = [storage.File(own) for own in paths]
     counts = sum((file.counts for file in files), Counter())
     types = dict(counts.keys())
     warnings = [log.CUT_SHORT] if any(file.damaged for file in files) else []

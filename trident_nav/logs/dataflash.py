@@ -1,24 +1,17 @@
-"""ArduPilot DataFlash, 3.x and 4.x."""
+"""ArduPilot DataFlash, 3.x and 4.x, binary or as text."""
 
-import contextlib
-import io
-import math
-import os
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from pymavlink import DFReader
-from scipy.spatial.transform import Rotation
 
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
 from trident_nav.autopilots.ardupilot import USUAL_DELAY
 from trident_nav.autopilots.axes import triple_setting
 from trident_nav.logs import log
-from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
+from trident_nav.logs.dataflash_messages import Columns, read_binary, read_text
+from trident_nav.logs.log import FRD_TO_FLU, Log, Reference
 from trident_nav.messages.gnss import FIX
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
@@ -40,55 +33,23 @@ _ALT_IS_ELLIPSOIDAL = 0x10  # bit of GPS_DRV_OPTIONS
 _FIX_3D = 3  # the least Status that has a height
 _MILLIGAUSS = 1e-7  # T
 _ROUNDING, _SAME_FIX = 1e-3, 0.05  # s by which a GPA may come before its GPS message, and after
-_STDERR = 2
+# The labels of the time since boot, with its factor to seconds. In old GPS messages TimeMS is the
+# time of week, and T is what is wanted.
+_TIMES = {"TimeUS": 1e-6, "T": 1e-3, "TimeMS": 1e-3}
+_INSTANCES = ("I", "C")
+_FASTER_IMU = (
+    "In ArduPilot's LOG_BITMASK, set bit 7 (IMU) and on a copter bit 18 (Fast IMU) too, and leave "
+    "LOG_FILE_RATEMAX at 0."
+)
 
 
-@contextlib.contextmanager
-def _quietly() -> Iterator[None]:
-    """pymavlink prints a line for each damaged byte, from C as well as from Python."""
-    saved = os.dup(_STDERR)
-    with open(os.devnull, "w") as null, contextlib.redirect_stdout(io.StringIO()):
-        os.dup2(null.fileno(), _STDERR)
-        try:
-            with contextlib.redirect_stderr(null):
-                yield
-        finally:
-            os.dup2(saved, _STDERR)
-            os.close(saved)
-
-
-def _time(fields: dict[str, Any]) -> float:
-    """Seconds since boot. In old GPS messages TimeMS is time of week, and T is what is wanted."""
-    if "TimeUS" in fields:
-        return float(fields["TimeUS"] * 1e-6)
-    return float(fields.get("T", fields.get("TimeMS", math.nan)) * 1e-3)
-
-
-def _parse(path: Path) -> tuple[dict[str, Array], dict[str, float], list[str], bool]:
-    """Tables of the first instance of each message, parameters, all names, and wholeness."""
-    rows: defaultdict[str, list[list[float]]] = defaultdict(list)
-    parameters: dict[str, float] = {}
-    try:
-        reader = DFReader.DFReader_binary(str(path), zero_time_base=True)
-    except Exception as error:  # pymavlink raises whatever the damage happens to cause
-        raise LogError(f"{path} is a DataFlash log that is cut short or damaged") from error
-    names = [form.name for kind, form in reader.formats.items() if reader.counts[kind]]
-    kinds = [kind for kind in reader.formats if reader.offsets[kind]]
-    ends = (reader.offsets[kind][-1] + reader.formats[kind].len for kind in kinds)
-    whole = max(ends, default=0) == reader.data_len
-    try:
-        while message := reader.recv_match(type={*_FIELDS, "PARM"}):
-            name, fields = message.get_type(), message.to_dict()
-            if name == "PARM":
-                parameters.setdefault(fields["Name"], fields["Value"])
-            elif not fields.get("I", fields.get("C", 0)):
-                rows[name].append(
-                    [_time(fields), *(fields.get(f, math.nan) for f in _FIELDS[name])]
-                )
-    except Exception:
-        whole = False
-    reader.close()
-    return {name: np.array(table, float) for name, table in rows.items()}, parameters, names, whole
+def _table(own: Columns, fields: Iterable[str]) -> Array:
+    """The time and the fields of a message's first instance."""
+    absent = np.full(max(map(len, own.values()), default=0), np.nan)
+    t = next((own[label] * factor for label, factor in _TIMES.items() if label in own), absent)
+    instance = next((own[label] for label in _INSTANCES if label in own), np.zeros(len(t)))
+    first = (instance == 0) & np.isfinite(t)
+    return np.column_stack([column[first] for column in (t, *(own.get(f, absent) for f in fields))])
 
 
 def _gnss(gps: Array, gpa: Array | None, options: int, warnings: list[str]) -> Array:
@@ -123,10 +84,21 @@ def _trim(parameters: Mapping[str, float]) -> tuple[float, ...]:
     return triple_setting(np.degrees(frd).tolist())
 
 
-def read(path: Path, needed: Iterable[Stream]) -> Log:
-    with _quietly():
-        found, parameters, names, whole = _parse(path)
-    warnings, tables = [] if whole else [log.CUT_SHORT], {}
+def settings(parameters: Mapping[str, float]) -> dict[str, object]:
+    return {
+        "gnss.delay": _delay(parameters),
+        "gnss.antenna": log.offset_setting(parameters, "GPS1_POS_", "GPS_POS1_"),
+        "imu.position": log.offset_setting(parameters, "INS_POS1_"),
+        "imu.rotation_deg": _trim(parameters),
+    }
+
+
+def read(path: Path, needed: Iterable[Stream], *, is_text: bool = False) -> Log:
+    wanted = {name: {*fields, *_TIMES, *_INSTANCES} for name, fields in _FIELDS.items()}
+    messages = (read_text if is_text else read_binary)(path, wanted)
+    found = {name: _table(messages.tables.pop(name), _FIELDS[name]) for name in [*messages.tables]}
+    found = {name: table for name, table in found.items() if len(table)}
+    parameters, warnings, tables = messages.parameters, [log.CUT_SHORT] * messages.damaged, {}
     factors = {
         (IMU, "IMU"): np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU],
         (baro.STREAM, "BARO"): np.ones(2),
@@ -138,20 +110,16 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
     if "GPS" in found:
         options = int(parameters.get("GPS_DRV_OPTIONS", 0))
         tables[FIX] = "GPS", _gnss(found["GPS"], found.get("GPA"), options, warnings)
-    result = log.from_tables(path, "ArduPilot DataFlash", tables)
-    log.require(needed, result.sources, path, names)
+    result = log.from_tables(path, f"ArduPilot {'text log' if is_text else 'DataFlash'}", tables)
+    log.require(needed, result.sources, path, messages.names)
 
-    result.settings = {
-        "gnss.delay": _delay(parameters),
-        "gnss.antenna": log.offset_setting(parameters, "GPS1_POS_", "GPS_POS1_"),
-        "imu.position": log.offset_setting(parameters, "INS_POS1_"),
-        "imu.rotation_deg": _trim(parameters),
-    }
     velocity = next((found[name] for name in _VELOCITY_SOURCES if name in found), None)
     if "ATT" in found and velocity is not None:
-        angles = np.nan_to_num(found["ATT"][:, 1:])
-        x, y, z, w = Rotation.from_euler("ZYX", angles, degrees=True).as_quat().T
-        attitude = log.attitude_from_ned(found["ATT"][:, T], w, x, y, z)
+        attitude = log.attitude_from_euler(found["ATT"][:, T], np.radians(found["ATT"][:, T + 1 :]))
         result.reference = Reference(attitude, velocity * (1, 1, 1, -1))
-    result.warnings = warnings
+    result.settings, result.warnings, result.faster_imu = (
+        settings(parameters),
+        warnings,
+        _FASTER_IMU,
+    )
     return result

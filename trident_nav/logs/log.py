@@ -1,6 +1,6 @@
 """What every reader returns."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from trident_nav.messages.tables import T, count_velocities, to_batches
 
 CUT_SHORT = "the log is cut short or damaged; all that comes before that point is used"
 SEA_LEVEL = "the log has no ellipsoidal height, so altitudes are above sea level"
+_MOST_LISTED = 60  # names in a message
 FRD_TO_FLU = np.array([1.0, -1.0, -1.0])
 
 
@@ -47,9 +48,22 @@ class Log:
     faster_imu: str = (  # how to have whatever wrote it log the IMU faster
         "Raise the rate of the IMU's driver, or with MAVROS its stream rate (docs/stack.md)."
     )
+    keeps: list[object] = field(default_factory=list)  # what holds its temporary files
 
     def read(self) -> Iterator[Record]:
         return unbatched(self.batches())
+
+
+def listing(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(names[:_MOST_LISTED]) + more or "nothing"
+
+
+def not_a_log(path: Path) -> LogError:
+    return LogError(
+        f"{path} is not a PX4 ULog, an ArduPilot log, a MAVLink telemetry log, a ROS bag, or a "
+        "table of numbers"
+    )
 
 
 def missing(needed: Iterable[Stream], found: Mapping[Stream, str]) -> list[str]:
@@ -62,8 +76,7 @@ def require(
     needed: Iterable[Stream], found: Mapping[Stream, str], path: Path, holds: Iterable[str]
 ) -> None:
     if lacking := missing(needed, found):
-        listing = ", ".join(sorted(holds)) or "nothing"
-        text = f"{path} has no {' and no '.join(lacking)} data. It holds: {listing}"
+        text = f"{path} has no {' and no '.join(lacking)} data. It holds: {listing(sorted(holds))}"
         others = [
             s.parameter
             for s in roster.STREAMS
@@ -79,13 +92,20 @@ def _timed(table: Array) -> Array:
 
 def from_tables(path: Path, name: str, tables: Mapping[Stream, tuple[str, Array]]) -> Log:
     """A log of (source name, table) by stream. A fix's table holds its velocity too."""
-    sources = {stream: source for stream, (source, table) in tables.items() if len(table)}
-    found = {stream: table for stream, (_, table) in tables.items() if len(table)}
-    found = {stream: _timed(found[stream]) for stream in roster.STREAMS if stream in found}
+    found = {stream: _timed(tables[stream][1]) for stream in roster.STREAMS if stream in tables}
+    found = {stream: table for stream, table in found.items() if len(table)}
+    sources = {stream: tables[stream][0] for stream in found}
     counts = {stream: len(table) for stream, table in found.items()}
     if FIX in found and (velocities := count_velocities(found[FIX])):
         sources[VELOCITY], counts[VELOCITY] = sources[FIX], velocities
     return Log(path, name, lambda: to_batches(found), counts, sources)
+
+
+def fresh(table: Array) -> Array:
+    """Without the rows that only hold the reading of the row before, at a later time."""
+    now, before = table[1:, T + 1 :], table[:-1, T + 1 :]
+    held = ((now == before) | (np.isnan(now) & np.isnan(before))).all(axis=1)
+    return table[np.r_[True, ~held][: len(table)]]
 
 
 def heights(sea_level: Array, ellipsoid: Array, valid: ArrayLike, warnings: list[str]) -> Array:
@@ -104,6 +124,14 @@ def heights(sea_level: Array, ellipsoid: Array, valid: ArrayLike, warnings: list
 def attitude_from_ned(t: Array, w: Array, x: Array, y: Array, z: Array) -> Array:
     """An autopilot's FRD-to-NED quaternion as FLU-to-ENU."""
     return np.column_stack([t, np.sqrt(0.5) * np.column_stack([x + y, x - y, w - z, w + z])])
+
+
+def attitude_from_euler(t: Array, angles: Array) -> Array:
+    """Likewise its yaw, pitch and roll, in radians."""
+    (cy, cp, cr), (sy, sp, sr) = np.cos(0.5 * angles.T), np.sin(0.5 * angles.T)
+    w, x = cr * cp * cy + sr * sp * sy, sr * cp * cy - cr * sp * sy
+    y, z = cr * sp * cy + sr * cp * sy, cr * cp * sy - sr * sp * cy
+    return attitude_from_ned(t, w, x, y, z)
 
 
 def offset_setting(parameters: Mapping[str, float], *prefixes: str) -> tuple[float, ...] | None:

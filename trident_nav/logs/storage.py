@@ -1,12 +1,10 @@
-"""The files of a bag (MCAP, SQLite or ROS 1; whole, compressed or cut short) as raw messages."""
+"""The files of a bag (MCAP, SQLite or ROS 1; whole or cut short) as raw messages."""
 
 import contextlib
 import functools
-import re
 import shutil
 import sqlite3
 import struct
-import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
@@ -16,20 +14,17 @@ from rosbags.rosbag1 import Reader as Ros1Reader
 from rosbags.rosbag1.reader import decompressors as ros1_decompressors
 from rosbags.rosbag2.storage_mcap import McapReader
 
-from trident_nav import _interrupts
-from trident_nav.logs import chunks, mcap_chunks, mcap_format, salvage
-from trident_nav.logs.chunks import Block, Entry, zstd
+from trident_nav.logs import archives, chunks, mcap_chunks, mcap_format, salvage
+from trident_nav.logs.chunks import Block, Entry
 from trident_nav.logs.log import LogError
 
 # What each kind of file begins with.
 MCAP, ROS1 = mcap_format.MAGIC, salvage.ROS1_MAGIC
-SQLITE, ZSTD = b"SQLite format 3\x00", b"\x28\xb5\x2f\xfd"
-BAGS = (MCAP, SQLITE, ROS1, ZSTD)
+SQLITE = b"SQLite format 3\x00"
+BAGS = (MCAP, SQLITE, ROS1)
 _SQLITE_HEAD = struct.Struct(">16xH10xI")  # the size of a page, and their count
 _DEFINITIONS = "SELECT topic_type, encoded_message_definition FROM message_definitions"
 _LARGEST_PAGE = 65536  # which that header writes as 1
-_UNPACK_STEP = 1 << 14  # bytes; small, as damage takes the whole of its step with it
-_MOST_LISTED = 20
 
 
 def magic(path: Path, size: int = 16) -> bytes:
@@ -45,12 +40,10 @@ class File:
 
     def __init__(self, path: Path) -> None:
         self.path, self.damaged = path, False
-        if magic(path).startswith(ZSTD) or Path(f"{path}-wal").exists():
-            self._unpack()
+        if Path(f"{path}-wal").exists():
+            self._fold_log()
         head = magic(self.path)
         self.ros1, self._sqlite = head.startswith(ROS1), head.startswith(SQLITE)
-        if not (self.ros1 or self._sqlite or head.startswith(MCAP)):
-            raise LogError(f"{path} is compressed, but holds no readable bag")
         self.counts: Counter[tuple[str, str]] = Counter()
         self.definitions: dict[str, str] = {}
         if not self._sqlite:
@@ -62,25 +55,17 @@ class File:
             self.counts = Counter((topic, kind) for topic, kind, _, _ in self._in_file_order(None))
         self._in_order = self.damaged
 
-    def _unpack(self) -> None:
-        """Work on a copy: decompressed, or one into which SQLite may fold its write-ahead log."""
-        self._folder = tempfile.TemporaryDirectory()
-        _interrupts.at_signal(functools.partial(shutil.rmtree, self._folder.name))
-        source, self.path = self.path, Path(self._folder.name, "bag")
-        if not magic(source).startswith(ZSTD):
-            shutil.copyfile(source, self.path)
-            shutil.copyfile(f"{source}-wal", f"{self.path}-wal")
-            with (
-                contextlib.suppress(sqlite3.Error),
-                contextlib.closing(sqlite3.connect(self.path)) as db,
-            ):
-                db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-            return
-        with zstd.open(source, "rb") as packed, self.path.open("wb") as plain:
-            try:
-                shutil.copyfileobj(packed, plain, _UNPACK_STEP)
-            except (EOFError, zstd.ZstdError):
-                self.damaged = True
+    def _fold_log(self) -> None:
+        """Work on a copy, into which SQLite may fold its write-ahead log."""
+        self._room = archives.Room()
+        source, self.path = self.path, self._room.new_folder() / "bag"
+        shutil.copyfile(source, self.path)
+        shutil.copyfile(f"{source}-wal", f"{self.path}-wal")
+        with (
+            contextlib.suppress(sqlite3.Error),
+            contextlib.closing(sqlite3.connect(self.path)) as db,
+        ):
+            db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     @contextlib.contextmanager
     def _indexed(self) -> Iterator[Any]:
@@ -150,17 +135,3 @@ class File:
                 yield from mcap_chunks.read(reader, topics)
             else:
                 yield from chunks.blocks(self._by_index(reader, topics))
-
-
-def files_of(path: Path) -> list[File]:
-    """The file itself, or the bag files of a folder in split order. metadata.yaml is not needed."""
-    if not path.is_dir():
-        return [File(path)]
-    found = [p for p in path.iterdir() if p.is_file() and magic(p).startswith(BAGS)]
-    # An interrupted compression leaves both forms of a file.
-    found = [p for p in found if not (p.suffix == ".zstd" and p.with_suffix("") in found)]
-    if not found:
-        listing = ", ".join(sorted(p.name for p in path.iterdir())[:_MOST_LISTED]) or "nothing"
-        raise LogError(f"{path} is a folder with no bag file in it. It holds: {listing}")
-    found.sort(key=lambda p: [int(s) if s.isdecimal() else s for s in re.split(r"(\d+)", p.name)])
-    return [File(p) for p in found]

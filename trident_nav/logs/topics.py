@@ -33,8 +33,12 @@ def choose(
     warnings: list[str],
     autopilot: type[Adapter] | None,
 ) -> dict[Stream, str]:
-    """The topic of each stream that the bag has. `types` gives each topic's type."""
+    """The topic of each stream that the bag has. `types` gives each topic's type.
+
+    Raises LogError, which has all that is in doubt, if a needed one is.
+    """
     chosen: dict[Stream, str] = {}
+    doubts: dict[Stream, list[str]] = {}
     for stream in roster.STREAMS:
         wanted, parameter = stream.topic_names(config), stream.parameter
         channels = autopilot.CHANNELS.get(stream, ()) if autopilot else ()
@@ -59,13 +63,22 @@ def choose(
         if len(found) > 1 and IMU in chosen:  # keep to one vehicle
             vehicle = "/".join(chosen[IMU].split("/")[:2]) + "/"
             found = [topic for topic in found if topic.startswith(vehicle)] or found
+        found = sorted(
+            found, key=lambda topic: (topic.count("/"), len(topic))
+        )  # the plainest first
         if len(found) > 1 and ask:
             found = [ask(stream.name, found)]
-        text = f"several {stream} topics: {', '.join(found)}. Choose with --set {parameter}=TOPIC"
-        if len(found) > 1 and stream.needed:
-            raise LogError(text)
         if len(found) > 1:
-            warnings.append(f"none is used of {text}")
-        elif found:
+            doubts[stream] = found
+        if len(found) == 1 or (found and stream.needed):  # the first stands in, to guide the rest
             chosen[stream] = found[0]
+    texts = [
+        f"several {stream} topics: {', '.join(found)}. Choose with --set {stream.parameter}=TOPIC"
+        for stream, found in doubts.items()
+    ]
+    if any(stream.needed for stream in doubts):
+        firsts = (f"{stream.parameter}={found[0]}" for stream, found in doubts.items())
+        options = [word for setting in firsts for word in ("--set", setting)]
+        raise LogError("\n".join(texts), options=options)
+    warnings += [f"none is used of {text}" for text in texts]
     return chosen
