@@ -104,7 +104,9 @@ def _tree(path: Path, text: str) -> dict[Any, Any]:
         raise ConfigError(f"{path}: {error}") from None
     except Exception as error:  # besides its own, PyYAML raises whatever a wrong tag causes
         _refuse_unspaced(path, text)
-        raise ConfigError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+        cause = " ".join(str(error).split())
+        cause += ". Indent with spaces: ROS takes no tabs either" if r"'\t'" in cause else ""
+        raise ConfigError(f"{path} is not valid YAML: {cause}") from None
     if not isinstance(tree, dict):
         _refuse_unspaced(path, text)
         raise ConfigError(f"{path} must hold `name: value` pairs")

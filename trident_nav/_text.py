@@ -16,6 +16,9 @@ def encoding_of(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
+    half = len(head) // 2
+    if b"\x00" not in head[::2] and head[1::2].count(0) > 0.9 * half > 0:  # as PowerShell may write
+        return "utf-16-le"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

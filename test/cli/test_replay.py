@@ -7,8 +7,10 @@ import pymap3d
 import pytest
 from rosbags.highlevel import AnyReader
 
-from support import bags, faults, flights, shared
+from support import bags, exports, faults, flights, shared
 from support.command import trident_nav
+from trident_nav import load_config
+from trident_nav.logs.reader import open_log
 
 HEADER = (
     "t,lat,lon,alt,vel_e,vel_n,vel_u,qx,qy,qz,qw,sd_e,sd_n,sd_u,"
@@ -20,6 +22,7 @@ LOGS = {
     **{f"ulog/{name}.ulg": () for name in (*shared.SCORED.values(), "quad_v1.12_fmuv5_mission")},
     "dataflash/copter_3.3_log171.bin": (),
     "dataflash/plane_4.6.0_trim.bin": (),
+    "phone_drive": (),
     "rosbag/robot_localization_test1.bag": (),
     "rosbag/rover_rtk_a.db3": ("--set", "imu.topic=/imu/data", "--set", "gnss.fix_topic=/fix"),
 }
@@ -147,14 +150,21 @@ def test_what_is_no_log_is_named(tmp_path, content, words):
 
 @shared.needs_data
 @pytest.mark.parametrize("name", LOGS)
-def test_real_logs_replay_whole_or_cut(name, tmp_path, request):
+def test_real_logs_replay_whole_packed_or_cut(name, tmp_path):
     path = shared.DATA / name
     trident_nav("replay", path, "-o", tmp_path / "out", *LOGS[name])
     summary = json.loads((tmp_path / "out/summary.json").read_text())
     assert summary["end"] - summary["start"] > 40.0
     assert not [notice for notice in summary["notices"] if notice["level"] == "error"]
 
-    data, rng = path.read_bytes(), np.random.default_rng(0)
+    for pack in (exports.gzipped, exports.zipped):
+        log = open_log(
+            pack(path, tmp_path), load_config(values=dict(s.split("=") for s in LOGS[name][1::2]))
+        )
+        assert (log.format, log.warnings) == (summary["log"]["format"], summary["warnings"])
+        assert sum(batch.size for batch in log.batches()) == sum(summary["received"].values())
+
+    data, rng = path.read_bytes() if path.is_file() else b"", np.random.default_rng(0)
     for cut in (len(data) ** rng.uniform(0.15, 1.0, 5)).astype(int):
         (tmp_path / "cut").write_bytes(data[:cut])
         shutil.rmtree(tmp_path / "out", ignore_errors=True)
@@ -163,6 +173,4 @@ def test_real_logs_replay_whole_or_cut(name, tmp_path, request):
         )
         assert (tmp_path / "out/trajectory.csv").exists() != ("Error: " in said)
 
-    if "plane" in name:
-        request.applymarker(pytest.mark.xfail(reason="its figure includes the time after a crash"))
     assert summary["reference"] is None or summary["reference"]["tilt_deg"] < 2.5

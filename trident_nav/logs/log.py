@@ -137,6 +137,6 @@ def attitude_from_euler(t: Array, angles: Array) -> Array:
 def offset_setting(parameters: Mapping[str, float], *prefixes: str) -> tuple[float, ...] | None:
     """The first forward-right-down triple of parameters that exists, in FLU."""
     for prefix in prefixes:
-        if prefix + "X" in parameters:
+        if any(prefix + axis in parameters for axis in "XYZ"):
             return triple_setting([parameters.get(prefix + axis, 0.0) for axis in "XYZ"])
     return None

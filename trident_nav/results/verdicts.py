@@ -1,6 +1,7 @@
 """A summary in plain words: ranked by consequence, in order of time, and each thing said once."""
 
 import enum
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from trident_nav import earth
 from trident_nav.aids import AIDS
 from trident_nav.engine import queues, roster
 from trident_nav.estimator import findings
+from trident_nav.journal import REPEAT_AFTER
 from trident_nav.logs.log import SEA_LEVEL
 from trident_nav.results.recording import YAW_INVALID
 from trident_nav.samples import Mode
@@ -17,11 +19,14 @@ Summary = Mapping[str, Any]
 # These are by judgement.
 _SHAKY = 4.0  # m/s² of vibration, per axis
 _SLOW = 48.0  # Hz: 50, less what a logger's clock may be off
+_TOO_SLOW = 15.0  # Hz, under which turns are missed, and a sound gyro looks like a faulty one
+_OF_THE_GYRO = ("gyro_scale", "gyro_sign", "imu_spikes")  # codes of notices
 _OFTEN_REJECTED, _OFTEN_MISSING = 0.1, 0.02  # shares of a sensor's samples
 _MUCH = 0.1  # of the flight, spent in dead reckoning
 _BRIEF = 0.5  # s, under which a spell is not worth a word
 _AT_ONCE, _AFTERMATH = 1.0, 10.0  # s within which an impact is the same event, and the cause
 _UPSIDE_DOWN = 135.0  # degrees
+_GOES_ON = 1.5 * REPEAT_AFTER  # s between two notices of a fault that has not ended
 _MOST_TIMES = 4  # that one verdict lists
 
 
@@ -55,6 +60,8 @@ def _when(times: Sequence[float]) -> str:
     later = list(dict.fromkeys(f"{t:.1f} s" for t in sorted(times) if t >= 0.0))
     if not later:
         return "Before the start"
+    if len(later) > 2 and max(b - a for a, b in itertools.pairwise(sorted(times))) < _GOES_ON:
+        return f"From {'the start' if min(times) < 0.0 else later[0]} to {later[-1]}"
     return f"{'Before the start, and at' if min(times) < 0.0 else 'At'} {_listed(later)}"
 
 
@@ -177,7 +184,13 @@ class _Judge:
         if own["rate"] and own["rate"] < _SLOW:
             self._notices.pop("imu_slow", None)
             text = f"The IMU was logged at {own['rate']:.0f} Hz; flight needs 50 Hz or more."
-            yield Verdict(Rank.LASTING, "data", text, self._faster_imu)
+            if own["rate"] < _TOO_SLOW:
+                text += " At this rate the estimate says little of the sensors, or of the filter."
+                for code in _OF_THE_GYRO:
+                    self._dropped_for(code, [])
+                    self._notices.pop(code, None)
+            rank = Rank.BROKEN if own["rate"] < _TOO_SLOW else Rank.LASTING
+            yield Verdict(rank, "data", text, self._faster_imu)
         if own["missing"] > _OFTEN_MISSING:
             text = f"{100 * own['missing']:.0f} % of the IMU samples are missing."
             advice = "Log less, or to a faster card or link, so that no IMU sample is lost."

@@ -40,11 +40,15 @@ def size(t: Array, vectors: Array) -> float:
 def force_unit(t: Array, force: Array, units: Mapping[str, float]) -> str | None:
     """The one in which it is gravity, and steadily so, as it is not once gravity is removed."""
     lengths = np.linalg.norm(_means(t, force, 1.0), axis=1)
-    low, middle = (
-        np.percentile(lengths, [20, 50]) / earth.STANDARD_GRAVITY if len(lengths) else (0, 0)
-    )
+    if not len(lengths):
+        return None
+    low, middle, high = np.percentile(lengths, [10, 50, 90]) / earth.STANDARD_GRAVITY
     least, most = _NEAR_GRAVITY
-    return next((unit for unit, k in units.items() if least < k * low and k * middle < most), None)
+    # What is left of m/s² without gravity may well be near 1, so g must hold more steadily.
+    fitting = (
+        u for u, k in units.items() if least < k * low and k * (high if k > 1.0 else middle) < most
+    )
+    return next(fitting, None)
 
 
 def is_in_radians(t: Array, rate: Array, force: Array) -> bool:

@@ -14,6 +14,7 @@ from trident_nav.logs.sheets.columns import Columns, choices, resampled
 from trident_nav.logs.sheets.roles import GROUPS
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
+from trident_nav.samples import ImuSample
 
 GYRO, ACCEL, MAG, PRESSURE = (GROUPS[name].roles for name in ("gyro", "accel", "mag", "pressure"))
 GRAVITY = ("gravity_x", "gravity_y", "gravity_z")  # roles that are added to the force
@@ -21,6 +22,7 @@ GRAVITY = ("gravity_x", "gravity_y", "gravity_z")  # roles that are added to the
 _FRD = re.compile(r".*(GyrX .*AccX|gyro_rad\[0\] .*accelerometer_m_s2\[0\]|xgyro .*xacc)")
 _ROS = re.compile(r".*angular_velocity.x .*linear_acceleration.x")
 _UPRIGHT = 0.7  # the share of gravity along an axis that makes it the vertical one
+_MERE_TRIM = 45.0  # degrees of `imu.rotation_deg`, which then says nothing of the axes
 _SAME_FACTOR = 0.05
 # What each may be in, and its range on the Earth in SI, which is too narrow to fit two units.
 _AIDS = (
@@ -65,14 +67,17 @@ def _axes(own: Columns, force: Array, imu: ImuSettings) -> Array:
     axes, called = own.settings.axes, f"{own.roles[GYRO[0]].name} {own.roles[ACCEL[0]].name}"
     mean = np.sign(imu.accel_scale) * np.nanmedian(force, axis=0)
     *_, up = mean / (np.linalg.norm(mean) or 1.0)
-    if axes == "auto" and up < _UPRIGHT and not any(imu.rotation_deg) and not _ROS.match(called):
-        axes = "frd" if up < -_UPRIGHT else "flu"
-        if not (axes == "frd" and _FRD.match(called)):
-            text = (
-                f"{own.called(ACCEL)} average {', '.join(f'{a:.3g}' for a in mean)}, so z is not "
-                "up. The axes may be an autopilot's (frd), or are to be left as they are (flu)"
-            )
-            own.doubts.add(text, "axes", axes)
+    # With our own names or ROS's, as with a mounting that is given, the axes are the IMU's own.
+    is_ours = set(ImuSample._fields) <= set(own.roles[GYRO[0]].sheet.header)
+    is_said = is_ours or _ROS.match(called) or np.abs(imu.rotation_deg).max() > _MERE_TRIM
+    if axes == "auto" and up < -_UPRIGHT and _FRD.match(called) and not is_said:
+        axes = "frd"
+    elif axes == "auto" and up < _UPRIGHT and not is_said:
+        text = (
+            f"{own.called(ACCEL)} average {', '.join(f'{a:.3g}' for a in mean)}, so z is not up. "
+            "The axes may be an autopilot's (frd), or are to be left as they are (flu)"
+        )
+        own.doubts.add(text, "axes", "frd" if up < -_UPRIGHT else "flu")
     return FRD_TO_FLU if axes == "frd" else np.ones(3)
 
 

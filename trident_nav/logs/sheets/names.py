@@ -89,7 +89,9 @@ _SCALARS: dict[str, tuple[Units, tuple[str, ...]]] = {
     "fix_type": ({}, ("fixtype",)),
     "quality": ({}, ("fixquality|quality|fix|hasfix|fixvalid",)),
     "status": ({}, ("(?:status)?status",)),
-    "pressure": (PRESSURE, ("(?:fluid|static|air|abs|barometric|atmospheric)?pressure|press|pressabs",)),
+    "pressure": (PRESSURE, (
+        "(?:fluid|static|air|abs|barometric|atmospheric)?pressure|press|pressabs|baro",
+    )),
 }  # fmt: skip
 UNITS = {role: units for role, (units, _) in _SCALARS.items()}
 UNITS |= {f"{name}_{axis}": units for name, (units, _) in _SENSORS.items() for axis in "xyz"}

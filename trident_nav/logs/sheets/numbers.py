@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -16,11 +17,15 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"
 }
 _OTHER = {".": ",", ",": "."}
+_HEMISPHERES = {"N": "", "E": "", "S": "-", "W": "-"}
+_WITH_UNIT = re.compile(r"\s*[-+−]?[\d.,]+\s*([^\d\s.,:+-]\S{0,7})\s*")
 _EVIDENCE = 200  # cells of a column that are asked for their decimal mark
 
 
 def _bare(cell: str) -> str:
-    text = cell.translate(_NOISE)
+    text = (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).translate(_NOISE)
+    if text[-1:] in _HEMISPHERES and text[-2:-1] in tuple("0123456789°"):
+        return _HEMISPHERES[text[-1]] + text[:-1].removesuffix("°")
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         return "-" + text[1:-1]
     return "-" + text[:-1] if text.endswith("-") else text
@@ -32,6 +37,13 @@ def is_number(cell: str) -> bool:
 
 def is_nothing(cell: str) -> bool:
     return bool(_NOTHING.fullmatch(cell.strip()))
+
+
+def unit_of(cells: Iterable[str]) -> str:
+    """What follows the number in each of a column's cells, as `m` in `12.5 m`; mostly nothing."""
+    found = (None if is_number(c) else _WITH_UNIT.fullmatch(c) for c in cells if not is_nothing(c))
+    units = {own[1] if own else "" for own in found}
+    return units.pop() if len(units) == 1 else ""
 
 
 def _mark(cell: str) -> str | None:

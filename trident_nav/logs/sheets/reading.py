@@ -1,5 +1,7 @@
 """A log from its tables."""
 
+import itertools
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -8,13 +10,14 @@ import numpy as np
 from trident_nav.config import Config
 from trident_nav.logs import lines, log
 from trident_nav.logs.log import Log, LogError
-from trident_nav.logs.sheets import fixes, inertial, phone, roles
+from trident_nav.logs.sheets import fixes, inertial, names, phone, roles
 from trident_nav.logs.sheets.columns import Columns
 from trident_nav.logs.sheets.doubts import Doubts
 from trident_nav.logs.sheets.sheet import Sheet, look_at
 from trident_nav.messages.gnss import FIX, VELOCITY
 from trident_nav.messages.streams import Stream
 
+_TOP = 10  # lines
 _FASTER_IMU = "Log it faster. On an autopilot, LOG_BITMASK or SDLOG_PROFILE sets the rate."
 
 
@@ -22,7 +25,11 @@ def _sheets(path: Path, files: Sequence[Path]) -> list[Sheet]:
     if found := [sheet for sheet in map(look_at, files) if sheet]:
         return found
     for file in files:
-        next(lines.read(file), None)  # its first line may be beyond the limit
+        top = "".join(itertools.islice(lines.read(file), _TOP))  # a line may be beyond the limit
+        if {"gyro_x", "lat"} & {
+            own.role for own in map(names.meaning, re.split(r"[,;\t\n]", top)) if own
+        }:
+            raise LogError(f"{file} has a header, but no rows of numbers")
     raise log.not_a_log(path)
 
 

@@ -135,6 +135,8 @@ def assign(sheets: Sequence[Sheet], settings: Csv, needed: Sequence[str], doubts
             raise _not_there(name, text, f"the columns {group.hint}", sheets)
         elif name in needed:
             doubts.add(f"no columns are known to be {group.called}'s", name, group.hint)
+        elif name == "mag" and not text and any(group.roles[0] in by_name(own) for own in sheets):
+            doubts.add(f"{group.called} lacks one of its columns", name, group.hint, needed=False)
     if "lat" in roles:  # the rest of what the receiver says
         grouped = {role for group in GROUPS.values() for role in group.roles} - {"alt"}
         for role, (column, *others) in by_name(roles["lat"].sheet).items():

@@ -3,6 +3,8 @@
 import array
 import csv
 import itertools
+import re
+import statistics
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,9 +18,13 @@ from trident_nav.logs.sheets import dates, names, numbers
 
 _SEPARATORS = (";", "\t", "|", ",", " ")  # a tie goes to the first, as the last two have other uses
 _LOOKED_AT, _LEAST_COLUMNS = 200, 2  # rows at the top of a file, and numbers in a row of data
+_SURELY_NAMES = 3  # known names that make a row the header
 _WIDEST = 5000  # columns
 _CELLS = 200_000  # that are held as text at one time
 _SHOWN = 40  # characters of a cell that makes no sense
+_SUMS = re.compile(
+    "(grand |sub)?totals?|sum|mean|average|min|max", re.I
+)  # a spreadsheet's last row
 Row = list[str]
 
 
@@ -51,6 +57,7 @@ class Sheet:
     header: tuple[str, ...]  # with any units from the row below; numbers, if the file has none
     top: int  # rows before its data
     mark: str  # the decimal one
+    units: tuple[str, ...]  # that each column has in its cells
 
     @property
     def name(self) -> str:
@@ -64,9 +71,12 @@ class Sheet:
 def _header(rows: Sequence[Row], sensor: str) -> tuple[list[str], int]:
     """Of the rows of text, the one with most known names; failing that, the widest and lowest."""
     data = [i for i, row in enumerate(rows) if _is_data(row)]
-    width = max(_width(rows[i]) for i in data)
-    body = next(i for i in data if 2 * _width(rows[i]) > width)  # a title may hold a few numbers
-    above = [i for i in range(body) if i not in data and 2 * _width(rows[i]) > width]
+    width = statistics.median_high(len(rows[i]) for i in data)
+    # A title may hold a few numbers, and a spreadsheet pads it to the full width.
+    named = [i for i, row in enumerate(rows[: data[-1]]) if _known(row, sensor) >= _SURELY_NAMES]
+    after = [i for i in data if i > min(named, default=-1)]
+    body = next((i for i in after if 2 * len(rows[i]) > width), after[0])
+    above = [i for i in range(body) if i not in data and 2 * _width(rows[i]) > _width(rows[body])]
     if not above:
         return [str(i + 1) for i in range(width)], body
     best = max(above, key=lambda i: (_known(rows[i], sensor), min(_width(rows[i]), width), i))
@@ -103,7 +113,13 @@ def look_at(path: Path) -> Sheet | None:
         return None
     _, separator, header, top, rows = max(tried, key=lambda own: own[0])
     mark = numbers.decimal_mark(itertools.chain(*rows[top:]), ".")
-    return Sheet(path, separator, tuple(header), top, mark)
+    body = [row for row in rows[top:] if _is_data(row)]
+    units = [numbers.unit_of(row[i] for row in body if row[i:]) for i in range(len(header))]
+    header = [
+        f"{a} [{b}]" if b and not a.endswith((")", "]")) else a
+        for a, b in zip(header, units, strict=True)
+    ]
+    return Sheet(path, separator, tuple(header), top, mark, tuple(units))
 
 
 @dataclass
@@ -145,10 +161,15 @@ def _pieces(sheet: Sheet, faults: _Faults) -> Iterator[tuple[list[int], list[Row
             if len(row) > width and _width(row) > width:
                 if _is_data(row):
                     faults.add("rows have more cells than the header", 1, number, ",".join(row))
-            elif row and not row[0].startswith("#"):
+            elif row and not (row[0].startswith("#") and not numbers.is_nothing(row[0])):
                 kept.append((number, row if len(row) >= width else row + [""] * (width - len(row))))
         if kept:
             yield [number for number, _ in kept], [row for _, row in kept]
+
+
+def _cells(sheet: Sheet, rows: Iterable[Row], column: int) -> list[str]:
+    cells, unit = [row[column] for row in rows], sheet.units[column]
+    return [cell.rstrip().removesuffix(unit) for cell in cells] if unit else cells
 
 
 def read(
@@ -159,7 +180,7 @@ def read(
     times, places, kept = array.array("d"), array.array("d"), {i: array.array("d") for i in wanted}
     try:
         for found, rows in _pieces(sheet, faults):
-            stamps = [row[time[-1]] for row in rows]
+            stamps = _cells(sheet, rows, time[-1])
             if is_dated is None:
                 is_dated = 2 * sum(":" in cell for cell in stamps) > sum(map(bool, stamps))
             if is_dated and time[1:]:
@@ -167,10 +188,10 @@ def read(
             t = clock.parse(stamps) if is_dated else numbers.parse(stamps, sheet.mark)[0]
             timed = np.isfinite(t)
             for i in np.flatnonzero(~timed).tolist():
-                if _is_data(rows[i]):
+                if _is_data(rows[i]) and not _SUMS.fullmatch(stamps[i].strip()):
                     faults.add("rows have no time that can be read", 1, found[i], stamps[i])
             for column, values in kept.items():
-                own, wrong = numbers.parse([row[column] for row in rows], sheet.mark)
+                own, wrong = numbers.parse(_cells(sheet, rows, column), sheet.mark)
                 values.frombytes(own[timed].tobytes())
                 if wrong := [i for i in wrong if timed[i]]:
                     kind = f"cells of {sheet.header[column]} are no numbers"
