@@ -33,7 +33,7 @@ def main() -> None:
                     )
             slowest = max(slowest, time.perf_counter() - start)
         print(
-            f"{form:10} {read} of {CASES} read, {len(faults)} faults; the slowest took {slowest:.1f} s",
+            f"{form:10} {read} of {CASES} read, {len(faults)} faults; at most {slowest:.1f} s",
             flush=True,
         )
         for place, fault in faults.items():

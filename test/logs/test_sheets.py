@@ -164,7 +164,8 @@ def test_each_way_of_saving_gives_the_same(tmp_path, way):
             (1, DEG, 1 / G),
         ),
         (
-            "#timestamp [ns],w_RS_S_x [rad s^-1],w_RS_S_y,w_RS_S_z,a_RS_S_x [m s^-2],a_RS_S_y,a_RS_S_z",
+            "#timestamp [ns],w_RS_S_x [rad s^-1],w_RS_S_y,w_RS_S_z,"
+            "a_RS_S_x [m s^-2],a_RS_S_y,a_RS_S_z",
             (1e9,),
         ),
         (
@@ -412,16 +413,6 @@ def test_a_lone_group_follows_the_files_decimal_mark():
     assert numbers.parse(["9,810"], ",")[0] == numbers.parse(["9.810", "0.5"], ",")[0][0] == 9.81
 
 
-def phone(folder, metadata, **files):
-    for name, table in files.items():
-        rows = np.column_stack([1e9 * table[:, 0], table[:, 0] - 995.0, table[:, :0:-1]]).tolist()
-        own = ["altitude", "longitude", "latitude"] if name == "Location" else "zyx"
-        write_csv(folder / f"{name}.csv", ["time", "seconds_elapsed", *own], rows)
-    if metadata:
-        write_csv(folder / "Metadata.csv", list(metadata), [list(metadata.values())])
-    return folder
-
-
 @pytest.mark.parametrize(("standard", "sign"), [("false", -1.0), ("true", 1.0)])
 def test_an_iphones_force_is_put_together(tmp_path, standard, sign):
     imu, gravity = source()[IMU], np.array([0.0, 0.5, 1.0, 9.0])
@@ -429,8 +420,10 @@ def test_an_iphones_force_is_put_together(tmp_path, standard, sign):
     files["Gravity"] = np.column_stack([imu[:, 0], np.tile(sign * gravity[1:], (len(imu), 1))])
     files["Accelerometer"] = (imu[:, [0, 4, 5, 6]] - gravity) * (1.0, sign, sign, sign)
     with pytest.raises(LogError, match=r"Metadata\.csv"):
-        read(phone(tmp_path, None, **files))
-    found, _ = read(phone(tmp_path, {"platform": "ios", "standardisation": standard}, **files))
+        read(exports.phone(tmp_path, None, **files))
+    found, _ = read(
+        exports.phone(tmp_path, {"platform": "ios", "standardisation": standard}, **files)
+    )
     assert_same(found, [IMU])
 
 

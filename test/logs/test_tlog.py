@@ -16,12 +16,8 @@ from trident_nav.logs.reader import open_log
 
 @functools.cache
 def source():
-    flight = flights.fly(0, {"duration": 10.0, "takeoff": 1.0, "manoeuvre": 2.0})
-    tables = exports.tables_of(flight.records())
-    tables[IMU] = tables[IMU][::8]
-    for table in tables.values():
-        table[:, 0] = np.round(table[:, 0] - flight.imu[0, 0] + 50.0, 3)
-    return tables
+    tables = exports.from_boot(flights.fly(0, {"duration": 10.0, "takeoff": 1.0, "manoeuvre": 2.0}))
+    return tables | {IMU: tables[IMU][::8]}
 
 
 @pytest.fixture

@@ -22,8 +22,10 @@ def ulog(topics, parameters):
             for field, c in columns.items()
         )
         data += _message(b"A", struct.pack("<BH", instance, number) + name.encode())
-        for row in zip(*columns.values(), strict=True):
-            data += _message(b"D", struct.pack("<H", number) + b"".join(v.tobytes() for v in row))
+        data += b"".join(
+            _message(b"D", struct.pack("<H", number) + b"".join(v.tobytes() for v in row))
+            for row in zip(*columns.values(), strict=True)
+        )
     out = b"ULog\x01\x12\x35\x01" + bytes(8)
     out += b"".join(_message(b"F", f"{name}:{text}".encode()) for name, text in formats.items())
     for name, value in parameters.items():

@@ -1,4 +1,4 @@
-"""Flights in the forms that people have them in. The writers are other people's where one exists."""
+"""Flights in the forms that people have them in. The writers are others' where one exists."""
 
 import csv
 import gzip
@@ -15,6 +15,7 @@ from pymavlink import DFReader
 from pymavlink.dialects.v10 import common as mavlink1
 from pymavlink.dialects.v20 import common as mavlink2
 
+from support import autopilot_logs
 from support.command import trident_nav
 from support.streams import BARO, FIX, IMU, MAG, VELOCITY
 from trident_nav import GnssSample, ImuSample, earth
@@ -72,6 +73,48 @@ def merged(tables):
 def one_csv(path, tables):
     header, rows = merged(tables)
     return write_csv(path, header, rows.tolist())
+
+
+def phone(folder, metadata, **files):
+    """An export of Sensor Logger, with a table for each of its files."""
+    for name, table in files.items():
+        rows = np.column_stack(
+            [1e9 * table[:, 0], table[:, 0] - table[0, 0], table[:, :0:-1]]
+        ).tolist()
+        own = ["altitude", "longitude", "latitude"] if name == "Location" else "zyx"
+        write_csv(folder / f"{name}.csv", ["time", "seconds_elapsed", *own], rows)
+    if metadata:
+        write_csv(folder / "Metadata.csv", list(metadata), [list(metadata.values())])
+    return folder
+
+
+def dataflash(tables):
+    """The IMU and the fixes, with an autopilot's estimate that stands still."""
+    imu = [(round(1e6 * t), *row) for t, *row in (tables[IMU] * np.r_[1.0, FRD, FRD]).tolist()]
+    gps = [
+        (round(1e6 * t), 3, round(1e3 * t), 2400, *_whole([1e7 * lat, 1e7 * lon, 100 * alt]),
+         np.hypot(east, north), np.degrees(np.arctan2(east, north)), -up)
+        for t, lat, lon, alt, east, north, up, *_ in tables[FIX]
+    ]  # fmt: skip
+    still = [(t, 0, 0, 0) for t, *_ in gps]
+    stated = [(1, b"GPS_DELAY_MS", 120), (1, b"GPS_DRV_OPTIONS", 0)]
+    return autopilot_logs.dataflash(
+        [
+            ("PARM", "QNf", "TimeUS,Name,Value", stated),
+            ("GPS", "QBIHLLefff", "TimeUS,Status,GMS,GWk,Lat,Lng,Alt,Spd,GCrs,VZ", gps),
+            ("IMU", "Qffffff", "TimeUS,GyrX,GyrY,GyrZ,AccX,AccY,AccZ", imu),
+            ("ATT", "Qfff", "TimeUS,Roll,Pitch,Yaw", still),
+            ("XKF1", "Qfff", "TimeUS,VN,VE,VD", still),
+        ]
+    )
+
+
+def from_boot(flight, aided=True):
+    """A simulated flight's tables, with stamps in whole milliseconds from 50 s."""
+    tables = tables_of(flight.records(aided=aided))
+    for table in tables.values():
+        table[:, 0] = np.round(table[:, 0] - flight.imu[0, 0] + 50.0, 3)
+    return tables
 
 
 def text_log(path):

@@ -6,10 +6,8 @@ import tempfile
 import warnings
 from pathlib import Path
 
-import numpy as np
-
-from support import autopilot_logs, bags, exports, flights
-from support.streams import FIX, IMU
+from support import bags, exports, flights
+from support.streams import FIX
 from trident_nav import load_config, replay
 from trident_nav._errors import Refusal
 from trident_nav.logs.reader import open_log
@@ -48,40 +46,15 @@ YAML = b"""/**:
 """
 
 
-def _dataflash(tables):
-    imu = [(round(1e6 * t), *(np.r_[exports.FRD, exports.FRD] * row)) for t, *row in tables[IMU]]
-    gps = [
-        (round(1e6 * t), 3, round(1e7 * a), round(1e7 * b), round(100 * c), 0.1, 90.0, 0.0)
-        for t, a, b, c, *_ in tables[FIX]
-    ]
-    return autopilot_logs.dataflash(
-        [
-            (
-                "PARM",
-                "QNf",
-                "TimeUS,Name,Value",
-                [(1, b"GPS_DELAY_MS", 90), (1, b"GPS_DRV_OPTIONS", 0)],
-            ),
-            ("IMU", "Qffffff", "TimeUS,GyrX,GyrY,GyrZ,AccX,AccY,AccZ", imu),
-            ("GPS", "QBLLefff", "TimeUS,Status,Lat,Lng,Alt,Spd,GCrs,VZ", gps),
-            ("ATT", "Qfff", "TimeUS,Roll,Pitch,Yaw", [(t, 0, 0, 0) for t, *_ in gps]),
-            ("XKF1", "Qfff", "TimeUS,VN,VE,VD", [(t, 0, 0, 0) for t, *_ in gps]),
-        ]
-    )
-
-
 @functools.cache
 def seeds():
     flight = flights.fly(0, {"duration": 3.0})
-    tables = exports.tables_of(flight.records())
-    tables = {stream: own[:: 1 if stream is FIX else 8] for stream, own in tables.items()}
-    for table in tables.values():
-        table[:, 0] = np.round(table[:, 0] - flight.imu[0, 0] + 50.0, 3)
+    tables = {s: own[:: 1 if s is FIX else 8] for s, own in exports.from_boot(flight).items()}
     header, rows = exports.merged(tables)
     dated = [[f"24.03.2026 12:00:{t:06.3f}", *row] for t, *row in rows.round(7).tolist()]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "a.bin").write_bytes(_dataflash(tables))
+        (folder / "a.bin").write_bytes(exports.dataflash(tables))
         usual = ["Time", "gx", "gy", "gz (rad/s)", *header[4:10], "speed", "course"]
         bag = bags.write_ros2(folder / "bag", list(flight.records(aided=False))[::3])
         found = {
@@ -89,7 +62,7 @@ def seeds():
             "dated csv": exports.write_csv(
                 folder / "b.csv", usual, [r[:12] for r in dated], delimiter=";"
             ).read_bytes(),
-            "dataflash": _dataflash(tables),
+            "dataflash": exports.dataflash(tables),
             "text log": exports.text_log(folder / "a.bin"),
             "tlog": exports.tlog(exports.tlog_entries(tables, parameters={"EKF2_GPS_DELAY": 90.0})),
             "mcap": next(bag.glob("*.mcap")).read_bytes(),

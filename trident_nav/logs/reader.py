@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from trident_nav.config import Config
 from trident_nav.engine import roster
 from trident_nav.logs import archives, bag, contents
@@ -66,7 +68,8 @@ class Source:
                 log = inner.open(inner.only(), ask, needed)
             else:
                 files = [self._room.decompress(path) for path in found.files]
-                log = _read(found._replace(files=tuple(files)), self._config, ask, needed)
+                with np.errstate(all="ignore"):  # a damaged file may hold any number
+                    log = _read(found._replace(files=tuple(files)), self._config, ask, needed)
         if self._room.damaged and CUT_SHORT not in log.warnings:
             log.warnings.append(CUT_SHORT)
         log.warnings[:] = map(self._room.shown, log.warnings)

@@ -5,8 +5,6 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from trident_nav.config import Config
 from trident_nav.logs import lines, log
 from trident_nav.logs.log import Log, LogError
@@ -47,11 +45,10 @@ def read(path: Path, files: Sequence[Path], needed: Iterable[Stream], config: Co
     if gravity := [sheet for sheet in sheets if is_phones and sheet.name == phone.GRAVITY]:
         for found in roles.given(gravity, "x,y,z", inertial.ACCEL):
             given |= dict(zip(inertial.GRAVITY, found.values(), strict=True))
-    with np.errstate(all="ignore"):  # a table may hold any number
-        columns = Columns(given, settings, doubts, warnings)
-        tables = inertial.tables(columns, config.imu, sign)
-        if "lat" in given:
-            tables[FIX] = columns.source([*fixes.PLACE, "alt"]), fixes.table(columns)
+    columns = Columns(given, settings, doubts, warnings)
+    tables = inertial.tables(columns, config.imu, sign)
+    if "lat" in given:
+        tables[FIX] = columns.source([*fixes.PLACE, "alt"]), fixes.table(columns)
     doubts.settle()
     result = log.from_tables(path, phone.NAME if is_phones else "CSV", tables)
     if VELOCITY in result.sources:
