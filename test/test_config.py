@@ -46,12 +46,68 @@ def test_mistakes_are_named(values, words):
         ("other_node:\n  ros__parameters:\n    a: 1\n", "no section for navigator_node"),
         ("- 1\n", "name: value"),
         ("", "is empty"),
+        ("gnss.delay:0.15\n", "line 1: .* write `gnss.delay: 0.15`"),
+        ("/**:\n  ros__parameters:\n    gnss.delay:0.15 # s\n", "line 3: .* `gnss.delay: 0.15`"),
+        ("gnss:\r\n  delay:0.15\r\n", "line 2: .* `delay: 0.15`"),
+        ("rate.output: 5\ngnss.delay:0.15\nimu.topic: a\n", "line 2: .* `gnss.delay: 0.15`"),
+        ("frames:\n  prefix: a\n   map:b\n", "line 3: .* `map: b`"),
+        ("/**:\n  ros__parameters: 5\n", "ros__parameters must hold"),
+        ("a: " + "[" * 5000 + "]" * 5000, "nested over 32 levels"),
+        ("a: &a [*a]", "inside its own anchor"),
+        (
+            "a0: &a0 x\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}]\n" for i in range(40)),
+            "nested over",
+        ),
+        (
+            "a0: &a0 x\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(25)),
+            "over 20000 values",
+        ),
+        ("#" * (2**20 + 1), "over 1 MB"),
     ],
+    ids=lambda text: text[:30],
 )
 def test_bad_files_are_named(tmp_path, text, words):
     (tmp_path / "bad.yaml").write_text(text)
     with pytest.raises(ConfigError, match=words):
         load_config(tmp_path / "bad.yaml")
+
+
+def sections(**delays):
+    own = "'{}':\n  ros__parameters:\n    gnss.delay: {}\n"
+    return "".join(own.format(name, delay) for name, delay in delays.items())
+
+
+@pytest.mark.parametrize(
+    ("delays", "namespace", "expected"),
+    [
+        ({"/uav1/navigator_node": 0.1, "/uav2/navigator_node": 0.2}, None, "several vehicles"),
+        ({"/uav1/**": 0.1, "uav2/*": 0.2}, None, "several vehicles: /uav1, /uav2"),
+        ({"navigator_node": 0.1, "/uav2/navigator_node": 0.2}, None, "several vehicles: /, /uav2"),
+        ({"/uav1/navigator_node": 0.1, "/uav2/navigator_node": 0.2}, "uav1", 0.1),
+        ({"/**": 0.3, "/uav1/**": 0.1, "/uav2/navigator_node": 0.2}, "/uav2/", 0.2),
+        ({"/**": 0.3, "/uav1/**": 0.1, "/uav2/navigator_node": 0.2}, "uav3", 0.3),
+        ({"/uav1/navigator_node": 0.1}, "uav2", "no section for /uav2/navigator_node"),
+        ({"navigator_node": 0.1}, "uav2", 0.1),
+        ({"/uav1/navigator_node": 0.1, "/uav2/navigator_node": 0.1}, None, 0.1),
+        ({"/**": 0.3, "/uav1/navigator_node": 0.1, "/uav2/ublox_node": 0.2}, None, 0.1),
+        ({"/fleet/**": 0.3, "/fleet/uav1/navigator_node": 0.1}, None, 0.1),
+    ],
+)
+def test_the_user_chooses_among_vehicles_that_differ(tmp_path, delays, namespace, expected):
+    (tmp_path / "a.yaml").write_text(sections(**delays))
+    if isinstance(expected, str):
+        with pytest.raises(ConfigError, match=expected):
+            load_config(tmp_path / "a.yaml", namespace=namespace)
+    else:
+        assert load_config(tmp_path / "a.yaml", namespace=namespace).gnss.delay == expected
+
+
+def test_a_colon_in_another_nodes_text_is_no_mistake(tmp_path):
+    other = (
+        "mavros:\n  ros__parameters:\n    urdf: |\n      xmlns:xacro=1\n    url:\n      host:5760\n"
+    )
+    (tmp_path / "a.yaml").write_text(other + sections(navigator_node=0.1))
+    assert load_config(tmp_path / "a.yaml").gnss.delay == 0.1
 
 
 def test_a_wildcard_section_may_hold_a_drivers_parameters(tmp_path):
