@@ -38,7 +38,7 @@ ARGUMENTS = (
     ("vision", "none", "The preset for an external pose, if it is not on vision/pose.", TRACKERS),
     ("feed", "", "Send the estimate to an autopilot; none unless a file says so.", FEEDS),
     ("sim", "false", "Fly the simulator instead.", ["true", "false"]),
-    ("bag", "", "Play this log instead: a bag, a ULog or a DataFlash file.", None),
+    ("bag", "", "Play this log instead: any that trident-nav replay takes.", None),
     ("exit_at_end", "false", "End the launch when the log or simulation ends.", ["true", "false"]),
     ("config", "", "Parameter files that override the preset, separated by commas.", None),
     ("namespace", "", "Namespace of the nodes and their topics.", None),

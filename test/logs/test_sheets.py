@@ -254,6 +254,12 @@ def test_a_count_of_samples_is_no_time(tmp_path):
         read(two_files(tmp_path, imu | {"time": np.arange(len(imu["gx"]))}))
 
 
+def test_stamps_that_a_spreadsheet_has_rounded_are_named(tmp_path):
+    imu = imu_as("time,gx,gy,gz,ax,ay,az")
+    with pytest.raises(LogError, match="may have rounded it"):
+        read(two_files(tmp_path, imu | {"time": ["1.70766E+18"] * len(imu["gx"])}))
+
+
 def test_two_imus_are_put_to_the_user(tmp_path):
     second = imu_as("t,imu2_gx,imu2_gy,imu2_gz,imu2_ax,imu2_ay,imu2_az", rate=0.5)
     two_files(tmp_path, imu_as("t,imu1_gx,imu1_gy,imu1_gz,imu1_ax,imu1_ay,imu1_az") | second)

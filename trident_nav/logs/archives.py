@@ -28,7 +28,8 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
     ZSTD: zstd.open,
 }
-_ZIP, _TAR, _TAR_AT = (b"PK\x03\x04", b"PK\x05\x06"), b"ustar", 257
+_ZIP_END, _MEMBERS_AT = b"PK\x05\x06", slice(6, 8)
+_ZIP, _TAR, _TAR_AT = (b"PK\x03\x04", _ZIP_END), b"ustar", 257
 _SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile)
 _STEP = 1 << 16  # bytes; small, as damage takes the whole of its step with it
@@ -67,6 +68,14 @@ def is_archive(head: bytes) -> bool:
 
 def plain_name(path: Path) -> Path:
     return Path(path.stem if path.suffix.lower() in _SUFFIXES else path.name)
+
+
+def _stated_members(path: Path) -> int:
+    """By the record that ends a zip, which can count up to 65,535."""
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - _STEP))
+        _, found, record = file.read().rpartition(_ZIP_END)
+    return int.from_bytes(record[_MEMBERS_AT], "little") if found else 0
 
 
 def _inside(folder: Path, name: str) -> Path:
@@ -108,11 +117,13 @@ class Room:
                 f"{limits.RATIO} times its own size, which is beyond the limit and unlike any log"
             )
 
-    def _write(self, source: Path, file: IO[bytes], target: Path, taken: Callable[[], int]) -> None:
-        """`taken` says how much of the packed bytes has been read."""
-        self._members += 1
+    def _count(self, source: Path, members: int) -> None:
+        self._members += members
         if self._members > limits.MEMBERS:
             raise TooLargeError(f"{source} holds more than the limit of {limits.MEMBERS} files")
+
+    def _write(self, source: Path, file: IO[bytes], target: Path, taken: Callable[[], int]) -> None:
+        """`taken` says how much of the packed bytes has been read."""
         damage: list[bool] = []
         try:
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -176,11 +187,12 @@ class Room:
         return folder
 
     def _zipped(self, path: Path) -> Iterator[tuple[str, IO[bytes]]]:
+        if (stated := _stated_members(path)) > limits.MEMBERS:  # zipfile would list them all first
+            self._count(path, stated)
         with zipfile.ZipFile(path) as archive:
             members = [member for member in archive.infolist() if not member.is_dir()]
             self._check(path, self._written + sum(m.file_size for m in members), self._packed)
-            if len(members) > limits.MEMBERS:
-                raise TooLargeError(f"{path} holds more than the limit of {limits.MEMBERS} files")
+            self._count(path, len(members))
             for member in members:
                 if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                     # zipfile would unpack a piece of these whole, however large it turns out.
@@ -190,6 +202,7 @@ class Room:
     def _tarred(self, path: Path) -> Iterator[tuple[str, IO[bytes]]]:
         with tarfile.open(path, "r:") as archive:
             for member in archive:
+                self._count(path, 1)
                 if member.isfile() and (file := archive.extractfile(member)):
                     self._check(path, self._written + member.size, self._packed)
                     yield member.name, file

@@ -17,6 +17,7 @@ from trident_nav.logs.sheets.sheet import Content, Sheet
 _UNITS = ("s", "ms", "us", "ns", "day")
 _RATES = (4.0, 3000.0)  # Hz that an IMU may have; the range is too narrow to fit two units
 _STRIDE = 50  # rows over which a step is measured, as stamps may be coarse
+_MOST_ALIKE = 100  # rows to a stamp, beyond which no clock is merely coarse
 _SPREADSHEET_EPOCH = 25569  # the number that spreadsheets give to 1 January 1970
 _RESTART, _LASTING = 1.0, 20  # s by which time must go back, and rows for which it stays there
 
@@ -53,6 +54,11 @@ def seconds(
     found: dict[Sheet, Array] = {}
     for sheet in sorted(contents, key=lambda own: own is not gyro.sheet):
         content, column = contents[sheet], columns[sheet]
+        if sheet is gyro.sheet and len(np.unique(content.t)) < len(content.t) / _MOST_ALIKE:
+            raise LogError(
+                f"{column.name} of {sheet.name} hardly changes. A spreadsheet may have rounded it: "
+                "use the file as it was recorded, or set csv.time"
+            )
         stated = "s" if content.is_dated else column.unit if column.unit in names.TIME else ""
         units = [stated or unit] if stated or unit != "auto" else list(_UNITS)
         if sheet is not gyro.sheet:

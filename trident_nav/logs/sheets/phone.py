@@ -23,10 +23,8 @@ def _by_name(paths: Sequence[Path]) -> dict[str, Path]:
 
 def is_export(paths: Sequence[Path]) -> bool:
     gyro = _by_name(paths).get(_GYRO)
-    return (
-        gyro is not None
-        and "seconds_elapsed" in lines.decoded(archives.head_of(gyro, lines.HEAD))[0]
-    )
+    top = lines.decoded(archives.head_of(gyro, lines.HEAD))[:1] if gyro else []
+    return "seconds_elapsed" in "".join(top)
 
 
 def _metadata(files: Mapping[str, Path]) -> dict[str, str]:
