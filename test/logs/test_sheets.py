@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pyulog import ulog2csv
 
 from support import exports, flights, shared
 from support.command import trident_nav
@@ -254,6 +255,24 @@ def test_a_count_of_samples_is_no_time(tmp_path):
         read(two_files(tmp_path, imu | {"time": np.arange(len(imu["gx"]))}))
 
 
+def test_only_ardupilots_first_instance_is_used(tmp_path):
+    first = imu_as("TimeUS,GyrX,GyrY,GyrZ,AccX,AccY,AccZ", 1e6, axes=FRD)
+    both = {name: np.repeat(column, 2) for name, column in first.items()}
+    both["I"] = np.arange(len(both["GyrX"])) % 2
+    both["GyrX"] += both["I"]
+    assert_same(read(two_files(tmp_path, both))[0], [IMU])
+
+
+@shared.needs_data
+def test_what_pyulog_exports_is_the_logs_own_data(tmp_path):
+    path = shared.DATA / "ulog/quad_v1.12_fmuv5_mission.ulg"
+    topics = "sensor_combined,sensor_gyro,vehicle_gps_position,vehicle_local_position"
+    ulog2csv.convert_ulog2csv(str(path), topics, str(tmp_path), ",", None, None)
+    found, logged = read(tmp_path)[0], exports.tables_of(open_log(path).read())
+    for stream in (IMU, FIX):
+        np.testing.assert_allclose(found[stream], logged[stream], rtol=1e-7, atol=1e-5)
+
+
 def test_stamps_that_a_spreadsheet_has_rounded_are_named(tmp_path):
     imu = imu_as("time,gx,gy,gz,ax,ay,az")
     with pytest.raises(LogError, match="may have rounded it"):
@@ -356,6 +375,16 @@ def test_a_velocity_in_doubt_is_left_out_until_it_is_named(tmp_path):
     assert_same(
         read(two_files(tmp_path, fix=fix_with(VN=north, VE=east, VD=-up)))[0], [FIX], width=7
     )
+
+
+def test_the_users_choice_of_velocity_wins(tmp_path):
+    east, north = source()[FIX][:, 4:6].T
+    both = {"ve": east, "vn": north, "speed": 2.0 + 0.0 * east, "course": 90.0 + 0.0 * east}
+    found, _ = read(
+        two_files(tmp_path, fix=fix_with(**both)), speed="speed,course", speed_unit="m/s"
+    )
+    np.testing.assert_allclose(found[FIX][:, 4], 2.0)
+    assert np.isnan(read(tmp_path, velocity="none")[0][FIX][:, 4]).all()
 
 
 def test_places_in_other_units(tmp_path):

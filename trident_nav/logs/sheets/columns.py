@@ -31,11 +31,16 @@ class Columns:
                 else []
             )
             wanted |= {column.place for column in parts[:1]}
+            instance = roles.instance_column(own)
+            wanted |= set() if instance is None else {instance}
             content = sheet.read(
                 own, [c.place for c in time], wanted, settings.date_order, warnings
             )
             if parts:
                 content.t = content.t + 1e-9 * np.nan_to_num(content.columns[parts[0].place])
+            if instance is not None:
+                numbers = np.nan_to_num(content.columns[instance])
+                content = content.only(numbers == numbers.min())
             self._contents[own] = content
         stamps = {own: time[-1] for own, time in times.items()}
         self._t = clock.seconds(self._contents, stamps, given["gyro_x"], settings.time_unit, doubts)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from trident_nav.logs.log import LogError, listing
 from trident_nav.logs.sheets.sheet import Sheet
 
+_MOST_SHOWN = 10  # files whose columns are listed, though no doubt names them
+
 
 class Doubts:
     def __init__(self, sheets: Sequence[Sheet], warnings: list[str]) -> None:
@@ -23,6 +25,10 @@ class Doubts:
         if not self._open:
             return
         told = [f"{text}: set csv.{name}" for name, (text, _) in self._open.items()]
-        told += [f"The columns of {own.name} are: {listing(own.header)}" for own in self._sheets]
+        shown = [own for own in self._sheets if any(own.name in text for text in told)]
+        shown = (
+            self._sheets[:_MOST_SHOWN] if len(self._sheets) <= _MOST_SHOWN or not shown else shown
+        )
+        told += [f"The columns of {own.name} are: {listing(own.header)}" for own in shown]
         settings = (f"csv.{name}={value}" for name, (_, value) in self._open.items())
         raise LogError("\n".join(told), options=[w for own in settings for w in ("--set", own)])

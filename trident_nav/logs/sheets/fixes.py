@@ -10,6 +10,7 @@ from trident_nav.autopilots import px4_messages as px4
 from trident_nav.logs import log
 from trident_nav.logs.sheets import evidence, names, roles
 from trident_nav.logs.sheets.columns import Columns, choices
+from trident_nav.messages.tables import T
 
 PLACE = ("lat", "lon")
 _VELOCITY, _XYZ = ("vel_e", "vel_n"), ("vel_x", "vel_y", "vel_z")
@@ -19,6 +20,8 @@ _ROLES = (
     *("sd_course", "fix_type", "quality", "status"),
 )
 _LIMITS = np.array([90.0, 180.0])  # of latitude and longitude
+_TURN = 360.0
+_TURNS = choices(names.ANGLE, "deg", "rad", "cdeg").values()  # that a course may be in
 _NMEA = 100.0  # which writes degrees and minutes as dddmm.mmm
 _SPEEDS = choices(names.SPEED, "m/s", "cm/s", "mm/s", "km/h", "knots", "mph")
 
@@ -29,7 +32,7 @@ class _Fixes:
         self._t, values = own.table(*_ROLES)
         if own.is_held("lat"):
             rows = log.fresh(np.column_stack([self._t, values]))
-            self._t, values = rows[:, 0], rows[:, 1:]
+            self._t, values = rows[:, T], rows[:, T + 1 :]
         self._values = dict(zip(_ROLES, values.T, strict=True))
         self._unknown = np.full(len(self._t), np.nan)
         self._is_whole_numbers = False  # of the place; such a table has no metres either
@@ -47,19 +50,25 @@ class _Fixes:
         known = place[np.isfinite(place).all(axis=1) & place.any(axis=1)]
         size = np.median(np.abs(known), axis=0) if len(known) else _LIMITS
         if factors is None:
-            guess = "deg"
-            if (size <= np.radians(_LIMITS)).all():  # in degrees, that is the open Atlantic
-                guess = "rad"
-            elif size[0] > _LIMITS[0] or size[1] > 2.0 * _LIMITS[1]:
-                guess = "nmea" if (size <= _NMEA * _LIMITS).all() else "dege7"
-            if guess != "deg" and not (guess == "dege7" and (size > 1e6 * _LIMITS).any()):
-                text = f"{self._own.called(PLACE)} are near {size[0]:.9g}, {size[1]:.9g}"
-                self._own.doubts.add(f"{text}, which is not in degrees", "position_unit", guess)
-            factors = np.full(2, names.PLACE.get(guess, 1.0))
-        self._is_whole_numbers = factors[0] < 1.0
-        place = place * factors
-        place[:, 1] -= 360.0 * (place[:, 1] > _LIMITS[1])  # some count on from 180 to 360
-        return place
+            factors = np.full(len(PLACE), names.PLACE.get(self._place_unit(size), 1.0))
+        self._is_whole_numbers = bool(factors.max() < 1.0)
+        lat, lon = (place * factors).T
+        return np.column_stack([lat, lon - _TURN * (lon > 0.5 * _TURN)])  # some count on to 360
+
+    def _place_unit(self, size: Array) -> str:
+        """By the usual size of latitude and longitude. Only degrees and their 10⁷ths are sure."""
+        lat, lon = size
+        if (size <= np.radians(_LIMITS)).all():  # in degrees, that is the open Atlantic
+            guess = "rad"
+        elif lat <= min(_LIMITS) and lon <= _TURN:
+            return "deg"
+        elif (size * names.PLACE["dege6"] > _LIMITS).any():
+            return "dege7"
+        else:
+            guess = "nmea" if (size <= _NMEA * _LIMITS).all() else "dege7"
+        text = f"{self._own.called(PLACE)} are near {lat:.9g}, {lon:.9g}, which is not in degrees"
+        self._own.doubts.add(text, "position_unit", guess)
+        return guess
 
     def _length_factor(self, role: str) -> float:
         if (factors := self._own.factors([role], self._settings.height_unit)) is not None:
@@ -99,11 +108,7 @@ class _Fixes:
         own, (speed, course) = self._own, self._stack("speed", "course").T
         speed = np.where((speed < 0.0) | (speed > 0.0) & (course == -1.0), np.nan, speed)  # unknown
         stated, turns = own.factors(["speed"], self._settings.speed_unit), own.factors(["course"])
-        for turn in (
-            sorted(set(names.ANGLE.values()), key=lambda k: k != names.DEGREE)
-            if turns is None
-            else turns
-        ):
+        for turn in _TURNS if turns is None else turns:
             velocity = speed[:, None] * np.column_stack(
                 [np.sin(turn * course), np.cos(turn * course)]
             )
@@ -161,7 +166,7 @@ class _Fixes:
 
     def table(self) -> Array:
         place, valid = self._place(), self._valid()
-        place[~valid, 0] = np.nan
+        place[~valid] = np.nan
         velocity, factor = self._velocity(place)
         sigmas = self._sigmas(np.linalg.norm(velocity[:, :2], axis=1), factor)
         return np.column_stack([self._t, place, self._height(valid), velocity, *sigmas])

@@ -47,6 +47,7 @@ GROUPS = {
     "velocity": Group("the velocity", ("vel_e", "vel_n", "vel_u"), 2, "X,Y,Z"),
     "speed": Group("the speed", ("speed", "course"), 2, "SPEED,COURSE"),
 }
+_OF_THE_IMU = ("gyro", "accel")
 _OF_THE_RECEIVER = ("velocity", "speed")  # by name, these are looked for beside the position alone
 _RECEIVERS = re.compile("gps|gnss|fix|location", re.I)  # in the name of a file
 
@@ -102,6 +103,9 @@ def offers(sheets: Sequence[Sheet], name: str, settings: Csv) -> list[Roles]:
             there = [role for role in group.roles if role in known]
             for i in range(max(len(known[role]) for role in there)):
                 found.append({role: known[role][min(i, len(known[role]) - 1)] for role in there})
+    if name in _OF_THE_IMU:  # a file with both is the IMU's; `ax` in another may be an estimate
+        whole = [sheet for sheet in sheets if {"gyro_x", "accel_x"} <= by_name(sheet).keys()]
+        return [own for own in found if own[group.roles[0]].sheet in whole] or found
     if name == "position":
         return [own for own in found if _RECEIVERS.search(own["lat"].sheet.name)] or found
     return found
@@ -121,13 +125,16 @@ def assign(sheets: Sequence[Sheet], settings: Csv, needed: Sequence[str], doubts
     """All but time. `needed` names the groups that must be there."""
     roles: Roles = {}
     for name, group in GROUPS.items():
-        text, receiver = getattr(settings, name), [roles["lat"].sheet] if "lat" in roles else []
-        found = offers(
-            receiver if name in _OF_THE_RECEIVER and not text else sheets, name, settings
-        )
+        text, where = getattr(settings, name), sheets
+        if name in _OF_THE_RECEIVER and not text:
+            # What the user says of one of the two holds for both.
+            is_open = "lat" in roles and not (settings.velocity or settings.speed)
+            where = [roles["lat"].sheet] if is_open else []
+        found = offers(where, name, settings)
         if len(found) == 1:
             roles |= found[0]
         elif found:
+            found.sort(key=lambda own: -own[group.roles[0]].sheet.path.stat().st_size)
             choices = [spelled(own, sheets) for own in found]
             told = f"{group.called} may be {' or '.join(choices)}"
             doubts.add(told, name, choices[0], needed=name in needed)
@@ -144,6 +151,11 @@ def assign(sheets: Sequence[Sheet], settings: Csv, needed: Sequence[str], doubts
             if is_free and not others:
                 roles.setdefault(role, column)
     return roles
+
+
+def instance_column(sheet: Sheet) -> int | None:
+    """ArduPilot's tables have all its IMUs, or compasses, in turn, with their number under `I`."""
+    return sheet.header.index("I") if {"I", "TimeUS"} <= set(sheet.header) else None
 
 
 def time_columns(used: Sequence[Sheet], settings: Csv, doubts: Doubts) -> dict[Sheet, list[Column]]:

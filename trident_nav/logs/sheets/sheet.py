@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trident_nav._jit import Array
 from trident_nav.logs import archives, lines
@@ -130,6 +131,10 @@ class Content:
     is_dated: bool
     lines: Array  # each row's number
     columns: dict[int, Array]
+
+    def only(self, rows: NDArray[np.bool_]) -> "Content":
+        columns = {place: values[rows] for place, values in self.columns.items()}
+        return Content(self.t[rows], self.is_dated, self.lines[rows], columns)
 
 
 class _Faults:
