@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from support import autopilot_logs, bags, exports, flights, shared
 from support.exports import replayed
-from support.streams import IMU
+from support.streams import BARO, IMU
 from trident_nav.engine import inputs, roster
 from trident_nav.estimator.imu.settings import ImuSettings
 from trident_nav.logs.reader import open_log
@@ -109,6 +109,14 @@ def test_a_telemetry_rate_is_not_taken_for_a_faulty_gyro(tmp_path):
     assert "gyro_scale" in {notice["code"] for notice in summary["notices"]}
     assert summary["headline"].startswith("The IMU was logged at 4 Hz")
     assert "gyro_gain" not in said(summary)
+
+
+def test_a_sensor_that_is_mostly_dropped_is_no_mere_note(tmp_path):
+    tables = exports.from_boot(FLIGHT)
+    tables[BARO] = np.repeat(tables[BARO], 2, axis=0)
+    tables[BARO][1::2, 1] += 1.0  # a second barometer, with the same stamps
+    _, summary = replayed(exports.csv_for_each(tmp_path, tables))
+    assert re.fullmatch(r"\d+ baro samples dropped: out of order\.", summary["headline"])
 
 
 def test_a_sound_flight_is_called_so(tmp_path):

@@ -52,6 +52,11 @@ def _listed(items: Sequence[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
+def _as_sentence(text: str) -> str:
+    """With a capital, unless it begins with the name of a file or a parameter."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].isalpha() else text
+
+
 def _spells(spells: Sequence[Sequence[float]]) -> str:
     return _listed([f"from {first:.1f} to {last:.1f} s" for first, last in spells])
 
@@ -173,7 +178,7 @@ class _Judge:
             return
         tilt, angles = own["tilt_deg"], ", ".join(f"{a:.1f}" for a in own["rotation_deg"])
         how = "upside down" if tilt > _UPSIDE_DOWN else f"tilted by {tilt:.0f}°"
-        text = f"The vehicle seems to be {how} throughout, so its attitude is that of the IMU."
+        text = f"The vehicle seems {how} throughout, as when the IMU's mounting is not given."
         advice = f"If the IMU is mounted so, set imu.rotation_deg: [{angles}]"
         advice += ", with tf.use_static: false" if own["from_tf"] else ""
         advice += "." if own["knows_forward"] else ", and check which way is forward."
@@ -241,8 +246,14 @@ class _Judge:
                 rank = Rank.PASSING if max(times) >= 0.0 else Rank.NOTE
                 rank = Rank.BROKEN if level == "error" else rank
                 yield Verdict(rank, "data", f"{_when(times)}: {text}", t=min(times))
+        received = {roster.drops_key(name): n for name, n in self._summary["received"].items()}
         for (name, why), count in self._drops.items():
-            yield Verdict(Rank.NOTE, "data", f"{count} {name} samples dropped: {why}.")
+            is_loss = why != "repeated" and count > _OFTEN_REJECTED * received.get(name, math.inf)
+            yield Verdict(
+                Rank.LASTING if is_loss else Rank.NOTE,
+                "data",
+                f"{count} {name} samples dropped: {why}.",
+            )
 
     def reading(self) -> Iterator[Verdict]:
         for text in self._summary["warnings"]:
@@ -270,7 +281,7 @@ def judge(summary: Summary, faster_imu: str) -> list[Verdict]:
         *(*own.reading(), *own.rejections(), *own.imu(), *own.impacts()),
         *(*own.settings(), *own.notices()),
     ]
-    found = [v._replace(text=v.text[:1].upper() + v.text[1:]) for v in found]
+    found = [v._replace(text=_as_sentence(v.text)) for v in found]
     return sorted(found, key=lambda v: (v.rank, -math.inf if v.t is None else v.t))
 
 

@@ -25,10 +25,8 @@ class Doubts:
         if not self._open:
             return
         told = [f"{text}: set csv.{name}" for name, (text, _) in self._open.items()]
-        shown = [own for own in self._sheets if any(own.name in text for text in told)]
-        shown = (
-            self._sheets[:_MOST_SHOWN] if len(self._sheets) <= _MOST_SHOWN or not shown else shown
-        )
+        named = [own for own in self._sheets if any(own.name in text for text in told)]
+        shown = named if named and self._sheets[_MOST_SHOWN:] else self._sheets[:_MOST_SHOWN]
         told += [f"The columns of {own.name} are: {listing(own.header)}" for own in shown]
         settings = (f"csv.{name}={value}" for name, (_, value) in self._open.items())
         raise LogError("\n".join(told), options=[w for own in settings for w in ("--set", own)])
