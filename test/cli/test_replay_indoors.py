@@ -37,7 +37,7 @@ def test_every_output_claims_a_place_only_where_there_is_one(tmp_path, fixes_fro
         assert {"/odometry/local", "/tf"} <= set(reader.topics)
         assert len(reader.topics) == (6 if tied else 2)
     page = (out / "report.html").read_text()
-    assert "<h2>Local track" in page and ("<h2>Geodetic position" in page) == tied
+    assert ">Local track</h2>" in page and (">Geodetic position</h2>" in page) == tied
 
 
 @pytest.mark.parametrize(("preset", "topic"), indoors.PRESETS)

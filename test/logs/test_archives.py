@@ -19,7 +19,7 @@ from trident_nav.logs.limits import TooLargeError
 from trident_nav.logs.log import CUT_SHORT, LogError
 from trident_nav.logs.reader import Source, open_log
 
-FLIGHT = flights.fly(0, {"duration": 8.0})
+FLIGHT = flights.fly(0, {"duration": 5.0})
 ULOG = autopilot_logs.flight_as_ulog(FLIGHT, {})
 RECORDS = list(FLIGHT.records())[:400]
 

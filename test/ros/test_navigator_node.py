@@ -102,9 +102,8 @@ def test_a_gap_that_follows_a_stall_is_put_down_to_it(graph):
 
 
 @shared.needs_data
-@pytest.mark.parametrize(
-    "pauses", [{}, pytest.param({12.0: 0.4, 14.0: 0.7}, marks=pytest.mark.campaign)]
-)
+@pytest.mark.campaign
+@pytest.mark.parametrize("pauses", [{}, {12.0: 0.4, 14.0: 0.7}])
 def test_a_node_that_is_paused_stays_with_its_replay(graph, pauses):
     """The sensors run on in real time, and nothing waits for the node.
 

@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them."""
 
+import itertools
 import math
 import re
 import unicodedata
@@ -19,7 +20,7 @@ _GROUPED = {
 _OTHER = {".": ",", ",": "."}
 _HEMISPHERES = {"N": "", "E": "", "S": "-", "W": "-"}
 _WITH_UNIT = re.compile(r"\s*[-+−]?[\d.,]+\s*([^\d\s.,:+-]\S{0,7})\s*")
-_EVIDENCE = 200  # cells of a column that are asked for their decimal mark
+_EVIDENCE = 50  # cells of a column that are asked for their decimal mark
 
 
 def _bare(cell: str) -> str:
@@ -41,8 +42,11 @@ def is_nothing(cell: str) -> bool:
 
 def unit_of(cells: Iterable[str]) -> str:
     """What follows the number in each of a column's cells, as `m` in `12.5 m`; mostly nothing."""
-    found = (None if is_number(c) else _WITH_UNIT.fullmatch(c) for c in cells if not is_nothing(c))
-    units = {own[1] if own else "" for own in found}
+    units = set()
+    for cell in itertools.filterfalse(is_nothing, cells):
+        if is_number(cell) or not (found := _WITH_UNIT.fullmatch(cell)):
+            return ""
+        units.add(found[1])
     return units.pop() if len(units) == 1 else ""
 
 
@@ -83,7 +87,9 @@ def parse(cells: Sequence[str], mark: str) -> tuple[Array, list[int]]:
     """
     filled = list(filter(None, cells))
     mark = decimal_mark(filled[:: len(filled) // _EVIDENCE + 1], mark)
-    if _OTHER[mark] not in "".join(filled):
+    if _OTHER[mark] in (text := "".join(filled)) and mark not in text:
+        mark = decimal_mark(filled, mark)  # the few that were asked may all have been in doubt
+    if _OTHER[mark] not in text:
         try:
             return np.array([float(c.replace(",", ".")) if c else math.nan for c in cells]), []
         except ValueError:

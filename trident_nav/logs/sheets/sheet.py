@@ -2,6 +2,7 @@
 
 import array
 import csv
+import functools
 import itertools
 import re
 import statistics
@@ -19,6 +20,8 @@ from trident_nav.logs.sheets import dates, names, numbers
 
 _SEPARATORS = (";", "\t", "|", ",", " ")  # a tie goes to the first, as the last two have other uses
 _LOOKED_AT, _LEAST_COLUMNS = 200, 2  # rows at the top of a file, and numbers in a row of data
+_REMEMBERED = 16  # files, as each of a folder is looked at once to group it and once to read it
+_FITTED = 20  # rows of data by which a separator is judged
 _SURELY_NAMES = 3  # known names that make a row the header
 _WIDEST = 5000  # columns
 _CELLS = 200_000  # that are held as text at one time
@@ -26,6 +29,7 @@ _SHOWN = 40  # characters of a cell that makes no sense
 _SUMS = re.compile(
     "(grand |sub)?totals?|sum|mean|average|min|max", re.I
 )  # a spreadsheet's last row
+_WORD = re.compile(r"[^\d]*[^\W\d]")  # a letter before any digit, as every known name has
 Row = list[str]
 
 
@@ -40,11 +44,12 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_data(row: Row) -> bool:
-    return sum(map(_is_value, row)) >= _LEAST_COLUMNS and not row[0].startswith("#")
+    values = itertools.islice(filter(_is_value, filter(None, row)), _LEAST_COLUMNS)
+    return len(list(values)) == _LEAST_COLUMNS and not row[0].startswith("#")
 
 
 def _known(row: Row, sensor: str) -> int:
-    return sum(names.meaning(cell, sensor) is not None for cell in row)
+    return sum(names.meaning(cell, sensor) is not None for cell in row if _WORD.match(cell))
 
 
 def _width(row: Row) -> int:
@@ -94,13 +99,19 @@ def _header(rows: Sequence[Row], sensor: str) -> tuple[list[str], int]:
 
 def _fit(rows: Sequence[Row]) -> int:
     """How well a separator splits the rows of data."""
-    cells = [cell for row in rows if _is_data(row) for cell in row if not numbers.is_nothing(cell)]
+    data = list(filter(_is_data, rows))[-_FITTED:]
+    cells = [cell for row in data for cell in row if not numbers.is_nothing(cell)]
     return 2 * sum(map(_is_value, cells)) - len(cells)
 
 
 def look_at(path: Path) -> Sheet | None:
     """None if it is no table of numbers."""
-    head, tried = lines.decoded(archives.head_of(path, lines.HEAD)), []
+    return _laid_out(path, archives.head_of(path, lines.HEAD))
+
+
+@functools.lru_cache(maxsize=_REMEMBERED)
+def _laid_out(path: Path, first_bytes: bytes) -> Sheet | None:
+    head, tried = lines.decoded(first_bytes), []
     sensor = names.sensor_of(archives.plain_name(path).name)
     for separator in _SEPARATORS:
         try:
