@@ -140,7 +140,12 @@ def test_mistakes_are_named(bag, tmp_path, arguments, words):
 
 @pytest.mark.parametrize(
     ("content", "words"),
-    [(None, "No such file"), (b"", "is empty"), (b"a,b\n", "is not a PX4 ULog")],
+    [
+        (None, "No such file"),
+        (b"", "is empty"),
+        (b"a,b\n", "is not a PX4 ULog"),
+        (b"Notes\n1, 2, 3\nwere\nthe\nflights\n", "is not a PX4 ULog"),
+    ],
 )
 def test_what_is_no_log_is_named(tmp_path, content, words):
     if content is not None:

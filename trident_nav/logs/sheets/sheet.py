@@ -118,9 +118,12 @@ def _laid_out(path: Path, first_bytes: bytes) -> Sheet | None:
             rows = [row[:_WIDEST] for row in itertools.islice(_rows(head, separator), _LOOKED_AT)]
         except csv.Error:
             continue
-        if any(map(_is_data, rows)):
+        if count := sum(map(_is_data, rows)):
             header, top = _header(rows, sensor)
-            tried.append(((_known(header, sensor), _fit(rows)), separator, header, top, rows))
+            known = _known(header, sensor)
+            # Any text may have a few lines with numbers in them.
+            if known >= _SURELY_NAMES or 2 * count >= sum(map(any, rows[top:])):
+                tried.append(((known, _fit(rows)), separator, header, top, rows))
     if not tried:
         return None
     _, separator, header, top, rows = max(tried, key=lambda own: own[0])
