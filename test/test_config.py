@@ -60,7 +60,7 @@ def test_mistakes_are_named(values, words):
         ),
         (
             "a0: &a0 x\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(25)),
-            "over 20000 values",
+            "over 10000 values",
         ),
         ("#" * (2**20 + 1), "over 1 MB"),
     ],
