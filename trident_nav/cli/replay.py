@@ -15,7 +15,7 @@ from trident_nav.logs.contents import Found
 from trident_nav.logs.log import LogError
 from trident_nav.logs.reader import Source
 
-_LEADS = {"broken": "Serious", "lasting": "Throughout", "passing": "Event", "note": "Note"}
+_LEADS = {"broken": "Serious", "lasting": "Warning", "passing": "Event", "note": "Note"}
 
 
 def _say(text: str) -> None:
