@@ -1,4 +1,4 @@
-"""Text as editors and spreadsheets save it."""
+"""Other people's text: how it is decoded, and how it is safely shown."""
 
 import codecs
 
@@ -24,3 +24,13 @@ def encoding_of(head: bytes) -> str:
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
+
+
+def until_nul(data: bytes) -> str:
+    """A name in a field of fixed length."""
+    return data.partition(b"\x00")[0].decode("ascii", errors="replace")
+
+
+def printable(text: str, keep: str = "\n") -> str:
+    """A name from a log must not steer a terminal, or spoil a file."""
+    return "".join(c if c.isprintable() or c in keep else "?" for c in text)

@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from trident_nav import _errors
+from trident_nav import _errors, _text
 
 _COMMANDS = (
     "replay",
@@ -49,7 +49,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except _errors.Refusal as error:
-            text = "".join(c if c.isprintable() or c == "\n" else "?" for c in str(error))
+            text = _text.printable(str(error))
             if error.options:
                 words = ctx.meta[_WORDS]
                 end = words.index("--ros-args") if "--ros-args" in words else len(words)

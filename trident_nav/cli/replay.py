@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from trident_nav import _jit
+from trident_nav import _jit, _text
 from trident_nav.cli import _common
 from trident_nav.cli._common import Settings
 from trident_nav.logs.contents import Found
@@ -19,8 +19,7 @@ _LEADS = {"broken": "Serious", "lasting": "Warning", "passing": "Event", "note":
 
 
 def _say(text: str) -> None:
-    """A name from a log must not steer the terminal."""
-    click.echo("".join(c if c.isprintable() or c == "\n" else "?" for c in text))
+    click.echo(_text.printable(text))
 
 
 def _one(source: Source, settings: Settings, output: Path, extras: Sequence[str]) -> None:

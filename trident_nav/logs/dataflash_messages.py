@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from pymavlink.DFReader import FORMAT_TO_STRUCT
 
+from trident_nav import _text
 from trident_nav._jit import Array
 from trident_nav.logs import lines
 
@@ -60,10 +61,6 @@ class _Type:
         )
 
 
-def _word(data: bytes) -> str:
-    return data.partition(b"\x00")[0].decode("ascii", errors="replace")
-
-
 def _walk(data: mmap.mmap, wanted: Collection[str], found: Messages) -> list[_Type]:
     """After damage, it goes on from the next thing that looks like a message."""
     types = {_FMT_TYPE: _Type("FMT", _HEAD + _FMT.size, "", [], None)}
@@ -79,7 +76,7 @@ def _walk(data: mmap.mmap, wanted: Collection[str], found: Messages) -> list[_Ty
             own.bodies += data[start + _HEAD : end]
         elif head[-1] == _FMT_TYPE:
             number, length, *words = _FMT.unpack_from(data, start + _HEAD)
-            name, letters, labels = map(_word, words)
+            name, letters, labels = map(_text.until_nul, words)
             if length >= _HEAD:
                 bodies = bytearray() if name in wanted else None
                 types.setdefault(number, _Type(name, length, letters, labels.split(","), bodies))
@@ -108,7 +105,7 @@ def read_binary(path: Path, wanted: Mapping[str, Collection[str]]) -> Messages:
             found.tables.setdefault(own.name, numbers)
         elif "Value" in numbers and "Name" in own.labels and records["Name"].dtype.kind == "S":
             for name, value in zip(records["Name"], numbers["Value"].tolist(), strict=True):
-                found.state(_word(name), value)
+                found.state(_text.until_nul(name), value)
     return found
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
-from trident_nav import earth
+from trident_nav import _text, earth
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
 from trident_nav.autopilots import px4_messages as px4
@@ -156,7 +156,7 @@ def _settings(vehicle: _Vehicle) -> dict[str, object]:
     stated, parameters = vehicle.table("PARAM_VALUE"), {}
     for name, value in zip(stated["param_id"][::-1], stated["param_value"][::-1], strict=True):
         if np.isfinite(value):  # backwards, so that the first value stays
-            parameters[name.partition(b"\x00")[0].decode("ascii", errors="replace")] = float(value)
+            parameters[_text.until_nul(name)] = float(value)
     if mavlink.MAV_AUTOPILOT_PX4 not in vehicle.table("HEARTBEAT")["autopilot"]:
         return dataflash.settings(parameters)
     return {

@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from trident_nav import earth
+from trident_nav import _text, earth
 from trident_nav.algebra import quaternion as quat
 from trident_nav.logs import atomic, table_text
 from trident_nav.logs.writers import MARK, Sink
@@ -57,7 +57,7 @@ def kml(path: Path, source: Path) -> Iterator[Sink]:
         file.write(table_text.render(points - (0.0, 0.0, ground), _KML_DECIMALS, ","))
         last = ticks[-1]
 
-    name = escape("".join(c if c.isprintable() else "?" for c in source.name))
+    name = escape(_text.printable(source.name, keep=""))
     with atomic.replacing(path, MARK.encode(), source) as scratch, scratch.open("wb") as file:
         file.write(
             f'<?xml version="1.0" encoding="UTF-8"?>\n<!-- {MARK} -->\n'
