@@ -67,9 +67,10 @@ def test_binary_messages_are_as_pymavlink_reads_them(tmp_path):
     theirs = list(iter(lambda: reader.recv_match(type=[*wanted, "PARM"]), None))
     reader.close()
     for name, labels in wanted.items():
+        [columns] = ours.tables[name]
         for label in labels:
             expected = [getattr(own, label) for own in theirs if own.get_type() == name]
-            assert ours.tables[name][label] == pytest.approx(expected, rel=1e-14)
+            assert columns[label] == pytest.approx(expected, rel=1e-14)
     assert ours.parameters == {
         own.Name: own.Value for own in theirs[::-1] if own.get_type() == "PARM"
     }

@@ -51,10 +51,17 @@ def test_each_message_to_its_own_precision(opened, imu, options):
 
 
 def test_parameters_are_those_of_the_autopilot_that_sent_it(opened):
-    stated = {"GPS_DELAY_MS": 90.0, "GPS_POS1_Z": -0.5, "EKF2_GPS_DELAY": 70.0}
+    stated = {"GPS_DELAY_MS": 90, "GPS_POS1_Z": -0.5, "EKF2_GPS_DELAY": 70.0}
     log, _ = opened(tlog(tlog_entries(source(), "raw", parameters=stated)))
     assert (log.settings["gnss.delay"], log.settings["gnss.antenna"]) == (0.09, (0.0, 0.0, 0.5))
     assert opened(tlog(tlog_entries(source(), parameters=stated)))[0].settings["gnss.delay"] == 0.07
+
+
+@pytest.mark.parametrize("slot", ["SENS_GPS0_", "SENS_GNSS0_"])
+def test_a_px4_receiver_has_its_own_parameters_as_in_a_ulog(opened, slot):
+    stated = {f"{slot}DELAY": 60, f"{slot}OFFZ": -0.5, "EKF2_GPS_DELAY": 70.0}
+    log, _ = opened(tlog(tlog_entries(source(), parameters=stated)))
+    assert (log.settings["gnss.delay"], log.settings["gnss.antenna"]) == (0.06, (0.0, 0.0, 0.5))
 
 
 def test_fixes_that_are_stamped_with_utc(opened):

@@ -162,7 +162,11 @@ def tlog_entries(tables, imu="highres", *, version=2, system=1, parameters=None,
     start = tables[IMU][0, 0]
     found = [(start, link.heartbeat_encode(2, autopilot, 0, 0, 4))]
     for name, value in (parameters or {}).items():
-        found.append((start, link.param_value_encode(name.encode(), value, 9, 1, 0)))
+        kind = module.MAV_PARAM_TYPE_REAL32
+        if isinstance(value, int):  # PX4 sends its bytes as they are, and ArduPilot converts it
+            (raw,), kind = struct.unpack("f", struct.pack("i", value)), module.MAV_PARAM_TYPE_INT32
+            value = raw if imu == "highres" else value
+        found.append((start, link.param_value_encode(name.encode(), value, kind, 1, 0)))
     compass = tables.get(MAG, np.zeros((1, 4)))
     for t, *row in tables[IMU]:
         latest = np.searchsorted(compass[:, 0], t, side="right") - 1

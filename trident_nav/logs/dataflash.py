@@ -1,5 +1,6 @@
 """ArduPilot DataFlash, 3.x and 4.x, binary or as text."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -9,13 +10,13 @@ from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
 from trident_nav.autopilots.ardupilot import USUAL_DELAY
 from trident_nav.autopilots.axes import triple_setting
-from trident_nav.logs import log
+from trident_nav.logs import log, spool
 from trident_nav.logs.dataflash_messages import Columns, read_binary, read_text
 from trident_nav.logs.log import FRD_TO_FLU, Log, Reference
 from trident_nav.messages.gnss import FIX
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
-from trident_nav.messages.tables import T
+from trident_nav.messages.tables import Rows, T
 
 _VELOCITY_SOURCES = ("XKF1", "NKF1", "EKF1")
 _FIELDS = {
@@ -65,7 +66,7 @@ def _gnss(gps: Array, gpa: Array | None, options: int, warnings: list[str]) -> A
     height = log.heights(alt, ellipsoid, valid, warnings)
     if options & _ALT_IS_ELLIPSOIDAL:  # the autopilot has already converted it, where it could
         height = alt
-    east, north = speed * np.sin(np.radians(course)), speed * np.cos(np.radians(course))
+    east, north = log.east_and_north(speed, np.radians(course))
     place = np.where(valid, lat, np.nan), lon, height
     return np.column_stack([t, *place, east, north, -down, sd_h, sd_h, sd_v, *[sd_speed] * 3])
 
@@ -96,17 +97,19 @@ def settings(parameters: Mapping[str, float]) -> dict[str, object]:
 def read(path: Path, needed: Iterable[Stream], *, is_text: bool = False) -> Log:
     wanted = {name: {*fields, *_TIMES, *_INSTANCES} for name, fields in _FIELDS.items()}
     messages = (read_text if is_text else read_binary)(path, wanted)
-    found = {name: _table(messages.tables.pop(name), _FIELDS[name]) for name in [*messages.tables]}
-    found = {name: table for name, table in found.items() if len(table)}
-    parameters, warnings, tables = messages.parameters, [log.CUT_SHORT] * messages.damaged, {}
-    factors = {
-        (IMU, "IMU"): np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU],
-        (baro.STREAM, "BARO"): np.ones(2),
-        (mag.STREAM, "MAG"): np.r_[1.0, _MILLIGAUSS * FRD_TO_FLU],
+    pieces = {
+        name: map(functools.partial(_table, fields=_FIELDS[name]), own)
+        for name, own in messages.tables.items()
     }
-    for (stream, name), factor in factors.items():
-        if name in found:
-            tables[stream] = name, found[name] * factor
+    imu = spool.of_imu(own * np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU] for own in pieces.pop("IMU", ()))
+    whole = {name: [table for table in own if len(table)] for name, own in pieces.items()}
+    found = {name: np.vstack(whole.pop(name)) for name in [*whole] if whole[name]}
+    parameters, warnings = messages.parameters, [log.CUT_SHORT] * messages.damaged
+    tables: dict[Stream, tuple[str, Rows]] = {IMU: ("IMU", imu)}
+    if "BARO" in found:
+        tables[baro.STREAM] = "BARO", found["BARO"]
+    if "MAG" in found:
+        tables[mag.STREAM] = "MAG", found["MAG"] * np.r_[1.0, _MILLIGAUSS * FRD_TO_FLU]
     if "GPS" in found:
         options = int(parameters.get("GPS_DRV_OPTIONS", 0))
         tables[FIX] = "GPS", _gnss(found["GPS"], found.get("GPA"), options, warnings)
@@ -117,9 +120,6 @@ def read(path: Path, needed: Iterable[Stream], *, is_text: bool = False) -> Log:
     if "ATT" in found and velocity is not None:
         attitude = log.attitude_from_euler(found["ATT"][:, T], np.radians(found["ATT"][:, T + 1 :]))
         result.reference = Reference(attitude, velocity * (1, 1, 1, -1))
-    result.settings, result.warnings, result.faster_imu = (
-        settings(parameters),
-        warnings,
-        _FASTER_IMU,
-    )
+    result.settings = settings(parameters)
+    result.warnings, result.faster_imu = warnings, _FASTER_IMU
     return result

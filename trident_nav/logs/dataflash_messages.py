@@ -3,11 +3,10 @@
 pymavlink's own readers make an object of each message, and some damage makes them hang or exit.
 """
 
-import array
+import functools
 import math
-import mmap
 import struct
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,6 +16,9 @@ from pymavlink.DFReader import FORMAT_TO_STRUCT
 from trident_nav import _text
 from trident_nav._jit import Array
 from trident_nav.logs import lines
+from trident_nav.logs.spool import Spool
+from trident_nav.logs.walk import Walk
+from trident_nav.trajectory import Table
 
 _SYNC = b"\xa3\x95"
 _HEAD = len(_SYNC) + 1  # the type of the message follows it
@@ -27,7 +29,7 @@ Columns = dict[str, Array]
 
 @dataclass
 class Messages:
-    tables: dict[str, Columns] = field(default_factory=dict)
+    tables: dict[str, Iterator[Columns]] = field(default_factory=dict)  # each in pieces
     parameters: dict[str, float] = field(default_factory=dict)  # each with its first value
     names: set[str] = field(default_factory=set)  # of all that the log holds
     damaged: bool = False
@@ -41,31 +43,36 @@ class Messages:
 class _Type:
     name: str
     length: int
-    letters: str
-    labels: list[str]
-    bodies: bytearray | None  # of its messages, if they are wanted
+    letters: dict[str, str]  # by label
+    bodies: Spool | None  # of its messages, if they are wanted and its definition makes sense
     is_seen: bool = False
 
-    def records(self) -> "np.ndarray | None":
-        """None unless its definition makes sense."""
-        try:
-            codes = [FORMAT_TO_STRUCT[letter][0] for letter in self.letters]
-            kinds = [f"S{code[:-1]}" if code.endswith("s") else f"<{code}" for code in codes]
-            layout = np.dtype(list(zip(self.labels, kinds, strict=True)))
-        except (KeyError, ValueError):
-            return None
-        return (
-            np.frombuffer(self.bodies or b"", layout)
-            if 0 < layout.itemsize == self.length - _HEAD
-            else None
-        )
+    def numbers(self, records: Table, labels: Collection[str]) -> Columns:
+        found = {}
+        for label, letter in self.letters.items():
+            if label in labels and records[label].dtype.kind != "S":
+                _, factor, _ = FORMAT_TO_STRUCT[letter]
+                found[label] = records[label].astype(float) / (1.0 / (factor or 1.0))
+        return found
 
 
-def _walk(data: mmap.mmap, wanted: Collection[str], found: Messages) -> list[_Type]:
+def _spool_for(length: int, letters: str, labels: list[str]) -> Spool | None:
+    try:
+        codes = [FORMAT_TO_STRUCT[letter][0] for letter in letters]
+        kinds = [f"S{code[:-1]}" if code.endswith("s") else f"<{code}" for code in codes]
+        layout = np.dtype(list(zip(labels, kinds, strict=True)))
+    except (KeyError, ValueError):
+        return None
+    return Spool(layout) if 0 < layout.itemsize == length - _HEAD and all(labels) else None
+
+
+def _walk(walk: Walk, wanted: Collection[str], found: Messages) -> list[_Type]:
     """After damage, it goes on from the next thing that looks like a message."""
-    types = {_FMT_TYPE: _Type("FMT", _HEAD + _FMT.size, "", [], None)}
-    start, size = 0, len(data)
+    types = {_FMT_TYPE: _Type("FMT", _HEAD + _FMT.size, {}, None)}
+    data, start, due, size = walk.data, 0, 0, len(walk.data)
     while 0 <= start < size:
+        if start > due:
+            due = walk.forget(start)
         head = data[start : start + _HEAD]
         own = types.get(head[-1]) if head[:-1] == _SYNC else None
         if own is None or start + own.length > size:
@@ -73,73 +80,80 @@ def _walk(data: mmap.mmap, wanted: Collection[str], found: Messages) -> list[_Ty
             continue
         end, own.is_seen = start + own.length, True
         if own.bodies is not None:
-            own.bodies += data[start + _HEAD : end]
+            own.bodies.add(data[start + _HEAD : end])
         elif head[-1] == _FMT_TYPE:
             number, length, *words = _FMT.unpack_from(data, start + _HEAD)
-            name, letters, labels = map(_text.until_nul, words)
-            if length >= _HEAD:
-                bodies = bytearray() if name in wanted else None
-                types.setdefault(number, _Type(name, length, letters, labels.split(","), bodies))
+            name, letters, joined = map(_text.until_nul, words)
+            if length >= _HEAD and number not in types:
+                labels = joined.split(",")
+                bodies = _spool_for(length, letters, labels) if name in wanted else None
+                types[number] = _Type(
+                    name, length, dict(zip(labels, letters, strict=False)), bodies
+                )
         start = end
     return [own for own in types.values() if own.is_seen]
 
 
 def read_binary(path: Path, wanted: Mapping[str, Collection[str]]) -> Messages:
     """`wanted` has the labels of the numbers to keep, by the name of their message."""
-    found = Messages()
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        types = _walk(data, {*wanted, _PARAMETERS}, found)
+    found, kept = Messages(), {*wanted, _PARAMETERS}
+    with Walk(path) as walk:
+        types = _walk(walk, kept, found)
     for own in types:
         found.names.add(own.name)
         if own.bodies is None:
-            continue
-        if (records := own.records()) is None:
-            found.damaged = True
-            continue
-        numbers = {}
-        for label, letter in zip(own.labels, own.letters, strict=True):
-            if label in wanted.get(own.name, ["Value"]) and records[label].dtype.kind != "S":
-                _, factor, _ = FORMAT_TO_STRUCT[letter]
-                numbers[label] = records[label].astype(float) / (1.0 / (factor or 1.0))
-        if own.name != _PARAMETERS:
-            found.tables.setdefault(own.name, numbers)
-        elif "Value" in numbers and "Name" in own.labels and records["Name"].dtype.kind == "S":
-            for name, value in zip(records["Name"], numbers["Value"].tolist(), strict=True):
-                found.state(_text.until_nul(name), value)
+            found.damaged |= own.name in kept
+        elif own.name != _PARAMETERS:
+            numbers = functools.partial(own.numbers, labels=wanted[own.name])
+            found.tables.setdefault(own.name, map(numbers, own.bodies.pieces()))
+        else:
+            values = own.numbers(records := own.bodies[:], ["Value"])
+            if values and "Name" in own.letters and records["Name"].dtype.kind == "S":
+                for name, value in zip(records["Name"], values["Value"].tolist(), strict=True):
+                    found.state(_text.until_nul(name), value)
     return found
+
+
+class _TextType:
+    def __init__(self, labels: list[str], wanted: Collection[str]) -> None:
+        self.labels = labels
+        self._picks = [i for i, label in enumerate(labels) if label in wanted]
+        self._row, self._rows = (
+            struct.Struct(f"{len(self._picks)}d"),
+            Spool((float, len(self._picks))),
+        )
+
+    def add(self, cells: list[str]) -> None:
+        self._rows.add(self._row.pack(*[float(cells[i]) for i in self._picks]))
+
+    def pieces(self) -> Iterator[Columns]:
+        for piece in self._rows.pieces() if self._picks else ():
+            yield {self.labels[i]: column for i, column in zip(self._picks, piece.T, strict=True)}
 
 
 def read_text(path: Path, wanted: Mapping[str, Collection[str]]) -> Messages:
     """Likewise for the form that ground stations write, whose numbers are scaled already."""
-    found = Messages()
-    labels: dict[str, list[str]] = {}
-    picks: dict[str, list[int]] = {}
-    cells: dict[str, array.array[float]] = {}
+    found, types = Messages(), dict[str, _TextType]()
     for line in lines.read(path):
         name, _, rest = line.partition(",")
         if name == "FMT":
-            _type, _length, own, _letters, *words = [s.strip() for s in f"{rest},,,".split(",")]
-            if own not in labels:
-                labels[own] = list(filter(None, words))
-                picks[own] = [i for i, s in enumerate(labels[own]) if s in wanted.get(own, ())]
-                cells[own] = array.array("d")
-        elif name in labels:
+            _type, _length, name, _letters, *words = [s.strip() for s in f"{rest},,,".split(",")]
+            if name not in types:
+                types[name] = _TextType(list(filter(None, words)), wanted.get(name, ()))
+        elif own := types.get(name):
             found.names.add(name)
             if name not in wanted and name != _PARAMETERS:
                 continue
-            values = rest.split(",")
+            cells = rest.split(",")
             try:
-                if len(values) != len(labels[name]):
+                if len(cells) != len(own.labels):
                     raise ValueError
                 if name == _PARAMETERS:
-                    row = dict(zip(labels[name], values, strict=True))
+                    row = dict(zip(own.labels, cells, strict=True))
                     found.state(row["Name"].strip(), float(row["Value"]))
                 else:
-                    cells[name].extend([float(values[i]) for i in picks[name]])
+                    own.add(cells)
             except (ValueError, KeyError):
                 found.damaged = True
-    for name in wanted:
-        if cells.get(name):
-            table = np.frombuffer(cells[name]).reshape(-1, len(picks[name]))
-            found.tables[name] = {labels[name][i]: table[:, j] for j, i in enumerate(picks[name])}
+    found.tables = {name: types[name].pieces() for name in found.names.intersection(wanted)}
     return found

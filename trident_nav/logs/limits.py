@@ -1,4 +1,4 @@
-"""How large an input may be. Each limit is far above real use, and docs/replay.md lists them."""
+"""How large an input may be. Each limit is far above real use, and docs/logs.md lists them."""
 
 from trident_nav.logs.log import LogError
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from trident_nav._errors import Refusal
 from trident_nav._jit import Array
@@ -14,8 +14,9 @@ from trident_nav.autopilots.axes import triple_setting
 from trident_nav.engine import roster
 from trident_nav.messages.batches import Batch, unbatched
 from trident_nav.messages.gnss import FIX, VELOCITY, is_ellipsoidal
+from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Record, Stream
-from trident_nav.messages.tables import T, count_velocities, to_batches
+from trident_nav.messages.tables import Rows, T, count_velocities, to_batches
 
 CUT_SHORT = "the log is cut short or damaged; all that comes before that point is used"
 SEA_LEVEL = "the log has no ellipsoidal height, so altitudes are above sea level"
@@ -85,27 +86,30 @@ def require(
         raise LogError(text + "".join(f". To start from a pose, set {name}" for name in others))
 
 
-def _timed(table: Array) -> Array:
+def timed(table: Array) -> Array:
     known = np.isfinite(table[:, T])
     return table if known.all() else table[known]
 
 
-def from_tables(path: Path, name: str, tables: Mapping[Stream, tuple[str, Array]]) -> Log:
-    """A log of (source name, table) by stream. A fix's table holds its velocity too."""
-    found = {stream: _timed(tables[stream][1]) for stream in roster.STREAMS if stream in tables}
+def from_tables(path: Path, name: str, tables: Mapping[Stream, tuple[str, Rows]]) -> Log:
+    """A log of (source name, table) by stream. A fix's table holds its velocity too.
+
+    The IMU's comes from `spool.of_imu`.
+    """
+    found = {stream: tables[stream][1] for stream in roster.STREAMS if stream in tables}
+    found |= {stream: timed(table[:]) for stream, table in found.items() if stream is not IMU}
     found = {stream: table for stream, table in found.items() if len(table)}
     sources = {stream: tables[stream][0] for stream in found}
     counts = {stream: len(table) for stream, table in found.items()}
-    if FIX in found and (velocities := count_velocities(found[FIX])):
+    if FIX in found and (velocities := count_velocities(found[FIX][:])):
         sources[VELOCITY], counts[VELOCITY] = sources[FIX], velocities
     return Log(path, name, lambda: to_batches(found), counts, sources)
 
 
-def fresh(table: Array) -> Array:
-    """Without the rows that only hold the reading of the row before, at a later time."""
-    now, before = table[1:, T + 1 :], table[:-1, T + 1 :]
-    held = ((now == before) | (np.isnan(now) & np.isnan(before))).all(axis=1)
-    return table[np.r_[True, ~held][: len(table)]]
+def changes(values: Array) -> NDArray[np.bool_]:
+    """Whether each but the first differs from the one before it. NaN is the same as NaN."""
+    now, before = values[1:], values[:-1]
+    return np.logical_not((now == before) | (np.isnan(now) & np.isnan(before)))
 
 
 def heights(sea_level: Array, ellipsoid: Array, valid: ArrayLike, warnings: list[str]) -> Array:
@@ -121,13 +125,18 @@ def heights(sea_level: Array, ellipsoid: Array, valid: ArrayLike, warnings: list
     return sea_level
 
 
+def east_and_north(speed: Array, course: Array) -> tuple[Array, Array]:
+    """A course is in radians, clockwise from north."""
+    return speed * np.sin(course), speed * np.cos(course)
+
+
 def attitude_from_ned(t: Array, w: Array, x: Array, y: Array, z: Array) -> Array:
     """An autopilot's FRD-to-NED quaternion as FLU-to-ENU."""
     return np.column_stack([t, np.sqrt(0.5) * np.column_stack([x + y, x - y, w - z, w + z])])
 
 
 def attitude_from_euler(t: Array, angles: Array) -> Array:
-    """Likewise its yaw, pitch and roll, in radians."""
+    """Likewise its yaw, pitch and roll, in radians. scipy would take half a second to import."""
     (cy, cp, cr), (sy, sp, sr) = np.cos(0.5 * angles.T), np.sin(0.5 * angles.T)
     w, x = cr * cp * cy + sr * sp * sy, sr * cp * cy - cr * sp * sy
     y, z = cr * sp * cy + sr * cp * sy, cr * cp * sy - sr * sp * cy

@@ -1,40 +1,28 @@
 """The messages of a telemetry log, in which each MAVLink frame follows the time of its arrival."""
 
-import array
 import mmap
 import struct
-from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
 from trident_nav.logs.formats import TLOG_ENTRY
-from trident_nav.trajectory import Table
+from trident_nav.logs.spool import Spool
+from trident_nav.logs.walk import Walk
 
 _ARRIVAL = struct.Struct(">Q")  # µs
 # After its first byte: the payload's length, the flags, the system, the component and the message.
 _V1, _V2 = struct.Struct("<xBxBBB"), struct.Struct("<xBB2xBBHB")
 _CHECKSUM = struct.Struct("<H")
+_WHERE = struct.Struct("<dd")  # the columns that go before a payload
 _TEXT_LENGTH = 16  # of the one text that is read, a parameter's name
 
 
 @dataclass
-class Frames:
-    """The payloads of one kind of message from one system, each filled out to its whole length."""
-
-    payloads: bytearray = field(default_factory=bytearray)
-    places: "array.array[float]" = field(default_factory=lambda: array.array("d"))  # in the file
-    arrivals: "array.array[float]" = field(default_factory=lambda: array.array("d"))  # s
-
-
-@dataclass
 class Heard:
-    frames: defaultdict[tuple[int, int, int], Frames] = field(
-        default_factory=lambda: defaultdict(Frames)
-    )  # by system, component and message
+    frames: dict[tuple[int, int, int], Spool] = field(default_factory=dict)  # by sender and message
     numbers: set[int] = field(default_factory=set)  # of all messages
     damaged: int = 0  # stretches that made no sense
     is_cut: bool = False
@@ -44,12 +32,13 @@ class Heard:
         return {mavlink.mavlink_map[n].msgname for n in self.numbers if n in mavlink.mavlink_map}
 
 
-def table(number: int, frames: Frames) -> Table:
-    """With a column for each field of the message."""
+def new_spool(number: int) -> Spool:
+    """With a column for each field of a message, and its `place` in the file and `arrival` in s."""
     kind = mavlink.mavlink_map[number]
     codes = kind.unpacker.format.removeprefix("<").replace(f"{_TEXT_LENGTH}s", "s")
     kinds = [f"S{_TEXT_LENGTH}" if code == "s" else f"<{code}" for code in codes]
-    return np.frombuffer(frames.payloads, list(zip(kind.ordered_fieldnames, kinds, strict=True)))
+    fields = zip(kind.ordered_fieldnames, kinds, strict=True)
+    return Spool([("place", "<f8"), ("arrival", "<f8"), *fields])
 
 
 def _take(data: mmap.mmap, entry: int, wanted: Collection[int], heard: Heard) -> int | None:
@@ -74,21 +63,27 @@ def _take(data: mmap.mmap, entry: int, wanted: Collection[int], heard: Heard) ->
             != checksum
         ):
             return None
-        own, size = heard.frames[system, component, number], kind.unpacker.size
-        own.payloads += data[body : body + min(length, size)].ljust(size, b"\x00")
-        own.places.append(entry)
-        own.arrivals.append(1e-6 * _ARRIVAL.unpack_from(data, entry)[0])
+        key, size = (system, component, number), kind.unpacker.size
+        if key not in heard.frames:
+            heard.frames[key] = new_spool(number)
+        payload = data[body : body + min(length, size)].ljust(size, b"\x00")
+        heard.frames[key].add(
+            _WHERE.pack(entry, 1e-6 * _ARRIVAL.unpack_from(data, entry)[0]) + payload
+        )
     heard.numbers.add(number)
     return end
 
 
 def read(path: Path, wanted: Collection[int]) -> Heard:
     """`wanted` has the numbers of the messages to keep."""
-    heard, position, was_sound = Heard(), 0, True
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+    heard, position, due, was_sound = Heard(), 0, 0, True
+    with Walk(path) as walk:
+        data = walk.data
         while found := TLOG_ENTRY.search(data, position):
             entry = found.start()
             del found  # it holds the map open
+            if entry > due:
+                due = walk.forget(entry)
             try:
                 end = _take(data, entry, wanted, heard)
             except struct.error:

@@ -1,6 +1,6 @@
 """MAVLink telemetry logs, as ground stations record them from PX4 and ArduPilot."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +11,15 @@ from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
 from trident_nav.autopilots import px4_messages as px4
 from trident_nav.config import Config
-from trident_nav.logs import dataflash, log, mavlink_frames
+from trident_nav.logs import dataflash, log, mavlink_frames, px4_parameters, spool
 from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
-from trident_nav.logs.mavlink_frames import Frames, Heard
+from trident_nav.logs.mavlink_frames import Heard
+from trident_nav.logs.spool import Spool
 from trident_nav.logs.topics import Ask
 from trident_nav.messages.gnss import FIX
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
-from trident_nav.messages.tables import T
+from trident_nav.messages.tables import Rows, T
 from trident_nav.trajectory import Table, columns
 
 _MILLI = (1e-3, 1e-3 * earth.STANDARD_GRAVITY, 1e-3 * px4.GAUSS)
@@ -56,27 +57,49 @@ def _changes(table: Array) -> Array:
     return table[np.diff(table[:, T], prepend=np.nan) != 0.0]
 
 
+def _leaps(stamps: Array, arrivals: Array) -> tuple[list[int], list[float]]:
+    """The samples at which a clock starts anew, and the shift that makes it run on there."""
+    places, shifts = [], []
+    for rows in spool.slices(len(stamps)):
+        pair = slice(rows.start, rows.stop + 1)
+        steps, waits = np.diff(stamps[pair]), np.maximum(np.diff(arrivals[pair]), _LEAST_STEP)
+        found = np.flatnonzero((steps < -_SAME_CLOCK) | (steps > waits + _SAME_CLOCK))
+        places += (rows.start + 1 + found).tolist()
+        shifts += (waits - steps)[found].tolist()
+    return places, shifts
+
+
 class _Vehicle:
     """One sender's messages, on one timeline: its IMU's stamps, run on through restarts."""
 
     def __init__(self, heard: Heard, sender: Sender, imu: str) -> None:
-        self._heard, self._sender = heard, sender
-        frames = self._frames(imu)
-        stamps = _stamps(self.table(imu))
-        steps, waits = np.diff(stamps), np.maximum(np.diff(frames.arrivals), _LEAST_STEP)
-        leaps = (steps < -_SAME_CLOCK) | (steps > waits + _SAME_CLOCK)
-        self._shifts = np.r_[0.0, np.cumsum(np.where(leaps, waits - steps, 0.0))]
-        self._t, self._places = stamps + self._shifts, np.asarray(frames.places)
+        self._heard, self._sender, self._imu = heard, sender, imu
+        stamps = self._column(_stamps)
+        leaps, shifts = _leaps(stamps, self._column(lambda own: own["arrival"]))
+        self._shifts = np.repeat(np.cumsum([0.0, *shifts]), np.diff([0, *leaps, len(stamps)]))
+        self._t, self._places = stamps + self._shifts, self._column(lambda own: own["place"])
 
-    def _frames(self, name: str) -> Frames:
-        return self._heard.frames.get((*self._sender, _NUMBERS[name])) or Frames()
+    def _frames(self, name: str) -> Spool:
+        number = _NUMBERS[name]
+        return self._heard.frames.get((*self._sender, number)) or mavlink_frames.new_spool(number)
+
+    def _column(self, pick: Callable[[Table], Array]) -> Array:
+        return np.concatenate([np.array(pick(own)) for own in self._frames(self._imu).pieces()])
+
+    def samples(self, pick: Callable[[Table], Array]) -> Iterator[Array]:
+        """Values from the IMU's message, with their time before them, in pieces."""
+        frames = self._frames(self._imu)
+        return (
+            np.column_stack([self._t[at], pick(frames[at])]) for at in spool.slices(len(frames))
+        )
 
     def table(self, name: str) -> Table:
-        return mavlink_frames.table(_NUMBERS[name], self._frames(name))
+        return self._frames(name)[:]
 
     def timed(self, name: str, values: Array) -> Array:
-        """A message's values, with their time before them."""
-        stamps, places = _stamps(self.table(name)), np.asarray(self._frames(name).places)
+        """Another message's values, with their time before them."""
+        table = self.table(name)
+        stamps, places = _stamps(table), table["place"]
         after = np.searchsorted(self._places, places).clip(max=len(self._t) - 1)
         t = np.full(len(stamps), np.nan)
         for near in ((after - 1).clip(min=0), after):  # the IMU's messages on either side
@@ -93,10 +116,10 @@ class _Vehicle:
 def _choose(heard: Heard, path: Path, config: Config, ask: Ask | None) -> tuple[Sender, str] | None:
     """The sender and the message of the IMU. They are named as a topic: `1/RAW_IMU`."""
     offers = {
-        f"{system}/{name}": ((system, component), name, len(frames.places))
+        f"{system}/{name}": ((system, component), name, len(frames))
         for name in _IMUS
         for (system, component, number), frames in sorted(
-            heard.frames.items(), key=lambda item: len(item[1].places)
+            heard.frames.items(), key=lambda item: len(item[1])
         )
         if number == _NUMBERS[name]
     }
@@ -124,46 +147,51 @@ def _fixes(vehicle: _Vehicle, warnings: list[str]) -> Array:
     valid = px4.is_fix(own["fix_type"])
     height = log.heights(1e-3 * own["alt"], 1e-3 * own["alt_ellipsoid"], valid, warnings)
     speed = np.where((own["vel"] == _UNKNOWN) | (own["cog"] == _UNKNOWN), np.nan, 1e-2 * own["vel"])
-    course = np.radians(1e-2 * own["cog"])
     sigmas = 1e-3 * columns(own, "h_acc", "h_acc", "v_acc", *["vel_acc"] * 3)
     place = np.where(valid, 1e-7 * own["lat"], np.nan), 1e-7 * own["lon"], height
-    velocity = speed * np.sin(course), speed * np.cos(course), np.full(len(own), np.nan)
+    velocity = *log.east_and_north(speed, np.radians(1e-2 * own["cog"])), np.full(len(own), np.nan)
     values = np.column_stack([*place, *velocity, np.where(sigmas > 0.0, sigmas, np.nan)])
     return _changes(vehicle.timed("GPS_RAW_INT", values))
 
 
-def _sensors(vehicle: _Vehicle, name: str) -> dict[Stream, tuple[str, Array]]:
-    own, (rate, force, field) = vehicle.table(name), _IMUS[name]
+def _held(vehicle: _Vehicle, pick: Callable[[Table], Array]) -> Array:
+    """The IMU's message holds the others' latest readings, or zeros if there is no such sensor."""
+
+    def fresh(table: Array) -> Array:
+        return table[np.r_[True, log.changes(table[:, T + 1 :]).any(axis=1)][: len(table)]]
+
+    pieces = (fresh(own[own[:, T + 1 :].any(axis=1)]) for own in vehicle.samples(pick))
+    return fresh(np.vstack(list(pieces)))
+
+
+def _sensors(vehicle: _Vehicle, name: str) -> dict[Stream, tuple[str, Rows]]:
+    rate, force, field = _IMUS[name]
     factors = np.r_[rate * FRD_TO_FLU, force * FRD_TO_FLU]
-    readings = columns(own, *_axes("gyro"), *_axes("acc")) * factors
-    compass = vehicle.timed(name, columns(own, *_axes("mag")) * field * FRD_TO_FLU)
-    air = "SCALED_PRESSURE", vehicle.table("SCALED_PRESSURE")["press_abs"] * _HECTOPASCAL
-    if name == "HIGHRES_IMU" and not len(air[1]):
-        air = name, own["abs_pressure"]  # PX4 sends pascal, and the intake tells which it is
-    pressures = vehicle.timed(air[0], air[1].astype(float))
-    # The IMU's message holds the others' latest readings, or zeros if there is no such sensor.
-    return {
-        IMU: (name, vehicle.timed(name, readings)),
-        mag.STREAM: (name, log.fresh(compass[compass[:, T + 1 :].any(axis=1)])),
-        baro.STREAM: (
-            air[0],
-            log.fresh(pressures[pressures[:, T + 1] != 0.0]) if air[0] == name else pressures,
-        ),
-    }
+    imu = vehicle.samples(lambda own: columns(own, *_axes("gyro"), *_axes("acc")) * factors)
+    compass = _held(vehicle, lambda own: columns(own, *_axes("mag")) * field * FRD_TO_FLU)
+    pressures = vehicle.table("SCALED_PRESSURE")["press_abs"] * _HECTOPASCAL
+    air = "SCALED_PRESSURE", vehicle.timed("SCALED_PRESSURE", pressures.astype(float))
+    if name == "HIGHRES_IMU" and not len(pressures):
+        # PX4 sends pascal, and the intake tells which it is.
+        air = name, _held(vehicle, lambda own: own["abs_pressure"])
+    return {IMU: (name, spool.of_imu(imu)), mag.STREAM: (name, compass), baro.STREAM: air}
 
 
 def _settings(vehicle: _Vehicle) -> dict[str, object]:
-    stated, parameters = vehicle.table("PARAM_VALUE"), {}
-    for name, value in zip(stated["param_id"][::-1], stated["param_value"][::-1], strict=True):
-        if np.isfinite(value):  # backwards, so that the first value stays
-            parameters[_text.until_nul(name)] = float(value)
-    if mavlink.MAV_AUTOPILOT_PX4 not in vehicle.table("HEARTBEAT")["autopilot"]:
+    stated, parameters = vehicle.table("PARAM_VALUE"), dict[str, float]()
+    values = np.ascontiguousarray(stated["param_value"])
+    is_px4 = mavlink.MAV_AUTOPILOT_PX4 in vehicle.table("HEARTBEAT")["autopilot"]
+    if is_px4:  # it sends an integer's bytes in the place of a float's
+        is_whole = stated["param_type"] == mavlink.MAV_PARAM_TYPE_INT32
+        values = np.where(is_whole, values.view("<i4"), values)
+    for name, value in zip(stated["param_id"], values.tolist(), strict=True):
+        if np.isfinite(value):
+            parameters.setdefault(_text.until_nul(name), value)
+    if not is_px4:
         return dataflash.settings(parameters)
-    return {
-        "gnss.delay": 1e-3 * parameters.get("EKF2_GPS_DELAY", 1e3 * px4.USUAL_DELAY),
-        "gnss.antenna": log.offset_setting(parameters, "SENS_GPS0_OFF", "EKF2_GPS_POS_"),
-        "imu.position": log.offset_setting(parameters, "EKF2_IMU_POS_"),
-    }
+    delay, antenna = px4_parameters.receiver(parameters)
+    position = px4_parameters.imu_position(parameters)
+    return {"gnss.delay": delay, "gnss.antenna": antenna, "imu.position": position}
 
 
 def _reference(vehicle: _Vehicle) -> Reference:

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +12,13 @@ from pyulog import ULog
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
 from trident_nav.autopilots.px4_messages import GAUSS
-from trident_nav.logs import log, ulog_gnss, ulog_vision
+from trident_nav.logs import log, px4_parameters, spool, ulog_gnss, ulog_vision
 from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
 from trident_nav.messages.gnss import FIX
 from trident_nav.messages.heading import HEADING
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
+from trident_nav.messages.tables import Rows
 from trident_nav.messages.vision import POSE
 
 _TOPICS = (
@@ -56,6 +57,13 @@ def _axes(name: str, count: int = 3) -> list[str]:
     return [f"{name}[{i}]" for i in range(count)]
 
 
+def _samples(combined: ulog_gnss.Topic) -> Iterator[Array]:
+    for rows in spool.slices(len(combined["timestamp"])):
+        piece = {name: values[rows] for name, values in combined.items()}
+        imu = _table(piece, *_axes("gyro_rad"), *_axes("accelerometer_m_s2"))
+        yield imu * np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU]
+
+
 def _receivers(parsed: ULog) -> dict[int, int]:
     """Each receiver's instance, by its device id."""
     return {
@@ -70,7 +78,8 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
     parsed = _parse(path, _TOPICS)
     topics = {d.name: d.data for d in sorted(parsed.data_list, key=lambda d: -d.multi_id)}
     warnings = [] if _is_whole(path) and not parsed.file_corruption else [log.CUT_SHORT]
-    parameters, tables = parsed.initial_parameters, {}
+    parameters = parsed.initial_parameters
+    tables: dict[Stream, tuple[str, Rows]] = {}
     settings: dict[str, object] = {}
     if name := next((name for name in ulog_gnss.TOPICS if name in topics), None):
         fixes = ulog_gnss.read(topics[name], parameters, _receivers(parsed), warnings)
@@ -81,8 +90,7 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
         tables[POSE] = ulog_vision.TOPIC, ulog_vision.read(poses)
         settings |= ulog_vision.settings(parameters)
     if combined := topics.get("sensor_combined"):
-        imu = _table(combined, *_axes("gyro_rad"), *_axes("accelerometer_m_s2"))
-        tables[IMU] = "sensor_combined", imu * np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU]
+        tables[IMU] = "sensor_combined", spool.of_imu(_samples(combined))
     if air := topics.get("vehicle_air_data"):
         tables[baro.STREAM] = "vehicle_air_data", _table(air, "baro_pressure_pa")
     if compass := topics.get("vehicle_magnetometer"):
@@ -92,7 +100,7 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
     if log.missing(needed, result.sources):
         log.require(needed, result.sources, path, {d.name for d in _parse(path, None).data_list})
 
-    result.settings = settings | {"imu.position": log.offset_setting(parameters, "EKF2_IMU_POS_")}
+    result.settings = settings | {"imu.position": px4_parameters.imu_position(parameters)}
     if "vehicle_attitude" in topics and "vehicle_local_position" in topics:
         attitude = log.attitude_from_ned(*_table(topics["vehicle_attitude"], *_axes("q", 4)).T)
         velocity = _table(topics["vehicle_local_position"], "vy", "vx", "vz") * (1, 1, 1, -1)

@@ -9,12 +9,11 @@ import numpy as np
 from trident_nav._jit import Array
 from trident_nav.autopilots import px4_messages as px4
 from trident_nav.autopilots.axes import triple_setting
-from trident_nav.logs import log
+from trident_nav.logs import log, px4_parameters
 
 Topic = Mapping[str, Array]
 RECEIVER_TOPICS = ("sensor_gps", "sensor_gnss")  # with an instance for each receiver
 TOPICS = ("vehicle_gps_position", "vehicle_gnss", *RECEIVER_TOPICS)  # the best first
-_SLOTS = (("SENS_GPS0_", "SENS_GPS1_"), ("SENS_GNSS0_", "SENS_GNSS1_"))  # older and newer names
 
 
 class Fixes(NamedTuple):
@@ -23,21 +22,6 @@ class Fixes(NamedTuple):
     antenna: tuple[float, ...] | None
     headings: Array  # of the baseline, anticlockwise from east
     baseline: tuple[float, ...] | None
-
-
-def _slot(parameters: Mapping[str, float], device: int, instance: int) -> dict[str, float]:
-    """A receiver's own parameters, less their prefix. PX4 goes by instance if no slot has an id."""
-    for prefixes in _SLOTS:
-        slots = [
-            {name.removeprefix(own): v for name, v in parameters.items() if name.startswith(own)}
-            for own in prefixes
-        ]
-        ids = [slot.get("ID", 0) for slot in slots]
-        if any(ids):
-            return slots[ids.index(device)] if device and device in ids else {}
-        if any(slots):
-            return slots[instance] if instance < len(slots) else {}
-    return {}
 
 
 def _latencies(topic: Topic, stated: Array) -> Array:
@@ -79,10 +63,8 @@ def read(
         return next(found, np.full(count, np.nan))
 
     devices = topic.get("device_id", np.zeros(count, int)).tolist()
-    slots = {own: _slot(parameters, own, instances.get(own, 0)) for own in set(devices)}
-    shared = parameters.get("EKF2_GPS_DELAY", 1e3 * px4.USUAL_DELAY)
-    stated = [1e-3 * slots[own].get("DELAY", shared) for own in devices]
-    latencies = _latencies(topic, np.array(stated))
+    stated = {d: px4_parameters.receiver(parameters, d, instances.get(d, 0)) for d in set(devices)}
+    latencies = _latencies(topic, np.array([stated[own].delay for own in devices]))
     # Every stamp is made late by the same amount, so that one gnss.delay serves for them all.
     delay = float(np.median(latencies))
     t = 1e-6 * topic["timestamp"] + (delay - latencies)
@@ -99,5 +81,4 @@ def read(
         [t, *place, east, column(px4.NORTH), column(px4.UP), eph, eph, epv, *[speed_sd] * 3]
     )
     [(main_device, _)] = Counter(devices).most_common(1)
-    antenna = log.offset_setting({**parameters, **slots[main_device]}, "OFF", "EKF2_GPS_POS_")
-    return Fixes(table, delay, antenna, *_headings(topic, t, parameters))
+    return Fixes(table, delay, stated[main_device].antenna, *_headings(topic, t, parameters))

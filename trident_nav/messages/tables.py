@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trident_nav._jit import Array
 from trident_nav.messages import batches
@@ -13,6 +15,13 @@ from trident_nav.messages.imu import FRAME, IMU
 from trident_nav.messages.streams import Record, Stream
 
 T = 0  # the column of time, in every table
+
+
+class Rows(Protocol):
+    """A table that need not be in memory."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, rows: slice, /) -> Array: ...
 
 
 def _of_fix(row: list[float]) -> Iterator[Record]:
@@ -29,33 +38,61 @@ def count_velocities(fixes: Array) -> int:
     return int(np.count_nonzero(~np.isnan(lat + east)))
 
 
-def to_batches(
-    tables: Mapping[Stream, Array], latencies: Mapping[Stream, float] | None = None
-) -> Iterator[Batch]:
-    """Each row arrives at its stamp, or a latency after. Ties come in the order of their tables.
+def _stamps(table: Rows) -> Iterator[Array]:
+    return (table[i : i + batches.SIZE][:, T] for i in range(0, len(table), batches.SIZE))
 
-    A table's columns are the fields of its sample, so that of the fixes holds their velocity too.
-    A fix whose latitude is NaN stands for "no fix".
+
+def _in_order(table: Rows) -> Rows:
+    """Only a table that needs sorting is taken into memory."""
+    last = -math.inf
+    for t in _stamps(table):
+        if (np.diff(t, prepend=last) < 0.0).any():
+            whole = table[:]
+            return whole[np.argsort(whole[:, T], kind="stable")]
+        last = t[-1]
+    return table
+
+
+def _samples_before(imu: Rows, latency: float, arrivals: Array) -> NDArray[np.intp]:
+    """How many of the IMU's samples have come by each of some arrivals, which are in order."""
+    places, done, count = np.full(len(arrivals), len(imu)), 0, 0
+    for t in _stamps(imu):
+        end = int(np.searchsorted(arrivals, t[-1] + latency))
+        places[done:end] = count + np.searchsorted(t + latency, arrivals[done:end], side="right")
+        done, count = end, count + len(t)
+    return places
+
+
+def to_batches(
+    tables: Mapping[Stream, Rows], latencies: Mapping[Stream, float] | None = None
+) -> Iterator[Batch]:
+    """Each row arrives at its stamp, or a latency after.
+
+    In a tie the IMU comes first, and the others in the order of their tables. A table's columns are
+    the fields of its sample, so that of the fixes holds their velocity too. A fix whose latitude is
+    NaN stands for "no fix".
     """
-    streams = list(tables)
-    late = {stream: (latencies or {}).get(stream, 0.0) for stream in streams}
-    starts = np.cumsum([0, *map(len, tables.values())])
-    order = np.argsort(np.concatenate([tables[s][:, T] + late[s] for s in streams]), kind="stable")
-    for first in range(0, len(order), batches.SIZE):
-        picked = order[first : first + batches.SIZE]
-        owners = np.searchsorted(starts, picked, side="right") - 1
-        indices, is_imu = picked - starts[owners], np.array([s is IMU for s in streams])[owners]
-        samples, others = np.empty((0, batches.WIDTH)), []
-        if is_imu.any():
-            rows = tables[IMU][indices[is_imu]]
-            samples = np.ascontiguousarray(np.column_stack([rows[:, T] + late[IMU], rows]), float)
-        for place, owner, index in np.c_[np.cumsum(is_imu), owners, indices][~is_imu].tolist():
-            stream = streams[owner]
-            t, *values = row = tables[stream][index].tolist()
+    late = {stream: (latencies or {}).get(stream, 0.0) for stream in (IMU, *tables)}
+    imu = _in_order(tables.get(IMU, np.empty((0, batches.WIDTH - 1))))
+    aids = [(stream, table[:]) for stream, table in tables.items() if stream is not IMU]
+    starts = np.cumsum([0, *(len(table) for _, table in aids)])
+    arrivals = np.concatenate([np.empty(0), *(table[:, T] + late[s] for s, table in aids)])
+    order = np.argsort(arrivals, kind="stable")
+    places = _samples_before(imu, late[IMU], arrivals[order])
+    ranks = places + np.arange(len(places))  # among all records
+    for first in range(0, len(imu) + len(order), batches.SIZE):
+        low, high = np.searchsorted(ranks, [first, first + batches.SIZE]).tolist()
+        rows, others = imu[first - low : first + batches.SIZE - high], []
+        owners = np.searchsorted(starts, order[low:high], side="right") - 1
+        found = np.c_[places[low:high] - (first - low), owners, order[low:high] - starts[owners]]
+        for place, owner, index in found.tolist():
+            stream, table = aids[owner]
+            t, *values = row = table[index].tolist()
             if stream is FIX:
                 others += [(place, record) for record in _of_fix(row)]
             else:
                 others.append((place, Record(stream, t + late[stream], t, stream.fields(*values))))
+        samples = np.ascontiguousarray(np.column_stack([rows[:, T] + late[IMU], rows]), float)
         yield Batch(samples, FRAME, others)
 
 

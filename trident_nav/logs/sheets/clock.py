@@ -67,7 +67,7 @@ def seconds(
                 max(units, key=lambda u: _overlap(_in_seconds(content.t, names.TIME[u]), imu_t))
             ]
         elif units[1:] and not (
-            units := _by_rate(content.t[np.isfinite(content.columns[gyro.place])])
+            units := _by_rate(content.t[np.isfinite(content.columns[gyro.place][:])])
         ):
             doubts.add(
                 f"the unit of {column.name} may be any of {', '.join(_UNITS)}", "time_unit", "s"
@@ -87,9 +87,8 @@ def seconds(
 def order(t: Array, lines: Array, sheet: Sheet) -> NDArray[np.intp]:
     """What sorts a sensor's rows. Raises LogError if its clock starts over, as runs would mix."""
     steps = np.diff(t)
-    if (
-        np.count_nonzero(steps < 0.0) < len(steps) / _LASTING
-    ):  # else they are in no order, or reversed
+    is_forwards = np.count_nonzero(steps < 0.0) < len(steps) / _LASTING  # or in no order at all
+    if is_forwards:
         for i in np.flatnonzero(steps < -_RESTART).tolist():
             before, after = t[max(0, i - _LASTING) : i + 1], t[i + 1 : i + 1 + _LASTING]
             is_lasting = len(after) == _LASTING and np.median(after) < np.median(before)

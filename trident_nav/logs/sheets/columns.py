@@ -1,20 +1,35 @@
 """The columns that have a role, as numbers on one timeline."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trident_nav._jit import Array
 from trident_nav.config import Csv
+from trident_nav.logs import log
 from trident_nav.logs.sheets import clock, names, roles, sheet
 from trident_nav.logs.sheets.doubts import Doubts
-from trident_nav.logs.sheets.roles import Roles
+from trident_nav.logs.sheets.roles import Column, Roles
+from trident_nav.logs.sheets.sheet import Sheet
+from trident_nav.logs.spool import Spool, slices
 
 _WIDEST_GAP = 5.0  # periods between two samples that may be interpolated
 _LARGEST = 1e12  # beyond any reading in any unit, and small enough to be squared
 
 
+class _Rows(NamedTuple):
+    """Some of a sheet's, in order of time."""
+
+    sheet: Sheet
+    places: NDArray[np.intp]
+    t: Array
+
+
 class Columns:
+    """They are taken into memory one at a time."""
+
     def __init__(self, given: Roles, settings: Csv, doubts: Doubts, warnings: list[str]) -> None:
         """Raises LogError if names or time are in doubt. `given` has `gyro_x`, if none is."""
         self.roles, self.settings, self.doubts, self.warnings = given, settings, doubts, warnings
@@ -37,39 +52,68 @@ class Columns:
                 own, [c.place for c in time], wanted, settings.date_order, warnings
             )
             if parts:
-                content.t = content.t + 1e-9 * np.nan_to_num(content.columns[parts[0].place])
+                content.t = content.t + 1e-9 * np.nan_to_num(content.columns[parts[0].place][:])
             if instance is not None:
-                numbers = np.nan_to_num(content.columns[instance])
+                numbers = np.nan_to_num(content.columns[instance][:])
                 content = content.only(numbers == numbers.min())
             self._contents[own] = content
         stamps = {own: time[-1] for own, time in times.items()}
-        self._t = clock.seconds(self._contents, stamps, given["gyro_x"], settings.time_unit, doubts)
+        found = clock.seconds(self._contents, stamps, given["gyro_x"], settings.time_unit, doubts)
+        for own, t in found.items():
+            self._contents[own].t = t
         doubts.settle()
 
+    def _values(self, column: Column) -> Array:
+        return self._contents[column.sheet].columns[column.place][:]
+
+    def _rows(self, role: str) -> _Rows:
+        """Those that have a role."""
+        column = self.roles[role]
+        content, places = (
+            self._contents[column.sheet],
+            np.flatnonzero(np.isfinite(self._values(column))),
+        )
+        t = content.t[places]
+        if (t[1:] < t[:-1]).any():
+            order = clock.order(t, content.lines[:][places], column.sheet)
+            places, t = places[order], t[order]
+        return _Rows(column.sheet, places, t)
+
+    def _at(self, rows: _Rows, role: str) -> Array:
+        """A role that no column has is NaN, and one from another file is interpolated."""
+        if not (column := self.roles.get(role)):
+            return np.full(len(rows.t), np.nan)
+        if column.sheet is not rows.sheet:
+            own = self._rows(role)
+            return _resampled(own.t, self._at(own, role), rows.t)
+        values = self._values(column)[rows.places]
+        values[(values > _LARGEST) | (values < -_LARGEST)] = np.nan
+        return values
+
     def table(self, *wanted: str) -> tuple[Array, Array]:
-        """The times and values of the rows that have the first role, in order of time.
+        """The times and values of the rows that have the first role. A held reading counts once."""
+        rows = self._rows(wanted[0])
+        if self._is_held(wanted[0]):
+            is_new = np.arange(len(rows.t)) == 0
+            for role in self.roles.keys() & set(wanted):
+                is_new[1:] |= log.changes(self._at(rows, role))
+            rows = _Rows(rows.sheet, rows.places[is_new], rows.t[is_new])
+        return rows.t, np.column_stack([self._at(rows, role) for role in wanted])
 
-        A role that no column has is NaN, and one from another file is interpolated.
-        """
-        first = self.roles[wanted[0]]
-        content, t = self._contents[first.sheet], self._t[first.sheet]
-        rows = np.flatnonzero(np.isfinite(content.columns[first.place]))
-        rows = rows[clock.order(t[rows], content.lines[rows], first.sheet)]
-        values = np.full((len(rows), len(wanted)), np.nan)
-        for i, role in enumerate(wanted):
-            if (column := self.roles.get(role)) and column.sheet is first.sheet:
-                values[:, i] = content.columns[column.place][rows]
-            elif column:
-                values[:, i : i + 1] = resampled(*self.table(role), t[rows])
-        values[np.abs(values) > _LARGEST] = np.nan
-        return t[rows], values
+    def spooled(self, *groups: Sequence[str]) -> tuple[Array, list[list[Spool]]]:
+        """Likewise for sensors that are fast, each interpolated to the times of the first."""
+        t, found = self._rows(groups[0][0]).t, []
+        for group in groups:
+            rows = self._rows(group[0])
+            found.append([Spool(float, [_resampled(rows.t, self._at(rows, r), t)]) for r in group])
+        return t, found
 
-    def is_held(self, role: str) -> bool:
+    def _is_held(self, role: str) -> bool:
         """Whether a slower sensor's column is filled in on most of the IMU's rows."""
         column, gyro = self.roles[role], self.roles["gyro_x"]
         if column.sheet is not gyro.sheet:
             return False
-        own, imu = (np.isfinite(self._contents[c.sheet].columns[c.place]) for c in (column, gyro))
+        own, imu = (np.isfinite(self._values(c)) for c in (column, gyro))
         return bool(2 * np.count_nonzero(own & imu) > np.count_nonzero(imu))
 
     def factors(self, wanted: Sequence[str], said: str = "auto") -> Array | None:
@@ -101,14 +145,15 @@ def choices(units: names.Units, *spellings: str) -> Mapping[str, float]:
     return {spelling: units[names.compact(spelling)] for spelling in spellings}
 
 
-def resampled(t: Array, values: Array, at: Array) -> Array:
+def _resampled(t: Array, values: Array, at: Array) -> Array:
     """NaN outside their span, and within a gap."""
-    if len(t) < 2:
-        return np.full((len(at), values.shape[1]), np.nan)
     if np.array_equal(t, at):
         return values
-    after = np.searchsorted(t, at).clip(1, len(t) - 1)
-    is_near = t[after] - t[after - 1] <= _WIDEST_GAP * np.ptp(t) / len(t)
-    is_known = (is_near & (at >= t[0]) & (at <= t[-1])) | (at == t[after])
-    found = np.column_stack([np.interp(at, t, column) for column in values.T])
-    return np.where(is_known[:, None], found, np.nan)
+    found = np.full(len(at), np.nan)
+    for rows in slices(len(at)) if len(t) > 1 else ():
+        own = at[rows]
+        after = np.searchsorted(t, own).clip(1, len(t) - 1)
+        is_near = t[after] - t[after - 1] <= _WIDEST_GAP * (t[-1] - t[0]) / len(t)
+        is_known = (is_near & (own >= t[0]) & (own <= t[-1])) | (own == t[after])
+        found[rows] = np.where(is_known, np.interp(own, t, values), np.nan)
+    return found

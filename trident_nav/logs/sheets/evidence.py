@@ -1,6 +1,6 @@
 """What the numbers themselves prove of units that a name leaves open."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -29,6 +29,12 @@ def _means(t: Array, values: Array, step: float) -> Array:
     edges, sums = np.arange(0.0, waits.sum(), step), np.cumsum(values * waits[:, None], axis=0)
     at_edges = [np.interp(edges, np.cumsum(waits), column) for column in sums.T]
     return np.diff(at_edges).T / step
+
+
+def evened(pieces: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The times and values of a fast sensor, made as few as the functions below need."""
+    values = np.vstack([_means(t, own, _STEP) for t, own in pieces])
+    return (_STEP * np.arange(len(values))).astype(float), values
 
 
 def size(t: Array, vectors: Array) -> float:

@@ -10,7 +10,6 @@ from trident_nav.autopilots import px4_messages as px4
 from trident_nav.logs import log
 from trident_nav.logs.sheets import evidence, names, roles
 from trident_nav.logs.sheets.columns import Columns, choices
-from trident_nav.messages.tables import T
 
 PLACE = ("lat", "lon")
 _VELOCITY, _XYZ = ("vel_e", "vel_n"), ("vel_x", "vel_y", "vel_z")
@@ -30,9 +29,6 @@ class _Fixes:
     def __init__(self, own: Columns) -> None:
         self._own, self._roles, self._settings = own, own.roles, own.settings
         self._t, values = own.table(*_ROLES)
-        if own.is_held("lat"):
-            rows = log.fresh(np.column_stack([self._t, values]))
-            self._t, values = rows[:, T], rows[:, T + 1 :]
         self._values = dict(zip(_ROLES, values.T, strict=True))
         self._unknown = np.full(len(self._t), np.nan)
         self._is_whole_numbers = False  # of the place; such a table has no metres either
@@ -109,9 +105,7 @@ class _Fixes:
         speed = np.where((speed < 0.0) | (speed > 0.0) & (course == -1.0), np.nan, speed)  # unknown
         stated, turns = own.factors(["speed"], self._settings.speed_unit), own.factors(["course"])
         for turn in _TURNS if turns is None else turns:
-            velocity = speed[:, None] * np.column_stack(
-                [np.sin(turn * course), np.cos(turn * course)]
-            )
+            velocity = np.column_stack(log.east_and_north(speed, turn * course))
             if stated is not None and (turns is not None or self._settings.speed_unit != "auto"):
                 return velocity, float(stated[0])
             if factor := self._speed_factor(place, velocity, stated):

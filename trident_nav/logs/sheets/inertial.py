@@ -1,19 +1,21 @@
 """The IMU, the compass and the barometer of a table, in SI and the IMU's axes."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
 from trident_nav.estimator.imu.settings import ImuSettings
-from trident_nav.logs import log
+from trident_nav.logs import spool
 from trident_nav.logs.log import FRD_TO_FLU, LogError
 from trident_nav.logs.sheets import evidence, names
-from trident_nav.logs.sheets.columns import Columns, choices, resampled
+from trident_nav.logs.sheets.columns import Columns, choices
 from trident_nav.logs.sheets.roles import GROUPS
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
+from trident_nav.messages.tables import Rows, T
 from trident_nav.samples import ImuSample
 
 GYRO, ACCEL, MAG, PRESSURE = (GROUPS[name].roles for name in ("gyro", "accel", "mag", "pressure"))
@@ -92,27 +94,34 @@ def _aid(own: Columns, name: str, units: names.Units, limits: tuple[float, float
         text = f"the size of {own.called(wanted)} is {size:.3g}, which fits no unit"
         own.warnings.append(f"{text}, so it is not used. Put the unit in brackets after its name")
         return None
-    table = np.column_stack([t, values * factors])
-    return log.fresh(table) if own.is_held(wanted[0]) else table
+    return np.column_stack([t, values * factors])
 
 
-def tables(own: Columns, imu: ImuSettings, sign: float) -> dict[Stream, tuple[str, Array]]:
+def _samples(own: Columns, sign: float) -> Iterator[Array]:
+    """Time, rate and force as they are written, in pieces."""
+    t, columns = own.spooled(GYRO, ACCEL, *[GRAVITY] * (GRAVITY[0] in own.roles))
+    is_apart = own.roles[ACCEL[0]].sheet is not own.roles[GYRO[0]].sheet
+    for rows in spool.slices(len(t)):
+        rate, *parts = (np.column_stack([axis[rows] for axis in group]) for group in columns)
+        force = sign * np.sum(parts, axis=0)
+        piece = np.column_stack([t[rows], rate, force])
+        # One of two sensors always starts first.
+        yield piece[np.isfinite(force).any(axis=1)] if is_apart else piece
+
+
+def tables(own: Columns, imu: ImuSettings, sign: float) -> dict[Stream, tuple[str, Rows]]:
     """`sign` is that of the force."""
-    t, rate = own.table(*GYRO)
-    force = sign * resampled(*own.table(*ACCEL), t)
-    if GRAVITY[0] in own.roles:
-        force += sign * resampled(*own.table(*GRAVITY), t)
-    if own.roles[ACCEL[0]].sheet is not own.roles[GYRO[0]].sheet:
-        known = np.isfinite(force).any(axis=1)  # one of two sensors always starts first
-        t, rate, force = t[known], rate[known], force[known]
-    if not np.isfinite(rate + force).all(axis=1).any():
+    written = spool.of_imu(_samples(own, sign))
+    t, readings = evidence.evened((piece[:, T], piece[:, T + 1 :]) for piece in written.pieces())
+    if not len(t):
         raise LogError(f"{own.source(GYRO + ACCEL)} has no sample with all six numbers")
-    force = force * _force_factors(own, t, force, imu.accel_scale)
-    rate = rate * _rate_factors(own, t, rate, force, imu.gyro_scale)
-    axes = _axes(own, force, imu)
-    found = {
-        IMU: (own.source(GYRO + ACCEL + GRAVITY), np.column_stack([t, rate * axes, force * axes]))
-    }
+    rate, force = np.hsplit(readings, 2)
+    force_factors = _force_factors(own, t, force, imu.accel_scale)
+    rate_factors = _rate_factors(own, t, rate, force * force_factors, imu.gyro_scale)
+    axes = _axes(own, force * force_factors, imu)
+    factors = np.r_[1.0, rate_factors * axes, force_factors * axes]
+    samples = spool.of_imu(piece * factors for piece in written.pieces())
+    found: dict[Stream, tuple[str, Rows]] = {IMU: (own.source(GYRO + ACCEL + GRAVITY), samples)}
     for stream, name, units, limits in _AIDS:
         wanted = GROUPS[name].roles
         if wanted[0] in own.roles and (table := _aid(own, name, units, limits)) is not None:

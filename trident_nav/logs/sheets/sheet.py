@@ -1,6 +1,5 @@
 """One file of a table: its separator and its header, and then its columns as numbers."""
 
-import array
 import csv
 import functools
 import itertools
@@ -17,6 +16,7 @@ from trident_nav._jit import Array
 from trident_nav.logs import archives, lines
 from trident_nav.logs.log import LogError
 from trident_nav.logs.sheets import dates, names, numbers
+from trident_nav.logs.spool import Spool
 
 _SEPARATORS = (";", "\t", "|", ",", " ")  # a tie goes to the first, as the last two have other uses
 _LOOKED_AT, _LEAST_COLUMNS = 200, 2  # rows at the top of a file, and numbers in a row of data
@@ -26,9 +26,7 @@ _SURELY_NAMES = 3  # known names that make a row the header
 _WIDEST = 5000  # columns
 _CELLS = 200_000  # that are held as text at one time
 _SHOWN = 40  # characters of a cell that makes no sense
-_SUMS = re.compile(
-    "(grand |sub)?totals?|sum|mean|average|min|max", re.I
-)  # a spreadsheet's last row
+_SUMS = re.compile("(grand |sub)?totals?|sum|mean|average|min|max", re.I)  # of a last row
 _WORD = re.compile(r"[^\d]*[^\W\d]")  # a letter before any digit, as every known name has
 Row = list[str]
 
@@ -143,12 +141,15 @@ class Content:
 
     t: Array  # in seconds if `is_dated`
     is_dated: bool
-    lines: Array  # each row's number
-    columns: dict[int, Array]
+    lines: Spool  # each row's number
+    columns: dict[int, Spool]
 
     def only(self, rows: NDArray[np.bool_]) -> "Content":
-        columns = {place: values[rows] for place, values in self.columns.items()}
-        return Content(self.t[rows], self.is_dated, self.lines[rows], columns)
+        def kept(values: Spool) -> Spool:
+            return Spool(float, [values[:][rows]])
+
+        columns = {place: kept(values) for place, values in self.columns.items()}
+        return Content(self.t[rows], self.is_dated, kept(self.lines), columns)
 
 
 class _Faults:
@@ -196,7 +197,7 @@ def read(
 ) -> Content:
     """`time` is one column, or two that have the date and the time of day."""
     faults, clock, is_dated = _Faults(), dates.Dates(date_order, str(sheet.path)), None
-    times, places, kept = array.array("d"), array.array("d"), {i: array.array("d") for i in wanted}
+    times, places, kept = Spool(), Spool(), {i: Spool() for i in wanted}
     try:
         for found, rows in _pieces(sheet, faults):
             stamps = _cells(sheet, rows, time[-1])
@@ -211,12 +212,12 @@ def read(
                     faults.add("rows have no time that can be read", 1, found[i], stamps[i])
             for column, values in kept.items():
                 own, wrong = numbers.parse(_cells(sheet, rows, column), sheet.mark)
-                values.frombytes(own[timed].tobytes())
+                values.add(own[timed].tobytes())
                 if wrong := [i for i in wrong if timed[i]]:
                     kind = f"cells of {sheet.header[column]} are no numbers"
                     faults.add(kind, len(wrong), found[wrong[0]], rows[wrong[0]][column])
-            times.frombytes(t[timed].tobytes())
-            places.frombytes(np.array(found, float)[timed].tobytes())
+            times.add(t[timed].tobytes())
+            places.add(np.array(found, float)[timed].tobytes())
     except csv.Error as error:
         raise LogError(
             f"{sheet.path} has a quotation mark that is never closed ({error})"
@@ -228,6 +229,6 @@ def read(
     if not times or max(told, default=(0,))[0] > len(times) / 2:
         raise LogError(max(told)[1] if told else f"{sheet.path} has no row with a time")
     warnings += [f"{text}. They are left out" for _, text in told]
-    t = dates.unwrapped(np.frombuffer(times)) if is_dated else np.frombuffer(times)
-    columns = {column: np.frombuffer(values) for column, values in kept.items()}
-    return Content(t, bool(is_dated), np.frombuffer(places), columns)
+    return Content(
+        dates.unwrapped(times[:]) if is_dated else times[:], bool(is_dated), places, kept
+    )
