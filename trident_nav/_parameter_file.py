@@ -11,7 +11,7 @@ import yaml
 from trident_nav import _text
 from trident_nav._schema import ConfigError, is_ros_own
 
-# A whole robot's file has some 20 kB, 6 levels and 500 values. docs/replay.md lists these.
+# A whole robot's file has some 20 kB, 6 levels and 500 values. docs/logs.md lists these.
 MOST_BYTES, MOST_LEVELS, MOST_VALUES = 1 << 20, 32, 10_000
 _MARKER = "ros__parameters"
 _UNSPACED = re.compile(r"^[ \t]*([A-Za-z_][\w.]*):(?!//)([^\s#].*?)(?: #.*)?\r?$", re.M)

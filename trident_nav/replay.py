@@ -41,6 +41,7 @@ def run(
 ) -> None:
     """Feed all records. Raises LogError if they give no estimate, with the reader's `warnings`."""
     pipeline.on_rows.append(recording.add_rows)
+    pipeline.on_inputs.append(recording.imu.add_inputs)
     waiting = 0
     with Worker() as worker:  # the filter takes one batch while the next is being read
         pipeline.defer = worker.do
@@ -123,7 +124,6 @@ def replay(
     """`extras` may name report, smooth, bag, tum and kml. On failure, nothing is replaced."""
     pipeline = Pipeline(config)
     recording = Recording(ImuSurvey(config.imu, with_spectrum="report" in extras))
-    pipeline.on_inputs.append(recording.imu.add_inputs)
     with contextlib.ExitStack() as stack:
 
         def claim(name: str, signature: str) -> Path:

@@ -1,8 +1,7 @@
 """Finds GNSS delay and IMU noise by maximising the likelihood of the GNSS innovations."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +12,7 @@ from trident_nav.config import Config, load_config
 from trident_nav.engine import inputs, roster
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.logs.log import LogError
-from trident_nav.messages.batches import batched
-from trident_nav.messages.streams import Record
+from trident_nav.messages.batches import Batch
 from trident_nav.results.imu_survey import ImuSurvey
 from trident_nav.results.recording import Recording
 from trident_nav.trajectory import Table
@@ -43,13 +41,21 @@ class Finding:
     determined: bool
 
 
+def _beginning(source: Iterable[Batch]) -> Iterator[Batch]:
+    count = 0
+    for batch in source:
+        yield batch
+        if (count := count + batch.size) >= _MOST_RECORDS:
+            return
+
+
 class _Likelihood:
-    def __init__(self, source: Iterable[Record], config: Config) -> None:
+    def __init__(self, source: Iterable[Batch], config: Config) -> None:
         self._pipeline = Pipeline(config)
         recording = Recording(ImuSurvey(config.imu, with_spectrum=False))
         pieces: list[Array] = []
         self._pipeline.on_inputs.append(pieces.append)
-        replay.run(batched(itertools.islice(source, _MOST_RECORDS)), self._pipeline, recording)
+        replay.run(_beginning(source), self._pipeline, recording)
         self._inputs = np.vstack(pieces)
         stamps = inputs.samples_of(roster.FIX_KIND, self._inputs)["t"]
         stamps = stamps[
@@ -102,7 +108,7 @@ def _profile(cost: Callable[[float], float], grid: Array) -> tuple[float, float,
     )
 
 
-def tune(source: Iterable[Record], config: Config) -> list[Finding]:
+def tune(source: Iterable[Batch], config: Config) -> list[Finding]:
     likelihood = _Likelihood(source, config)
     values = {"gnss.delay": config.gnss.delay}
     findings: dict[str, Finding] = {}

@@ -19,6 +19,7 @@ from trident_nav.logs.log import SEA_LEVEL, LogError
 from trident_nav.logs.reader import open_log
 from trident_nav.logs.sheets import dates, names, numbers
 
+FULL_WIDTH = {ord(c): ord(c) + 0xFEE0 for c in "0123456789.-"}
 G, DEG = 9.80665, 180.0 / np.pi
 NOON = datetime.datetime(2026, 3, 24, 11, 59, 50)
 EPOCH = NOON.replace(tzinfo=datetime.timezone.utc).timestamp()
@@ -142,6 +143,7 @@ SAVINGS = {
     "grouped the German way": lambda: text(";", lambda v: grouped(v, ",", ".")).encode(),
     "grouped the French way": lambda: text(";", lambda v: grouped(v, ",", "\u202f")).encode(),
     "a typographic minus": lambda: text(number=lambda v: f"{v:.14f}".replace("-", "−")).encode(),
+    "full-width digits": lambda: text(number=lambda v: str(v).translate(FULL_WIDTH)).encode(),
     "a row of units": lambda: with_units_row().encode("cp1252"),
     "separators at the end": lambda: text().replace("\n", ",,\n").encode(),
     "zeros from a power loss": lambda: text().encode() + bytes(4096),

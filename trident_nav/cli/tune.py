@@ -17,7 +17,7 @@ def command(path: Path, settings: _common.Settings, output: Path) -> None:
     from trident_nav.tuning import tune
 
     log, config = settings.load(path)
-    findings = tune(_common.records(log), config)
+    findings = tune(_common.progress(log, log.batches()), config)
     for found in findings:
         if found.determined:
             verdict = f"well determined: {found.low:.3g} to {found.high:.3g} (95 %)"

@@ -48,9 +48,8 @@ def _ground_track(recording: Recording, rows: Table, fixes: Table) -> Json:
 
     def level(table: Table) -> Array:
         known = np.where(np.isnan(places(table)), first, places(table))
-        return np.asarray(to_map.apply(earth.places_to_ecef(known) - earth.places_to_ecef(first)))[
-            :, :2
-        ].T
+        offsets = to_map.apply(earth.places_to_ecef(known) - earth.places_to_ecef(first))
+        return np.asarray(offsets)[:, :2].T
 
     traces = []
     for name, table, colour in (

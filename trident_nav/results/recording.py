@@ -17,7 +17,7 @@ from trident_nav.trajectory import COLUMNS, TRAJECTORY, Table
 
 # These keep a report to a few megabytes of data. The last two are for each kind.
 _MOST_ROWS, _MOST_NOTICES, _MOST_SPELLS = 12_000, 2_000, 500
-_AFTERMATH = 5.0  # s in which an impact must break the estimate to count as a crash; by judgement
+AFTERMATH = 10.0  # s after an impact in which it is the cause of a broken estimate; by judgement
 YAW_INVALID = "yaw invalid"
 _BROKEN = (YAW_INVALID, Mode.DEAD_RECKONING.label, Mode.LOST.label)
 
@@ -91,7 +91,7 @@ class Recording:
         """The longest stretch with no crash, which is an impact that breaks the estimate."""
         breaks = [first for spells in self.spells.values() for first, _ in spells]
         blows = (t for t, _ in self.imu.impacts if self.first_t < t < self.last_t)
-        crashes = [t for t in blows if any(0.0 <= own - t < _AFTERMATH for own in breaks)]
+        crashes = [t for t in blows if any(0.0 <= own - t < AFTERMATH for own in breaks)]
         stretches = itertools.pairwise([self.first_t, *crashes, self.last_t])
         return max(stretches, key=lambda own: own[1] - own[0])
 

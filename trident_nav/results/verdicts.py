@@ -12,7 +12,7 @@ from trident_nav.engine import queues, roster
 from trident_nav.estimator import findings
 from trident_nav.journal import REPEAT_AFTER
 from trident_nav.logs.log import SEA_LEVEL
-from trident_nav.results.recording import YAW_INVALID
+from trident_nav.results.recording import AFTERMATH, YAW_INVALID
 from trident_nav.samples import Mode
 
 Summary = Mapping[str, Any]
@@ -24,7 +24,7 @@ _OF_THE_GYRO = ("gyro_scale", "gyro_sign", "imu_spikes")  # codes of notices
 _OFTEN_REJECTED, _OFTEN_MISSING = 0.1, 0.02  # shares of a sensor's samples
 _MUCH = 0.1  # of the flight, spent in dead reckoning
 _BRIEF = 0.5  # s, under which a spell is not worth a word
-_AT_ONCE, _AFTERMATH = 1.0, 10.0  # s within which an impact is the same event, and the cause
+_AT_ONCE = 1.0  # s within which an impact is the same event
 _UPSIDE_DOWN = 135.0  # degrees
 _GOES_ON = 1.5 * REPEAT_AFTER  # s between two notices of a fault that has not ended
 _MOST_TIMES = 4  # that one verdict lists
@@ -91,7 +91,7 @@ class _Judge:
 
     def _cause(self, t: float) -> str:
         """The words that open a verdict on what befell the estimate at time t."""
-        blow = next((own for own in self._impacts if 0.0 <= t - own < _AFTERMATH), None)
+        blow = next((own for own in self._impacts if 0.0 <= t - own < AFTERMATH), None)
         if blow is None:
             return ""
         force = self._impacts.pop(blow) / earth.STANDARD_GRAVITY
