@@ -1,5 +1,6 @@
 """Thin nodes, and the only place that imports rclpy. The executables start here."""
 
+import gc
 import importlib
 import os
 import sys
@@ -14,6 +15,8 @@ def _run(module: str, name: str) -> None:
     _install.waive_script_requirements()
     # The matrices are tiny, so BLAS threads would only cost memory and wake-ups.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)  # numba's many objects make collections slow, and so the start
     try:
         runtime = importlib.import_module(f"{__name__}.runtime")
         factory = getattr(importlib.import_module(f"{__name__}.{module}"), name)
@@ -22,7 +25,14 @@ def _run(module: str, name: str) -> None:
             raise
         print(f"Cannot start: {text}", file=sys.stderr)
         sys.exit(_errors.CANNOT_START)
-    sys.exit(runtime.spin(factory))
+
+    def start() -> object:
+        node = factory()
+        gc.freeze()  # a full collection of those objects would stall the output for 50 ms
+        gc.set_threshold(*usual)
+        return node
+
+    sys.exit(runtime.spin(start))
 
 
 def navigator_node() -> None:

@@ -1,6 +1,5 @@
 """navigator_node"""
 
-import gc
 import importlib.util
 import math
 import time
@@ -53,6 +52,7 @@ class NavigatorNode(BaseNode):
         super().__init__("navigator_node")
         config = self.configure(Config())
         _jit.warn_if_plain(lambda text: self.say("warning", text))
+        _jit.skip_blas()
         if _jit.is_cold():
             self.say("info", _jit.COMPILING)
         self._pipeline = Pipeline(config)
@@ -85,7 +85,6 @@ class NavigatorNode(BaseNode):
         self._publish_datum(self.ros_time())
         self.often(1.0 / config.rate.propagate, self._on_timer)
         self.every(_REVIEW_PERIOD, self._review)
-        gc.freeze()  # a full collection of numba's objects would stall the output for 50 ms
 
     # These three import an adapter only if it is to be used.
     def _subscribe(self, config: Config) -> list[Input]:
