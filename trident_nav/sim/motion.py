@@ -77,6 +77,15 @@ def ramp(t: Array, start: float, length: float) -> Array:
     return np.asarray(x**4 * (35 - 84 * x + 70 * x**2 - 20 * x**3))
 
 
+def composed(first: Rotation, second: Rotation) -> Rotation:
+    """`first * second`, which takes scipy 1.17 five times as long for many rotations."""
+    (px, py, pz, pw), (qx, qy, qz, qw) = first.as_quat().T, second.as_quat().T
+    x = pw * qx + qw * px + (py * qz - pz * qy)
+    y = pw * qy + qw * py + (pz * qx - px * qz)
+    z = pw * qz + qw * pz + (px * qy - py * qx)
+    return Rotation.from_quat(np.stack([x, y, z, pw * qw - px * qx - py * qy - pz * qz], axis=-1))
+
+
 def wander(t: Array, seconds: float, columns: int, rng: np.random.Generator) -> Array:
     """Smooth random signals of unit variance, which keep their value for about `seconds`."""
     width = seconds / (t[1] - t[0])
@@ -136,14 +145,16 @@ class Motion(ABC):
         """The airframe, with its wobble."""
         if not self.plan.wobble:
             return self._airframe(t)
-        return self._airframe(t) * Rotation.from_rotvec(self._wobble(t) * self.stir(t)[:, None])
+        return composed(
+            self._airframe(t), Rotation.from_rotvec(self._wobble(t) * self.stir(t)[:, None])
+        )
 
     def at(self, t: Array) -> Truth:
         pos_e = self._origin_e + self._frame.apply(self._path(t)[:, PLACE] - self._start[PLACE])
         vel_e, accel_e = (self._frame.apply(self._path(t, order)[:, PLACE]) for order in (1, 2))
         mounting = Rotation.from_rotvec(self.plan.mounting)
-        attitude = self._frame * self._rocked(t) * mounting
-        turn = self._rocked(t - _DIFFERENCE).inv() * self._rocked(t + _DIFFERENCE)
+        attitude = composed(composed(self._frame, self._rocked(t)), mounting)
+        turn = composed(self._rocked(t - _DIFFERENCE).inv(), self._rocked(t + _DIFFERENCE))
         rate_b = mounting.inv().apply(turn.as_rotvec()) / (2.0 * _DIFFERENCE)
         rate_b += attitude.inv().apply(earth.RATE_E)
         gravity_e = np.array([earth.gravity(vec.load(p, 0)) for p in pos_e.tolist()])

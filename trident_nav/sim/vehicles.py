@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from trident_nav._jit import Array
 from trident_nav.algebra.vector import EAST, UP, X, Y
-from trident_nav.sim.motion import PLACE, WEIGHT, Motion, ramp, wander
+from trident_nav.sim.motion import PLACE, WEIGHT, Motion, composed, ramp, wander
 
 
 def _unit(vectors: Array) -> Array:
@@ -48,7 +48,7 @@ class Rotor(Motion):
         drag = plan.drag + plan.quadratic_drag * np.linalg.norm(air, axis=1)
         up = _unit(self._path(t, 2)[:, PLACE] + WEIGHT + (drag * self.stir(t))[:, None] * air)
         tilt = Rotation.from_quat(np.column_stack([-up[:, 1], up[:, 0], 0.0 * t, 1.0 + up[:, 2]]))
-        return tilt * self._heading(t)
+        return composed(tilt, self._heading(t))
 
 
 class Wing(Motion):
