@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from support import bags, flights, shared
+from support.cases import first_of
 from trident_nav import _install
 
 # The ways in which numba's import is known to fail.
@@ -38,8 +39,14 @@ def python(folder, broken, *arguments):
 
 @pytest.mark.parametrize(
     ("code", "words"),
-    [(ABSENT, "numba is missing"), (OLD_COVERAGE, "coverage>=7.6.1"), (OTHER_NUMPY, "SystemError")],
-    ids=["absent", "old coverage", "other numpy"],
+    first_of(
+        [
+            (OTHER_NUMPY, "SystemError"),
+            (ABSENT, "numba is missing"),
+            (OLD_COVERAGE, "coverage>=7.6.1"),
+        ]
+    ),
+    ids=["other numpy", "absent", "old coverage"],
 )
 def test_replay_warns_once_of_a_bad_numba_and_carries_on(tmp_path, code, words):
     bag = bags.write_ros2(tmp_path / "bag", flights.fly(0, {"duration": 2.0}).records())

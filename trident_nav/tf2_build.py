@@ -59,6 +59,7 @@ foreach(target ${imported})
     set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${LOCAL_INCLUDES}")
   endif()
 endforeach()
+$preamble
 rosidl_generate_interfaces($package $files DEPENDENCIES $dependencies)
 ament_package()
 """)
@@ -92,12 +93,22 @@ def _run(step: str, command: list[str], prefix: str = sys.prefix) -> None:
 
 
 def generate(
-    package: str, files: Mapping[str, str], dependencies: Iterable[str], prefix: str = sys.prefix
+    package: str,
+    files: Mapping[str, str],
+    dependencies: Iterable[str],
+    prefix: str = sys.prefix,
+    preamble: str = "",
 ) -> None:
-    """Build and install a package of interfaces, given the text of each of its files."""
+    """Build and install a package of interfaces, given the text of each of its files.
+
+    `preamble` is CMake that runs before they are generated.
+    """
     names = {"package": package, "files": " ".join(files), "dependencies": " ".join(dependencies)}
     project = {"package.xml": _PACKAGE, "CMakeLists.txt": _CMAKE}
-    texts = {**files, **{name: own.safe_substitute(names) for name, own in project.items()}}
+    texts = {
+        **files,
+        **{name: own.safe_substitute(names, preamble=preamble) for name, own in project.items()},
+    }
     folder = tempfile.mkdtemp()
     with _interrupts.finally_do(lambda: shutil.rmtree(folder, ignore_errors=True)):
         for name, text in texts.items():

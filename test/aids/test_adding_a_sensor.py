@@ -74,6 +74,7 @@ def test_the_entry_adds_to_the_whole_list(copy):
     assert theirs == [*ours, "radar"]
 
 
+@pytest.mark.campaign
 def test_it_is_fused_and_appears_in_the_summary(copy, tmp_path):
     bag = bags.write_ros2(tmp_path / "bag", records(fault=(8.0, 9.0)))
     options = ["-o", tmp_path, "--no-report", "--set", "gnss.delay=0.12"]

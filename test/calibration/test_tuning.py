@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support import bags, flights, streams
+from support.cases import first_of
 from support.command import trident_nav
 from trident_nav import load_config
 from trident_nav.calibration import allan
@@ -33,14 +34,13 @@ def tuned(tmp_path, command, source, *more, fails=False):
     return said if fails else load_config(tmp_path / "out.yaml")
 
 
-@pytest.mark.parametrize(
-    "delay", [0.17, *(pytest.param(own, marks=pytest.mark.campaign) for own in (0.05, 0.3))]
-)
+@pytest.mark.parametrize("delay", first_of([0.17, 0.05, 0.3]))
 def test_tune_finds_the_delay(tmp_path, delay):
     config = tuned(tmp_path, "tune", flights.fly(1, delay=delay).records(aided=False))
     assert config.gnss.delay == pytest.approx(delay, abs=0.015)
 
 
+@pytest.mark.campaign
 def test_tune_finds_the_noise(tmp_path):
     flight = flights.fly(2, gyro_noise=4e-3, accel_noise=0.15, vibration=(0.0, 0.0))
     config = tuned(

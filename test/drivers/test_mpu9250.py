@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from support import chip_model
+from support.cases import first_of
 from support.fake_time import FakeTime
 from trident_nav import ConfigError
 from trident_nav.config import Mpu9250Config
@@ -102,7 +103,7 @@ def stamp_errors(bench, clock_error, seed):
 
 
 @pytest.mark.parametrize("clock_error", [0.01, -0.01])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", first_of(range(3)))
 def test_stamps_follow_the_chips_clock_through_jitter(bench, clock_error, seed):
     errors = stamp_errors(bench, clock_error, seed)
     assert np.abs(errors - np.median(errors)).max() < 1e-3

@@ -3,6 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support import faults, flights
+from support.cases import first_of
 from support.streams import IMU, VELOCITY
 from trident_nav import Mode
 from trident_nav.sim.errors import errors
@@ -20,7 +21,7 @@ def test_hovering_does_not_fake_yaw(takeoff, shaking):
 
 
 @pytest.mark.parametrize("takeoff", [2.0, -20.0], ids=["a second at rest", "none"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", first_of(range(4)))
 def test_an_uncalibrated_mpu9250_aligns(seed, takeoff):
     flight = flights.fly(
         seed, {"takeoff": takeoff, "manoeuvre": 6.0}, gyro_bias=0.0, accel_bias=0.0

@@ -32,6 +32,7 @@ def test_the_delay_does_not_depend_on_where_it_starts():
     assert max(spreads.values()) < 0.04, spreads
 
 
+@pytest.mark.campaign
 def test_the_cars_delay_is_that_of_a_shift_search():
     car = corpus.recordings()["car_rtk"]
     for shift in corpus.shift_search(car, car.window[1] - corpus.STRETCH, car.window[1]):

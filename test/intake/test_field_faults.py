@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from support import faults, flights, shared
+from support.cases import first_of
 from trident_nav.trajectory import columns
 
 pytestmark = shared.needs_data
@@ -19,9 +20,7 @@ def clean(name):
     return source, flights.run(source, **{"gnss.delay": flight.delay})
 
 
-@pytest.mark.parametrize(
-    "name", ["hexa", *(pytest.param(own, marks=pytest.mark.campaign) for own in ("octo", "quad"))]
-)
+@pytest.mark.parametrize("name", first_of(["hexa", "octo", "quad"]))
 @pytest.mark.parametrize("fault", faults.FAULTS)
 def test_fault_is_survived_and_named(name, fault):
     inject, code, recovers = faults.FAULTS[fault]

@@ -70,6 +70,7 @@ def read_one(reader, stream, kind, release=18, **values):
 
 
 @shared.needs_data
+@pytest.mark.campaign
 def test_a_real_ulog_as_px4_topics_gives_the_same_track(tmp_path):
     source = real("octo_v1.14_cubeorange_a.ulg")
     standard = replayed(bags.write_ros2(tmp_path / "standard", source), "--set", "gnss.delay=0.11")
@@ -79,6 +80,7 @@ def test_a_real_ulog_as_px4_topics_gives_the_same_track(tmp_path):
 
 
 @shared.needs_data
+@pytest.mark.campaign
 def test_a_real_dataflash_as_ap_dds_topics_gives_the_same_track(tmp_path):
     source = [r for r in real("copter_3.3_log171.bin") if r.stream in (IMU, FIX)]
     standard = replayed(bags.write_ros2(tmp_path / "standard", source), "--set", "gnss.delay=0.15")

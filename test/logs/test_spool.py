@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support import autopilot_logs, exports, flights
-from support.streams import BARO, FIX, IMU, MAG
+from support import exports, flights
+from support.streams import BARO, IMU, MAG
 from trident_nav.logs import spool, walk
 from trident_nav.logs.log import LogError
 from trident_nav.logs.reader import open_log
@@ -53,44 +53,13 @@ def test_batches_have_all_rows_in_order_of_time(imu, baro, mag, is_sorted):
     assert records == sorted(rows, key=lambda row: row[0])
 
 
-def _file(path, data):
-    path.write_bytes(data)
-    return path
-
-
-def _restarted(tables):
-    first = exports.tlog_entries(tables)
-    return exports.tlog([*first, *((arrival + 30_000_000, frame) for arrival, frame in first)])
-
-
-def _apart(path, tables):
-    """The accelerometer has a file of its own, and other times."""
-    names, imu = exports.NAMES[IMU], tables[IMU]
-    exports.write_csv(path / "gyro.csv", names[:4], imu[:, :4].tolist())
-    force = imu[:, [0, 4, 5, 6]] + [0.002, 0, 0, 0]
-    exports.write_csv(path / "accel.csv", ["t", *names[4:]], force.tolist())
-    return exports.csv_for_each(path, {FIX: tables[FIX]})
-
-
-WRITERS = {
-    "ULog": lambda path, flight, _: _file(path, autopilot_logs.flight_as_ulog(flight, {})),
-    "DataFlash": lambda path, _, tables: _file(path, exports.dataflash(tables)),
-    "text": lambda path, _, tables: _file(
-        path, exports.text_log(_file(path, exports.dataflash(tables)))
-    ),
-    "tlog": lambda path, _, tables: _file(path, _restarted(tables)),
-    "CSV": lambda path, _, tables: exports.one_csv(path, tables),
-    "CSVs": lambda path, _, tables: _apart(path, tables),
-}
-
-
 @pytest.fixture
 def written(tmp_path):
     flight = flights.fly(0, {"duration": 6.0, "takeoff": 1.0, "manoeuvre": 2.0})
-    return lambda kind: WRITERS[kind](tmp_path / "log", flight, exports.from_boot(flight))
+    return lambda kind: exports.WRITERS[kind](tmp_path / "log", flight)
 
 
-@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize("kind", exports.WRITERS)
 def test_a_log_in_pieces_is_the_same_log(written, monkeypatch, kind):
     path = written(kind)
     whole = exports.tables_of(open_log(path).read())

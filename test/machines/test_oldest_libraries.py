@@ -8,9 +8,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from support import shared
+from support import exports, flights, shared
+from support.cases import first_of
 from support.command import trident_nav
 from trident_nav import _install, earth
+from trident_nav.logs.reader import open_log
 from trident_nav.trajectory import columns
 
 PYTHON = shared.ROOT / ".venv-oldest/bin/python"
@@ -46,7 +48,9 @@ def test_numba_loads_in_a_script_that_colcon_wrote():
 
 @needs_oldest
 @shared.needs_data
-@pytest.mark.parametrize("name", ["ulog/hexa_v1.8_tapv2_a.ulg", "dataflash/plane_4.6.0_trim.bin"])
+@pytest.mark.parametrize(
+    "name", first_of(["dataflash/plane_4.6.0_trim.bin", "ulog/hexa_v1.8_tapv2_a.ulg"])
+)
 def test_a_real_flight_agrees_with_the_current_libraries(tmp_path, name):
     oldest("-m", "trident_nav", "replay", shared.DATA / name, "-o", tmp_path / "old", "--bag")
     trident_nav("replay", shared.DATA / name, "-o", tmp_path / "new", "--no-report")
@@ -58,6 +62,22 @@ def test_a_real_flight_agrees_with_the_current_libraries(tmp_path, name):
     assert len(old) > 10_000
     places = [earth.places_to_ecef(columns(rows, "lat", "lon", "alt")) for rows in (old, new)]
     assert np.linalg.norm(places[0] - places[1], axis=1).max() < 0.01
+
+
+@needs_oldest
+def test_each_form_of_log_is_read_as_with_the_current_libraries(tmp_path):
+    flight = flights.fly(0, {"duration": 6.0, "takeoff": 1.0, "manoeuvre": 2.0})
+    paths = [write(tmp_path / name, flight) for name, write in exports.WRITERS.items()]
+    script = """if True:
+        import pathlib, sys; from trident_nav.logs import reader
+        for path in sys.argv[1:]:
+            records = list(reader.open_log(pathlib.Path(path)).read())
+            print(len(records), sum(own.stamp + own.fields[0] for own in records))
+    """
+    old = np.loadtxt(oldest("-c", script, *paths).splitlines())
+    new = [list(open_log(path).read()) for path in paths]
+    sums = [(len(records), sum(own.stamp + own.fields[0] for own in records)) for records in new]
+    np.testing.assert_allclose(old, sums, rtol=1e-12, equal_nan=False)
 
 
 def numbers(version):

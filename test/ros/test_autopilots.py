@@ -7,6 +7,7 @@ import pytest
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from support import autopilots, fed, flights, foreign_packages, streams
+from support.cases import first_of
 from support.live import BEST_EFFORT, FIX, LATCHED, ODOMETRY, TF, values
 from trident_nav.ros import types
 from trident_nav.sim.flight import EPOCH
@@ -269,7 +270,7 @@ def test_a_receiver_of_ones_own_is_not_mixed_with_px4s(graph):
 
 
 @needs_packages
-@pytest.mark.parametrize("release", [18, 19])
+@pytest.mark.parametrize("release", first_of([19, 18]))
 def test_what_px4_says_of_its_antennas_is_used_at_once(graph, release):
     foreign_packages.use()
     flight = flights.fly(

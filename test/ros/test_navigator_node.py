@@ -8,6 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support import bags, faults, flights, live, shared, streams
+from support.cases import first_of
 from support.command import trident_nav
 from support.live import FIX, LATCHED, ODOMETRY, TF, stamp, values, xyz, xyzw
 from trident_nav import earth
@@ -213,12 +214,14 @@ def test_play_drives_the_node_under_sim_time(graph, tmp_path):
 
 @pytest.mark.parametrize(
     ("fault", "words"),
-    [
-        ("all stamps zero", "stamps are zero"),
-        ("gnss decades off", "off the IMU's clock"),
-        ("looping bag", "time went back"),
-        ("imu in g", "imu.accel_scale"),
-    ],
+    first_of(
+        [
+            ("looping bag", "time went back"),
+            ("all stamps zero", "stamps are zero"),
+            ("gnss decades off", "off the IMU's clock"),
+            ("imu in g", "imu.accel_scale"),
+        ]
+    ),
 )
 def test_faults_are_named_live(graph, fault, words):
     node, status = graph.start("navigator_node"), graph.diagnostics()

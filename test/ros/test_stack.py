@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support import faults, flights, live, streams
+from support.cases import first_of
 from support.live import FIX, LATCHED, ODOMETRY, TF, stamp, values, xyz, xyzw
 from trident_nav.messages import cdr
 
@@ -76,12 +77,14 @@ def assert_tracks(flight, message):
 
 @pytest.mark.parametrize(
     ("preset", "shapes"),
-    [
-        ("mavros", MAVROS),
-        ("ublox_gps", UBLOX_GPS),
-        ("ublox_gps", UBLOX_GPS_2_3_0),
-        ("nmea_navsat_driver", NMEA),
-    ],
+    first_of(
+        [
+            ("mavros", MAVROS),
+            ("ublox_gps", UBLOX_GPS),
+            ("ublox_gps", UBLOX_GPS_2_3_0),
+            ("nmea_navsat_driver", NMEA),
+        ]
+    ),
 )
 def test_presets(graph, preset, shapes):
     node, status = graph.start("navigator_node", "uav.yaml", f"{preset}.yaml"), graph.diagnostics()

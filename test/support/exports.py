@@ -185,6 +185,36 @@ def tlog(entries):
     return b"".join(struct.pack(">Q", arrival) + frame for arrival, frame in entries)
 
 
+def _file(path, data):
+    path.write_bytes(data)
+    return path
+
+
+def _restarted(tables):
+    first = tlog_entries(tables)
+    return tlog([*first, *((arrival + 30_000_000, frame) for arrival, frame in first)])
+
+
+def _apart(folder, tables):
+    """The accelerometer has a file of its own, and other times."""
+    names, imu = NAMES[IMU], tables[IMU]
+    write_csv(folder / "gyro.csv", names[:4], imu[:, :4].tolist())
+    force = imu[:, [0, 4, 5, 6]] + [0.002, 0, 0, 0]
+    write_csv(folder / "accel.csv", ["t", *names[4:]], force.tolist())
+    return csv_for_each(folder, {FIX: tables[FIX]})
+
+
+# Each takes a path and a simulated flight, and returns the path.
+WRITERS = {
+    "ULog": lambda path, flight: _file(path, autopilot_logs.flight_as_ulog(flight, {})),
+    "DataFlash": lambda path, flight: _file(path, dataflash(from_boot(flight))),
+    "text": lambda path, flight: _file(path, text_log(WRITERS["DataFlash"](path, flight))),
+    "tlog": lambda path, flight: _file(path, _restarted(from_boot(flight))),
+    "CSV": lambda path, flight: one_csv(path, from_boot(flight)),
+    "CSVs": lambda path, flight: _apart(path, from_boot(flight)),
+}
+
+
 def _members(path):
     files = sorted(path.rglob("*")) if path.is_dir() else [path]
     return [(own, own.relative_to(path.parent)) for own in files if own.is_file()]

@@ -12,6 +12,15 @@ from support import foreign_types
 
 PREFIX = Path(sys.prefix, "foreign")
 PRELUDE = "from support import foreign_packages; foreign_packages.use()"  # for a node
+# This halves the build: Python needs no type support for C++, and each library is one compilation.
+_QUICKLY = """
+list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces
+  EXCLUDE REGEX "^rosidl_typesupport_(introspection_)?cpp:")
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+set(support ${PROJECT_NAME}__rosidl_typesupport)
+cmake_language(DEFER CALL set_target_properties
+  ${support}_c ${support}_fastrtps_c ${support}_fastrtps_cpp PROPERTIES UNITY_BUILD ON)
+"""
 
 
 def generate():
@@ -28,7 +37,7 @@ def generate():
             ["geometry_msgs", "geographic_msgs", "service_msgs"],
         ),
     ):
-        tf2_build.generate(package, files, dependencies, str(PREFIX))
+        tf2_build.generate(package, files, dependencies, str(PREFIX), _QUICKLY)
 
 
 def use():
