@@ -12,7 +12,7 @@ from support.streams import FIX, IMU
 from trident_nav.logs.reader import open_log
 from trident_nav.trajectory import Table
 
-_MINUTES = (1, 10, 100)  # the usual flight is the second
+_MINUTES, _TURNS = (1, 10, 100), (3, 3, 1)  # the usual flight is the second
 
 
 def _until_a_crash(rows: Table, summary: dict) -> Table:
@@ -73,10 +73,11 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             print(f"{path.stem}: {_fidelity(path, Path(folder))}", flush=True)
     runs: dict[str, list[tuple[float, float, float]]] = {}
-    for minutes in _MINUTES:
+    for minutes, turns in zip(_MINUTES, _TURNS, strict=True):
         with tempfile.TemporaryDirectory() as folder:
             for name, path in _written(minutes, Path(folder)):
-                seconds, peak, _ = replay(path, "--no-report")
+                # The least of several, since "of linear" divides by a small difference.
+                seconds, peak, _ = min(replay(path, "--no-report") for _ in range(turns))
                 runs.setdefault(name, []).append((_megabytes(path), seconds, peak))
     for name, own in runs.items():
         (_, start, _), (usual, before, least), (large, after, most) = own
