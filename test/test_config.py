@@ -21,6 +21,21 @@ def test_files_load_as_people_save_them(tmp_path, encoding, newline):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "/**:\n\tros__parameters:\n\t\tgnss:\n\t\t\tdelay: 0.15\n\t\trate.output: 5\n",
+        "gnss:\n    gate: 4\n\tdelay: 0.15\nrate.output: 5\n",
+        "gnss.delay:\t0.15\t# measured\nrate.output:\t5\t\n",
+        "```yaml\r\ngnss.delay: 0.15\r\nrate.output: 5\r\n```\r\n",
+    ],
+)
+def test_files_load_as_people_type_and_paste_them(tmp_path, text):
+    (tmp_path / "mine.yaml").write_bytes(text.encode())
+    config = load_config(tmp_path / "mine.yaml")
+    assert (config.gnss.delay, config.rate.output) == (0.15, 5.0)
+
+
+@pytest.mark.parametrize(
     ("values", "words"),
     [
         ({"gnss.dealy": 0.1}, "nearest valid name is gnss.delay"),
@@ -42,7 +57,8 @@ def test_mistakes_are_named(values, words):
     ("text", "words"),
     [
         ("gnss.delay: 0.1\ngnss.delay: 0.2\n", "repeated on line 2"),
-        ("gnss:\n\tdelay: 0.1\n", "not valid YAML"),
+        ("gnss:\n  delay: 0.1\n\t\t\tgate: 4\n", "not valid YAML.*Indent with spaces"),
+        ("a:\n    b:\n\tc: 1\n", "depends on the width of a tab"),
         ("other_node:\n  ros__parameters:\n    a: 1\n", "no section for navigator_node"),
         ("- 1\n", "name: value"),
         ("", "is empty"),

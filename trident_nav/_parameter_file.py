@@ -1,5 +1,6 @@
 """Reads ROS 2 parameter files, and bare YAML mappings."""
 
+import contextlib
 import fnmatch
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,6 +16,8 @@ from trident_nav._schema import ConfigError, is_ros_own
 MOST_BYTES, MOST_LEVELS, MOST_VALUES = 1 << 20, 32, 10_000
 _MARKER = "ros__parameters"
 _UNSPACED = re.compile(r"^[ \t]*([A-Za-z_][\w.]*):(?!//)([^\s#].*?)(?: #.*)?\r?$", re.M)
+_FENCE = re.compile(r"^```\w*[ \t]*\r?$", re.M)  # as is pasted with a listing of Markdown
+_TAB_WIDTHS = (2, 4, 8)  # that editors have
 Tokens = tuple[str, ...]  # the parts of a node's full name, or of a pattern for it
 
 
@@ -82,7 +85,7 @@ def _text_of(path: Path) -> str:
     text = data.decode(_text.encoding_of(data), errors="replace").replace("\xa0", " ")
     if not text.strip():
         raise ConfigError(f"{path} is empty")
-    return text
+    return _FENCE.sub("", text)
 
 
 def _refuse_unspaced(path: Path, text: str, within: str | None = None) -> None:
@@ -97,15 +100,31 @@ def _refuse_unspaced(path: Path, text: str, within: str | None = None) -> None:
             )
 
 
+def _load(text: str) -> Any:
+    """YAML has no indenting by tabs. They are taken if their width makes no difference."""
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.YAMLError:
+        trees = []
+        for width in _TAB_WIDTHS if "\t" in text else ():
+            with contextlib.suppress(yaml.YAMLError):
+                trees.append(yaml.load(text.expandtabs(width), _Loader))
+        if not trees:
+            raise
+    if len(set(map(repr, trees))) > 1:
+        raise ConfigError("its meaning depends on the width of a tab, so indent it with spaces")
+    return trees[0]
+
+
 def _tree(path: Path, text: str) -> dict[Any, Any]:
     try:
-        tree = yaml.load(text, _Loader) or {}
+        tree = _load(text) or {}
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
     except Exception as error:  # besides its own, PyYAML raises whatever a wrong tag causes
         _refuse_unspaced(path, text)
         cause = " ".join(str(error).split())
-        cause += ". Indent with spaces: ROS takes no tabs either" if r"'\t'" in cause else ""
+        cause += ". Indent with spaces" if r"'\t'" in cause else ""
         raise ConfigError(f"{path} is not valid YAML: {cause}") from None
     if not isinstance(tree, dict):
         _refuse_unspaced(path, text)
