@@ -478,3 +478,17 @@ def test_a_real_phones_columns_are_taken_by_name():
         pytest.approx(G, abs=0.3),
         [],
     )
+
+
+def test_a_spreadsheets_error_for_a_time_is_counted(tmp_path):
+    (tmp_path / "log.csv").write_text(text(between=["#DIV/0!,0,0,0,0,0,9.8"]))
+    found, [warning] = read(tmp_path / "log.csv")
+    assert_same(found)
+    assert "1 rows have no time that can be read, the first in row 11: '#DIV/0!'" in warning
+
+
+def test_an_empty_column_of_a_sensor_is_named(tmp_path):
+    tables = source() | {MAG: source()[MAG] * [1.0, 1.0, 1.0, np.nan]}
+    found, warnings = read(exports.one_csv(tmp_path / "log.csv", tables))
+    assert MAG not in found
+    assert warnings == ["no row has a number for all of mag_x, mag_y, mag_z, so it is not used"]

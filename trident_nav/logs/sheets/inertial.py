@@ -87,6 +87,11 @@ def _aid(own: Columns, name: str, units: names.Units, limits: tuple[float, float
     wanted = GROUPS[name].roles
     t, values = own.table(*wanted)
     factors, size = own.factors(wanted), evidence.size(t, values)
+    if np.isnan(size):
+        own.warnings.append(
+            f"no row has a number for all of {own.called(wanted)}, so it is not used"
+        )
+        return None
     if factors is None:
         fitting = (factor for factor in units.values() if min(limits) < factor * size < max(limits))
         factors = next((np.full(len(wanted), factor) for factor in fitting), None)

@@ -41,9 +41,14 @@ def _is_value(cell: str) -> bool:
     return numbers.is_number(cell) or bool(dates.CLOCK.search(cell))
 
 
+def _is_comment(row: Row) -> bool:
+    """A spreadsheet's `#DIV/0!` is none."""
+    return row[0].startswith("#") and not numbers.is_nothing(row[0])
+
+
 def _is_data(row: Row) -> bool:
     values = itertools.islice(filter(_is_value, filter(None, row)), _LEAST_COLUMNS)
-    return len(list(values)) == _LEAST_COLUMNS and not row[0].startswith("#")
+    return len(list(values)) == _LEAST_COLUMNS and not _is_comment(row)
 
 
 def _known(row: Row, sensor: str) -> int:
@@ -181,7 +186,7 @@ def _pieces(sheet: Sheet, faults: _Faults) -> Iterator[tuple[list[int], list[Row
             if len(row) > width and _width(row) > width:
                 if _is_data(row):
                     faults.add("rows have more cells than the header", 1, number, ",".join(row))
-            elif row and not (row[0].startswith("#") and not numbers.is_nothing(row[0])):
+            elif row and not _is_comment(row):
                 kept.append((number, row if len(row) >= width else row + [""] * (width - len(row))))
         if kept:
             yield [number for number, _ in kept], [row for _, row in kept]
