@@ -67,9 +67,8 @@ def _take(data: mmap.mmap, entry: int, wanted: Collection[int], heard: Heard) ->
         if key not in heard.frames:
             heard.frames[key] = new_spool(number)
         payload = data[body : body + min(length, size)].ljust(size, b"\x00")
-        heard.frames[key].add(
-            _WHERE.pack(entry, 1e-6 * _ARRIVAL.unpack_from(data, entry)[0]) + payload
-        )
+        (arrival,) = _ARRIVAL.unpack_from(data, entry)
+        heard.frames[key].add(_WHERE.pack(entry, 1e-6 * arrival) + payload)
     heard.numbers.add(number)
     return end
 

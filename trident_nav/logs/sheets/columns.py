@@ -69,10 +69,8 @@ class Columns:
     def _rows(self, role: str) -> _Rows:
         """Those that have a role."""
         column = self.roles[role]
-        content, places = (
-            self._contents[column.sheet],
-            np.flatnonzero(np.isfinite(self._values(column))),
-        )
+        content = self._contents[column.sheet]
+        places = np.flatnonzero(np.isfinite(self._values(column)))
         t = content.t[places]
         if (t[1:] < t[:-1]).any():
             order = clock.order(t, content.lines[:][places], column.sheet)
