@@ -9,6 +9,7 @@ import pytest
 
 from support import autopilot_logs, bags, flights, live, streams
 from trident_nav import _parameter_file
+from trident_nav.ros import inputs, types
 
 FLIGHT = flights.fly(0, {"duration": 4.0})
 END = FLIGHT.imu[-1, 0] - 0.05
@@ -33,6 +34,16 @@ def test_config_chooses_the_topics_and_the_end_blames_no_driver(graph, tmp_path)
     assert status["navigator_node: gnss_fix"].message == "the log has ended"
     assert ticks
     node.stop()
+
+
+def test_a_log_that_has_not_begun_is_not_called_silent(graph):
+    player = live.rclpy.create_node(inputs.PLAYER, context=graph.context)
+    player.create_publisher(types.message_class(streams.IMU.written_type), streams.IMU.topic, 10)
+    node, status = graph.start("navigator_node"), graph.diagnostics()
+    graph.until(lambda: status and float(live.values(status["navigator_node: imu"])["age_s"]) > 2.5)
+    graph.until(lambda: status["navigator_node: imu"].message == "the log has not begun", 10.0)
+    assert "the log has nothing" not in node.said
+    player.destroy_node()
 
 
 def test_a_node_takes_the_parameters_that_a_log_states(graph, tmp_path):

@@ -147,8 +147,8 @@ def spin(factory: Callable[[], BaseNode]) -> int:
     except RuntimeError as error:
         print(
             f"ROS cannot read the arguments or a parameter file: {error}\n"
-            "A file must be UTF-8 and have no tabs, and each list must be of one type, as "
-            "[0.0, 0.5] (docs/stack.md).",
+            "A file must be UTF-8 with no tabs, and each list of one type, as [0.0, 0.5] "
+            "(docs/stack.md).",
             file=sys.stderr,
         )
         return CANNOT_START

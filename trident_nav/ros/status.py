@@ -74,6 +74,8 @@ class Monitor:
             return "info", "absent, and optional", values
         if self.log_ended and (own.from_log or not own.has_publisher):
             return "info", LOG_ENDED, values
+        if self._imu.from_log and not any(other.count for other in self._inputs):
+            return "info", "the log has not begun", values  # a player may be paused, or wait for us
         if age > SILENT:
             played = own.from_log or (self._imu.from_log and not own.has_publisher)
             why = f"the log has nothing for {own.topic} here" if played else own.why_silent()
