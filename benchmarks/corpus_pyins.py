@@ -1,4 +1,4 @@
-"""Every real recording beside pyins, which takes half an hour of CPU for them."""
+"""Every real recording beside pyins, which takes an hour of CPU for them."""
 
 from dataclasses import replace
 from multiprocessing import Pool
