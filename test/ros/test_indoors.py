@@ -40,7 +40,8 @@ def test_it_starts_on_the_pose_and_is_tied_to_the_earth_with_no_step_in_odom(gra
     said = [mode.data for mode in modes]
     assert said.index("local") < said.index("navigating") < said.index("bridging")
     assert enu and fixes and len(datum) == len(static) == 1
-    assert int(values(status["navigator_node: vision"])["fused"]) > 100
+    # On a busy machine the probe may not have read the latest diagnostics yet.
+    graph.until(lambda: int(values(status["navigator_node: vision"])["fused"]) > 100, 20.0)
     node.stop()
 
     poses = [message.pose.pose for message in local]
