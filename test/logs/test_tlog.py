@@ -70,8 +70,7 @@ def test_fixes_that_are_stamped_with_utc(opened):
 
 
 def test_a_restart_of_the_autopilot_does_not_mix_two_flights(opened):
-    first = tlog_entries(source())
-    _, found = opened(tlog([*first, *((arrival + 30_000_000, frame) for arrival, frame in first)]))
+    _, found = opened(exports.restarted(source()))
     for stream in (IMU, FIX):
         t = source()[stream][:, 0]
         np.testing.assert_allclose(found[stream][:, 0], np.r_[t, t + 30.0], atol=1e-5)

@@ -190,7 +190,8 @@ def _file(path, data):
     return path
 
 
-def _restarted(tables):
+def restarted(tables):
+    """A telemetry log of the flight, and of the same again 30 s later on a new clock."""
     first = tlog_entries(tables)
     return tlog([*first, *((arrival + 30_000_000, frame) for arrival, frame in first)])
 
@@ -209,7 +210,7 @@ WRITERS = {
     "ULog": lambda path, flight: _file(path, autopilot_logs.flight_as_ulog(flight, {})),
     "DataFlash": lambda path, flight: _file(path, dataflash(from_boot(flight))),
     "text": lambda path, flight: _file(path, text_log(WRITERS["DataFlash"](path, flight))),
-    "tlog": lambda path, flight: _file(path, _restarted(from_boot(flight))),
+    "tlog": lambda path, flight: _file(path, restarted(from_boot(flight))),
     "CSV": lambda path, flight: one_csv(path, from_boot(flight)),
     "CSVs": lambda path, flight: _apart(path, from_boot(flight)),
 }

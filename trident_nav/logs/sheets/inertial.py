@@ -122,8 +122,9 @@ def tables(own: Columns, imu: ImuSettings, sign: float) -> dict[Stream, tuple[st
         raise LogError(f"{own.source(GYRO + ACCEL)} has no sample with all six numbers")
     rate, force = np.hsplit(readings, 2)
     force_factors = _force_factors(own, t, force, imu.accel_scale)
-    rate_factors = _rate_factors(own, t, rate, force * force_factors, imu.gyro_scale)
-    axes = _axes(own, force * force_factors, imu)
+    force = force * force_factors
+    rate_factors = _rate_factors(own, t, rate, force, imu.gyro_scale)
+    axes = _axes(own, force, imu)
     factors = np.r_[1.0, rate_factors * axes, force_factors * axes]
     samples = spool.of_imu(piece * factors for piece in written.pieces())
     found: dict[Stream, tuple[str, Rows]] = {IMU: (own.source(GYRO + ACCEL + GRAVITY), samples)}
