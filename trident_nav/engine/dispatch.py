@@ -21,12 +21,12 @@ Link = Callable[..., Any]
 
 
 def _slot(aid: Aid) -> type:
-    fields = {"own": aid.memory, "enabled": bool, "walk_var": Array}
+    fields = {"own": aid.memory, "enabled": bool, "walk_var": Array, "most_var": Array}
     if aid.feed:
         # A sample is made into `prepared` as it comes, and is `reading` when its time has come.
         fields |= {"sample": aid.feed.sample}
         fields |= dict.fromkeys(("prepared", "reading"), aid.feed.reading)
-    return compose(f"{aid.name}_slot", fields, walk_var=array(STATES))
+    return compose(f"{aid.name}_slot", fields, walk_var=array(STATES), most_var=array(STATES))
 
 
 Slots: Any = compose("Slots", {aid.name: _slot(aid) for aid in AIDS})
@@ -110,9 +110,9 @@ def _walks(earlier: Link, aid: Aid) -> Link | None:
     def walk_link(slots: Slots, f: Filter, h: float) -> None:
         earlier(slots, f, h)
         if slots[name].own[first_source].started:
-            cov, walk_var = f.cov, slots[name].walk_var
+            cov, walk_var, most_var = f.cov, slots[name].walk_var, slots[name].most_var
             for i in range(len(walk_var)):
-                cov[i, i] += walk_var[i] * h
+                cov[i, i] += walk_var[i] * h * (cov[i, i] < most_var[i])
 
     return walk_link
 

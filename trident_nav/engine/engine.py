@@ -22,7 +22,8 @@ from trident_nav.engine.output import Snapshot
 from trident_nav.engine.propagation import Traced
 from trident_nav.engine.supervisor import Supervisor
 from trident_nav.estimator import findings
-from trident_nav.estimator.aiding.aid import Aid
+from trident_nav.estimator.aiding import bounds
+from trident_nav.estimator.aiding.aid import Aid, States
 from trident_nav.estimator.aiding.log import INNOVATIONS
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.filter.state import Filter
@@ -58,6 +59,12 @@ def _enlist(core: Core, aid: Aid, config: Config) -> Member:
     core.scene.ranking.is_angle[member.angles] = True
     for index, walk in member.walk.items():
         slot.walk_var[index] = walk * walk
+        slot.most_var[index] = member.prior_sd.get(index, math.inf) ** 2
+    own = core.scene.bounds
+    for field, declared in aid.declared(States).items():
+        indices = slice(slot.own[field], slot.own[field] + declared.size)
+        own.observable[indices] = declared.observable
+        own.least[indices], own.most[indices] = declared.limits
     if aid.feed:
         kind, waiting = roster.KINDS[aid], core.queues
         waiting.enabled[kind], waiting.tolerated[kind] = member.enabled, aid.feed.tolerated
@@ -100,6 +107,7 @@ class Engine:
         )
 
         mirror(config.imu, self.core.scene.imu.settings)
+        bounds.set_inertial(self.core.scene.bounds)
         self.core.queues.tolerated[roster.IMU_KIND] = math.inf  # a tick is never too late
         self.core.queues.delay[:] = queues.NO_DELAY
         self.members = [_enlist(self.core, aid, config) for aid in AIDS]

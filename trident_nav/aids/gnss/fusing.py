@@ -69,10 +69,6 @@ def _fuse_part(
         # The chance that it is sound: a half at the gate, and 0.99 for an ordinary one.
         weight = 1.0 / (1.0 + (seen.nis / gate**2) ** 2)
         if trusted and weight > _LEAST_WEIGHT:
-            # Outside manoeuvres the acceleration is mostly error, which would pass for a delay.
-            if not observability.is_excited(f):
-                kalman.freeze(seen, own.delay)
-                kalman.freeze(seen, own.lead)
             # The filter may be the one that is wrong, so the choice between the two leaves
             # variance, as in probabilistic data association. But a leap of position is always
             # the receiver's.

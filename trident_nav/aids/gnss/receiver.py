@@ -6,16 +6,18 @@ from trident_nav.aids.gnss.dispute import Dispute
 from trident_nav.aids.gnss.fix import Fix
 from trident_nav.aids.gnss.grid import Grid
 from trident_nav.aids.gnss.noise import Noise
-from trident_nav.aids.gnss.settings import GnssSettings
+from trident_nav.aids.gnss.settings import DELAYS, GnssSettings
 from trident_nav.aids.gnss.staleness import Staleness
 from trident_nav.aids.gnss.window import Window
 from trident_nav.aids.gnss.witness import Witness
 from trident_nav.estimator.aiding.aid import source, states
+from trident_nav.estimator.aiding.bounds import IN_MANOEUVRES
 from trident_nav.estimator.aiding.life import Life
 from trident_nav.estimator.integrity.yaw_check import YawCheck
 from trident_nav.messages.gnss import FIX, VELOCITY
 
 _DELAY_WALK = 0.002  # s/√s; the delay of the corpus's car falls by 0.09 s in nine minutes
+_LEADS = (-0.5, 0.5)  # s; no receiver smooths over more than a second
 # What `Receiver.trouble` may be.
 SOUND, JUMPED, DIVERGED, WRONG_YAW = range(4)
 
@@ -31,12 +33,17 @@ class Track:
 class Receiver:
     settings: GnssSettings
     error: int = states(3, in_ecef=True)  # the slowly wandering part of the fixes' error
+    # Outside manoeuvres the acceleration is mostly error, which would pass for these two.
     delay: int = states(
         sd=lambda settings: settings.delay_sd,
         walk=lambda settings: _DELAY_WALK if settings.delay_sd > 0.0 else 0.0,
+        observable=IN_MANOEUVRES,
+        limits=DELAYS,
     )
     # Of position over velocity, as receivers smooth their velocity.
-    lead: int = states(sd=lambda settings: settings.delay_sd)
+    lead: int = states(
+        sd=lambda settings: settings.delay_sd, observable=IN_MANOEUVRES, limits=_LEADS
+    )
     position: Life = source(
         "gnss_position",
         FIX,

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from trident_nav._schema import parameter
 from trident_nav.aids.gnss.velocity_check import FRAMES
 from trident_nav.algebra.vector import ZERO, Vec
-from trident_nav.estimator.imu.mount import OFFSETS
+from trident_nav.estimator.imu.mount import MOST_LEVER_ERROR, OFFSETS
 from trident_nav.messages.gnss import FIX, VELOCITY
+
+DELAYS = (-0.5, 2.0)  # s
 
 
 @dataclass(frozen=True)
@@ -21,9 +23,11 @@ class GnssSettings:
     )
     antenna: Vec = parameter(ZERO, "Where the antenna is in base_link, m.", OFFSETS)
     antenna_sd: float = parameter(
-        0.12, "Doubt in its place relative to the IMU, m; 0 is not estimated.", (0.0, 2.0)
+        0.12,
+        "Doubt in its place relative to the IMU, m; 0 is not estimated.",
+        (0.0, MOST_LEVER_ERROR),
     )
-    delay: float = parameter(0.0, "Seconds by which GNSS stamps are late.", (-0.5, 2.0))
+    delay: float = parameter(0.0, "Seconds by which GNSS stamps are late.", DELAYS)
     delay_sd: float = parameter(0.06, "Doubt in that delay, s; 0 is not estimated.", (0.0, 0.5))
     correlation_time: float = parameter(
         300.0, "How long a position error lasts, s; 0 takes errors as white.", (0.0, 1e4)

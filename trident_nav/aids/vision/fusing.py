@@ -67,11 +67,9 @@ def _fuse_part(
         f = bank[hypotheses.in_turn(ranking, turn)]
         fused = _measure(own, scene, f, pose, part) and trusted
         if fused:
-            # Outside manoeuvres the motion is mostly error, which would pass for scale or delay.
-            if not observability.is_excited(f):
-                kalman.freeze(seen, own.scale)
-                if part != _ATTITUDE:
-                    kalman.freeze(seen, own.delay)
+            # Outside manoeuvres the motion is mostly error, which would pass for a delay.
+            if part != _ATTITUDE and not observability.is_excited(f):
+                kalman.freeze(seen, own.delay)
             # An odometry errs most as it turns, which would pass for the gyro's scale.
             for axis in range(3 * own.settings.drifts):
                 kalman.freeze(seen, GYRO_SCALE + axis)

@@ -10,10 +10,11 @@ from trident_nav.aids.vision.course import Course
 from trident_nav.aids.vision.noise import Noise
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.aids.vision.scale import ScaleCheck
-from trident_nav.aids.vision.settings import VisionSettings
+from trident_nav.aids.vision.settings import DELAYS, VisionSettings
 from trident_nav.aids.vision.survey import Survey
 from trident_nav.aids.vision.yardstick import Yardstick
 from trident_nav.estimator.aiding.aid import source, states
+from trident_nav.estimator.aiding.bounds import IN_MANOEUVRES, IN_MOTION
 from trident_nav.estimator.aiding.life import Life
 from trident_nav.messages.vision import POSE
 
@@ -25,8 +26,8 @@ FOLLOW, CLEAR_ANCHOR, CLEAR_FRAME, CLEAR_MOUNT, OPEN_POSITION = range(5)
 
 class Tracker:
     settings: VisionSettings
-    delay: int = states()  # by which its stamps are late
-    scale: int = states()  # the logarithm of its unit's count in a metre
+    delay: int = states(observable=IN_MOTION, limits=DELAYS)  # by which its stamps are late
+    scale: int = states(observable=IN_MANOEUVRES)  # the logarithm of its unit's count in a metre
     mount: int = states(3)  # yaw, pitch and roll by which `q_bc` is off
     frame: int = states(3, angles=True)  # yaw, pitch and roll of l in ENU
     anchor: int = states(3)

@@ -7,6 +7,8 @@ from trident_nav.algebra.vector import ZERO, Vec
 from trident_nav.estimator.imu.mount import OFFSETS
 from trident_nav.messages.vision import POSE
 
+DELAYS = (-0.1, 1.0)  # s
+
 
 @dataclass(frozen=True)
 class VisionSettings:
@@ -17,9 +19,7 @@ class VisionSettings:
         ZERO, "Roll, pitch and yaw of that frame in base_link.", (-360.0, 360.0)
     )
     position: Vec = parameter(ZERO, "Where that frame is in base_link, m.", OFFSETS)
-    delay: float = parameter(
-        0.0, "Seconds by which its stamps are late, to begin with.", (-0.1, 1.0)
-    )
+    delay: float = parameter(0.0, "Seconds by which its stamps are late, to begin with.", DELAYS)
     scale_sd: float = parameter(
         0.01, "Doubt in its scale: 0.5 for a camera with no IMU; 0 is not estimated.", (0.0, 1.0)
     )

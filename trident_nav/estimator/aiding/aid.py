@@ -13,6 +13,7 @@ from trident_nav._jit import Array, Records
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator import findings
+from trident_nav.estimator.aiding import bounds
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
@@ -34,6 +35,8 @@ class States:
     walk: Figure | None
     in_ecef: bool
     angles: bool
+    observable: int
+    limits: tuple[float, float]
 
 
 def states(
@@ -43,16 +46,20 @@ def states(
     walk: Figure | None = None,
     in_ecef: bool = False,
     angles: bool = False,
+    observable: int = bounds.ALWAYS,
+    limits: tuple[float, float] = (-math.inf, math.inf),
 ) -> Any:
     """Declare error states. The field, an int, then holds the index of the first.
 
     They begin at zero, with the sigma `sd`, and get that back whenever yaw proves wrong. Without
     it, or while the aid is not enabled, they are frozen until the aid gives them variance. `walk`
-    is their drift per √s while the aid's first source is started. Either may be a function of the
-    aid's settings. `in_ecef` marks a vector whose covariance must turn with a yaw hypothesis.
-    `angles` marks states that mean the same a whole turn on, which matters when hypotheses merge.
+    is their drift per √s while the aid's first source is started; it never takes their sigma beyond
+    `sd`. Either may be a function of the aid's settings. `in_ecef` marks a vector whose covariance
+    must turn with a yaw hypothesis. `angles` marks states that mean the same a whole turn on, which
+    matters when hypotheses merge. No measurement moves them but when they are `observable`, and
+    none takes them beyond their `limits`.
     """
-    return States(size, sd, walk, in_ecef, angles)
+    return States(size, sd, walk, in_ecef, angles, observable, limits)
 
 
 @dataclass(frozen=True)

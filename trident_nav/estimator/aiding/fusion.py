@@ -5,13 +5,20 @@ from typing import Any
 
 from trident_nav._jit import Records, inlined, jitable
 from trident_nav.estimator import hypotheses
-from trident_nav.estimator.aiding import fixes, held, life, local, log
+from trident_nav.estimator.aiding import bounds, fixes, held, life, local, log
 from trident_nav.estimator.aiding.life import Life, Patience
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import error_model, kalman
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import PAPER, Filter
 from trident_nav.estimator.integrity import imu_doubt
+
+
+@jitable
+def _update(scene: Scene, f: Filter) -> None:
+    bounds.hold_unobservable(scene.bounds, f, scene.motion.at_rest, scene.innovation)
+    kalman.update(f.cov, scene.innovation, scene.correction.error)
+    bounds.keep_in_range(scene.bounds, f, scene.correction.error)
 
 
 @jitable
@@ -25,7 +32,7 @@ def _apply(scene: Scene, f: Filter) -> None:
 @jitable
 def correct(scene: Scene, f: Filter) -> None:
     """Fuse the weighed innovation of a source whose errors last, and so mimic a bias's trend."""
-    kalman.update(f.cov, scene.innovation, scene.correction.error)
+    _update(scene, f)
     _apply(scene, f)
 
 
@@ -37,7 +44,7 @@ def correct_as_witness(scene: Scene, f: Filter, doubt: float) -> None:
     """
     error = scene.correction.error
     imu_doubt.before_correction(scene.doubt, f)
-    kalman.update(f.cov, scene.innovation, error)
+    _update(scene, f)
     imu_doubt.after_correction(scene.doubt, f, error)
     kalman.widen(f.cov, error, PAPER, doubt)
     _apply(scene, f)

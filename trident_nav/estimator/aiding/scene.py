@@ -6,6 +6,7 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.aiding import fixes, local
+from trident_nav.estimator.aiding.bounds import Bounds
 from trident_nav.estimator.aiding.fixes import Fixes
 from trident_nav.estimator.aiding.local import Local
 from trident_nav.estimator.aiding.log import Log
@@ -44,6 +45,7 @@ class Scene:
     imu: ImuBuffer
     mount: Mount
     doubt: ImuDoubt
+    bounds: Bounds
     fixes: Fixes
     local: Local
     motion: Motion

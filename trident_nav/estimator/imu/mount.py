@@ -6,6 +6,7 @@ from trident_nav.algebra import vector as vec
 from trident_nav.estimator.filter.state import LEVER, Filter
 
 OFFSETS = (-100.0, 100.0)  # m from base_link that a sensor may lie; no vehicle is larger
+MOST_LEVER_ERROR = 2.0  # m
 
 
 class Mount:

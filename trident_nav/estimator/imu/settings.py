@@ -7,6 +7,8 @@ from trident_nav.algebra.vector import ZERO, Vec
 from trident_nav.estimator.imu.mount import OFFSETS
 from trident_nav.messages.imu import IMU
 
+# No working sensor has larger errors than these, in rad/s, in m/s² and as a share.
+MOST_GYRO_BIAS, MOST_ACCEL_BIAS, MOST_GYRO_SCALE = 1.0, 5.0, 0.2
 _ANGLES = (-360.0, 360.0)
 _UNIT: Vec = (1.0, 1.0, 1.0)
 
@@ -24,10 +26,16 @@ class ImuSettings:
     accel_range: float = parameter(156.9, "Force at which the IMU clips, m/s².", (10.0, 1e4))
     gyro_noise: float = parameter(5e-4, "Gyro noise without vibration, rad/s/√Hz.", (1e-8, 1.0))
     accel_noise: float = parameter(2e-2, "Accelerometer noise likewise, m/s²/√Hz.", (1e-7, 10.0))
-    gyro_bias_sd: float = parameter(0.05, "Gyro bias at start, one sigma, rad/s.", (0.0, 1.0))
-    accel_bias_sd: float = parameter(0.4, "Accelerometer bias at start, m/s².", (0.0, 5.0))
+    gyro_bias_sd: float = parameter(
+        0.05, "Gyro bias at start, one sigma, rad/s.", (0.0, MOST_GYRO_BIAS)
+    )
+    accel_bias_sd: float = parameter(
+        0.4, "Accelerometer bias at start, m/s².", (0.0, MOST_ACCEL_BIAS)
+    )
     gyro_bias_walk: float = parameter(5e-5, "Gyro bias drift, rad/s/√s.", (0.0, 0.1))
     accel_bias_walk: float = parameter(1e-3, "Accelerometer bias drift, m/s²/√s.", (0.0, 1.0))
-    gyro_scale_sd: float = parameter(0.01, "Gyro scale error; 0 is not estimated.", (0.0, 0.2))
+    gyro_scale_sd: float = parameter(
+        0.01, "Gyro scale error; 0 is not estimated.", (0.0, MOST_GYRO_SCALE)
+    )
     adaptive_noise: bool = parameter(True, "Learn noise and bias drift in flight.")
     gyro_gain: Vec = parameter(_UNIT, "Factor on each gyro axis; -1 reverses it.", (-10.0, 10.0))
