@@ -18,6 +18,7 @@ def report(seeds: range, kinds: list[str]) -> None:
         named = [outcome.named for outcome in own if outcome.matters]
         print(
             f"{kind:24}honest {sum(o.honest for o in own)} of {len(own)}; "
+            f"available {np.mean([o.available for o in own]):.1%}; "
             f"named, or no warning if healthy, {sum(named)} of {len(named)}; "
             f"wrong sensor accused {sum(o.misnamed for o in own)}"
         )

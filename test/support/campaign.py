@@ -52,6 +52,7 @@ ACCUSING = "imu_(frozen|spikes|in_|no_|force)|gyro_|baro_frozen|mag_frozen|gnss_
 class Outcome(NamedTuple):
     story: str
     lies: np.ndarray  # seconds of false position, yaw, tilt and height
+    available: float
     matters: bool
     named: bool  # for a healthy flight: that it drew no warning
     misnamed: bool
@@ -103,6 +104,5 @@ def trial(kind, seed):
     sensor = (pattern or "none").partition("_")[0]
     misnamed = any(re.match(ACCUSING, code) and not code.startswith(sensor) for code in codes)
     story = f"{fault.__name__} ({said}) in {host.name}{', aided' * bool(len(host.mag))}"
-    return Outcome(
-        story, fleet.lies(rows, host.errors(rows)), bool(matters), named, misnamed, codes
-    )
+    lies, available = fleet.lies(rows, host.errors(rows)), fleet.availability(rows)
+    return Outcome(story, lies, available, bool(matters), named, misnamed, codes)

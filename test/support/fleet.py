@@ -26,20 +26,25 @@ def navigate(flight, aided=False, gnss=None, **values):
 
 
 def lies(rows, error):
-    """Seconds for which position, yaw, tilt and height were far off while claimed to be good."""
-    sd, navigating = columns(rows, *SD), rows["mode"] == Mode.NAVIGATING
+    """Seconds for which position, yaw, tilt and height were far off, in any mode but `lost`."""
+    sd, claimed = columns(rows, *SD), rows["mode"] != Mode.LOST
 
     def beyond(axes, far):
         size, sigma = (np.linalg.norm(table[:, axes], axis=1) for table in (error, sd))
         return size > np.maximum(far, SIGMAS * sigma)
 
     wrong = (
-        beyond([0, 1], FAR_M) & navigating,
+        beyond([0, 1], FAR_M) & claimed,
         beyond([8], FAR_YAW) & (rows["yaw_valid"] == 1),
-        beyond([6, 7], FAR_TILT) & navigating,
-        beyond([2], FAR_M) & navigating,
+        beyond([6, 7], FAR_TILT) & claimed,
+        beyond([2], FAR_M) & claimed,
     )
     return np.sum(wrong, axis=1) / RATE
+
+
+def availability(rows):
+    """The share of the time in any mode but `lost`. Without it, staying lost would score best."""
+    return np.mean(rows["mode"] != Mode.LOST)
 
 
 def nees(flight, aided=False, **values):
