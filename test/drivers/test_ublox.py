@@ -214,3 +214,20 @@ def test_real_captures_give_the_fixes_that_pyubx2_finds(bench, name):
     assert valid.sum() >= 11
     assert (np.abs(found - expected)[valid, 2:] < (1e-9, 1e-9, 1e-4, 1e-6, 1e-6, 1e-6)).all()
     assert (np.diff([t for t, _ in fixes]) > 0).all()
+
+
+@pytest.mark.parametrize("generation", [8, 9])
+def test_the_receivers_own_flags_are_told_and_confirmed_spoofing_voids_the_fix(bench, generation):
+    b = bench(generation=generation)
+    b.run(12.0)
+    for spoofing, jamming, words, status in (
+        (1, 1, "", 0),
+        (1, 2, "jamming", 0),
+        (2, 1, "spoofing", 0),
+        (3, 1, "left out", -1),
+        (1, 1, "", 0),
+    ):
+        b.receiver.spoofing, b.receiver.jamming = spoofing, jamming
+        *_, (_, fix) = b.run(1.0)
+        assert fix.status == status and len(b.driver.interference) == bool(words)
+        assert words in "".join(b.driver.interference)

@@ -291,3 +291,20 @@ def test_another_receiver_stands_in_only_while_the_preferred_one_is_out(tmp_path
     used = [r.stamp - start for r in of(FIX, log.read()) if r.fields.frame == "GPS_1"]
     assert (min(used), max(used)) == pytest.approx((21.2, 35.2))
     assert sum("using the fixes of ArduPilot's receiver" in text for text in log.warnings) == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "codes", "is_used"),
+    [
+        ({"spoofing_state": 1, "jamming_state": 1}, [], True),
+        ({"spoofing_state": 2}, ["gnss_spoofed"], True),
+        ({"spoofing_state": 3}, ["gnss_spoofed"], False),
+        ({"jamming_state": 3}, ["gnss_jammed"], True),
+    ],
+)
+def test_px4s_flags_of_interference_are_heeded(flags, codes, is_used):
+    (reader, said), velocity = px4_reader(), next(r.fields for r in SOURCE if r.stream is VELOCITY)
+    values = autopilots.receiver(A_FIX, velocity) | {"timestamp": 10**6} | flags
+    assert (read_one(reader, FIX, GPS, **values).fields.status >= 0) == is_used
+    assert bool(read_one(reader, VELOCITY, GPS, **values)) == is_used
+    assert [code for _, code, _ in said] == codes

@@ -112,3 +112,10 @@ def test_a_change_of_receiver_changes_the_delay(read):
     parameters = SLOTS | {"SENS_GPS0_ID": 11, "SENS_GPS1_ID": 22}
     log = read(parameters, device_id=np.array([11, 11, 22, 22, 22]))
     assert latencies(log) == pytest.approx([80, 80, 200, 200, 200])
+
+
+def test_a_fix_that_the_receiver_calls_spoofed_is_no_fix(read):
+    flags = {"spoofing_state": [1, 2, 3, 3, 1], "jamming_state": [1, 1, 1, 3, 1]}
+    log = read(**{name: np.array(states, np.uint8) for name, states in flags.items()})
+    assert [record.fields.status for record in fixes(log)] == [0, 0, -1, -1, 0]
+    assert ["spoofing" in text for text in log.warnings if "reports" in text] == [True, False]

@@ -18,6 +18,8 @@ PORT_IDS = {"UART1": 1, "UART2": 2, "USB": 3}
 INPUTS = {"inUBX": 0, "inNMEA": 1, "inRTCM": 2, "inRTCM3": 5}
 NMEA = b"$GPGGA,092750.000,5321.6802,N,00630.3372,W,1,8,1.03,61.7,M,55.2,M,,*76\r\n"
 
+STATUS, MON_HW, MON_RF = 0x03, 0x09, 0x38  # message ids
+
 
 def parked(t):
     return (47.4, 8.5, 450.0), (1.0, -2.0, 0.5)
@@ -121,6 +123,7 @@ class Receiver(Terminal):
         self.now, self.generation, self.motion = now, generation, motion
         self.refuses, self.tow, self.latency, self.start = refuses, tow, latency, now()
         self.commands, self.deaf, self.port_name, self.tells = [], False, port, tells
+        self.spoofing = self.jamming = 1
         self.saved = {"UART1": Port(9600)}
         if generation != 10:
             self.saved["USB"] = Port(None)
@@ -152,6 +155,17 @@ class Receiver(Terminal):
     def _answer(self, name, **fields):
         self._send(UBXMessage(name[:3], name, GET, **fields).serialize())
 
+    def _report(self, number, tow, state):
+        if number == STATUS:
+            return nav("STATUS", tow, spoofDetState=self.spoofing)
+        if number == MON_HW:
+            return UBXMessage("MON", "MON-HW", GET, jammingState=self.jamming).serialize()
+        if number == MON_RF:
+            return UBXMessage(
+                "MON", "MON-RF", GET, nBlocks=2, jammingState_02=self.jamming
+            ).serialize()
+        return nav(NAMES[number], tow, *state, short=self.generation == 7 and number == 7)
+
     def step(self):
         data = self.read()
         self.heard += data if self._in_tune() and not self.deaf else b""
@@ -164,10 +178,7 @@ class Receiver(Terminal):
                 round((self.tow + self.epoch) * 1e3) % 604_800_000,
                 self.motion(self.start + self.epoch),
             )
-            frames = [
-                nav(NAMES[i], tow, *state, short=self.generation == 7 and i == 7)
-                for i in sorted(self.port.enabled)
-            ]
+            frames = [self._report(i, tow, state) for i in sorted(self.port.enabled)]
             self._send(b"".join(frames), NMEA)
 
     def _acknowledge(self, frame, accepted):
@@ -205,7 +216,8 @@ class Receiver(Terminal):
             port.baud = keys.get(f"CFG_{name}_BAUDRATE", port.baud)
             port.ubx = bool(keys.get(f"CFG_{name}OUTPROT_UBX", port.ubx))
             port.nmea = bool(keys.get(f"CFG_{name}OUTPROT_NMEA", port.nmea))
-            port.enabled |= {7} if keys.get(f"CFG_MSGOUT_UBX_NAV_PVT_{name}") else set()
+            for number, message in ((7, "NAV_PVT"), (STATUS, "NAV_STATUS"), (MON_RF, "MON_RF")):
+                port.enabled |= {number} if keys.get(f"CFG_MSGOUT_UBX_{message}_{name}") else set()
         self.period = keys.get("CFG_RATE_MEAS", 1e3 * self.period) / 1e3
         self.model = keys.get("CFG_NAVSPG_DYNMODEL", self.model)
         return (c.ram, c.bbr, c.flash) == (1, 0, 0)

@@ -10,7 +10,7 @@ from trident_nav.autopilots import px4_messages as px4
 from trident_nav.autopilots.adapter import Adapter, Channel, Note, Plain, State, UnreadableError
 from trident_nav.autopilots.layout import Layout, Values
 from trident_nav.config import Config
-from trident_nav.messages import gnss
+from trident_nav.messages import gnss, interference
 from trident_nav.messages.gnss import FIX, VELOCITY, FixFields, VelocityFields
 from trident_nav.messages.heading import HEADING, HeadingFields
 from trident_nav.messages.imu import IMU, ImuFields
@@ -67,8 +67,13 @@ def _stamp(stream: Stream, values: Values) -> float:
     return sent - age + px4.USUAL_DELAY if px4.LEAST_LATENCY <= age < px4.MOST_LATENCY else sent
 
 
+def _is_fix(values: Values) -> bool:
+    is_void = interference.voids_fix(values.get("spoofing_state", 0))
+    return bool(px4.is_fix(values["fix_type"]) and not is_void)
+
+
 def _velocity(values: Values) -> VelocityFields | None:
-    if not (px4.is_fix(values["fix_type"]) and values["vel_ned_valid"]):
+    if not (_is_fix(values) and values["vel_ned_valid"]):
         return None
     east, north, up, sd = (
         _number(values, names) for names in (px4.EAST, px4.NORTH, px4.UP, px4.SPEED_SD)
@@ -167,7 +172,10 @@ class Px4(Adapter):
         return sea_level
 
     def _fix(self, values: Values) -> FixFields:
-        if not px4.is_fix(values["fix_type"]):
+        states = values.get("spoofing_state", 0), values.get("jamming_state", 0)
+        for notice in interference.notices(*states):
+            self.note("warning", *notice)
+        if not _is_fix(values):
             return FixFields(gnss.NO_FIX, *UNKNOWN, *UNKNOWN)
         parts = tuple(values.get(f"antenna_offset_{axis}", 0.0) for axis in "xyz")
         self._state("gnss.antenna", values.get("antenna_offset", parts))

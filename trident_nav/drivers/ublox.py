@@ -1,5 +1,6 @@
 """A u-blox receiver on a serial port: found, set up and read without ever blocking."""
 
+import dataclasses
 import itertools
 import math
 import time
@@ -12,7 +13,10 @@ from trident_nav.drivers.ubx import Frame
 from trident_nav.drivers.ubx_commands import Commands, Port
 from trident_nav.drivers.ubx_fixes import Epochs, Fix
 from trident_nav.drivers.ubx_headings import Heading, Headings
+from trident_nav.drivers.ubx_interference import Interference
 from trident_nav.drivers.ubx_link import ANSWER, BAUDS, Link, Steps
+from trident_nav.messages import interference
+from trident_nav.messages.gnss import NO_FIX
 
 _WEEK = 604800.0  # s
 # The rest are by judgement.
@@ -31,6 +35,8 @@ class Ublox:
         self._epochs, self._clock = Epochs(), DeviceClock(_CLOCK_TOLERANCE)
         self.name, self.port_name, self.problem = "u-blox receiver", "unknown", ""
         self.warnings: list[str] = []
+        self._interference = Interference()
+        self.interference: list[str] = []  # what the receiver reported with its last fix
         self.pair = Headings(config.baseline_length)
         self.headings: list[tuple[float, Heading]] = []  # those of the last poll, with stamps
         self._fix_t = -math.inf
@@ -51,6 +57,13 @@ class Ublox:
         frames, now = self._link.receive(), self._now()
         fixes = [fix for frame in frames for fix in self._epochs.add(*frame, now)]
         fixes += self._epochs.overdue(now)
+        for frame in frames:
+            self._interference.add(*frame, now)
+        if fixes:
+            spoofing, jamming = self._interference.states(now)
+            self.interference = [text for _, text in interference.notices(spoofing, jamming)]
+            if interference.voids_fix(spoofing):
+                fixes = [dataclasses.replace(fix, status=NO_FIX) for fix in fixes]
         if fixes:
             self._fix_t, self.problem = now, ""
         next(self._steps)
@@ -161,6 +174,9 @@ class Ublox:
         )
         if command := commands.heading():
             yield from self._link.command(command)  # a receiver without RTK refuses, and may
+        if commands.port is Port.USB or self.baud >= 2.0 * rate * _BITS_PER_FIX:  # if there is room
+            for command in commands.interference():
+                yield from self._link.command(command)
         for choice in commands.messages():
             accepted = True
             for command in choice:

@@ -4,7 +4,7 @@ import itertools
 import struct
 
 NAV_POSLLH, NAV_SOL, NAV_PVT, NAV_VELNED = b"\x01\x02", b"\x01\x06", b"\x01\x07", b"\x01\x12"
-NAV_RELPOSNED = b"\x01\x3c"
+NAV_RELPOSNED, NAV_STATUS, MON_HW, MON_RF = b"\x01\x3c", b"\x01\x03", b"\x0a\x09", b"\x0a\x38"
 ACK_NAK, ACK_ACK, MON_VER, MON_COMMS = b"\x05\x00", b"\x05\x01", b"\x0a\x04", b"\x0a\x36"
 CFG_PRT, CFG_MSG, CFG_RATE, CFG_NAV5, CFG_VALSET = (
     bytes([6, i]) for i in (0x00, 0x01, 0x08, 0x24, 0x8A)
@@ -20,6 +20,7 @@ _LENGTHS = {
     NAV_POSLLH: (28,), NAV_SOL: (52,), NAV_PVT: (84, 92), NAV_VELNED: (36,),
     ACK_NAK: (2,), ACK_ACK: (2,), MON_VER: range(40, 521, 30),
     CFG_PRT: (20,), MON_COMMS: range(8, 329, 40), NAV_RELPOSNED: (64,),
+    NAV_STATUS: (16,), MON_HW: (60, 68), MON_RF: (28, 52, 76),
 }  # fmt: skip
 
 

@@ -21,6 +21,7 @@ _PRT = struct.Struct("<B3xIIHH4x")  # port, mode, baud rate, protocols in and ou
 _PRT_BAUD_AND_PROTOCOLS = slice(8, 16)
 _VALSET_TO_RAM = b"\x00\x01\x00\x00"  # version, layers, and two reserved bytes
 _RATE_MEAS, _RATE_NAV, _NAVSPG_DYNMODEL = 0x30210001, 0x30210002, 0x20110021  # keys
+_ITFM_ENABLE = 0x1041000D  # the key of the monitor of jamming
 _GPS_TIME, _ONLY_DYNAMICS = 1, 0x01  # CFG-RATE's time reference, and CFG-NAV5's mask
 _HARDWARE = slice(30, 40)  # in MON-VER
 _FIRST_VALSET_PROTOCOL = 27
@@ -40,12 +41,18 @@ class _Keys(NamedTuple):
     nav_pvt: int
     baud: int | None
     nav_relposned: int
+    nav_status: int
+    mon_rf: int
 
 
 _KEYS = {
-    Port.UART1: _Keys(0x10740001, 0x10740002, 0x20910007, 0x40520001, 0x2091008E),
-    Port.UART2: _Keys(0x10760001, 0x10760002, 0x20910008, 0x40530001, 0x2091008F),
-    Port.USB: _Keys(0x10780001, 0x10780002, 0x20910009, None, 0x20910090),
+    Port.UART1: _Keys(
+        0x10740001, 0x10740002, 0x20910007, 0x40520001, 0x2091008E, 0x2091001B, 0x2091035A
+    ),
+    Port.UART2: _Keys(
+        0x10760001, 0x10760002, 0x20910008, 0x40530001, 0x2091008F, 0x2091001C, 0x2091035B
+    ),
+    Port.USB: _Keys(0x10780001, 0x10780002, 0x20910009, None, 0x20910090, 0x2091001D, 0x2091035C),
 }
 
 
@@ -117,6 +124,14 @@ class Commands:
             if self.generation >= 9 and self.port
             else None
         )
+
+    def interference(self) -> list[Frame]:
+        """For the flags of spoofing and jamming, which begin with generation 8."""
+        if self.generation >= 9 and self.port:
+            keys = _KEYS[self.port]
+            return [_valset({key: 1}) for key in (keys.nav_status, keys.mon_rf, _ITFM_ENABLE)]
+        wanted = (ubx.NAV_STATUS, ubx.MON_HW) if self.generation >= 8 else ()
+        return [(ubx.CFG_MSG, message + b"\x01") for message in wanted]
 
     def messages(self) -> list[list[Frame]]:
         """Sets of commands that would each give fixes, the best first."""

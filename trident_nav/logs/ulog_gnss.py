@@ -10,6 +10,7 @@ from trident_nav._jit import Array
 from trident_nav.autopilots import px4_messages as px4
 from trident_nav.autopilots.axes import triple_setting
 from trident_nav.logs import log, px4_parameters
+from trident_nav.messages import interference
 
 Topic = Mapping[str, Array]
 RECEIVER_TOPICS = ("sensor_gps", "sensor_gnss")  # with an instance for each receiver
@@ -69,7 +70,11 @@ def read(
     delay = float(np.median(latencies))
     t = 1e-6 * topic["timestamp"] + (delay - latencies)
 
-    valid = px4.is_fix(topic["fix_type"])
+    spoofing, jamming = (
+        topic.get(f"{it}_state", np.zeros(count)) for it in ("spoofing", "jamming")
+    )
+    warnings += [text for _, text in interference.notices(spoofing.max(), jamming.max())]
+    valid = px4.is_fix(topic["fix_type"]) & ~interference.voids_fix(spoofing)
     place = (
         np.where(valid, column(px4.LAT), np.nan),
         column(px4.LON),

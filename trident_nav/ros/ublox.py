@@ -47,6 +47,8 @@ class UbloxNode(DriverNode[Ublox]):
             self._heading.publish(heading.serialise(self.stamp(t), fields, frame))
         while device.warnings:
             self.complain("warning", device.warnings.pop(0))
+        for text in device.interference if fixes else ():
+            self.complain("warning", text)
         if device.problem:
             self.complain("error", device.problem)
         return bool(fixes)
@@ -71,6 +73,8 @@ class UbloxNode(DriverNode[Ublox]):
             "satellites": fix.satellites,
             "accuracy_m": fix.sd[EAST],
         }
+        if device.interference:
+            return "warning", "; ".join(device.interference), values
         if fix.status < HAS_FIX:
             return "warning", "no fix yet. Give the antenna a clear view of the sky", values
         if device.pair.state not in ("", "ok"):
