@@ -1,7 +1,6 @@
 """Compilation with numba, and the plain-Python path when numba is absent."""
 
 import contextlib
-import hashlib
 import importlib
 import io
 import logging
@@ -16,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trident_nav import _install
+from trident_nav._fingerprint import fingerprint
 
 try:
     # A numba built for another numpy prints tracebacks of its own as it fails.
@@ -33,30 +33,27 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 COMPILING = "compiling the filter, once: a minute on a desktop, and several on a small board"
 _LOG = logging.getLogger("trident_nav")
+_PACKAGE = Path(__file__).resolve().parent
 _unsaid = [PROBLEM] if PROBLEM else []
-# Every file in these shapes the kernels, through a struct or a constant, even if it holds none.
-_KERNEL_PARTS = ("aids", "engine", "estimator", "_structs.py", "samples.py", "trajectory.py")
+_CACHED: dict[Callable[..., Any], str] = {}  # the folder of each kernel
 # Division by zero gives inf, as in numpy: the loop checks its results, and must not raise.
 # Kernels allocate nothing, so they need no reference counts.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def _cache_folder() -> str:
-    """A folder named after the source: numba alone misses edits to the files a kernel calls."""
-    package = Path(__file__).resolve().parent
-    toolchain = sys.implementation.cache_tag, numba.__version__, platform.machine()
-    digest = hashlib.sha256(f"{package} {toolchain}".encode())
-    for path in sorted(package.rglob("*.py")):
-        source = path.read_bytes()
-        part, *_ = path.relative_to(package).parts
-        if part in _KERNEL_PARTS or b"@jitable" in source or b"@kernel" in source:
-            digest.update(source)
+def _cache_root() -> str:
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    default = package / "__pycache__" if os.access(package, os.W_OK) else Path(user_cache)
-    return str(Path(numba.config.CACHE_DIR or default, f"trident_nav-{digest.hexdigest()[:16]}"))
+    default = _PACKAGE / "__pycache__" if os.access(_PACKAGE, os.W_OK) else Path(user_cache)
+    return str(Path(numba.config.CACHE_DIR or default, "trident_nav"))
 
 
-CACHE = _cache_folder() if COMPILED else ""
+CACHE = _cache_root() if COMPILED else ""
+
+
+def cache_folder(function: Callable[..., Any]) -> str:
+    """Within `CACHE`. It is named after all that is compiled into the function."""
+    toolchain = sys.implementation.cache_tag, numba.__version__, platform.machine(), _OPTIONS
+    return f"{function.__name__}-{fingerprint(function, toolchain)}"
 
 
 def warn_if_plain(say: Callable[[str], object] = _LOG.warning) -> None:
@@ -65,9 +62,9 @@ def warn_if_plain(say: Callable[[str], object] = _LOG.warning) -> None:
         say(f"the filter runs as plain Python, hundreds of times slower, as {_unsaid.pop()}")
 
 
-def is_cold() -> bool:
-    """Whether the next start must compile the kernels, which takes a minute or more."""
-    return COMPILED and not any(Path(CACHE).glob("*/loop.run-*.nbc"))
+def is_cold(compiled: Callable[..., Any]) -> bool:
+    """Whether the first call of a kernel must compile it, which can take a minute or more."""
+    return COMPILED and not any(Path(CACHE, _CACHED[compiled]).glob("*/*.nbc"))
 
 
 def skip_blas() -> None:
@@ -84,13 +81,18 @@ def kernel(function: F) -> F:
     """An entry point from Python into compiled code, cached on disk."""
     if not COMPILED:
         return function
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, CACHE
+    # numba discards its cache when the function's file or line changes, so it is shown neither.
+    folder, code = cache_folder(function), function.__code__
+    function.__code__ = code.replace(co_filename=str(_PACKAGE / "py.typed"), co_firstlineno=1)
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(Path(CACHE, folder))
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # nowhere to write: compile on every start
-        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     finally:
-        numba.config.CACHE_DIR = previous
+        numba.config.CACHE_DIR, function.__code__ = previous, code
+    _CACHED[compiled] = folder
+    return cast(F, compiled)
 
 
 def jitable(function: F) -> F:
@@ -113,6 +115,7 @@ def compiled_as(loops: Callable[..., Any]) -> Callable[[F], F]:
 
     def register(function: F) -> F:
         if COMPILED:
+            vars(function)["compiled_as"] = loops  # for the fingerprint
             options = {**_OPTIONS, "fastmath": {"contract"}}
             extending.overload(function, jit_options=options, strict=False)(lambda *_: loops)
         return function

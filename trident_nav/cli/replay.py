@@ -11,6 +11,7 @@ import click
 from trident_nav import _jit, _text
 from trident_nav.cli import _common
 from trident_nav.cli._common import Settings
+from trident_nav.engine import loop
 from trident_nav.logs.contents import Found
 from trident_nav.logs.log import LogError
 from trident_nav.logs.reader import Source
@@ -79,7 +80,7 @@ def command(path: Path, settings: Settings, output: Path, **extras: bool) -> Non
     """
     source = Source(path, settings.config)
     _jit.skip_blas()
-    if _jit.is_cold():
+    if _jit.is_cold(loop.run):
         click.echo(_jit.COMPILING.capitalize(), err=True)
     wanted = [name for name, on in extras.items() if on]
     (_all if source.is_collection else _one)(source, settings, output, wanted)

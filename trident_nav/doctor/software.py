@@ -66,12 +66,13 @@ def libraries() -> list[Finding]:
 
 def cache() -> Finding:
     from trident_nav import _jit
+    from trident_nav.engine import loop
 
     subject, folder = "compiled filter", Path(_jit.CACHE)
     if not _jit.COMPILED:
         cause = "there is no numba" if _jit.PROBLEM else "NUMBA_DISABLE_JIT is set"
         return Finding(Verdict.WARNING, subject, f"{cause}, so it runs hundreds of times slower")
-    if not _jit.is_cold():
+    if not _jit.is_cold(loop.run):
         return Finding(Verdict.OK, subject, f"cached in {folder}")
     existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
     if existing.is_dir() and os.access(existing, os.W_OK):

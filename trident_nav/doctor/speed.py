@@ -3,6 +3,7 @@
 from trident_nav import _jit
 from trident_nav.config import Rates
 from trident_nav.doctor.finding import Finding, Verdict
+from trident_nav.engine import loop
 from trident_nav.messages.tables import T
 
 _DURATION = 4.0  # s, on the ground: until yaw is found, eight filters run
@@ -30,7 +31,7 @@ def measure(rates: Rates, imu_rate: float) -> Finding:
     from trident_nav.sim.flight import STREAMS, Sensors, simulate
     from trident_nav.sim.motion import Plan
 
-    if _jit.is_cold():
+    if _jit.is_cold(loop.run):
         return Finding(Verdict.SKIPPED, "CPU", "run this again after `trident-nav setup`")
     flight = simulate(Plan(_DURATION), Sensors(imu_rate=imu_rate))
     settings = [f"rate.propagate:={rates.propagate}", f"rate.output:={rates.output}"]

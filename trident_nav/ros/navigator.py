@@ -13,7 +13,7 @@ from std_srvs.srv import Trigger
 
 from trident_nav import _jit
 from trident_nav.config import Config
-from trident_nav.engine import roster
+from trident_nav.engine import loop, roster
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.messages.imu import IMU
 from trident_nav.outputs.navigation import MapFrame, Messages, Pace
@@ -53,7 +53,7 @@ class NavigatorNode(BaseNode):
         config = self.configure(Config())
         _jit.warn_if_plain(lambda text: self.say("warning", text))
         _jit.skip_blas()
-        if _jit.is_cold():
+        if _jit.is_cold(loop.run):
             self.say("info", _jit.COMPILING)
         self._pipeline = Pipeline(config)
         self._pace = Pace(config.rate.output)
