@@ -11,6 +11,7 @@
     gnss.min_position_sd: 0.5
     baro.enabled: false
     mag.enabled: false
+    integrity.enabled: false
     standstill.enabled: false
     vehicle.model: none
     rate.propagate: 200.0

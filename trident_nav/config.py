@@ -33,6 +33,11 @@ class Datum:
 
 
 @dataclass(frozen=True)
+class IntegritySettings:
+    enabled: bool = parameter(True, "Try hypotheses of faults when the sensors disagree.")
+
+
+@dataclass(frozen=True)
 class Frames:
     prefix: str = parameter("", "Put before map, odom and base_link, such as `uav1/`.")
     earth: str = parameter("earth", "The ECEF frame, which all vehicles share.")
@@ -127,6 +132,7 @@ class Config:
     vision: VisionSettings = VisionSettings()
     autopilot: Autopilot = Autopilot()
     csv: Csv = Csv()
+    integrity: IntegritySettings = IntegritySettings()
 
 
 @dataclass(frozen=True)

@@ -71,9 +71,9 @@ class _Likelihood:
 
     def __call__(self, values: dict[str, float]) -> float:
         """−2 log L, with outliers capped at the gate."""
-        config = load_config(values={**values, "gnss.delay_sd": 0.0}, base=self._pipeline.config)
+        fixed = {"gnss.delay_sd": 0.0, "integrity.enabled": False}  # a bad trial is no fault
+        config = load_config(values=values | fixed, base=self._pipeline.config)
         engine = self._pipeline.new_engine(config)
-        engine.core.scene.guard.examine_t = math.inf  # a bad trial is no fault of the gyro
         tables: list[Table] = []
         engine.on_innovations.append(tables.append)
         engine.feed(self._inputs)

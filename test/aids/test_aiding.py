@@ -43,7 +43,7 @@ def test_a_disturbance_hardly_moves_yaw(axis, seconds):
     turn = turn_between(result.after(10), clean)
     assert turn[:, 2].max() < 3.0
     assert turn[:, :2].max() < 0.5 * np.degrees(clean["sd_att_e"].min())
-    assert "mag_rejected" in result.codes
+    assert result.codes and result.codes <= {"mag_rejected", "mag_disputed"}
 
 
 def test_a_compass_gives_yaw_at_rest():

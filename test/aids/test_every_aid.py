@@ -59,3 +59,11 @@ def test_few_files_name_a_sensor(words):
     others = [p for p in paths if not p.startswith(sources)]
     naming = [p for p in others if re.search(words, (package / p).read_text(), re.I)]
     assert 0 < len(naming) <= 6, naming
+
+
+def test_no_aid_writes_a_covariance_or_loops_over_the_bank():
+    """A vehicle model's trial has a small covariance of its own."""
+    writes = r"(?<!trial\.)\bcov\[.*\] *[-+*]?= |\.extra_(noise|value|reset)|kalman\.(widen|update)"
+    loops = r"for .* in .*(\bbank\b|ranking\.count)"
+    for path in (ROOT / "trident_nav/aids").rglob("*.py"):
+        assert not re.findall(f"{writes}|{loops}", path.read_text()), path

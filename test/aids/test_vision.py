@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support import flights, indoors, shared
+from support.faults import METRE
 from trident_nav import ImuSample, Mode, Navigator, VisionSample, load_config
 from trident_nav.engine import inputs, roster, smoother
 from trident_nav.engine.engine import Engine
@@ -260,14 +261,28 @@ def test_a_source_that_slides_away_cannot_lock_the_fixes_out(acceleration, fixed
     run = flights.navigate(flight, **{"vision.drifts": not fixed})
     assert modes(run) == [Mode.ALIGNING, Mode.NAVIGATING]
     assert np.abs(errors(flight, run.after(18.0))[:, :2]).max() < 4.0
-    assert run.codes & {"vision_disputed", "vision_rejected"}
+    if acceleration < 1.0 and "unresolved_fault" in run.codes:  # the IMU cannot settle it
+        assert "the external pose" in run.said("unresolved_fault")
+    else:
+        assert run.codes & {"vision_disputed", "vision_rejected"}
+    assert not [code for code in run.codes if code.startswith("gnss")]
+
+
+def test_a_sound_source_and_the_imu_outvote_a_spoofer():
+    flight = fly(ALWAYS)
+    age = np.maximum(flight.gnss[:, 0] - EPOCH - 25.0, 0.0)
+    flight.gnss[:, 1] += 0.75 * age**2 * METRE  # at 1.5 m/s², for 170 m
+    flight.gnss[:, 5] += 1.5 * age
+    run = flights.navigate(flight)
+    assert "gnss_position_disputed" in run.codes and modes(run)[-1] == Mode.BRIDGING
+    assert np.abs(errors(flight, run.after(18.0))[:, :2]).max() < 5.0
 
 
 def test_fixes_that_decay_at_the_door_cannot_lock_the_source_out():
     flight = fly(((28.0, np.inf),))
     flight.gnss[:, 1] += 1.5e-5 * np.maximum(flight.gnss[:, 0] - EPOCH - 18.0, 0.0)  # 1.7 m/s
     run = flights.navigate(flight)
-    assert {"vision_disputed", "vision_believed"} <= run.codes and modes(run)[-1] == Mode.BRIDGING
+    assert run.codes == {"gnss_position_rejected"} and modes(run)[-1] == Mode.BRIDGING
     assert np.ptp(errors(flight, run.after(31.0))[:, :2], axis=0).max() < 0.6
     assert worst(flight, run, 31.0)[0] < 4.0
 
@@ -276,7 +291,7 @@ def test_without_fixes_a_source_that_runs_away_is_not_believed():
     flight = fly()
     flight.vision[:, 1] += 2.0 * np.maximum(flight.vision[:, 0] - EPOCH - 32.0, 0.0) ** 2
     run = flights.navigate(flight)
-    assert "vision_rejected" in run.codes and modes(run)[-1] == Mode.LOST
+    assert "vision_rejected" in run.codes and modes(run)[-1] == Mode.DEAD_RECKONING
     assert worst(flight, run, 35.0)[0] < 5.0
 
 

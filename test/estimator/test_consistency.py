@@ -13,7 +13,6 @@ def test_matched_filter_is_consistent():
     assert band(3)[0] < found["nis"] < band(3)[1]
 
 
-@pytest.mark.campaign
 def test_defaults_are_honest_with_correlated_gnss_errors():
     found = monte_carlo.campaign({}, {})
     assert found["yaw"] < 5.0

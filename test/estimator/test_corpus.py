@@ -8,7 +8,6 @@ from support import corpus, shared
 pytestmark = shared.needs_data
 
 
-@pytest.mark.campaign
 def test_we_beat_tuning_with_hindsight_and_raise_no_alarm():
     whole = corpus.tool().report(list(corpus.recordings().values()), {})
     assert whole["coast/tuned"] <= 0.8

@@ -8,10 +8,9 @@ from scipy.integrate import cumulative_trapezoid
 
 from support import fleet, flights, shared
 from trident_nav import Mode, Navigator, earth
-from trident_nav._structs import records
 from trident_nav.algebra.vector import UP
 from trident_nav.estimator.filter.state import ATT, GYRO_SCALE
-from trident_nav.estimator.integrity import guard, gyro_fit, scale_doubt
+from trident_nav.estimator.integrity import gyro_gain, settings_fit
 from trident_nav.sim.errors import errors
 
 MOUNTED = {"imu.rotation_deg": (0.0, 0.0, 90.0)}
@@ -40,9 +39,12 @@ def test_a_large_bias_is_not_taken_for_a_gain_under_suspicion():
     imu, fixes, _ = shared.vision_flight("euroc_MH_05_vio_mono")
     imu[:, 1] += np.radians(1.0)
     navigator = Navigator()
-    navigator._engine.core.scene.guard.suspected_t = imu[-1, 0]
+    integrity, stretches = navigator._engine.integrity, []
+    weigh = integrity._settings._weigh
+    integrity._is_imu_suspect = lambda t: True
+    integrity._settings._weigh = lambda start: stretches.append(start) or weigh(start)
     navigator.process(imu, fixes)
-    assert navigator._engine.supervisor._gyro_watch._stretches > 10
+    assert len(stretches) > 10
     assert not navigator._engine.journal.counts
 
 
@@ -55,50 +57,41 @@ def test_a_gain_that_goes_wrong_in_flight_is_admitted_and_named():
     assert "imu.gyro_gain: [0.5, 0.5, 0.5]" in result.said("gyro_scale")
 
 
-def test_the_guard_holds_through_a_fault_that_nothing_knows_and_then_lets_go():
+def test_swapped_axes_leave_the_sigma_wide_enough_and_no_lasting_harm():
     flight = flights.fly(2, {"duration": 90.0, "pace": 2.0})
     age = flight.imu[:, 0] - flight.imu[0, 0]
     swapped = (age > 30.0) & (age < 45.0)
     flight.imu[swapped, 1:3] = flight.imu[swapped, 2:0:-1]
     result = flights.navigate(flight)
     before, during, after = result.after(25, 30), result.after(34, 45), result.after(85)
-    assert "contradicted" in result.codes
-    assert (during["mode"] == Mode.LOST).all() and not during["yaw_valid"].any()
+    assert "gyro_inconsistent" in result.codes and not {"gyro_sign", "gyro_scale"} & result.codes
     assert np.abs(flights.normalised(flight, during)).max() < fleet.SIGMAS
     for rows in (before, after):
         assert (rows["mode"] == Mode.NAVIGATING).all()
         assert np.degrees(np.abs(errors(flight, rows)[:, 6:])).max() < 6.0
 
 
-def test_yaw_that_was_turned_in_an_alarm_is_doubted_once_the_fixes_calm_down():
-    own = records(guard.Guard, 1)[0]
-    own.strain, own.calm_left = 10.0, 5.0
-    assert [guard.doubt_turn(own, 0.2) for _ in range(3)] == [0.0] * 3
-    own.strain = 1.0
-    assert [guard.doubt_turn(own, 0.0) for _ in range(2)] == pytest.approx([0.3**2, 0.0])
-
-
 def test_a_long_wait_teaches_nothing_of_the_scale():
     plan = {"duration": 400.0, "takeoff": 999.0, "manoeuvre": 999.0}
     result = flights.navigate(flights.fly(0, plan, imu_rate=25.0, gyro_noise=5e-4))
     assert np.abs(flights.best(result.pipeline.engine).value[GYRO_SCALE:][:3]).max() < 1e-3
-    assert result.pipeline.engine.core.scene.guard.suspected_t == -np.inf
+    assert result.pipeline.engine.core.scene.protection.gain_suspected_t == -np.inf
 
 
-def test_a_doubt_of_scale_outlasts_its_evidence():
+def test_the_sigma_for_a_wrong_gain_outlasts_its_evidence():
     result = flights.navigate(flights.fly(1, {"duration": 20.0}))
     f, scene = flights.best(result.pipeline.engine), result.pipeline.engine.core.scene
-    own = scene.guard
+    own = scene.protection
     yaw, scale = ATT + UP, GYRO_SCALE + UP
     f.cov[GYRO_SCALE:, :] = f.cov[:, GYRO_SCALE:] = 0.0
     # Data with a sigma of 0.1 have shown a scale of -1, of which a radian has gone into yaw.
     f.cov[scale, scale] = f.cov[scale, yaw] = 1.0 / (0.01**-2 + 0.1**-2)
     f.value[scale] = -f.cov[scale, scale] / 0.1**2
-    scale_doubt.watch(scene.scale_doubt, own, f, 0.01, 0.2, False)
-    assert np.sqrt(own.scale_att_var[UP]) > 0.9
+    gyro_gain.watch(scene.gyro_gain, own, f, 0.01, 0.2, False)
+    assert np.sqrt(own.gain_var[UP]) > 0.9
     f.value[scale] = 0.0
-    scale_doubt.watch(scene.scale_doubt, own, f, 0.01, 10.0, False)
-    assert 30.0 < np.degrees(np.sqrt(own.scale_att_var[UP])) < 45.0
+    gyro_gain.watch(scene.gyro_gain, own, f, 0.01, 10.0, False)
+    assert 30.0 < np.degrees(np.sqrt(own.gain_var[UP])) < 45.0
 
 
 @pytest.mark.parametrize("has_velocity", [True, False])
@@ -113,11 +106,11 @@ def test_the_fits_slope(has_velocity):
     rows = np.hstack([imu, cumulative_trapezoid(imu[:, 1:], imu[:, 0], axis=0, initial=0.0)])
     pos_e = earth.places_to_ecef(fixes[:, 1:4])
     pos_n = earth.enu_to_ecef(*fixes[0, 1:3]).inv().apply(pos_e - pos_e[0])
-    track = gyro_fit.Track(fixes[:, 0], pos_n, fixes[:, 4:7])
-    stretch = gyro_fit.cut(rows, np.eye(3), track, imu[0, 0] + 20.0)
+    track = settings_fit.Track(fixes[:, 0], pos_n, fixes[:, 4:7])
+    stretch = settings_fit.cut(rows, np.eye(3), track, imu[0, 0] + 20.0, np.zeros(1), np.ones(1))
 
     steps = 1e-6 * np.eye(7)
-    misses, slopes = gyro_fit.misses(
+    misses, slopes = settings_fit.misses(
         stretch, np.ones((15, 3)), np.vstack([np.zeros(7), steps, -steps])
     )
     assert np.abs(misses[0]).max() < 0.1
@@ -126,7 +119,7 @@ def test_the_fits_slope(has_velocity):
 
 
 @pytest.mark.parametrize(("measured", "sd"), [(0.5, 0.15), (0.02, 0.02), (-1.0, 0.5)])
-def test_the_doubt_of_scale_is_that_of_two_filters_run_side_by_side(measured, sd):
+def test_the_odds_of_a_wrong_gain_are_those_of_two_filters_run_side_by_side(measured, sd):
     def fuse(prior_sd):
         spread = prior_sd**2 + sd**2
         evidence = np.exp(-0.5 * measured**2 / spread) / np.sqrt(spread)
@@ -134,5 +127,5 @@ def test_the_doubt_of_scale_is_that_of_two_filters_run_side_by_side(measured, sd
 
     (value, _, narrow), (wide_value, _, wide) = fuse(0.01), fuse(0.5)
     odds = np.exp(-4.0) * wide / narrow
-    found = scale_doubt.weigh(measured / sd**2, sd**-2, 0.01**2)
+    found = gyro_gain.weigh(measured / sd**2, sd**-2, 0.01**2)
     assert found == pytest.approx((np.log(odds), wide_value - value))

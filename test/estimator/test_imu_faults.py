@@ -26,10 +26,7 @@ def test_a_frozen_imu_is_trusted_no_more_than_a_gap(seed):
     assert fleet.judge(flight)["lies"].max() <= fleet.LONGEST_LIE
 
 
-TOO_NOISY = pytest.mark.xfail(reason="0.2 m of white noise in position cannot vouch in time: 9°")
-
-
-@pytest.mark.parametrize("axis", ["x", pytest.param("y", marks=TOO_NOISY)])
+@pytest.mark.parametrize("axis", "xy")
 def test_a_false_turn_is_undone_in_the_tilt_and_not_hidden_in_a_bias(axis):
     flight = shaken(3)
     flight.imu[during(flight, 35.0, 0.5), "txy".index(axis)] += np.radians(40.0)

@@ -24,6 +24,7 @@ def sabotaged(flight, spoil):
     result = flights.run([r for r in source if r[1] < EPOCH + 30], **{"gnss.delay": 0.12})
     pipeline, rows = result.pipeline, [result.rows]
     spoil(pipeline.engine, flights.best(pipeline.engine))
+    pipeline.engine.supervisor.on_break()  # or else a checkpoint would undo it
     pipeline.on_rows[:] = [rows.append]
     for record in source:
         if record[1] >= EPOCH + 30:
@@ -132,15 +133,14 @@ def test_a_broken_filter_recovers_within_ten_seconds(flight, spoil, code):
     assert_odom_is_continuous(result.rows)
 
 
-@pytest.mark.parametrize(
-    ("degrees", "resets"), [(15, set()), (30, set()), (90, {"wrong_yaw"}), (180, {"wrong_yaw"})]
-)
-def test_a_wrong_yaw_is_mended_and_only_a_large_one_by_a_reset(flight, degrees, resets):
+@pytest.mark.parametrize("degrees", [15, 30, 90, 180])
+def test_a_wrong_yaw_is_mended_and_is_not_put_down_to_the_receiver(flight, degrees):
     def turn(engine, f):
-        engine.supervisor._alignment.turn(f, np.radians(degrees))
+        engine.supervisor.alignment.turn(f, np.radians(degrees))
 
     result = sabotaged(flight, turn)
-    assert result.codes & fleet.RESETS == resets
+    assert result.codes & fleet.RESETS <= ({"wrong_yaw"} if degrees > 45 else set())
+    assert not [code for code in result.codes if code.startswith("gnss")]
     assert flights.yaw_error(flight, result.after(40)).max() < 8.0
 
 

@@ -53,6 +53,6 @@ def test_the_papers_settings_leave_fifteen_states_and_fixed_noise():
     engine = flights.navigate(flights.fly(0), paper).pipeline.engine
     variances = np.diag(flights.best(engine).cov)
     assert np.flatnonzero(variances).tolist() == list(range(15))
-    doubt, noise = engine.core.scene.doubt, flights.memory(engine, "gnss").noise
+    doubt, noise = engine.core.scene.imu_noise, flights.memory(engine, "gnss").noise
     walks = doubt.gyro_walk_scale, doubt.vertical_walk_scale, doubt.accel_walk_scale
     assert {doubt.noise_scale, noise.velocity_scale, noise.white_share, *walks} == {1.0}

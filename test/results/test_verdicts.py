@@ -106,7 +106,7 @@ def test_a_telemetry_rate_is_not_taken_for_a_faulty_gyro(tmp_path):
         exports.tlog(exports.tlog_entries(tables | {IMU: tables[IMU][::12]}, "raw"))
     )
     _, summary = replayed(tmp_path / "log")
-    assert "gyro_scale" in {notice["code"] for notice in summary["notices"]}
+    assert not [notice for notice in summary["notices"] if re.match("gyro|accel", notice["code"])]
     assert summary["headline"].startswith("The IMU was logged at 4 Hz")
     assert "gyro_gain" not in said(summary)
 

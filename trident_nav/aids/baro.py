@@ -9,13 +9,15 @@ from trident_nav._jit import Records, jitable
 from trident_nav._schema import parameter
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.estimator.aiding import fusion, life
+from trident_nav.estimator.aiding import fusion, inflation, status
 from trident_nav.estimator.aiding.aid import Aid, Feed, Intake, frozen, source, states
-from trident_nav.estimator.aiding.life import Life, Patience
 from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.status import Status, Timeout
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ACCEL_BIAS, POS, VEL, Filter
+from trident_nav.estimator.integrity.fault_modes import COMMON, FaultMode, Walk, saying
+from trident_nav.estimator.integrity.faults import OFFSETS, POSITION_OFFSET
 from trident_nav.messages.streams import Fields, Stream, plain_stream
 
 # The troposphere of the standard atmosphere (ISO 2533), in Pa and m.
@@ -24,11 +26,12 @@ _LOWEST, _HIGHEST = 5e3, 1.2e5  # Pa: from 20 km up to a deep mine
 _UNITS = {"Pa": 1.0, "hPa": 100.0, "hundredths of a pascal": 0.01}  # that drivers publish
 # The rest are by judgement.
 _GATE = 4.0  # sigmas
-_PATIENCE = Patience(samples=28.0)  # 3 s at 10 Hz, after which the offset is taken to have stepped
+_TIMEOUT = Timeout(samples=28.0)  # 3 s at 10 Hz, after which the offset is taken to have stepped
 _UNKNOWN_SD = 100.0  # m, of an offset that has just been guessed from one reading
 _FOUND_SD = 0.5 * _UNKNOWN_SD
 _PORT_ERROR = 0.02  # m per (m/s)²: two fifths of the dynamic pressure reach the sensor
 _NOISE_SHARE = 0.05  # the noise is a mean over some twenty readings
+_MOST_NOISE = 1.5  # m that may be learned, or else a wrong height would pass for noise
 _LASTING = 4.0  # readings for which an error lasts, so that each counts for less
 
 
@@ -61,7 +64,7 @@ class BaroSettings:
 class Barometer:
     settings: BaroSettings
     offset: int = states(walk=lambda settings: settings.drift)  # pressure altitude less height
-    life: Life = source(
+    status: Status = source(
         "baro",
         STREAM,
         called="barometer",
@@ -104,17 +107,18 @@ def height(own: Barometer, scene: Scene, f: Filter, reading: BaroSample, out: In
     airflow = _PORT_ERROR * vec.dot(vel_e, vel_e)
     kalman.clear(out, 1)
     out.residual[0] = altitude(reading.pressure) - earth.height(pos_e) - f.value[own.offset]
-    out.noise[0] = max(own.settings.noise**2, own.variance) + airflow**2
+    out.noise[0] = max(own.settings.noise**2, min(own.variance, _MOST_NOISE**2)) + airflow**2
     vec.store(out.jacobian[0], POS, quat.inverse_adjoint(q_eb, earth.up(pos_e)))
     out.jacobian[0, own.offset] = 1.0
 
 
+_reset_offset = inflation.offset_resetter(height)
+
+
 @jitable
 def _find_offset(own: Barometer, scene: Scene, bank: Records, reading: BaroSample) -> bool:
-    for i in range(scene.ranking.count):
-        height(own, scene, bank[i], reading, scene.innovation)
-        fusion.reopen(bank[i], own.offset, scene.innovation.residual[0], _UNKNOWN_SD)
-    life.begin(own.life)
+    _reset_offset(own, scene, bank, reading, own.offset, _UNKNOWN_SD)
+    status.begin(own.status)
     return False
 
 
@@ -122,8 +126,10 @@ def _find_offset(own: Barometer, scene: Scene, bank: Records, reading: BaroSampl
 def _restrict(own: Barometer, scene: Scene, f: Filter, seen: Innovation) -> None:
     """Airflow errors follow the manoeuvres, so they are kept out of all but the vertical."""
     if f.cov[own.offset, own.offset] < _FOUND_SD**2:  # until then, all goes into the offset anyway
-        vertical = (VEL, 3), (POS, 3), (ACCEL_BIAS, 3), (scene.fixes.error, 3), (own.offset, 1)
-        kalman.move_only(seen, vertical)
+        # A fault's offsets move too, or the next fix would undo what this reading shows.
+        of_fixes, of_faults = (scene.fixes.error, 3), (len(f.value) + POSITION_OFFSET, OFFSETS)
+        moved = (VEL, 3), (POS, 3), (ACCEL_BIAS, 3), (own.offset, 1), of_fixes, of_faults
+        kalman.move_only(seen, moved)
         up_b = state.up_in_body(f)
         for first in (VEL, POS, ACCEL_BIAS):
             kalman.confine(seen, first, up_b)
@@ -152,12 +158,22 @@ AID = Aid(
         fuse=fusion.gated(
             height,
             gate=_GATE,
-            patience=_PATIENCE,
+            timeout=_TIMEOUT,
             begin=_find_offset,
             restrict=_restrict,
             learn=_learn_noise,
         ),
         frozen=frozen(STREAM, "the barometer"),
+    ),
+    holds_height=True,
+    faults=(
+        FaultMode(
+            name="baro offset",
+            sensor="the barometer",
+            prior=COMMON,
+            walks=(Walk("offset", 1.0, (0,), "status", steps=1.0),),
+            tell=saying("baro_rejected", "barometer rejected: it moves, and the vehicle does not"),
+        ),
     ),
     start=_start,
 )

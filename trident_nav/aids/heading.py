@@ -16,11 +16,11 @@ from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import UP, Vec
 from trident_nav.estimator import findings, hypotheses
-from trident_nav.estimator.aiding import fusion, life, mirror
+from trident_nav.estimator.aiding import fusion, inflation, kinds, mirror, status
 from trident_nav.estimator.aiding.aid import Aid, Control, Feed, frozen, source, states
-from trident_nav.estimator.aiding.life import Life, Patience
 from trident_nav.estimator.aiding.mirror import Mirror
 from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.status import Status, Timeout
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, Filter
@@ -37,7 +37,7 @@ _CONVENTIONS = {
 }
 # The rest are by judgement.
 _GATE = 4.0  # sigmas
-_PATIENCE = Patience(seconds=3.0)
+_TIMEOUT = Timeout(seconds=3.0)
 _LEAST_SD, _MOST_SD = math.radians(0.1), math.radians(20.0)
 _BUILT_SD = math.radians(0.3)  # how truly the antennas are set to the IMU's axes
 _OPEN_SD = 0.5  # rad
@@ -94,7 +94,7 @@ class HeadingSettings:
 class Antennas:
     settings: HeadingSettings
     offset: int = states(angles=True)
-    life: Life = source(
+    status: Status = source(
         "heading",
         HEADING,
         rejected="dual-antenna heading rejected: {miss:.2f} rad from the estimate",
@@ -103,6 +103,7 @@ class Antennas:
     convention: Array = array(3)
     rate_b: Array = array(3)  # at the reading in hand
     prior_var: float  # of the offset; 0 once that has been opened
+    was_shown: bool  # motion has had its say on the offset
     retry_t: float
     wants: int
     mirror: Mirror
@@ -164,7 +165,7 @@ def _restrict(own: Antennas, scene: Scene, f: Filter, seen: Innovation) -> None:
 def _review(own: Antennas, scene: Scene, f: Filter, fused: bool) -> None:
     """A narrow prior keeps a wrong offset from moving far, but not from moving more than chance."""
     offset, variance = f.value[own.offset], f.cov[own.offset, own.offset]
-    shrunk = own.prior_var - variance
+    shrunk, own.was_shown = own.prior_var - variance, own.was_shown or f.t < f.excited_until
     is_clear = quat.wrap(offset) ** 2 > max(_NOTABLE_OFFSET**2, _SIGMAS**2 * variance)
     if shrunk > 0.0 and offset**2 > _SIGMAS**2 * shrunk + _LEAST_MOVE**2 * own.prior_var:
         own.wants = _DOUBTED
@@ -180,7 +181,8 @@ def _leap(own: Antennas, scene: Scene, bank: Records, reading: HeadingSample) ->
 _gated = fusion.gated(
     azimuth,
     gate=_GATE,
-    patience=_PATIENCE,
+    timeout=_TIMEOUT,
+    kind=kinds.RESTARTS,
     begin=_is_time_to_try,
     restrict=_restrict,
     review=_review,
@@ -194,11 +196,11 @@ def _fuse(own: Antennas, scene: Scene, bank: Records, reading: HeadingSample) ->
     if mirror.watch(own.mirror, best, reading.angle, reading.sd):
         findings.report(scene.findings, _MIRROR, best.t, 0.0)
         own.wants = _MIRRORED
-        return own.life.started
+        return own.status.started
     if not _is_level(own, best):
         return False
     vec.store(own.rate_b, 0, buffer.mean_rate(scene.imu, best, _RATE_WINDOW))
-    return _gated(own, scene, bank, reading) or (own.life.started and own.wants != _NOTHING)
+    return _gated(own, scene, bank, reading) or (own.status.started and own.wants != _NOTHING)
 
 
 def _miss(own: Antennas, scene: Scene, f: Filter, reading: HeadingSample) -> float:
@@ -208,10 +210,10 @@ def _miss(own: Antennas, scene: Scene, f: Filter, reading: HeadingSample) -> flo
 
 def _open(own: Antennas, control: Control, reading: HeadingSample) -> None:
     """From here on it is motion that gives yaw, and the heading only holds it."""
-    for f in control.bank[: control.scene.ranking.count]:
-        fusion.reopen(f, own.offset, _miss(own, control.scene, f, reading), _OPEN_SD)
+    inflation.move(control, own.offset, lambda f: _miss(own, control.scene, f, reading))
+    inflation.inflate(control, own.offset, _OPEN_SD**2)
     own.prior_var = 0.0
-    life.pardon(own.life)
+    status.readmit(own.status)
 
 
 def _begin(own: Antennas, control: Control, reading: HeadingSample) -> None:
@@ -226,15 +228,14 @@ def _begin(own: Antennas, control: Control, reading: HeadingSample) -> None:
     ):
         control.spread(_CERTAIN_SD, _miss(own, scene, best, reading))
     own.prior_var = reading.sd**2 + _BUILT_SD**2
-    for i, f in enumerate(control.bank[: ranking.count]):
-        miss = _miss(own, scene, f, reading)
-        agrees = i == ranking.best and miss**2 < _GATE**2 * (
-            hypotheses.yaw_variance(f) + own.prior_var
-        )
-        fusion.reopen(
-            f, own.offset, 0.0 if agrees else miss, math.sqrt(own.prior_var) if agrees else _OPEN_SD
-        )
-    life.begin(own.life)
+    inflation.move(control, own.offset, lambda f: _miss(own, scene, f, reading))
+    inflation.inflate(control, own.offset, _OPEN_SD**2)
+    best = inflation.best_of(control)
+    if _miss(own, scene, best, reading) ** 2 < _GATE**2 * (
+        hypotheses.yaw_variance(best) + own.prior_var
+    ):
+        inflation.request(best, own.offset, 0.0, own.prior_var)
+    status.begin(own.status)
 
 
 def _name_offset(own: Antennas, control: Control, best: Filter) -> None:
@@ -250,6 +251,22 @@ def _name_offset(own: Antennas, control: Control, best: Filter) -> None:
     control.note("warning", "heading_offset", text, always=False)
 
 
+def _recover(own: Antennas, control: Control, reading: HeadingSample) -> None:
+    """Where motion has shown yaw, the offset takes up the change. Else yaw has only this source.
+
+    A heading floats before it locks, so its latest word is taken, with a sigma that spans both.
+    """
+    scene, best = control.scene, inflation.best_of(control)
+    miss, is_shown = (
+        _miss(own, scene, best, reading),
+        best.t < best.excited_until + _ESTABLISHED_TIME,
+    )
+    if own.wants == _LEAPT and not (is_shown or scene.ranking.yaw_given):
+        turn = 0.0 if own.was_shown else quat.wrap(miss + best.value[own.offset])
+        control.spread(max(abs(miss), _NOTABLE_OFFSET), turn)
+    _open(own, control, reading)
+
+
 def _attend(own: Antennas, control: Control, reading: HeadingSample) -> None:
     scene = control.scene
     best = control.bank[scene.ranking.best]
@@ -258,18 +275,11 @@ def _attend(own: Antennas, control: Control, reading: HeadingSample) -> None:
     elif own.wants == _OFFSET:
         _name_offset(own, control, best)
     elif own.wants == _MIRRORED:
-        life.stop(own.life)
+        status.stop(own.status)
         if not scene.ranking.yaw_given:
             control.solve_yaw_again()
     else:
-        miss, shown = (
-            _miss(own, scene, best, reading),
-            best.t < best.excited_until + _ESTABLISHED_TIME,
-        )
-        _open(own, control, reading)
-        # Nobody knows whether it was right before or is right now, unless motion has just shown it.
-        if own.wants == _LEAPT and not (shown or scene.ranking.yaw_given):
-            control.spread(max(abs(miss), _NOTABLE_OFFSET), 0.0)
+        _recover(own, control, reading)
 
 
 def _configure(own: Antennas, scene: Scene, config: Any) -> None:
@@ -277,17 +287,18 @@ def _configure(own: Antennas, scene: Scene, config: Any) -> None:
 
 
 def _start(own: Antennas, scene: Scene, f: Filter) -> None:
-    own.retry_t, own.mirror.t = f.t, -math.inf
+    own.retry_t, own.mirror.t, own.was_shown = f.t, -math.inf, False
 
 
 def _spread(own: Antennas, scene: Scene, f: Filter) -> None:
-    if own.life.started:
-        f.extra_noise[own.offset], own.prior_var = _OPEN_SD**2, 0.0
+    if own.status.started:
+        inflation.request(f, own.offset, 0.0, _OPEN_SD**2)
+        own.prior_var = 0.0
 
 
 def _turn(own: Antennas, f: Filter, angle: float) -> None:
     """Each hypothesis gets the offset with which the heading agrees with it."""
-    if own.life.started:
+    if own.status.started:
         f.value[own.offset] -= angle
 
 

@@ -13,16 +13,17 @@ from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, NORTH, UP, Vec
 from trident_nav.estimator import alignment, findings, hypotheses
-from trident_nav.estimator.aiding import fusion, heading_doubt, life
+from trident_nav.estimator.aiding import fusion, heading_doubt, inflation, status
 from trident_nav.estimator.aiding.aid import Aid, Control, Feed, frozen, source, states
 from trident_nav.estimator.aiding.heading_doubt import HeadingDoubt
-from trident_nav.estimator.aiding.life import Life, Patience
 from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.status import Status, Timeout
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, Filter
 from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.integrity.fault_modes import FREQUENT, FaultMode, Walk, saying
 from trident_nav.messages.streams import plain_stream
 
 _YEAR = 365.2425 * 86400.0  # s
@@ -35,7 +36,7 @@ _CALIBRATED_SD, _UNKNOWN_SD = math.radians(5.0), 0.5  # rad, of the offset
 _CERTAIN_SD = 1e-3  # rad; gives all weight to the hypothesis that agrees with the compass
 # To be fused:
 _GATE = 3.5  # sigmas
-_PATIENCE = Patience(seconds=10.0)  # after which a disturbance becomes the new offset
+_TIMEOUT = Timeout(seconds=10.0)  # after which a disturbance becomes the new offset
 _NORM_TOLERANCE, _DIP_TOLERANCE = 0.1, math.radians(6.0)  # about their usual values,
 _USUAL_SHARE = 0.003  # which are means over half a minute
 _ESTABLISHED_SD, _ESTABLISHED_TIME = math.radians(10.0), 10.0  # of a yaw that is left alone
@@ -47,6 +48,7 @@ _LEAST_LEVEL = 1e-4  # of the field's level square over its vertical; bounds the
 _WALK = math.radians(0.1)  # rad/√s
 _WALK_PER_TURN, _SWAY = 0.25, 0.1  # rad/√rad, as iron turns with the body; beyond so many rad/s
 
+_DISTURBED = "compass rejected: the magnetic field is disturbed"
 _DISPUTED = findings.declare(
     "warning",
     "mag_disputed",
@@ -97,13 +99,13 @@ class MagSettings:
 class Compass:
     settings: MagSettings
     offset: int = states(angles=True)  # of heading
-    life: Life = source(
+    status: Status = source(
         "mag",
         STREAM,
         called="compass",
         remedy="Move the compass away from iron and power wires, and run trident-nav calibrate.",
-        rejected="compass rejected: the magnetic field is disturbed",
-        notable_run=10,
+        rejected=_DISTURBED,
+        notable_run=30,
     )
     retry_t: float
     declination: float
@@ -207,21 +209,22 @@ def _review(own: Compass, scene: Scene, f: Filter, fused: bool) -> None:
         findings.report(scene.findings, _DISPUTED, f.t, math.degrees(turn))
 
 
+_reset_offset = inflation.offset_resetter(heading)
+
+
 @jitable
 def _accept_disturbance(own: Compass, scene: Scene, bank: Records, reading: Reading) -> None:
     _follow_field(own, bank[scene.ranking.best], reading, 1.0)
-    for i in range(scene.ranking.count):
-        heading(own, scene, bank[i], reading, scene.innovation)
-        fusion.reopen(bank[i], own.offset, scene.innovation.residual[0], _UNKNOWN_SD)
-    life.pardon(own.life)
+    _reset_offset(own, scene, bank, reading, own.offset, _UNKNOWN_SD)
+    status.readmit(own.status)
 
 
 @jitable
 def _grow(own: Compass, scene: Scene, f: Filter, step: Step) -> None:
-    if own.life.started:
+    if own.status.started:
         turn = vec.sub(vec.load(step.totals.angle, 0), vec.load(f.anchor_totals.angle, 0))
         angle = vec.norm(vec.add_scaled(turn, vec.load(f.value, GYRO_BIAS), -step.h))
-        f.cov[own.offset, own.offset] += _WALK**2 * step.h + _by_turning(angle, step.h)
+        inflation.add_noise(f, own.offset, _WALK**2 * step.h + _by_turning(angle, step.h))
 
 
 @jitable
@@ -291,8 +294,7 @@ def _begin(own: Compass, control: Control, reading: Reading) -> None:
     field_n = _field_enu(best, reading)
     own.usual_norm, own.usual_dip = vec.norm(field_n), _dip(field_n)
 
-    def disagreement(f: Filter) -> float:
-        f.value[own.offset] = 0.0
+    def miss(f: Filter) -> float:
         heading(own, scene, f, reading, scene.innovation)
         return float(scene.innovation.residual[0])
 
@@ -300,26 +302,25 @@ def _begin(own: Compass, control: Control, reading: Reading) -> None:
     leads = yaw_var > alignment.SHARE_SD**2 and not ranking.yaw_given
     own.doubt.leads, own.reviewed_t = leads, best.t
     if leads:
-        control.spread(_CERTAIN_SD, disagreement(best))
-    for f in control.bank[: ranking.count]:
-        f.value[own.offset] = disagreement(f)
-        f.extra_noise[own.offset] = (_CALIBRATED_SD if leads else _UNKNOWN_SD) ** 2
-    life.begin(own.life)
+        control.spread(_CERTAIN_SD, miss(best))
+    inflation.move(control, own.offset, miss)
+    inflation.inflate(control, own.offset, (_CALIBRATED_SD if leads else _UNKNOWN_SD) ** 2)
+    status.begin(own.status)
 
 
 def _start(own: Compass, scene: Scene, f: Filter) -> None:
     own.variance, own.retry_t = 0.0, f.t
     clear(own.doubt)
-    scene.guard.disputed_yaw_var = 0.0
+    scene.protection.yaw_var = 0.0
 
 
 def _spread(own: Compass, scene: Scene, f: Filter) -> None:
-    f.extra_noise[own.offset] = _UNKNOWN_SD**2 if own.life.started else 0.0
+    inflation.request(f, own.offset, 0.0, _UNKNOWN_SD**2 * own.status.started)
 
 
 def _turn(own: Compass, f: Filter, angle: float) -> None:
     """Each hypothesis gets the offset with which the compass agrees with it."""
-    if own.life.started:
+    if own.status.started:
         f.value[own.offset] -= angle
 
 
@@ -336,7 +337,7 @@ AID = Aid(
         fuse=fusion.gated(
             heading,
             gate=_GATE,
-            patience=_PATIENCE,
+            timeout=_TIMEOUT,
             begin=_is_time_to_try,
             is_sound=_is_usual,
             restrict=_restrict,
@@ -345,6 +346,15 @@ AID = Aid(
             recover=_accept_disturbance,
         ),
         frozen=frozen(STREAM, "the compass"),
+    ),
+    faults=(
+        FaultMode(
+            name="mag offset",
+            sensor="the compass",
+            prior=FREQUENT,
+            walks=(Walk("offset", 0.2, (0,), "status", steps=1.0),),
+            tell=saying("mag_rejected", _DISTURBED),
+        ),
     ),
     grow=_grow,
     start=_start,

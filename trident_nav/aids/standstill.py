@@ -9,16 +9,17 @@ from trident_nav._schema import parameter
 from trident_nav._structs import array, copy
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.estimator import findings, hypotheses
-from trident_nav.estimator.aiding import fixes, fusion, life, local
+from trident_nav.estimator import findings
+from trident_nav.estimator.aiding import fixes, fusion, inflation, local, status
 from trident_nav.estimator.aiding.aid import Aid, source
-from trident_nav.estimator.aiding.life import Life
+from trident_nav.estimator.aiding.kinds import MODEL, UNBIASED, UNLOGGED
 from trident_nav.estimator.aiding.scene import Scene, is_under_way
+from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, VEL, Filter
 from trident_nav.estimator.imu import buffer
-from trident_nav.estimator.integrity import guard
+from trident_nav.estimator.integrity import protection
 
 # rad/s and m/s²: a few times an MPU9250's own noise at 100 Hz bandwidth, and that of its trend.
 _QUIET_RATE, _QUIET_FORCE = 0.012, 0.15
@@ -51,7 +52,7 @@ class StandstillSettings:
 
 
 class Standstill:
-    life: Life = source("standstill")  # started while the vehicle stands
+    status: Status = source("standstill")  # started while the vehicle stands
     moved_t: float
     flight_vibration: float  # m/s²; zero until it has flown
     before_b: Array = array(3)  # the gyro's bias when this rest began,
@@ -87,7 +88,7 @@ def _is_at_rest(own: Standstill, scene: Scene, f: Filter, row: Array) -> bool:
     slow = slow and speed * speed < _SLOW**2 + _SPEED_SIGMAS**2 * speed_var
     # Where fixes have no velocity, their positions must first show that the vehicle is slow.
     fresh = carried or fixes.age(latest, f.t) < _FRESH
-    witnessed = own.life.started or (fresh and speed_var < _FLYING**2)
+    witnessed = own.status.started or (fresh and speed_var < _FLYING**2)
     return landed and _is_quiet(row) and steady and slow and witnessed
 
 
@@ -114,6 +115,9 @@ def rate(own: Standstill, scene: Scene, f: Filter, reading: None, out: Innovatio
         out.jacobian[i, GYRO_BIAS + i] = 1.0
 
 
+_fuse_rate, _fuse_velocity = fusion.fuser(rate), fusion.fuser(velocity)
+
+
 @jitable
 def _admit_turning(own: Standstill, scene: Scene, bank: Records, undone: float) -> None:
     """A deck that slowly begins to turn looks like a bias that drifts, so yaw allows for it.
@@ -131,8 +135,7 @@ def _admit_turning(own: Standstill, scene: Scene, bank: Records, undone: float) 
     before, own.turn = own.turn, own.turn + (bias - own.first_bias) * span + undone
     # The growth of the turn's square. Beyond half a circle, yaw cannot get any less known.
     growth = 2.0 * min(abs(own.turn), math.pi) * max(0.0, abs(own.turn) - abs(before))
-    for i in range(scene.ranking.count):
-        kalman.widen_along(bank[i].cov, ATT, up_b, growth / guard.DISPUTED_SIGMAS**2)
+    inflation.inflate_along(scene, bank, ATT, up_b, growth / protection.UNRESOLVED_SIGMAS**2)
     if abs(own.turn) > _NOTABLE_TURN:
         findings.report(scene.findings, _TURNING, best.t, math.degrees(abs(own.turn)))
 
@@ -140,9 +143,8 @@ def _admit_turning(own: Standstill, scene: Scene, bank: Records, undone: float) 
 @jitable
 def _retract(own: Standstill, scene: Scene, bank: Records) -> None:
     """A rest that ends at once, with no motor starting, was a lull in a slow rocking."""
-    for i in range(scene.ranking.count):
-        taught_b = vec.sub(vec.load(bank[i].value, GYRO_BIAS), vec.load(own.before_b, 0))
-        kalman.widen_along(bank[i].cov, GYRO_BIAS, taught_b, 1.0)
+    bias_b = vec.load(bank[scene.ranking.best].value, GYRO_BIAS)
+    inflation.inflate_along(scene, bank, GYRO_BIAS, vec.sub(bias_b, vec.load(own.before_b, 0)), 1.0)
     own.rested = own.turn = 0.0
 
 
@@ -152,44 +154,34 @@ def _leave(own: Standstill, scene: Scene, bank: Records) -> None:
     best = bank[scene.ranking.best]
     up_b = state.up_in_body(best)
     drift = vec.dot(vec.load(best.value, GYRO_BIAS), up_b) - own.first_bias
-    for i in range(scene.ranking.count * (own.rested >= _LEARNING_TIME)):
-        kalman.widen_along(bank[i].cov, GYRO_BIAS, up_b, drift * drift)
+    if own.rested >= _LEARNING_TIME:
+        inflation.inflate_along(scene, bank, GYRO_BIAS, up_b, drift * drift)
     own.rested = own.turn = 0.0
 
 
 @jitable
 def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
-    ranking, seen = scene.ranking, scene.innovation
-    best = bank[ranking.best]
+    best = bank[scene.ranking.best]
     row = scene.imu.rows[buffer.place(best.index)]
     if not _is_at_rest(own, scene, best, row):
         own.moved_t = best.t
     scene.motion.at_rest = best.t - own.moved_t >= _SETTLE
     if not scene.motion.at_rest:
-        if own.life.started and own.rested < _LEARNING_TIME and _is_quiet(row):
+        if own.status.started and own.rested < _LEARNING_TIME and _is_quiet(row):
             _retract(own, scene, bank)
-        life.stop(own.life)
+        status.stop(own.status)
         if own.rested and is_under_way(scene.motion):
             _leave(own, scene, bank)
         return
-    if not own.life.started:
-        life.begin(own.life)
+    if not own.status.started:
+        status.begin(own.status)
         copy(best.value[GYRO_BIAS:], own.before_b, 3)
         up_b = state.up_in_body(best)
         own.before_sd = math.sqrt(abs(kalman.variance_along(best.cov, GYRO_BIAS, up_b)))
-    fused, q_before = False, state.attitude(best)
-    for turn in range(ranking.count):
-        f = bank[hypotheses.in_turn(ranking, turn)]
-        rate(own, scene, f, None, seen)
-        fused = kalman.passes(f.cov, seen, _GATE)
-        if fused:
-            fusion.correct_as_witness(scene, f, 0.0)
-            velocity(own, scene, f, None, seen)
-            fused = kalman.passes(f.cov, seen, _GATE)
-        if fused:
-            fusion.correct_as_witness(scene, f, 0.0)
-    fusion.record(scene, own.life, best.t, fused)
-    life.note(own.life, best.t, fused)  # it needs no patience, as any motion stops it
+    # It needs no time-out, as any motion stops it.
+    q_before = state.attitude(best)
+    if _fuse_rate(own, scene, bank, None, own.status, _GATE, UNBIASED + MODEL + UNLOGGED):
+        _fuse_velocity(own, scene, bank, None, own.status, _GATE, UNBIASED + MODEL)
     _admit_turning(own, scene, bank, -state.yaw_since(best, q_before))
 
 

@@ -17,6 +17,8 @@ from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.config import Config
 from trident_nav.engine import inputs, loop, queues, roster
+from trident_nav.engine.contest import Hypothesis
+from trident_nav.engine.integrity import Integrity
 from trident_nav.engine.loop import Core
 from trident_nav.engine.output import Snapshot
 from trident_nav.engine.propagation import Traced
@@ -34,6 +36,7 @@ from trident_nav.trajectory import Table, TrajectoryRow, as_table
 
 _ROW = dtype_of(TrajectoryRow)
 _NO_ROWS = np.empty(0, _ROW)
+_NO_INPUTS = np.empty((0, inputs.WIDTH))
 _SAME_TURN = 1.0 - 1e-8  # the dot product of two quaternions that are 0.016° apart
 # The fields of an estimate that a snapshot has under the same name, and how to pick them from it.
 _PICKED = [f.name for f in dataclasses.fields(Estimate) if f.name in places(Snapshot)]
@@ -52,9 +55,10 @@ def local_mounting_of(config: Config) -> tuple[str, Quat, Vec]:
     return roster.LOCATING.mounting(getattr(config, roster.LOCAL.name))
 
 
-def _enlist(core: Core, aid: Aid, config: Config) -> Member:
+def _enlist(core: Core, aid: Aid, config: Config, earlier: Sequence[Member]) -> Member:
     slot = core.slots[aid.name]
-    member = Member(aid, slot.own, getattr(config, aid.name), roster.NUMBERS[aid])
+    lent = {i for member in earlier for i in member.states}
+    member = Member(aid, slot.own, getattr(config, aid.name), roster.NUMBERS[aid], lent)
     slot.enabled = member.enabled
     core.scene.ranking.is_angle[member.angles] = True
     for index, walk in member.walk.items():
@@ -62,6 +66,8 @@ def _enlist(core: Core, aid: Aid, config: Config) -> Member:
         slot.most_var[index] = member.prior_sd.get(index, math.inf) ** 2
     own = core.scene.bounds
     for field, declared in aid.declared(States).items():
+        if slot.own[field] in lent:
+            continue
         indices = slice(slot.own[field], slot.own[field] + declared.size)
         own.observable[indices] = declared.observable
         own.least[indices], own.most[indices] = declared.limits
@@ -82,6 +88,7 @@ class Saved(NamedTuple):
     cores: bytes
     bank: bytes
     placing: Placing
+    hypotheses: list[Hypothesis]
 
 
 class Engine:
@@ -89,7 +96,7 @@ class Engine:
         warn_if_plain()
         self.config, self.journal = config, journal or Journal()
         self.cores = records(Core, 1, roster.STATE_COUNT)
-        self.bank = records(Filter, loop.HEAD + 1, roster.STATE_COUNT)
+        self.bank = records(Filter, loop.SPARE + 1, roster.STATE_COUNT)
         self.trace = records(Traced, 0, roster.STATE_COUNT)
         self.core: Core = self.cores[0]
         self.on_innovations: list[Callable[[Table], None]] = []
@@ -110,8 +117,14 @@ class Engine:
         bounds.set_inertial(self.core.scene.bounds)
         self.core.queues.tolerated[roster.IMU_KIND] = math.inf  # a tick is never too late
         self.core.queues.delay[:] = queues.NO_DELAY
-        self.members = [_enlist(self.core, aid, config) for aid in AIDS]
+        self.members: list[Member] = []
+        for aid in AIDS:
+            self.members.append(_enlist(self.core, aid, config, self.members))
         self.supervisor = Supervisor(self.core, self.bank, self.members, self.journal)
+        self.integrity = Integrity(
+            self.cores, self.bank, self.supervisor, self._replay, enabled=config.integrity.enabled
+        )
+        self.supervisor.on_break = self.integrity.forget
         given = config.datum
         is_given = given.fixed or given.lat or given.lon
         self._given_datum = (given.lat, given.lon, given.alt) if is_given else None
@@ -139,11 +152,13 @@ class Engine:
     def mount_local(self, q_bc: Quat, sensor_b: Vec) -> None:
         """Set the attitude and place in base_link of what the local source follows."""
         roster.LOCATING.mount(self.core.slots[roster.LOCAL.name].own, q_bc, sensor_b)
+        self.integrity.forget()
 
     def restate(self, config: Config) -> None:
         """Give the aids new values of the settings that they look up as they run."""
         for member in self.members:
             member.take_settings(getattr(config, member.aid.name))
+        self.integrity.forget()
 
     def feed(self, given: Array, *, record: bool = False) -> Table:
         """Take input rows in order of arrival; with `record`, return the trajectory they give."""
@@ -160,20 +175,28 @@ class Engine:
                 self.core.traced = 0
             if event == loop.DONE:
                 return as_table(rows[: self._written[0]])
-            self.supervisor.handle(event, given[self._next_input[0] :])
+            if event == loop.REVIEW:
+                self.integrity.review()
+            else:
+                self.supervisor.handle(event, given[self._next_input[0] :])
 
     def save(self) -> Saved:
-        return Saved(self.cores.tobytes(), self.bank.tobytes(), copy.copy(self.supervisor.placing))
+        placing, hypotheses = copy.copy(self.supervisor.placing), self.integrity.save()
+        return Saved(self.cores.tobytes(), self.bank.tobytes(), placing, hypotheses)
 
     def restore(self, saved: Saved) -> None:
         """Carry on from where an engine with the same settings was."""
         self.cores.view(np.uint8)[:] = np.frombuffer(saved.cores, np.uint8)
         self.bank.view(np.uint8)[:] = np.frombuffer(saved.bank, np.uint8)
         self.supervisor.adopt(saved.placing)
+        self.integrity.restore(saved.hypotheses)
 
     def refresh(self) -> None:
         """Bring the estimate up to a change that was made between two inputs."""
-        self.feed(np.empty((0, inputs.WIDTH)))
+        self.feed(_NO_INPUTS)
+
+    def _replay(self) -> int:
+        return self._run(_NO_INPUTS, _NO_ROWS)
 
     def _run(self, given: Array, rows: Records) -> int:
         try:

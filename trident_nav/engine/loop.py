@@ -8,12 +8,14 @@ time, so the result does not depend on how inputs are batched. Rare events go ba
 import math
 
 from trident_nav._jit import Array, Records, inlined, jitable, kernel
+from trident_nav._structs import array
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.engine import (
     admission,
     dispatch,
     inputs,
+    mixture,
     odom,
     output,
     propagation,
@@ -32,10 +34,10 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.imu import buffer, conditioning, mount
 from trident_nav.estimator.imu.conditioning import Conditioning
-from trident_nav.estimator.imu.screening import GYRO
-from trident_nav.estimator.integrity import imu_doubt, scale_doubt
+from trident_nav.estimator.integrity import gyro_gain, imu_noise
 
 HEAD = hypotheses.MOST  # its index, after the bank's filters
+SPARE = HEAD + 1  # that of one more, for scratch
 # Why the loop hands control back to Python.
 DONE = 0  # all inputs are taken
 FULL = 1  # the log or the trace must be emptied
@@ -45,7 +47,7 @@ SPREAD = 4  # the hypotheses no longer cover yaw
 NUMERIC = 5  # a filter has gone numerically wrong
 GAP = 6  # the IMU's time breaks at the next input
 TELL = 7  # a finding is due
-EXAMINE = 8  # the gyro is under suspicion
+REVIEW = 8  # it is time for a checkpoint, or for the hypotheses of faults to be compared
 TIE = 9  # the estimate is local, and a fix is due
 
 _KINDS = len(roster.SAMPLES)
@@ -66,6 +68,19 @@ _MOST_VARIANCE, _MOST_VALUES, _LEAST_RADIUS, _MOST_RADIUS = 1e16, 2e7, 5e6, 8e6
 _MOST_SPEED = 1e6
 
 
+class Review:
+    """How the loop and `integrity.py` take turns."""
+
+    due_t: float
+    at_next_sample: bool
+    # While a hypothesis catches up with the leader, the loop takes no input and has no output.
+    is_replay: bool
+    until: float
+    is_last: bool  # it is to go beyond that, for any reading that the leader has taken
+    solution: Array = array(mixture.WIDTH)  # where it has got to,
+    solved_t: float  # at the newest sample
+
+
 class Core:
     """All memory but the bank. Only the loop, and the Python that runs it, are given it whole."""
 
@@ -75,6 +90,7 @@ class Core:
     queues: Queues
     step: Step
     output: Output
+    review: Review
     horizon: float  # how long a measurement may be waited for
     head_live: bool
     kind: int  # of the last meeting
@@ -109,7 +125,12 @@ def _due(waiting: Queues, kind: int, f: Filter) -> float:
 @jitable
 def _may_reach(core: Core, best: Filter, t: float, now: float) -> bool:
     """Whether no fix and no local reading can still come from before time t."""
-    waiting = core.queues
+    waiting, review = core.queues, core.review
+    if review.is_replay:
+        is_behind = False
+        for kind in range(_KINDS):
+            is_behind |= waiting.taken[kind] < waiting.limit[kind]
+        return t <= now and (t <= review.until or (review.is_last and is_behind))
     has_local = _due(waiting, LOCAL_KIND, best) <= now - _LOCAL_MARGIN
     if not has_local and not queues.is_silent(waiting, LOCAL_KIND, now):
         late = waiting.lateness[LOCAL_KIND] + best.value[int(waiting.delay[LOCAL_KIND])]
@@ -129,12 +150,12 @@ def _look(slots: Slots, scene: Scene, bank: Records) -> None:
     if scene.motion.at_rest:
         vec.store(scene.motion.rest_bias_b, 0, vec.load(best.value, state.GYRO_BIAS))
     prior_sd, span = scene.imu.settings.gyro_scale_sd, scene.motion.span
-    scale_doubt.watch(scene.scale_doubt, scene.guard, best, prior_sd, span, count == 1)
+    gyro_gain.watch(scene.gyro_gain, scene.protection, best, prior_sd, span, count == 1)
     if scene.imu.settings.adaptive_noise:
         force_var = scene.imu.rows[buffer.place(best.index), buffer.FORCE_VIBRATION]
-        imu_doubt.watch_vibration(scene.doubt, force_var, bank, count)
-        if not is_coasting(scene, best.t):
-            imu_doubt.watch_trend(scene.doubt, best, bank, count, span)
+        imu_noise.watch_vibration(scene.imu_noise, force_var, bank, count)
+        if not (is_coasting(scene, best.t) or scene.faults.pauses_learning):
+            imu_noise.watch_trend(scene.imu_noise, best, bank, count, span)
 
 
 @inlined
@@ -150,7 +171,8 @@ def _meet(core: Core, bank: Records, kind: int) -> int:
         core.queues.taken[kind] += 1
     best = bank[ranking.best]
     # Look only at ticks and fixes. Otherwise another aid's mere presence would shift the looks.
-    if kind in (IMU_KIND, FIX_KIND) and best.t - scene.motion.t >= _MOTION_STEP:
+    looks = kind in (IMU_KIND, FIX_KIND) and best.t - scene.motion.t >= _MOTION_STEP
+    if looks:
         _look(core.slots, scene, bank)
     if not is_sound(best):
         return NUMERIC
@@ -158,7 +180,10 @@ def _meet(core: Core, bank: Records, kind: int) -> int:
         hypotheses.measure_spread(ranking, bank)
     if needs_python:
         return ATTEND
-    return SPREAD if hypotheses.are_too_few(ranking, best) else DONE
+    if hypotheses.are_too_few(ranking, best):
+        return SPREAD
+    is_due = scene.faults.wants_review or best.t >= core.review.due_t
+    return REVIEW if looks and is_due and not core.review.is_replay else DONE
 
 
 @jitable
@@ -171,7 +196,9 @@ def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
         for other in range(_KINDS - 1, IMU_KIND, -1):  # backwards, so that the first wins a tie
             if _due(waiting, other, best) <= t:
                 kind, t = other, _due(waiting, other, best)
-        if scene.imu.count - best.index > _CROWDED:
+        if core.review.is_replay:
+            scene.log.count = 0
+        if scene.imu.count - best.index > _CROWDED and not core.review.is_replay:
             kind, t = IMU_KIND, min(max(t, best.t + _CROWDED_STEP), now)
         elif not _may_reach(core, best, t, now):
             return DONE
@@ -181,7 +208,7 @@ def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
         if t < best.t - waiting.tolerated[kind]:
             waiting.taken[kind] += 1
             # Of the two that set the pace, one that was silent was not being waited for.
-            if t < waiting.resumed_t[kind] and waiting.added[LOCAL_KIND]:
+            if core.review.is_replay or (t < waiting.resumed_t[kind] and waiting.added[LOCAL_KIND]):
                 continue
             waiting.drops[kind, queues.LATE] += 1
             if kind == FIX_KIND and now - t < LONGEST_WAIT:
@@ -230,8 +257,16 @@ def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
 def take_imu(core: Core, sample: Array) -> None:
     scene, under_way = core.scene, is_under_way(core.scene.motion)
     conditioning.push(core.conditioning, scene.imu, scene.mount, scene.findings, under_way, sample)
-    if max(vec.load(core.conditioning.at_rail, GYRO)) > 0.0:  # as one does in the wrong unit
-        scene.guard.suspected_t = buffer.newest_time(scene.imu)
+
+
+@inlined
+def _solve(core: Core, bank: Records, now: float) -> None:
+    """Hypotheses stand at slightly different times, so they are compared at the newest sample."""
+    scene = core.scene
+    bank[SPARE] = bank[scene.ranking.best]
+    buffer.integrate(scene.imu, bank[SPARE], now)
+    mixture.write_solution(scene.ranking, bank[SPARE], core.review.solution)
+    core.review.solved_t, scene.log.count = now, 0
 
 
 @kernel
@@ -248,6 +283,9 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
             event = _catch_up(core, bank, now, trace)
             if event != DONE:
                 return event
+            if core.review.is_replay:
+                _solve(core, bank, now)
+                return DONE
             if not _lead(core, bank, now, trace[:0]):
                 return NUMERIC
             if core.row_due and len(rows):
@@ -261,8 +299,6 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
         core.row_due = False
         if scene.findings.any_due:
             return TELL
-        if scene.guard.wants_examination:
-            return EXAMINE
         if core.next_input == len(given):
             if scene.ranking.count > 0:
                 output.take_snapshot(core.output, scene, head)
@@ -282,3 +318,5 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
             else:
                 core.queues.drops[IMU_KIND, verdict] += 1
         core.next_input += 1
+        if core.row_due and core.review.at_next_sample:
+            return REVIEW

@@ -29,8 +29,7 @@ from trident_nav.estimator.filter.state import (
     Filter,
 )
 from trident_nav.estimator.imu import buffer, mount
-from trident_nav.estimator.integrity import guard
-from trident_nav.estimator.integrity.guard import Guard
+from trident_nav.estimator.integrity import protection
 from trident_nav.samples import Mode
 from trident_nav.trajectory import TrajectoryRow
 
@@ -83,19 +82,6 @@ def base_link(scene: Scene, f: Filter) -> tuple[Quat, Vec, Vec, Vec]:
 
 
 @jitable
-def _add_doubt(own: Guard, cov_enu: Array) -> None:
-    """Of what is disputed, and of an estimate that the sensors contradict."""
-    alarmed = guard.is_alarmed(own)
-    cov_enu[ATT + UP, ATT + UP] += own.disputed_yaw_var
-    for i in range(3):
-        cov_enu[ATT + i, ATT + i] += alarmed * (guard.YAW_SD if i == UP else guard.TILT_SD) ** 2
-        cov_enu[ATT + i, ATT + i] += own.scale_att_var[i]
-        cov_enu[VEL + i, VEL + i] += alarmed * own.miss_var
-        cov_enu[POS + i, POS + i] += alarmed * own.miss_var * guard.DRIFT_TIME**2
-        cov_enu[POS + i, POS + i] += own.disputed_pos_var[i]
-
-
-@jitable
 def _add_shaking(scene: Scene, f: Filter, imu_n: Vec, cov_enu: Array) -> None:
     """One sample of the gyro takes velocity from the IMU to base_link, with all its vibration."""
     rate_var = scene.imu.rows[buffer.place(f.index), buffer.RATE_VIBRATION]
@@ -117,16 +103,17 @@ def _doubt_north(own: Local, vel_e: Vec, pos_e: Vec, cov_enu: Array) -> None:
 
 
 @jitable
-def _mode(scene: Scene, f: Filter, drift_var: float) -> int:
+def _mode(scene: Scene, f: Filter, level_var: float) -> int:
     # A fix belongs to a moment that is past by the delay when it comes.
     grace, own = fixes.GRACE_FOR_MODE + max(f.value[scene.fixes.delay], 0.0), scene.local
-    if guard.is_alarmed(scene.guard):
+    if f.t < scene.protection.alarm_until:
         return _LOST
-    if not fixes.are_out(scene.fixes, f.t, grace):
-        return _NAVIGATING if scene.ranking.yaw_valid else _ALIGNING
-    if local.carries(own, f.t - local.LATENESS):
+    has_fixes = not fixes.are_out(scene.fixes, f.t, grace)
+    if not has_fixes and local.carries(own, f.t - local.LATENESS):
         return _BRIDGING if own.tied else _ON_DATUM if own.has_place else _LOCAL
-    return _LOST if drift_var > LOST_SD**2 else _DEAD_RECKONING
+    if level_var > LOST_SD**2:
+        return _LOST
+    return (_NAVIGATING if scene.ranking.yaw_valid else _ALIGNING) if has_fixes else _DEAD_RECKONING
 
 
 @jitable
@@ -151,8 +138,8 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
     for i in (EAST, NORTH):
         cov_enu[VEL + i, VEL + i] += vel_spread
         cov_enu[POS + i, POS + i] += pos_spread
-    drift_var = cov_enu[POS + EAST, POS + EAST] + cov_enu[POS + NORTH, POS + NORTH]
-    _add_doubt(scene.guard, cov_enu)
+    protection.inflate(scene.protection, f.t, cov_enu)
+    level_var = cov_enu[POS + EAST, POS + EAST] + cov_enu[POS + NORTH, POS + NORTH]
     for i in range(3):
         cov_enu[ATT + i, ATT + i] += scene.local.anchored * _AXES_SD**2
     for i in range(NAV):
@@ -163,7 +150,7 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
         sd[i] = math.sqrt(cov_enu[i, i] if i < NAV else f.cov[i, i])
 
     ranking.yaw_valid = sd[ATT + UP] < (YAW_LOST if ranking.yaw_valid else _YAW_FOUND)
-    out.mode = _mode(scene, f, drift_var)
+    out.mode = _mode(scene, f, level_var)
 
 
 @jitable

@@ -6,6 +6,7 @@ from trident_nav import earth
 from trident_nav._jit import Records, jitable
 from trident_nav._structs import fill
 from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
 from trident_nav.engine import dispatch
 from trident_nav.engine.dispatch import Slots
 from trident_nav.estimator.aiding import fixes, local
@@ -15,8 +16,8 @@ from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.imu import buffer
-from trident_nav.estimator.integrity import imu_doubt, observability
-from trident_nav.estimator.integrity.guard import Guard
+from trident_nav.estimator.integrity import faults, imu_noise, observability
+from trident_nav.estimator.integrity.protection import Protection
 
 
 class Traced:
@@ -25,7 +26,7 @@ class Traced:
     before: Filter
     step: Step
     after: Filter
-    guard: Guard
+    protection: Protection
     local: Local
 
 
@@ -46,13 +47,17 @@ def step_covariance(slots: Slots, scene: Scene, f: Filter, step: Step) -> None:
     kalman.transform(f.cov, step.transition, step.scratch)
 
     by_yaw = 0.0 if carried else observability.unmodelled_yaw_noise(f, yaw_coupled, up_e, up_b)
-    imu_doubt.add_white_noise(scene.doubt, scene.imu, f, step, by_yaw)
-    imu_doubt.add_walks(scene.doubt, scene.imu.settings, f, h, up_b)
+    imu_noise.add_white_noise(scene.imu_noise, scene.imu, f, step, by_yaw)
+    imu_noise.add_walks(scene.imu_noise, scene.imu.settings, f, h, up_b)
     fill(step.decay, 1.0)
     step.coupled = 0
     dispatch.grow(slots, scene, f, step)
     dispatch.walk(slots, f, h)
-    error_model.apply_extras(f)
+    if scene.faults.any_on:
+        turn = vec.sub(vec.load(step.totals.angle, 0), vec.load(f.anchor_totals.angle, 0))
+        activity = scene.imu.rows[buffer.place(f.index), buffer.RATE_ACTIVITY]
+        faults.grow(scene.faults, f, step, vec.dot(turn, turn) / (h * h) + 3.0 * activity)
+    error_model.apply_extras(f, step)
 
     observability.doubt_turning(f, h, up_b, scene.imu.settings.accel_bias_sd)
     observability.watch_excitation(f, h, vel_e, up_e, up_b)
@@ -72,6 +77,6 @@ def advance(slots: Slots, scene: Scene, f: Filter, step: Step, end: float, trace
         step_covariance(slots, scene, f, step)
         if len(trace):
             trace[traced].step, trace[traced].after = step, f
-            trace[traced].guard, trace[traced].local = scene.guard, scene.local
+            trace[traced].protection, trace[traced].local = scene.protection, scene.local
             traced += 1
     return traced

@@ -23,6 +23,7 @@ class Queues:
     rows: Array = array(_KINDS, LENGTH, roster.WIDEST_READING)
     taken: Array = array(_KINDS)
     added: Array = array(_KINDS)
+    limit: Array = array(_KINDS)  # that a rival hypothesis may take: as many as the leader has
     newest_t: Array = array(_KINDS)
     heard_t: Array = array(_KINDS)  # the IMU's time when the newest came
     resumed_t: Array = array(_KINDS)  # and when the first came after a silence
@@ -39,7 +40,7 @@ class Queues:
 
 def empty(queues: Queues) -> None:
     queues.taken[:], queues.newest_t[:] = queues.added, -math.inf
-    queues.heard_t[:] = -math.inf
+    queues.heard_t[:], queues.limit[:] = -math.inf, math.inf
 
 
 @jitable
@@ -57,7 +58,8 @@ def oldest(queues: Queues, kind: int) -> tuple[int, int]:
 def oldest_stamp(queues: Queues, kind: int) -> float:
     """Infinite if nothing waits."""
     taken = queues.taken[kind]
-    return _stamp(queues, kind, taken) if queues.added[kind] > taken else math.inf
+    waits = min(queues.added[kind], queues.limit[kind]) > taken
+    return _stamp(queues, kind, taken) if waits else math.inf
 
 
 @jitable

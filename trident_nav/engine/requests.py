@@ -110,6 +110,7 @@ def set_pose(
     elif len(position):
         _shift(engine, position, max(position_sd, _LEAST_SD))
         taken.append(f"position is set to ({', '.join(f'{part:.2f}' for part in position)})")
+    engine.supervisor.on_break()
     engine.supervisor.note(
         "info", "pose_set", f"on request, {'; '.join(taken)} (odom does not move)"
     )

@@ -6,6 +6,7 @@ from trident_nav._structs import width
 from trident_nav.aids import AIDS
 from trident_nav.estimator.aiding.aid import Aid, Feed, Source, States
 from trident_nav.estimator.filter.state import INERTIAL
+from trident_nav.estimator.integrity.faults import POSITION_OFFSET
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
 from trident_nav.samples import ImuSample
@@ -14,19 +15,25 @@ from trident_nav.samples import ImuSample
 def _number_fields() -> tuple[dict[Aid, dict[str, int]], int, list[Source]]:
     numbers: dict[Aid, dict[str, int]] = {aid: {} for aid in AIDS}
     states = INERTIAL
+    blocks: dict[object, tuple[int, int]] = {}  # the first state and the size of each
     sources: list[Source] = []
     for aid in AIDS:
         for field, declared in aid.declared(States).items():
-            numbers[aid][field] = states
-            states += declared.size
+            first, size = blocks.setdefault(
+                declared.shared or (aid, field), (states, declared.size)
+            )
+            if size != declared.size:
+                raise TypeError(f"{aid.name} gives the block {declared.shared} another size")
+            numbers[aid][field], states = first, max(states, first + size)
         for field, source in aid.declared(Source).items():
             numbers[aid][field] = len(sources)
             sources.append(source)
-    return numbers, states, sources
+    return numbers, states - POSITION_OFFSET, sources
 
 
 # The first state or the source's number for each declared field; and the totals.
 NUMBERS, STATE_COUNT, SOURCES = _number_fields()
+FIRST_OFFSET = STATE_COUNT + POSITION_OFFSET  # of the states that the fault modes share
 
 # An input's kind is its number. The IMU's is 0, and the aids that have a sensor follow.
 IMU_KIND = 0
@@ -36,6 +43,7 @@ KINDS = {aid: kind for kind, aid in enumerate(FEEDS, IMU_KIND + 1)}
 SAMPLES: tuple[Any, ...] = (ImuSample, *(feed.sample for feed in FEEDS.values()))
 INPUT_NAMES = (IMU.name, *(aid.name for aid in FEEDS))
 MAIN_STREAMS = (IMU, *(feed.streams[0] for feed in FEEDS.values()))
+SOURCES_OF = {KINDS[aid]: {NUMBERS[aid][it] for it in aid.declared(Source)} for aid in FEEDS}
 WIDEST_SAMPLE = max(map(width, SAMPLES))
 WIDEST_READING = max(width(feed.reading) for feed in FEEDS.values())
 

@@ -1,7 +1,8 @@
 """The best trajectory after the fact: a Rauch-Tung-Striebel pass on the trident error state.
 
 A backward pass needs one unbroken filter, not a bank. So a first run finds yaw, the gyro carries
-it back to the start, and a second run, begun with that yaw, is the one that is smoothed.
+it back to the start, and a second run, begun with that yaw, is the one that is smoothed. It
+assumes just the faults that won in the first.
 """
 
 import functools
@@ -34,7 +35,7 @@ from trident_nav.estimator.filter.state import (
 )
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND
-from trident_nav.estimator.integrity.guard import Guard
+from trident_nav.estimator.integrity.protection import Protection
 from trident_nav.trajectory import Table, TrajectoryRow, as_table, columns
 
 # The filter's columns up to its delay, which like those after it is not smoothed.
@@ -53,11 +54,13 @@ def _link_dtype(used: int) -> "np.dtype[np.void]":
     """The matrices are of the first `used` states, as the rest have no sensor in this log."""
     whole = [("t", float), ("trident", float, TRIDENT), ("value", float, STATE_COUNT)]
     matrices = [(name, "f4", (used, used)) for name in ("gain", "rest")]
-    told = [("guard", dtype_of(Guard)), ("local", dtype_of(Local))]
+    told = [("protection", dtype_of(Protection)), ("local", dtype_of(Local))]
     return np.dtype([("before", whole), ("after", whole), *matrices, *told])
 
 
 def _states_used(engine: Engine, given: Array) -> int:
+    if engine.integrity.script:
+        return STATE_COUNT
     kinds = np.unique(given[:, inputs.KIND])
     present = (m for m in engine.members if not m.aid.feed or roster.KINDS[m.aid] in kinds)
     return max(max(member.states, default=INERTIAL) + 1 for member in present)
@@ -70,7 +73,7 @@ class Node:
     trident: Array = array(TRIDENT)
     value: Array = array(STATES)
     cov: Array = array(INERTIAL, INERTIAL)  # the written sigmas depend on no other state
-    guard: Guard  # the filter's, since smoothing settles no dispute
+    protection: Protection  # the filter's, since smoothing resolves no fault
     local: Local
 
 
@@ -129,7 +132,7 @@ def _links(steps: Records, used: int) -> Table:
         for name in ("t", "trident", "value"):
             links[end][name] = steps[end][name]
     links["gain"], links["rest"] = gain, before - gain @ after @ gain.swapaxes(1, 2)
-    links["guard"], links["local"] = steps["guard"], steps["local"]
+    links["protection"], links["local"] = steps["protection"], steps["local"]
     return links
 
 
@@ -147,10 +150,10 @@ def _sweep(links: Table, last: Filter) -> Records:
     _, used, _ = links["gain"].shape
     own = error[:used]
     f.trident[:], f.value[:], cov = last.trident, last.value, last.cov[:used, :used]
-    *_, guard, local = links[-1]
-    nodes[-1] = last.t, f.trident, f.value, cov[:INERTIAL, :INERTIAL], guard, local
+    *_, protection, local = links[-1]
+    nodes[-1] = last.t, f.trident, f.value, cov[:INERTIAL, :INERTIAL], protection, local
     for k in range(len(links) - 1, -1, -1):
-        before, after, gain, rest, guard, local = links[k]
+        before, after, gain, rest, protection, local = links[k]
         predicted.trident[:], predicted.value[:] = after["trident"], after["value"]
         error_model.difference(predicted, f, error)
         # Each covariance lives in its own state's axes: the smoothed one is taken to those of the
@@ -161,7 +164,7 @@ def _sweep(links: Table, last: Filter) -> Records:
         onward = _change_of_axes(f, own)
         cov = onward @ (rest + back @ cov @ back.T) @ onward.T
         error_model.retract(f, error)
-        nodes[k] = before["t"], f.trident, f.value, cov[:INERTIAL, :INERTIAL], guard, local
+        nodes[k] = before["t"], f.trident, f.value, cov[:INERTIAL, :INERTIAL], protection, local
     return nodes
 
 
@@ -218,7 +221,7 @@ def _fill(
             copy(node.value, f.value, STATE_COUNT)
             for i in range(INERTIAL):
                 copy(node.cov[i], f.cov[i], INERTIAL)
-            scene.guard, scene.local = node.guard, node.local
+            scene.protection, scene.local = node.protection, node.local
             output.refresh_covariance(core.output, scene, f)
         if k > 0 and now - nodes[k - 1].t < _LONGEST_CARRY:
             buffer.integrate(imu, f, now)
@@ -237,7 +240,9 @@ def _pieces(given: Array) -> Iterator[Array]:
 def smooth(new_engine: Callable[[], Engine], given: Array) -> Iterator[Table]:
     """The smoothed trajectory of a log's input rows, in pieces. Only COLUMNS are meaningful."""
     for piece in _pieces(given):
-        heading, engine = _Heading(new_engine(), piece), new_engine()
+        first, engine = new_engine(), new_engine()
+        heading = _Heading(first, piece)
+        engine.integrity.script = list(first.integrity.leader.history)
         with tempfile.TemporaryFile() as spool:
             forward = _Forward(engine, heading, spool, _states_used(engine, piece))
             for chunk in _chunks(piece):

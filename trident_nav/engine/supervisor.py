@@ -12,21 +12,24 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.engine import inputs, loop, queues, roster
-from trident_nav.engine.gyro_watch import GyroWatch
+from trident_nav.engine.assumptions import Assumptions
 from trident_nav.engine.loop import Core
 from trident_nav.engine.roster import FIX_KIND, LOCAL_KIND
 from trident_nav.estimator import alignment, findings, hypotheses
+from trident_nav.estimator.aiding import inflation, resets, status
 from trident_nav.estimator.aiding.aid import LocalOrigin, Origin
 from trident_nav.estimator.aiding.member import Member
+from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter import state
-from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.filter.state import POS, Filter
 from trident_nav.estimator.imu import buffer, conditioning
-from trident_nav.estimator.integrity import guard
+from trident_nav.estimator.integrity import protection
 from trident_nav.estimator.placing import Placing
 from trident_nav.journal import Journal
 from trident_nav.samples import Mode
 
 _PLAUSIBLE_FORCE = (5.0, 15.0)  # m/s²: half a g either side of rest
+_RESET_SIGMAS = 3.0  # the sigma that position is given at a reset, over the distance
 _FIRST_WAIT = 0.5  # s for a fix, beyond its delay; by judgement
 
 
@@ -37,38 +40,71 @@ class Supervisor:
         self, core: Core, bank: Records, members: Sequence[Member], journal: Journal
     ) -> None:
         self.scene, self.bank = core.scene, bank
-        self._core, self._journal = core, journal
-        self._alignment = alignment.Alignment(core.scene, bank, members)
-        self._gyro_watch = GyroWatch(core.scene, journal)
+        self._core, self.journal = core, journal
+        self.alignment = alignment.Alignment(core.scene, bank, members)
+        self.assumptions = Assumptions(core.scene, bank, members)
+        self.on_break: Callable[[], None] = lambda: None  # the estimate has been moved or dropped
         self.attitude_at: Callable[[float], Quat | None] = lambda t: None
-        self.placing = Placing(core.scene, bank, members, self._alignment)
+        self.placing = Placing(core.scene, bank, members, self.alignment)
         self._last: Filter | None = None  # the estimate before a break, to carry on from
 
     def note(self, level: str, code: str, text: str, *, always: bool = True) -> None:
-        self._journal.note(buffer.newest_time(self.scene.imu), level, code, text, always=always)
+        self.journal.note(buffer.newest_time(self.scene.imu), level, code, text, always=always)
 
     def spread(self, sd: float, turn: float) -> None:
-        self._alignment.spread(sd, turn)
+        self.alignment.spread(sd, turn)
 
     def solve_yaw_again(self) -> None:
-        guard.note_realignment(self.scene.guard, self.scene.motion.t)
-        self._alignment.solve_yaw_again()
+        protection.note_realignment(self.scene.protection, self.scene.motion.t)
+        self.alignment.solve_yaw_again()
 
-    def restart(self, origin: Origin) -> None:
-        guard.note_realignment(self.scene.guard, origin.t)
-        self._begin(origin)
+    def realign(self) -> None:
+        """From the latest fix."""
+        text = (
+            "the filter diverged from GNSS; aligning again. Check the IMU's units, range and "
+            "vibration, and gnss.delay"
+        )
+        self.note("error", "diverged", text)
+        own, best = self._core.slots[roster.FIXING.name].own, self.bank[self.scene.ranking.best]
+        protection.note_realignment(self.scene.protection, best.t)
+        self._begin(roster.POSITIONING.latest(own, best.t))
+
+    def raise_alarm(self) -> None:
+        protection.raise_alarm(self.scene.protection, self.scene.motion.t)
+
+    def trust_again(self) -> None:
+        """The aid in hand has taken its source up anew, so no fault's offset holds any more."""
+        self.assumptions.end_offsets(self.scene.motion.t, roster.SOURCES_OF[int(self._core.kind)])
+
+    def reset_position(self, source: Status) -> None:
+        """Let the next fix take the estimate to the fixes, with a sigma that spans both."""
+        own, t, keeps_height = (
+            self.scene.protection,
+            source.t,
+            resets.keeps_height(self.scene, source),
+        )
+        miss_n = source.miss * (1.0, 1.0, not keeps_height)
+        own.reset_n[:] = own.reset_n * protection.unresolved_share(own, t) + miss_n
+        own.reset_t, own.reset_is_notable = t, own.reset_is_notable or source.rejections > 0
+        self.assumptions.end_offsets(t, roster.FIX_SOURCES, keep_height=keeps_height)
+        inflation.inflate(self, POS, np.full(3, _RESET_SIGMAS**2 * miss_n @ miss_n), anew=False)
+        for other in () if keeps_height else self.assumptions.of_height:
+            status.stop(other)  # or else it would hold the old height
+        status.readmit(source)
+        source.steady_t = source.agreed_t = t
 
     def _begin(self, origin: Origin) -> None:
+        self.assumptions.end_all()
         self.placing.start_at_fix(origin, self.attitude_at(origin.t))
 
     def adopt(self, placing: Placing) -> None:
         """The memory has been replaced by that of another engine, whose placing this is."""
         self.placing.adopt(placing)
-        self._gyro_watch.forget()
         self._last = None
 
     def move_datum(self, place: Vec) -> None:
         self.placing.move_datum(place, self._last)
+        self.on_break()
 
     def restart_locally(self, origin: LocalOrigin) -> None:
         """The vehicle keeps its velocity to begin with, so that odom runs on."""
@@ -77,6 +113,7 @@ class Supervisor:
         self._begin_locally(origin, last, quat.inverse_adjoint(q_eb, vel_e))
 
     def _begin_locally(self, origin: LocalOrigin, last: Filter | None, vel_b: Vec) -> None:
+        self.assumptions.end_all()
         self.attitude_at(origin.t)  # the smoother must hear of the break
         carries_on = last is not None and last.t <= origin.t and not origin.absolute
         self.placing.start_locally(origin, last if carries_on else None, vel_b)
@@ -102,11 +139,9 @@ class Supervisor:
             variance = hypotheses.yaw_variance(self.bank[ranking.best]) + ranking.yaw_spread
             self.spread(math.sqrt(variance), 0.0)
         elif event == loop.TELL:
-            findings.tell(self.scene.findings, self._journal)
-        elif event == loop.EXAMINE:
-            self._gyro_watch.examine()
+            findings.tell(self.scene.findings, self.journal)
         elif event == loop.NUMERIC:
-            guard.note_realignment(self.scene.guard, self.scene.motion.t)
+            protection.note_realignment(self.scene.protection, self.scene.motion.t)
             self.note(
                 "error", "numerical_failure", "numerical failure; reset to the next fix or pose"
             )
@@ -138,9 +173,9 @@ class Supervisor:
         if forget_time:
             conditioning.forget(core.conditioning, self.scene.imu)
             queues.empty(core.queues)
-            guard.forget(self.scene.guard)
-            self._gyro_watch.forget()
-            fixes.count = 0
+            protection.forget(self.scene.protection)
+            self.scene.track.count, fixes.stamp = 0, -math.inf
+        self.on_break()
 
     def _has_history(self, t: float) -> bool:
         imu = self.scene.imu
@@ -179,5 +214,6 @@ class Supervisor:
         t = self.bank[self.scene.ranking.best].t
         if origin := roster.POSITIONING.origin(slot.own, self, slot.reading, t):
             self.placing.tie(origin, self.attitude_at(t))
+            self.on_break()
             text = "fixes have come, so the local frame is tied to the Earth (odom does not move)"
             self.note("info", "tied", text)

@@ -13,7 +13,7 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator import hypotheses, rigid
-from trident_nav.estimator.aiding import life, local
+from trident_nav.estimator.aiding import local, status
 from trident_nav.estimator.aiding.aid import Origin
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.aiding.scene import Scene
@@ -31,7 +31,7 @@ from trident_nav.estimator.filter.state import (
 )
 from trident_nav.estimator.imu import buffer, mount
 from trident_nav.estimator.imu.buffer import FORCE, RATE, ImuBuffer, T
-from trident_nav.estimator.integrity import imu_doubt
+from trident_nav.estimator.integrity import imu_noise
 
 SHARE_SD = math.radians(20.0)  # of each hypothesis's yaw: nearly half the way to its neighbours
 # The rest are by judgement.
@@ -106,34 +106,49 @@ class Alignment:
         cov[pos, lever] = cov[lever, pos] = -cov[lever, lever]
         return f
 
-    def start_aids(self, f: Filter, members: Sequence[Member]) -> None:
+    def _share_error(self, f: Filter, origin: Origin) -> None:
+        """The filter's position is that of a fix, so it has that fix's lasting error."""
+        q_en, pos, error = (
+            rigid.enu_at(origin.antenna_e),
+            block(POS),
+            block(self._scene.fixes.error),
+        )
+        to_body = quat.matrix(quat.product(quat.conjugate(state.attitude(f)), q_en))
+        to_ecef = quat.matrix(q_en)
+        f.cov[error, error] = to_ecef * origin.lasting_var @ to_ecef.T
+        f.cov[pos, error] = -to_body * origin.lasting_var @ to_ecef.T
+        f.cov[error, pos] = f.cov[pos, error].T
+
+    def start_aids(self, f: Filter, members: Sequence[Member], fix: Origin | None = None) -> None:
         """Their states begin afresh, but for the delay that has been learned."""
         scene, prior_sd = self._scene, self._prior_sd()
         delay, own = f.value[scene.fixes.delay], [i for member in members for i in member.states]
         f.cov[own] = f.cov[:, own] = f.value[own] = f.extra_noise[own] = f.extra_value[own] = 0.0
         f.cov[own, own], f.value[scene.fixes.delay] = prior_sd[own] ** 2, delay
         for member in members:
-            for own_life in member.lives:
-                life.stop(own_life)
+            for own_status in member.statuses:
+                status.stop(own_status)
             if member.aid.start and (scene.local.tied or not member.aid.positioning):
                 member.aid.start(member.own, scene, f)
+        if fix:
+            self._share_error(f, fix)
         f.cov[:] = 0.5 * (f.cov + f.cov.T)
 
-    def _begin(self, f: Filter) -> None:
+    def _begin(self, f: Filter, fix: Origin | None = None) -> None:
         scene, ranking = self._scene, self._scene.ranking
         scene.motion.t, scene.motion.at_rest = f.t, False
         scene.local.anchored = False
         scene.local.fused_t = scene.fixes.fused_t = -math.inf
         buffer.totals_at(scene.imu, f, scene.motion.totals)
         error_model.set_anchor(f, scene.motion.totals)
-        imu_doubt.forget(scene.doubt, scene.imu.settings)
-        self.start_aids(f, self._members)
+        imu_noise.forget(scene.imu_noise, scene.imu.settings)
+        self.start_aids(f, self._members, fix)
         ranking.count, ranking.best, ranking.changed = 1, 0, True
         ranking.yaw_spread = ranking.vel_spread = ranking.pos_spread = 0.0
 
     def start(self, origin: Origin, guess_eb: Quat | None = None) -> None:
         """Begin at a fix. Without a guess of attitude, begin at every yaw."""
-        self._begin(self._first_filter(origin, guess_eb))
+        self._begin(self._first_filter(origin, guess_eb), origin)
         self._scene.ranking.yaw_given = guess_eb is not None
         if guess_eb is None:
             self.spread(math.inf)
@@ -149,7 +164,8 @@ class Alignment:
         antenna_b = vec.add(vec.load(own.imu_b, 0), vec.load(own.lever_b, 0))
         antenna_e = vec.add(at_e, quat.adjoint(q_eb, antenna_b))
         vel_n = np.array(earth.in_enu(at_e, quat.adjoint(q_eb, vel_b)))
-        origin = Origin(t, 0.0, antenna_e, np.zeros(3), vel_n, np.square(_UNKNOWN_SPEED_SD))
+        exact = np.zeros(3)
+        origin = Origin(t, 0.0, antenna_e, exact, vel_n, np.square(_UNKNOWN_SPEED_SD), exact)
         f = self._first_filter(origin, q_eb)
         f.cov[pos, pos] = pos_var * np.eye(3) + f.cov[lever, lever]
         self._scene.fixes.has_velocity, self._scene.ranking.yaw_given = False, True
@@ -221,7 +237,7 @@ class Alignment:
         best.cov[made_up, made_up] = self._prior_sd()[made_up] ** 2
         best.value[ACCEL_BIAS:INERTIAL] = 0.0
         best.extra_noise[:ACCEL_BIAS] += np.repeat(_SHAKEN_SD, 3) ** 2
-        self._scene.doubt.noise_scale = 1.0
+        self._scene.imu_noise.noise_scale = 1.0
         for member in self._members:
             if member.aid.unlearn:
                 member.aid.unlearn(member.own)

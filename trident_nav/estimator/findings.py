@@ -38,6 +38,7 @@ def declare(
 class Findings:
     """Each array has a place for every kind that has been reported so far."""
 
+    muted: bool  # while a rival hypothesis runs
     any_due: bool
     number: Array = array(_MOST)
     due: Array = array(_MOST)
@@ -61,6 +62,8 @@ def count(findings: Findings, number: int) -> int:
 @jitable
 def report(findings: Findings, number: int, t: float, value: float) -> None:
     """Call it for as long as the fault lasts. The user is told now and then."""
+    if findings.muted:
+        return
     place = count(findings, number)
     if abs(t - findings.t[place]) >= REPEAT_AFTER:
         findings.t[place], findings.value[place] = t, value

@@ -20,6 +20,7 @@ MOST = 8  # so that the nearest is never further from the truth than YAW_LIMIT
 _MEAN_CHORD_SQUARE = 2.0  # between two random points of the unit circle
 # The rest are by judgement.
 _FREEDOM = 5.0  # of the Student distribution that innovations are taken to follow
+TEMPERING = 0.5  # the power of each likelihood, since real innovations are not independent
 _HOPELESS = -20.0  # log of the likelihood ratio to the best
 _LEAD = 0.5  # of the log weight that it takes to become the best, so that equals do not flicker
 _SETTLED = math.radians(12.0)  # the best's sigma of yaw, below which others may be let go
@@ -50,12 +51,14 @@ def in_turn(ranking: Ranking, turn: int) -> int:
 
 
 @jitable
-def log_likelihood(seen: Innovation) -> float:
-    """With heavy tails, so that no few wild fixes condemn a hypothesis.
+def surprise(nis: float, rows: int) -> float:
+    """With heavy tails, so that no few wild fixes condemn a hypothesis."""
+    return TEMPERING * 0.5 * (_FREEDOM + rows) * math.log1p(nis / _FREEDOM)
 
-    It is halved, since real innovations are not independent.
-    """
-    return -0.25 * ((_FREEDOM + seen.rows) * math.log1p(seen.nis / _FREEDOM) + seen.log_det)
+
+@jitable
+def log_likelihood(seen: Innovation) -> float:
+    return -surprise(seen.nis, seen.rows) - TEMPERING * 0.5 * seen.log_det
 
 
 @jitable

@@ -104,7 +104,7 @@ class Placing:
         change[pos, pos], change[pos, block(LEVER)] = 0.0, -np.eye(3)  # the fix is the antenna's
         rigid.change_covariance(f, change)
         f.cov[pos, pos] += self._alignment.position_covariance(origin, state.attitude(f), vel_e)
-        self._alignment.start_aids(f, self._others)
+        self._alignment.start_aids(f, self._others, origin)
         rigid.count_anchor_from_vehicle(own, f, -1.0)
 
         scene.ranking.yaw_given, scene.ranking.changed = guess_eb is not None, True

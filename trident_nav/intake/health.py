@@ -43,13 +43,8 @@ class Health:
         engine.on_innovations.append(self._count)
 
     def _count(self, table: Table) -> None:
-        for t, number, rows, fused, nis, _, x, y, z, *_ in table.tolist():
-            source = roster.SOURCES[int(number)]
-            own = self.sources[source.name]
-            own.add(nis / rows, fused)
-            if source.rejected and own.run >= source.notable_run:
-                text = source.rejected.format(miss=math.hypot(x, y, z))
-                self._journal.note(t, "warning", f"{source.name}_rejected", text)
+        for _, number, rows, fused, nis, *_ in table.tolist():
+            self.sources[roster.SOURCES[int(number)].name].add(nis / rows, fused)
 
     def review(self) -> None:
         """Look at the counters. Call it about once a second of data, or less often in replay."""

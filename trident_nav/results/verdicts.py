@@ -20,7 +20,6 @@ Summary = Mapping[str, Any]
 _SHAKY = 4.0  # m/s² of vibration, per axis
 _SLOW = 48.0  # Hz: 50, less what a logger's clock may be off
 _TOO_SLOW = 15.0  # Hz, under which turns are missed, and a sound gyro looks like a faulty one
-_OF_THE_GYRO = ("gyro_scale", "gyro_sign", "imu_spikes")  # codes of notices
 _OFTEN_REJECTED, _OFTEN_MISSING = 0.1, 0.02  # shares of a sensor's samples
 _MUCH = 0.1  # of the flight, spent in dead reckoning
 _BRIEF = 0.5  # s, under which a spell is not worth a word
@@ -191,9 +190,6 @@ class _Judge:
             text = f"The IMU was logged at {own['rate']:.0f} Hz; flight needs 50 Hz or more."
             if own["rate"] < _TOO_SLOW:
                 text += " At this rate the estimate says little of the sensors, or of the filter."
-                for code in _OF_THE_GYRO:
-                    self._dropped_for(code, [])
-                    self._notices.pop(code, None)
             rank = Rank.BROKEN if own["rate"] < _TOO_SLOW else Rank.LASTING
             yield Verdict(rank, "data", text, self._faster_imu)
         if own["missing"] > _OFTEN_MISSING:

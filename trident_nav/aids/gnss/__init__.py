@@ -9,39 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from trident_nav import earth
 from trident_nav._jit import Records, jitable
-from trident_nav._structs import clear
-from trident_nav.aids.gnss import (
-    dispute,
-    fusing,
-    grid,
-    measurements,
-    noise,
-    receiver,
-    window,
-    witness,
-)
+from trident_nav.aids.gnss import fusing, grid, measurements, modes, noise, staleness, window
 from trident_nav.aids.gnss.fix import Fix, GnssSample, convert, has_velocity, is_in_range
 from trident_nav.aids.gnss.intake import Pairing
 from trident_nav.aids.gnss.receiver import Receiver
 from trident_nav.aids.gnss.settings import GnssSettings
-from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, NORTH
-from trident_nav.estimator.aiding import life
+from trident_nav.estimator.aiding import resets, status
 from trident_nav.estimator.aiding.aid import Aid, Control, Feed, Origin, Positioning, Source
+from trident_nav.estimator.aiding.fixes import part_of
 from trident_nav.estimator.aiding.scene import Scene
-from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.error_model import Step
-from trident_nav.estimator.filter.state import POS, Filter, block
+from trident_nav.estimator.filter.state import Filter
 from trident_nav.messages.gnss import FIX, VELOCITY
 
 # These are by judgement.
 WORST_FIRST_FIX = 10.0  # m, one sigma
-_FIRST_FIX_PATIENCE = 10.0  # s, after which a poor fix is better than none
+_FIRST_FIX_TIMEOUT = 10.0  # s, after which a poor fix is better than none
 _FIRST_PERIOD = 0.5  # s, until the fixes have shown theirs
-_JUMP_FACTOR = 3.0  # the sigma that position is given after a jump, over the jump's size
 _NOTABLE_DELAY, _KNOWN_DELAY_SD = 0.03, 0.02  # s
 _NOTABLE_NIS = 3.0  # per degree of freedom
 
@@ -51,13 +38,15 @@ def _prepare(own: Receiver, scene: Scene, sample: GnssSample, fix: Fix) -> bool:
     at_zero = sample.lat == 0.0 and sample.lon == 0.0  # what drivers write before the first fix
     if at_zero or not is_in_range(sample.lat, sample.lon, sample.alt):
         return False
+    checks = own.checks
     if not math.isnan(sample.alt):
-        own.height = sample.alt
-    convert(own.settings, sample, own.height, fix)
-    grid.find(own.grid, scene.findings, sample, fix.step_n)
+        checks.height = sample.alt
+    convert(own.settings, sample, checks.height, fix)
+    grid.find(checks.grid, scene.findings, sample, fix.step_n)
     for i in (EAST, NORTH):
         fix.pos_var[i] += grid.variance(fix.step_n[i])
-        fix.step_var[i] = grid.variance(fix.step_n[i]) * grid.lasting(own.grid)
+        fix.step_var[i] = grid.variance(fix.step_n[i]) * grid.lasting(checks.grid)
+    staleness.judge(checks.staleness, scene, fix)
     return True
 
 
@@ -79,6 +68,7 @@ def _configure(own: Receiver, scene: Scene, config: Any) -> None:
     own.poor_since, scene.mount.lever_sd = math.nan, settings.antenna_sd
     fixes.error, fixes.delay, fixes.lead = own.error, own.delay, own.lead
     fixes.given_delay, fixes.period = settings.delay, _FIRST_PERIOD
+    fixes.stamp, fixes.allows_reset = -math.inf, settings.allow_reset
     learns = scene.imu.settings.adaptive_noise or settings.delay_sd > 0.0
     fixes.wait = window.HALF_WIDTH if learns else window.INSTANT
 
@@ -88,6 +78,7 @@ def _latest_as_origin(own: Receiver, t: float) -> Origin:
     own.noise.error_var[:] = fix.pos_var * (own.settings.correlation_time > 0.0)
     return Origin(
         t=t,
+        lasting_var=own.noise.error_var.copy(),
         time_sd=own.settings.delay_sd,
         antenna_e=vec.load(fix.antenna_e, 0),
         pos_var=fix.pos_var + own.noise.error_var,
@@ -97,8 +88,10 @@ def _latest_as_origin(own: Receiver, t: float) -> Origin:
 
 
 def _origin(own: Receiver, control: Control, fix: Fix, t: float) -> Origin | None:
+    if not fix.has_position:
+        return None
     sd = math.sqrt(fix.pos_var[EAST])
-    if sd > WORST_FIRST_FIX and not t - own.poor_since > _FIRST_FIX_PATIENCE:
+    if sd > WORST_FIRST_FIX and not t - own.poor_since > _FIRST_FIX_TIMEOUT:
         own.poor_since = t if math.isnan(own.poor_since) else own.poor_since
         control.note("info", "poor_fix", f"waiting for a better fix than {sd:.0f} m", always=False)
         return None
@@ -111,60 +104,29 @@ def _unlearn(own: Receiver) -> None:
 
 
 def _start(own: Receiver, scene: Scene, f: Filter) -> None:
-    """The filter's position is that of the latest fix, so it has that fix's wandering error."""
-    lat, lon, _ = earth.to_geodetic(vec.load(own.latest.antenna_e, 0))
-    q_en, wander_var = earth.enu_rotation(lat, lon), own.noise.error_var
-    to_body = quat.matrix(quat.product(quat.conjugate(state.attitude(f)), q_en))
-    to_ecef, pos, error = quat.matrix(q_en), block(POS), block(own.error)
-    f.cov[error, error] = to_ecef * wander_var @ to_ecef.T
-    f.cov[pos, error] = -to_body * wander_var @ to_ecef.T
-    f.cov[error, pos] = f.cov[pos, error].T
-
-    life.begin(own.position)
-    life.begin(own.velocity)
-    life.begin(own.whole_life)
-    if not scene.fixes.count:  # a new timeline; a mere realignment settles no dispute
-        clear(own.witness)
-        clear(own.dispute)
-        witness.begin(own.witness)
-        dispute.begin(own.dispute)
-        own.compared, scene.guard.disputed_pos_var[:] = own.latest, 0.0
-    clear(own.yaw_check)
+    status.begin(own.position)
+    status.begin(own.velocity)
     _unlearn(own)
-    own.track.agreeing, own.noise.renewal_t, own.accepted_t = 0, math.nan, f.t
+    own.noise.renewal_t = math.nan
     fixes = scene.fixes
-    fixes.fused_t, fixes.has_velocity = f.t, has_velocity(own.latest)
+    fixes.fused_t, fixes.stamp, fixes.has_velocity = f.t, own.latest.t, has_velocity(own.latest)
     fixes.vel_miss_n[:] = fixes.pos_miss_n[:] = 0.0
     fixes.force_b[:], fixes.mean_vel_n[:] = 0.0, np.nan_to_num(own.latest.vel_n)
 
 
 def _attend(own: Receiver, control: Control, fix: Fix) -> None:
-    ranking = control.scene.ranking
-    if own.trouble == receiver.WRONG_YAW:
-        text = (
-            "the IMU and GNSS keep disagreeing in manoeuvres, as they do when yaw is wrong; "
-            "solving for yaw again"
-        )
-        control.note("warning", "wrong_yaw", text)
-        control.solve_yaw_again()
-    elif own.trouble == receiver.JUMPED:
-        size = vec.norm(vec.load(own.miss_n, 0))
-        own.dispute.jumped_n[:] += own.miss_n
-        part = "height" if own.level_only else "position"
-        text = (
-            f"GNSS {part} jumped by {size:.1f} m and stayed there; following it "
-            "(odom does not move)"
-        )
-        control.note("warning", "position_reset", text)
-        for f in control.bank[: ranking.count]:
-            f.extra_noise[block(POS)] += (_JUMP_FACTOR * size) ** 2
+    if own.reset == resets.POSITION:
+        source = own.position
+        if source.rejections:
+            part = part_of(source.miss)
+            text = (
+                f"GNSS {part} is {math.hypot(*source.miss):.1f} m from the estimate, and has "
+                "stayed there; following it (odom does not move)"
+            )
+            control.note("warning", "position_reset", text)
+        control.reset_position(source)
     else:
-        text = (
-            "the filter diverged from GNSS; aligning again. Check the IMU's units, range and "
-            "vibration, and gnss.delay"
-        )
-        control.note("error", "diverged", text)
-        control.restart(_latest_as_origin(own, control.bank[ranking.best].t))
+        control.realign()
 
 
 def _advise(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -199,7 +161,10 @@ AID: Aid = Aid(
         tolerated=0.15,  # s, about as far as its measurements can carry the state back
         late="fixes arrive too late to be fused; waiting longer for them. Check gnss.delay",
     ),
-    positioning=Positioning(origin=_origin, antenna=lambda settings: settings.antenna),
+    positioning=Positioning(
+        origin=_origin, latest=_latest_as_origin, antenna=lambda settings: settings.antenna
+    ),
+    faults=modes.MODES,
     grow=_grow,
     configure=_configure,
     start=_start,

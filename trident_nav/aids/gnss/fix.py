@@ -37,6 +37,8 @@ class GnssSample(NamedTuple):
 
 class Fix(Row):
     t: float  # its stamp, which is late by the delay
+    has_position: float  # one that is not stale
+    has_height: float
     antenna_e: Array = array(3)
     vel_n: Array = array(3)  # NaN on an axis that is not measured
     pos_var: Array = array(3)  # ENU
@@ -80,5 +82,6 @@ def convert(settings: GnssSettings, sample: GnssSample, height: float, fix: Fix)
         fix.vel_n[i] = vel_n[i] if known else math.nan
         fix.pos_var[i] = _variance(pos_sd[i], default_sd, settings.min_position_sd)
         fix.vel_var[i] = _variance(vel_sd[i], settings.velocity_sd, settings.min_velocity_sd)
-    if math.isnan(sample.alt):
+    fix.has_height = not math.isnan(sample.alt)
+    if not fix.has_height:
         fix.pos_var[UP] = _HELD_HEIGHT_SD**2

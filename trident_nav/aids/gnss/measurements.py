@@ -9,7 +9,7 @@ from trident_nav.aids.gnss.fix import Fix, has_velocity
 from trident_nav.aids.gnss.receiver import Receiver
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import UP
+from trident_nav.algebra.vector import EAST, UP
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state, strapdown
 from trident_nav.estimator.filter.kalman import Innovation
@@ -26,7 +26,9 @@ from trident_nav.estimator.filter.state import (
 from trident_nav.estimator.imu import mount
 from trident_nav.estimator.integrity import observability
 
-# Both are by judgement.
+# These are by judgement.
+# A step within the receiver's own accuracy, as when a satellite sets, is no outlier.
+_SMALL_STEP, _SMALL_SIGMAS = 3.0, 5.0  # m, and stated sigmas
 _STAMP_JITTER = 0.01  # s
 # s². Nobody knows just how a receiver smooths, and what that leaves grows with the jerk.
 _SMOOTHING_DOUBT = 0.005
@@ -47,11 +49,13 @@ def position(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) 
     then_e = vec.add(then_e, quat.adjoint(q_eb, vec.cross(rate_b, lever_b)))
     jitter = _STAMP_JITTER if scene.imu.settings.adaptive_noise else 0.0
     axes_e = earth.enu_axes(vec.load(fix.antenna_e, 0))
-    kalman.clear(out, 2 if own.level_only else 3)
+    kalman.clear(out, 3)
+    out.tolerance = min(_SMALL_STEP, _SMALL_SIGMAS * math.sqrt(fix.pos_var[EAST]))
     for i in range(out.rows):
         axis_b, row = quat.inverse_adjoint(q_eb, axes_e[i]), out.jacobian[i]
         speed = vec.dot(axes_e[i], then_e)
         out.residual[i] = vec.dot(axes_e[i], miss_e)
+        out.accuracy[i] = math.sqrt(fix.pos_var[i])
         white_var = fix.pos_var[i] * own.noise.white_share + fix.step_var[i]
         out.noise[i] = white_var + (jitter * speed) ** 2
         vec.store(row, ATT, vec.cross(arm_b, axis_b))
@@ -60,6 +64,8 @@ def position(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) 
         vec.store(row, LEVER, vec.add_scaled(axis_b, vec.cross(axis_b, rate_b), ahead))
         vec.store(row, own.error, axes_e[i])
         row[own.delay], row[own.lead] = -speed, speed if has_velocity(fix) else 0.0
+    if not fix.has_height:  # the height that stands in is no measurement, so it is never wrong
+        out.noise[UP] += out.residual[UP] ** 2
 
 
 @jitable

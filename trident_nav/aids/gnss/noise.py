@@ -10,19 +10,17 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, copy
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST
-from trident_nav.estimator.filter import error_model, kalman, state
+from trident_nav.estimator.aiding import inflation
+from trident_nav.estimator.filter import error_model, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import Filter
-from trident_nav.estimator.integrity.imu_doubt import ImuDoubt
+from trident_nav.estimator.integrity.imu_noise import LEARNING_RATE, MOST_NOISE_SCALE, excess
 
 # These are factors on a variance. The floors are the least that the corpus bears out.
 _FIRST_WHITE_SHARE, _LEAST_WHITE_SHARE, _MOST_WHITE_SHARE = 0.3, 1e-3, 4.0
-_LEAST_VELOCITY_SCALE, _MOST_SCALE = 0.12, 100.0
-_PERSISTENCE_WEIGHT = 3.0  # against that of size; tried from 0 to 4 on the corpus
+_LEAST_VELOCITY_SCALE = 0.12
 # The rest are by judgement.
-_RATE = 0.05  # per fix, of the logarithm of a scale
-_MOST_SQUARE, _MOST_PRODUCT = 5.0, 3.0  # of normalised innovations: one outlier teaches little
 _MARKED = 2.0  # the factor on a stated variance that means a new error
 _SMOOTHED = 100.0  # a receiver smooths its fixes if their white share is under one in so many
 
@@ -31,7 +29,6 @@ class Noise:
     error_var: Array = array(3)  # of the wandering error, in ENU
     white_share: float  # of a position's stated variance
     velocity_scale: float  # on a velocity's
-    last_residual: Array = array(3)  # normalised
     # The step that begins at this time replaces a share of the wandering error by a fresh one.
     renewal_t: float
     renewed_share: float
@@ -40,7 +37,6 @@ class Noise:
 
 def forget(own: Noise, wanders: bool) -> None:
     own.white_share, own.velocity_scale = _FIRST_WHITE_SHARE if wanders else 1.0, 1.0
-    own.last_residual[:] = 0.0
 
 
 @jitable
@@ -74,35 +70,17 @@ def wander(own: Noise, correlation_time: float, first: int, f: Filter, step: Ste
     for i in range(3):
         error_model.fade(f, step, first + i, decay)
     for i in range(3):
-        kalman.widen_along(f.cov, first, axes_e[i], fresh_var[i])
-
-
-@jitable
-def _excess(seen: Innovation) -> float:
-    return min(seen.nis / seen.rows, _MOST_SQUARE) - 1.0
-
-
-@jitable
-def learn_imu_noise(own: Noise, doubt: ImuDoubt, seen: Innovation) -> None:
-    """Innovations that keep their sign from fix to fix show that the IMU is trusted too much."""
-    product = 0.0
-    for i in range(3):
-        normalised = seen.residual[i] / math.sqrt(seen.spread[i, i])
-        product += normalised * own.last_residual[i]
-        own.last_residual[i] = normalised
-    persistence = min(max(product / seen.rows, -_MOST_PRODUCT), _MOST_PRODUCT)
-    step = _RATE * (_excess(seen) + _PERSISTENCE_WEIGHT * persistence)
-    doubt.noise_scale = min(max(doubt.noise_scale * math.exp(step), 1.0), _MOST_SCALE)
+        inflation.add_noise_along(f, first, axes_e[i], fresh_var[i])
 
 
 @jitable
 def learn_white_share(own: Noise, seen: Innovation) -> None:
     """A receiver's sigma is mostly wander, and its steps from fix to fix are far smaller."""
-    share = own.white_share * math.exp(2.0 * _RATE * _excess(seen))
+    share = own.white_share * math.exp(2.0 * LEARNING_RATE * excess(seen))
     own.white_share = min(max(share, _LEAST_WHITE_SHARE), _MOST_WHITE_SHARE)
 
 
 @jitable
 def learn_velocity_scale(own: Noise, seen: Innovation) -> None:
-    scale = own.velocity_scale * math.exp(_RATE * _excess(seen))
-    own.velocity_scale = min(max(scale, _LEAST_VELOCITY_SCALE), _MOST_SCALE)
+    scale = own.velocity_scale * math.exp(LEARNING_RATE * excess(seen))
+    own.velocity_scale = min(max(scale, _LEAST_VELOCITY_SCALE), MOST_NOISE_SCALE)

@@ -37,3 +37,4 @@ class GnssSettings:
     min_position_sd: float = parameter(0.05, "Floor on a fix's sigma, m.", (1e-3, 100.0))
     min_velocity_sd: float = parameter(0.15, "Floor on a velocity's sigma, m/s.", (1e-3, 10.0))
     gate: float = parameter(5.5, "Sigmas at which a fix has half its weight.", (2.0, 1e3))
+    allow_reset: bool = parameter(True, "False never resets to fixes that the estimate rejects.")

@@ -7,13 +7,13 @@ stale only if the vehicle has moved, or if it includes the noise of a Doppler ve
 import math
 
 from trident_nav._jit import Array, jitable
-from trident_nav._structs import array
+from trident_nav._structs import array, fill
 from trident_nav.aids.gnss.fix import Fix, has_velocity
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, NORTH
 from trident_nav.estimator import findings, repeats
 from trident_nav.estimator.aiding import fixes
-from trident_nav.estimator.aiding.fixes import Fixes
+from trident_nav.estimator.aiding.fixes import Track
 from trident_nav.estimator.aiding.scene import UNDER_WAY, Scene
 from trident_nav.messages.gnss import FIX, VELOCITY
 
@@ -54,11 +54,11 @@ class Staleness:
 
 
 @jitable
-def _age(latest: Fixes, fix: Fix) -> float:
+def _age(track: Track, fix: Fix) -> float:
     """Seconds since it was sent before, to the last bit and in every part; or 0."""
     antenna_e = vec.load(fix.antenna_e, 0)
-    for i in range(min(latest.count, fixes.KEPT)):
-        row = latest.history[i]
+    for i in range(min(track.count, fixes.KEPT)):
+        row = track.history[i]
         if vec.load(row, fixes.POS_E) == antenna_e:
             east, north = row[fixes.VEL_N + EAST], row[fixes.VEL_N + NORTH]
             # A velocity that is missing or was ignored is NaN, and so differs from nothing.
@@ -81,7 +81,9 @@ def _follow_lag(own: Staleness, fix: Fix) -> None:
 
 
 @jitable
-def judge(own: Staleness, scene: Scene, fix: Fix, t: float) -> None:
+def judge(own: Staleness, scene: Scene, fix: Fix) -> None:
+    """Blank the parts of a fix that are stale."""
+    t = fix.t
     doppler, antenna_e = has_velocity(fix), vec.load(fix.antenna_e, 0)
     said = vec.level_norm(vec.load(fix.vel_n, 0)) if doppler else 0.0
     speed, step = max(said, scene.motion.speed), max(fix.step_n[EAST], fix.step_n[NORTH])
@@ -104,7 +106,7 @@ def judge(own: Staleness, scene: Scene, fix: Fix, t: float) -> None:
     own.position = left_behind or (same_place and own.velocity)
     # Where a vehicle stands, it comes upon its old fixes again by chance.
     telling = (speed > UNDER_WAY or was_stale) and not step and not same_place
-    age = _age(scene.fixes, fix) if telling or (said > UNDER_WAY and not step) else 0.0
+    age = _age(scene.track, fix) if telling or (said > UNDER_WAY and not step) else 0.0
     if age > 0.0 and was_stale:  # one alone may be chance
         own.lag, own.resent_t = age, fix.t
     if age + own.lag > 0.0:
@@ -115,3 +117,8 @@ def judge(own: Staleness, scene: Scene, fix: Fix, t: float) -> None:
         findings.report(scene.findings, FROZEN, t, 0.0)
     elif own.velocity:
         findings.report(scene.findings, VELOCITY_FROZEN, t, 0.0)
+    fix.has_position = not own.position
+    if own.velocity:
+        fill(fix.vel_n, math.nan)
+    if fix.has_position:
+        fixes.keep(scene.track, t, antenna_e, vec.load(fix.vel_n, 0))

@@ -4,25 +4,28 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from trident_nav._jit import Records, jitable
+import numpy as np
+
+from trident_nav._jit import Array, Records, jitable
 from trident_nav._schema import parameter
-from trident_nav._structs import clear
+from trident_nav._structs import array, clear
 from trident_nav.aids.vehicle import models, trials
 from trident_nav.aids.vehicle.models import ANY, NONE, PARAMETERS, ROTOR, WHEELS, WING
 from trident_nav.aids.vehicle.trials import Evidence
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
-from trident_nav.estimator.aiding import fusion, life
+from trident_nav.estimator.aiding import fusion, inflation, status
 from trident_nav.estimator.aiding.aid import Aid, source, states
-from trident_nav.estimator.aiding.life import Life, Patience
+from trident_nav.estimator.aiding.kinds import BEST_ONLY, MODEL
 from trident_nav.estimator.aiding.scene import Motion, Scene, is_coasting
-from trident_nav.estimator.filter import error_model, kalman
+from trident_nav.estimator.aiding.status import Status
+from trident_nav.estimator.filter import error_model
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import GYRO_BIAS, Filter
 
 _GATE = 4.0  # sigmas, by judgement
-_PATIENCE = Patience(seconds=2.0)  # longer than a gust or a bump
+_TIMEOUT = 2.0  # s; longer than a gust or a bump
 _CHOICES = {"auto": ANY, "rotor": ROTOR, "wing": WING, "wheels": WHEELS, "none": NONE}
 
 
@@ -42,13 +45,14 @@ class DragSettings:
 
 class Vehicle:
     parameters: int = states(PARAMETERS)  # of the model that is engaged
-    life: Life = source("drag")  # the released name, whichever model it is
+    status: Status = source("drag")  # the released name, whichever model it is
     wanted: int  # by the settings
     recognised: int
     engaged: int
-    measured_seconds: float  # the clock of `life`, which stands while no model is measured
+    rejected_seconds: float  # in a row, of those in which a model was measured
     released_t: float  # the step that begins then clears the parameters
     evidence: Evidence
+    wheels_prior: Array = array(PARAMETERS, PARAMETERS)
 
 
 @jitable
@@ -69,6 +73,9 @@ def misfit(own: Vehicle, scene: Scene, f: Filter, reading: None, out: Innovation
     trials.set_noise(trials.trial_of(own.evidence, model), model, scene.motion.span, out)
 
 
+_fuse = fusion.fuser(misfit)
+
+
 @jitable
 def _engage(own: Vehicle, f: Filter, model: int) -> None:
     """Copy a trial's parameters into the filter's free states.
@@ -77,14 +84,8 @@ def _engage(own: Vehicle, f: Filter, model: int) -> None:
     """
     trial, first = trials.trial_of(own.evidence, model), own.parameters
     own.engaged = model
-    life.begin(own.life)
-    for i in range(PARAMETERS):
-        f.value[first + i] = trial.value[i]
-        if model == WHEELS:
-            f.cov[first + i, first + i] = models.PRIOR_SD[model][i] ** 2
-        else:
-            for j in range(PARAMETERS):
-                f.cov[first + i, first + j] = trial.cov[i, j]
+    status.begin(own.status)
+    inflation.initialise(f, first, trial.value, own.wheels_prior if model == WHEELS else trial.cov)
 
 
 @jitable
@@ -97,7 +98,7 @@ def _choose(own: Vehicle, scene: Scene, f: Filter) -> int:
         trials.try_models(evidence, f, own.parameters, rate_b, force_b, span, scene.innovation)
         trials.watch_manoeuvres(evidence, f, rate_b, force_b, span)
         own.recognised = trials.recognise(evidence, own.wanted)
-    if life.has_timed_out(own.life, own.measured_seconds, _PATIENCE):
+    if own.status.rejections and own.rejected_seconds > _TIMEOUT:
         own.recognised = NONE
     # Gusts last, so a model of the air could only pull a filter that has fixes away from them.
     always = own.recognised == WHEELS and scene.ranking.count == 1
@@ -115,20 +116,15 @@ def _watch(own: Vehicle, scene: Scene, bank: Records) -> None:
         return
     f = bank[ranking.best]
     model = _choose(own, scene, f)
-    if own.life.started and own.engaged != model:
+    if own.status.started and own.engaged != model:
         own.engaged, own.released_t = NONE, f.anchor_t
-        life.stop(own.life)
+        status.stop(own.status)
     if model == NONE or f.anchor_t == own.released_t:
         return
-    if not own.life.started:
+    if not own.status.started:
         _engage(own, f, model)
-    misfit(own, scene, f, None, scene.innovation)
-    fused = kalman.passes(f.cov, scene.innovation, _GATE)
-    if fused:
-        fusion.correct(scene, f)
-    fusion.record(scene, own.life, f.t, fused)
-    life.note(own.life, own.measured_seconds, fused)
-    own.measured_seconds += motion.span
+    _fuse(own, scene, bank, None, own.status, _GATE, MODEL + BEST_ONLY)
+    own.rejected_seconds = (own.rejected_seconds + motion.span) * (own.status.rejections > 0)
 
 
 @jitable
@@ -137,11 +133,12 @@ def _grow(own: Vehicle, scene: Scene, f: Filter, step: Step) -> None:
         index = own.parameters + i
         if f.anchor_t == own.released_t:
             error_model.fade(f, step, index, 0.0)
-        elif own.life.started:
-            f.cov[index, index] += models.WALK[own.engaged][i] ** 2 * step.h
+        elif own.status.started:
+            inflation.add_noise(f, index, models.WALK[own.engaged][i] ** 2 * step.h)
 
 
 def _configure(own: Vehicle, scene: Scene, config: Any) -> None:
+    own.wheels_prior[:] = np.diag(models.PRIOR_SD[WHEELS]) ** 2
     model = _CHOICES[config.vehicle.model]
     own.wanted = model if config.drag.enabled or model in (WHEELS, WING) else NONE
 
@@ -149,16 +146,15 @@ def _configure(own: Vehicle, scene: Scene, config: Any) -> None:
 def _start(own: Vehicle, scene: Scene, f: Filter) -> None:
     clear(own.evidence)
     own.recognised = own.engaged = NONE
-    own.measured_seconds, own.released_t = 0.0, math.nan
+    own.rejected_seconds, own.released_t = 0.0, math.nan
 
 
 def _spread(own: Vehicle, scene: Scene, f: Filter) -> None:
     """What was learned with another yaw no longer holds."""
-    held = slice(own.parameters, own.parameters + PARAMETERS)
-    f.cov[held] = f.cov[:, held] = 0.0
+    inflation.clear(f, own.parameters, PARAMETERS)
     trials.forget(own.evidence)
     own.recognised = own.engaged = NONE
-    life.stop(own.life)
+    status.stop(own.status)
 
 
 AID = Aid(

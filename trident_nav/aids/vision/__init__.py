@@ -28,13 +28,20 @@ from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose, VisionSample, convert
 from trident_nav.aids.vision.settings import VisionSettings
 from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
-from trident_nav.estimator.aiding import local
+from trident_nav.estimator.aiding import inflation, local
 from trident_nav.estimator.aiding.aid import Aid, Control, Feed, Locating
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.integrity.fault_modes import FREQUENT, STILL, FaultMode, Told, Walk
+from trident_nav.estimator.integrity.faults import (
+    ACCELERATION_OFFSET,
+    POSITION_OFFSET,
+    VELOCITY_OFFSET,
+)
 from trident_nav.messages.vision import POSE
 
 # These are by judgement.
@@ -86,7 +93,9 @@ def _spread(own: Tracker, scene: Scene, f: Filter) -> None:
     """The frame turns with each hypothesis only if the source is holding the filter at present."""
     is_changing = f.anchor_t == own.changed_t and own.change != memory.FOLLOW
     if own.position.started and (is_changing or not local.carries(scene.local, f.t)):
-        mending.let_go(own, scene, [f])
+        mending.let_go(own, scene)
+        for first in (own.frame, own.anchor):
+            inflation.request(f, first, vec.ZERO, vec.ZERO)
 
 
 def _attend(own: Tracker, control: Control, pose: Pose) -> None:
@@ -106,6 +115,11 @@ def _attend(own: Tracker, control: Control, pose: Pose) -> None:
         anchoring.anchor(own, control, pose)
 
 
+def _tell_runaway(own: Tracker, seconds: float) -> Told | None:
+    text = "the external pose runs away from what the other sensors show, so it is left out"
+    return ("vision_rejected", f"{text}. Check its tracking") if own.position.rejections else None
+
+
 AID = Aid(
     name="vision",
     settings=VisionSettings,
@@ -123,6 +137,21 @@ AID = Aid(
         late="external poses arrive too late to be fused. Check the tracker's load and its stamps",
     ),
     locating=Locating(origin=anchoring.origin, mounting=_mounting, mount=_mount),
+    faults=(
+        FaultMode(
+            name="vision runaway",
+            sensor="the external pose",
+            prior=FREQUENT,
+            walks=(
+                Walk(POSITION_OFFSET, STILL, offsets="position", grows=False),
+                Walk(VELOCITY_OFFSET, 0.1, grows=False),
+                Walk(ACCELERATION_OFFSET, 1.0, grows=False),
+            ),
+            hazard=0.0,
+            coasts=True,
+            tell=_tell_runaway,
+        ),
+    ),
     grow=drift.grow,
     configure=_configure,
     start=_start,

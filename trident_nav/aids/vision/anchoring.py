@@ -9,7 +9,7 @@ import math
 import numpy as np
 from transforms3d.euler import quat2euler
 
-from trident_nav._jit import Records
+from trident_nav._jit import Array
 from trident_nav.aids.vision import fusing, measurements, memory, noise, scale
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
@@ -18,12 +18,11 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import UP, Vec
 from trident_nav.estimator import alignment, rigid
-from trident_nav.estimator.aiding import life
+from trident_nav.estimator.aiding import inflation, status
 from trident_nav.estimator.aiding.aid import Control, LocalOrigin
 from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
 from trident_nav.estimator.filter import kalman, state
-from trident_nav.estimator.filter.state import POS, Filter, block
-from trident_nav.estimator.integrity import guard
+from trident_nav.estimator.filter.state import POS, Filter
 
 _OPEN_SD = 10.0  # m or rad
 _OPEN_FACTOR = 1e4  # times the variance of position, so that a new anchor tells nothing of that
@@ -76,36 +75,41 @@ def origin(own: Tracker, scene: Scene, pose: Pose, t: float) -> LocalOrigin:
     return LocalOrigin(t, pos_m, q_mb, _START_SD, _START_YAW_SD, absolute, settings.surveyed)
 
 
-def _open(f: Filter, first: int, values: Vec, variances: Vec | float) -> None:
-    f.extra_value[block(first)], f.extra_noise[block(first)] = values, variances
+def _open_anchor(own: Tracker, control: Control) -> None:
+    def sensor_e(f: Filter) -> Vec:
+        q_eb, _, pos_e = state.navigation(f)
+        return vec.add(pos_e, quat.adjoint(q_eb, measurements.arm_of(own, control.scene, f)))
+
+    def variances(f: Filter) -> Array:
+        return np.full(3, _OPEN_SD**2 + _OPEN_FACTOR * kalman.total_variance(f.cov, POS))
+
+    inflation.move(control, own.anchor, sensor_e)
+    inflation.inflate(control, own.anchor, variances)
 
 
-def _open_anchor(own: Tracker, scene: Scene, f: Filter) -> None:
-    q_eb, _, pos_e = state.navigation(f)
-    sensor_e = vec.add(pos_e, quat.adjoint(q_eb, measurements.arm_of(own, scene, f)))
-    _open(f, own.anchor, sensor_e, _OPEN_SD**2 + _OPEN_FACTOR * kalman.total_variance(f.cov, POS))
-
-
-def _open_frame(own: Tracker, f: Filter, pose: Pose) -> float:
+def _open_frame(own: Tracker, control: Control, pose: Pose) -> float:
     """Returns the frame's tilt."""
-    (q_eb, _, pos_e), (q_bc, _) = state.navigation(f), measurements.sensor_of(own, f)
-    q_nc = quat.product(quat.conjugate(rigid.enu_at(pos_e)), quat.product(q_eb, q_bc))
-    q_lc = quat.product(quat.load(own.q_lv, 0), quat.load(pose.q_vc, 0))
-    yaw, pitch, roll = quat2euler(quat.product(q_nc, quat.conjugate(q_lc)), "rzyx")
+
+    def angles(f: Filter) -> Array:
+        (q_eb, _, pos_e), (q_bc, _) = state.navigation(f), measurements.sensor_of(own, f)
+        q_nc = quat.product(quat.conjugate(rigid.enu_at(pos_e)), quat.product(q_eb, q_bc))
+        q_lc = quat.product(quat.load(own.q_lv, 0), quat.load(pose.q_vc, 0))
+        return np.array(quat2euler(quat.product(q_nc, quat.conjugate(q_lc)), "rzyx"))
+
+    _, pitch, roll = angles(inflation.best_of(control))
     # If it was taken as level at the last try, that may be why the try failed.
-    if (tilt := math.hypot(pitch, roll)) < _LEVEL and own.failures <= 1:
-        _open(f, own.frame, (yaw, 0.0, 0.0), (_OPEN_SD**2, _LEVEL_SD**2, _LEVEL_SD**2))
-    else:
-        _open(f, own.frame, (yaw, pitch, roll), _OPEN_SD**2)
-    return tilt
+    is_tilted = not (math.hypot(pitch, roll) < _LEVEL and own.failures <= 1)
+    tilt_sd = _OPEN_SD if is_tilted else _LEVEL_SD
+    inflation.move(control, own.frame, lambda f: angles(f) * (1.0, is_tilted, is_tilted))
+    inflation.inflate(control, own.frame, np.square([_OPEN_SD, tilt_sd, tilt_sd]))
+    return math.hypot(pitch, roll)
 
 
 def _take_as_map(own: Tracker, scene: Scene, f: Filter) -> None:
     """The frame's origin and yaw are then exact, and it is the vehicle's that are in doubt."""
     own.reference_v[:] = own.origin_v
-    _open(f, own.anchor, vec.load(scene.local.origin_e, 0), 0.0)
-    exact = block(own.frame) if own.settings.surveyed else own.frame
-    f.extra_value[exact] = f.extra_noise[exact] = 0.0
+    inflation.request(f, own.anchor, scene.local.origin_e, vec.ZERO)
+    inflation.request(f, own.frame, 0.0, vec.ZERO if own.settings.surveyed else 0.0)
 
 
 def _name_axis(own: Tracker, control: Control, axis: str, tilt: float) -> None:
@@ -122,62 +126,58 @@ def _name_axis(own: Tracker, control: Control, axis: str, tilt: float) -> None:
 
 
 def _new_frame(own: Tracker, control: Control, pose: Pose) -> None:
-    scene, bank = control.scene, control.bank[: control.scene.ranking.count]
-    best = bank[scene.ranking.best]
+    scene, best = control.scene, inflation.best_of(control)
     axis = _up_axis(_body_in_source(own, pose), state.up_in_body(best))
     own.q_lv[:], own.reference_v[:] = _upright(axis), pose.pos_v
-    for f in bank:
-        _open_anchor(own, scene, f)
-        if own.scale_sd >= scale.WIDE_SD:  # a camera with no IMU restarts in a new unit
-            f.extra_noise[own.scale] = max(own.scale_sd**2 - f.cov[own.scale, own.scale], 0.0)
-    _name_axis(own, control, axis, [_open_frame(own, f, pose) for f in bank][scene.ranking.best])
+    _open_anchor(own, control)
+    if own.scale_sd >= scale.WIDE_SD:  # a camera with no IMU restarts in a new unit
+        inflation.inflate(
+            control, own.scale, max(own.scale_sd**2 - best.cov[own.scale, own.scale], 0.0)
+        )
+    _name_axis(own, control, axis, _open_frame(own, control, pose))
     if own.defines_map:
         _take_as_map(own, scene, best)
     own.change, scene.local.anchored = memory.CLEAR_FRAME, True
 
 
 def _new_position(own: Tracker, control: Control, pose: Pose) -> None:
-    scene, bank = control.scene, control.bank[: control.scene.ranking.count]
     if own.defines_map:
-        measurements.position(own, scene, bank[0], pose, scene.innovation)
-        bank[0].extra_noise[block(POS)] += _OPEN_SD**2 + np.sum(scene.innovation.residual**2)
+        variance = _OPEN_SD**2 + np.sum(own.position.miss**2)
+        inflation.inflate(control, POS, np.full(3, variance), anew=False)
         own.change = memory.OPEN_POSITION
         return
     own.reference_v[:], own.change = pose.pos_v, memory.CLEAR_ANCHOR
-    for f in bank:
-        _open_anchor(own, scene, f)
+    _open_anchor(own, control)
 
 
 def _new_attitude(own: Tracker, control: Control, pose: Pose) -> None:
     """A fixed frame has not turned, so its markers have been taken for each other."""
-    ranking = control.scene.ranking
-    best = control.bank[ranking.best]
+    best = inflation.best_of(control)
     q_el, _ = measurements.frame_of(own, best)
     q_ec = quat.product(q_el, quat.product(quat.load(own.q_lv, 0), quat.load(pose.q_vc, 0)))
     q_bc = quat.product(quat.conjugate(state.attitude(best)), q_ec)
     own.q_slip[:] = quat.product(quat.conjugate(quat.load(own.q_bc, 0)), q_bc)
-    for f in control.bank[: ranking.count]:
-        _open(f, own.mount, vec.ZERO, _OPEN_SD**2)
+    inflation.move(control, own.mount, vec.ZERO)
+    inflation.inflate(control, own.mount, np.full(3, _OPEN_SD**2))
     own.change = memory.CLEAR_MOUNT
 
 
 def give_way(own: Tracker, control: Control) -> None:
     """With no fixes to judge between them, the filter must in the end yield to the source."""
-    scene, bank = control.scene, control.bank[: control.scene.ranking.count]
+    scene = control.scene
     own.sound_t, miss = scene.motion.t, min(own.miss, _MOST_MISS)
     if lacks_fixes(scene, own.sound_t):
-        guard.raise_alarm(scene.guard, own.sound_t)
+        control.raise_alarm()
         own.noise.distrust = min(
             max(own.noise.distrust, (miss / _SOUND_MISS) ** 2), noise.MOST_DISTRUST
         )
-        shake(bank, miss, miss * fusing.DISPUTE_PATIENCE.seconds)
+        shake(control, miss, miss * fusing.DISPUTE_TIMEOUT.seconds)
 
 
-def shake(bank: Records, speed: float, distance: float) -> None:
+def shake(control: Control, speed: float, distance: float) -> None:
     """Doubt all that a misread source may have taught the filters."""
     sd = _SHAKEN_TILT, max(speed, _SHAKEN_SPEED), distance, *_SHAKEN_BIASES
-    for f in bank:
-        f.extra_noise[: state.PAPER] += np.repeat(sd, 3) ** 2
+    inflation.inflate(control, state.ATT, np.repeat(sd, 3) ** 2, anew=False)
 
 
 def _tell(own: Tracker, control: Control, t: float) -> None:
@@ -187,7 +187,7 @@ def _tell(own: Tracker, control: Control, t: float) -> None:
             "vision.rotation_deg, vision.position, vision.delay and vision.scale_sd"
         )
         control.note("warning", "vision_rejected", text, always=False)
-        if t - own.sound_t > fusing.DISPUTE_PATIENCE.seconds:
+        if t - own.sound_t > fusing.DISPUTE_TIMEOUT.seconds:
             give_way(own, control)
     elif not own.failures:
         text = (
@@ -200,7 +200,7 @@ def _tell(own: Tracker, control: Control, t: float) -> None:
 def has_turned(own: Tracker) -> bool:
     """Whether a fixed frame has been set up anew: attitude has leapt, and no markers explain it."""
     has_leapt = own.attitude.rejections > 0 or quat.load(own.q_slip, 0) != quat.IDENTITY
-    is_far = own.miss * fusing.FIXED_PATIENCE.seconds > _MARKERS_SPAN
+    is_far = own.miss * fusing.FIXED_TIMEOUT.seconds > _MARKERS_SPAN
     return own.wants == memory.NEW_POSITION and has_leapt and (is_far or own.failures > 0)
 
 
@@ -213,10 +213,11 @@ def anchor(own: Tracker, control: Control, pose: Pose) -> None:
     if own.position.started:
         _tell(own, control, best.t)
         own.failures += 1
+    control.trust_again()
     mend = {memory.NEW_POSITION: _new_position, memory.NEW_ATTITUDE: _new_attitude}
     mend.get(own.wants, _new_frame)(own, control, pose)
     if own.failures <= 1:  # it is given the benefit of the doubt
         scene.local.fused_t = best.t
     own.changed_t, own.anchored_t, own.accepted_t = best.anchor_t, best.t, best.t
-    life.begin(own.attitude)
-    life.begin(own.position)
+    status.begin(own.attitude)
+    status.begin(own.position)

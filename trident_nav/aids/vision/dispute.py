@@ -33,7 +33,7 @@ def judge(own: Tracker, scene: Scene, t: float, h: float) -> bool:
         own.undisputed_t = t
         return False
     findings.report(scene.findings, _DISPUTED, t, 0.0)
-    last_t = fixes.last_stamp(scene.fixes)
+    last_t = scene.fixes.stamp
     is_theirs = last_t - _DECAY_TIME < own.undisputed_t < last_t + _AFTERMATH
     if not (is_theirs and last_t != own.blamed_t and fixes.have_ended(scene.fixes, t)):
         return False

@@ -8,9 +8,9 @@ from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.estimator.aiding import local
+from trident_nav.estimator.aiding import inflation, local
 from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
-from trident_nav.estimator.filter import error_model, kalman, state
+from trident_nav.estimator.filter import error_model, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import POS, Filter
 
@@ -93,14 +93,14 @@ def _change(own: Tracker, f: Filter, step: Step) -> None:
 def grow(own: Tracker, scene: Scene, f: Filter, step: Step) -> None:
     if not (own.position.started or own.velocity.started):
         return
-    cov, h, noise, changes = f.cov, step.h, own.noise, f.anchor_t == own.changed_t
+    h, noise, changes = step.h, own.noise, f.anchor_t == own.changed_t
     if changes:
         _change(own, f, step)
-    cov[own.delay, own.delay] += _DELAY_WALK**2 * h
+    inflation.add_noise(f, own.delay, _DELAY_WALK**2 * h)
     if not own.position.started or (changes and own.change != memory.FOLLOW):
         return
     # The source cannot say where the vehicle is, so it must not undo a doubt of that.
-    shared_var = f.extra_noise[POS]
+    shared_var = inflation.waiting_variance(f, POS)
     if own.settings.drifts:
         if changes:
             _ease(own, scene, f)
@@ -108,17 +108,17 @@ def grow(own: Tracker, scene: Scene, f: Filter, step: Step) -> None:
         angle_var = (_ANGLE_WALK**2 + _TURN_WALK**2 * vec.norm(vec.load(own.rate_b, 0))) * h
         angle_var *= noise.attitude.walk_scale * noise.distrust
         for i in range(3):
-            cov[own.anchor + i, own.anchor + i] += (
-                walk_var * noise.position.walk_scale * noise.distrust
+            inflation.add_noise(
+                f, own.anchor + i, walk_var * noise.position.walk_scale * noise.distrust
             )
-            cov[own.frame + i, own.frame + i] += angle_var
-            cov[POS + i, POS + i] += hidden_var
+            inflation.add_noise(f, own.frame + i, angle_var)
+            inflation.add_noise(f, POS + i, hidden_var)
         shared_var += hidden_var
-        cov[own.scale, own.scale] += (_SCALE_WALK * own.scale_sd) ** 2 * h * noise.distrust
+        inflation.add_noise(f, own.scale, (_SCALE_WALK * own.scale_sd) ** 2 * h * noise.distrust)
         direction = scene.correction.error
         local.turn_direction(scene.local, f, direction)
-        kalman.widen(cov, direction, len(cov), _SHARED_YAW_WALK**2 * h)
+        inflation.add_common_noise(f, direction, _SHARED_YAW_WALK**2 * h)
     else:  # the fixes may show that it drifts after all
         for i in range(own.anchor, own.anchor + 3):
-            cov[i, i] += _walk_var(own, f, h) * (noise.distrust - 1.0)
+            inflation.add_noise(f, i, _walk_var(own, f, h) * (noise.distrust - 1.0))
     local.doubt_place(scene.local, f, shared_var)

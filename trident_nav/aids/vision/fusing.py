@@ -17,24 +17,25 @@ from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.estimator import findings, hypotheses
-from trident_nav.estimator.aiding import fusion, held, life
+from trident_nav.estimator import findings
+from trident_nav.estimator.aiding import fusion, held, status
 from trident_nav.estimator.aiding.aid import frozen
-from trident_nav.estimator.aiding.life import Life, Patience
+from trident_nav.estimator.aiding.kinds import DISTRUSTED, PRIMARY, RESTARTS, UNBIASED
 from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
+from trident_nav.estimator.aiding.status import Timeout
 from trident_nav.estimator.filter import kalman, state
+from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import GYRO_SCALE, Filter
 from trident_nav.estimator.imu import buffer
-from trident_nav.estimator.integrity import guard, observability
+from trident_nav.estimator.integrity import imu_noise, observability
 from trident_nav.messages.vision import POSE
 
-_ATTITUDE, _POSITION, _VELOCITY = range(3)
-# The rest are by judgement.
+# These are by judgement.
 _GATE = 5.0  # sigmas
-_DRIFTING_PATIENCE = Patience(samples=2.0)  # a jump is common, and a new anchor costs little
-FIXED_PATIENCE = Patience(seconds=1.0)
+_DRIFTING_TIMEOUT = Timeout(samples=2.0)  # a jump is common, and a new anchor costs little
+FIXED_TIMEOUT = Timeout(seconds=1.0)
 # Without fixes the IMU is believed over a source that contradicts it, but not for longer than this.
-DISPUTE_PATIENCE = Patience(seconds=10.0)
+DISPUTE_TIMEOUT = Timeout(seconds=10.0)
 _LONGEST_GAP = 3.0  # s, after which the gate is so wide that a restart might pass it
 _RATE_WINDOW = 0.03  # s either side
 _FROZEN = 0.5  # s; a driver may publish a pose more often than it has a new one
@@ -45,46 +46,33 @@ FROZEN = frozen(POSE, "the external pose")
 
 
 @jitable
-def _measure(own: Tracker, scene: Scene, f: Filter, pose: Pose, part: int) -> bool:
-    """True if that part is within the gate."""
-    seen = scene.innovation
-    if part == _ATTITUDE:
-        measurements.attitude(own, scene, f, pose, seen)
-    elif part == _POSITION:
-        measurements.position(own, scene, f, pose, seen)
+def _agrees(own: Tracker, scene: Scene, f: Filter, pose: Pose, of_position: bool) -> bool:
+    """Whether its position, or else its attitude, is within the gate."""
+    if of_position:
+        measurements.position(own, scene, f, pose, scene.innovation)
     else:
-        measurements.velocity(own, scene, f, pose, seen)
-    return kalman.passes(f.cov, seen, _GATE)
+        measurements.attitude(own, scene, f, pose, scene.innovation)
+    return kalman.passes(f.cov, scene.innovation, _GATE)
 
 
 @jitable
-def _fuse_part(
-    own: Tracker, scene: Scene, bank: Records, pose: Pose, part: int, source: Life, trusted: bool
-) -> bool:
-    ranking, seen, fused = scene.ranking, scene.innovation, False
-    best = bank[ranking.best]
-    for turn in range(ranking.count):
-        f = bank[hypotheses.in_turn(ranking, turn)]
-        fused = _measure(own, scene, f, pose, part) and trusted
-        if fused:
-            # Outside manoeuvres the motion is mostly error, which would pass for a delay.
-            if part != _ATTITUDE and not observability.is_excited(f):
-                kalman.freeze(seen, own.delay)
-            # An odometry errs most as it turns, which would pass for the gyro's scale.
-            for axis in range(3 * own.settings.drifts):
-                kalman.freeze(seen, GYRO_SCALE + axis)
-            fusion.correct_as_witness(scene, f, 0.0)
-    fusion.record(scene, source, best.t, fused)
-    life.note(source, best.t, fused)
-    return fused
+def _restrict_attitude(own: Tracker, scene: Scene, f: Filter, seen: Innovation) -> None:
+    """An odometry errs most as it turns, which would pass for the gyro's scale."""
+    for axis in range(3 * own.settings.drifts):
+        kalman.freeze(seen, GYRO_SCALE + axis)
 
 
 @jitable
-def _strain(scene: Scene, t: float, h: float, miss: float) -> None:
-    """Without fixes, this source is what the guard judges the estimate by."""
-    seen = scene.innovation
-    if lacks_fixes(scene, t):
-        guard.watch(scene.guard, scene.findings, t, h, seen.nis / seen.rows, miss)
+def _restrict_motion(own: Tracker, scene: Scene, f: Filter, seen: Innovation) -> None:
+    """Outside manoeuvres the motion is mostly error, which would pass for a delay."""
+    _restrict_attitude(own, scene, f, seen)
+    if not observability.is_excited(f):
+        kalman.freeze(seen, own.delay)
+
+
+_fuse_attitude = fusion.fuser(measurements.attitude, _restrict_attitude)
+_fuse_position = fusion.fuser(measurements.position, _restrict_motion)
+_fuse_twist = fusion.fuser(measurements.velocity, _restrict_motion)
 
 
 @jitable
@@ -98,7 +86,7 @@ def _is_frozen(own: Tracker, scene: Scene, best: Filter, pose: Pose) -> bool:
         and (stands or quat.load(pose.q_vc, 0) == quat.load(own.latest.q_vc, 0))
     ):
         return stands and own.has_moved and not scene.motion.at_rest
-    agrees = _measure(own, scene, best, pose, _POSITION if stands else _ATTITUDE)
+    agrees = _agrees(own, scene, best, pose, stands)
     own.has_moved = own.has_moved or not agrees
     if not agrees and best.t - own.accepted_t > _FROZEN:
         findings.report(scene.findings, FROZEN, best.t, 0.0)
@@ -111,19 +99,24 @@ def _fuse_parts(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float)
     best, seen, drifts = bank[scene.ranking.best], scene.innovation, own.settings.drifts
     settled = own.accepted_t > own.anchored_t  # the first pose on a new anchor only pins it down
     # A frame that has jumped in one part has most likely moved in the other too.
-    position_agrees = not drifts or _measure(own, scene, best, pose, _POSITION)
-    turned = _fuse_part(own, scene, bank, pose, _ATTITUDE, own.attitude, position_agrees)
+    position_agrees = not drifts or own.position.offset > 0 or _agrees(own, scene, best, pose, True)
+    kind = UNBIASED + RESTARTS + DISTRUSTED * (not position_agrees)
+    turned = _fuse_attitude(own, scene, bank, pose, own.attitude, _GATE, kind)
     if settled and own.attitude.rejections <= 1:  # so that one jump counts once
         noise.learn(own.noise.attitude, seen, noise.ATTITUDE_SD, turned)
-    fused = _fuse_part(own, scene, bank, pose, _POSITION, own.position, turned or not drifts)
+    kind = (
+        UNBIASED
+        + RESTARTS
+        + PRIMARY * lacks_fixes(scene, best.t)
+        + DISTRUSTED * (drifts and not turned)
+    )
+    fused = _fuse_position(own, scene, bank, pose, own.position, _GATE, kind)
     if not settled:
         return fused
     metres = vec.norm(vec.load(seen.residual, 0)) * math.exp(-best.value[own.scale])
     miss = metres / max(best.t - own.accepted_t, h)
     own.miss = 0.0 if position_agrees and drifts else miss
     if own.position.rejections <= 1:
-        if fused or own.failures:  # one jump says nothing against the estimate
-            _strain(scene, best.t, h, miss)
         noise.learn(own.noise.position, seen, noise.POSITION_SD, fused)
     return fused
 
@@ -132,15 +125,18 @@ def _fuse_parts(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float)
 def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) -> int:
     """Returns what it wants of Python."""
     best, drifts = bank[scene.ranking.best], own.settings.drifts
-    t, patience = best.t, _DRIFTING_PATIENCE if drifts else FIXED_PATIENCE
+    t, timeout = best.t, _DRIFTING_TIMEOUT if drifts else FIXED_TIMEOUT
     if not own.position.started or (drifts and t - own.accepted_t > _LONGEST_GAP):
         return memory.NEW_FRAME
     fused = _fuse_parts(own, scene, bank, pose, h)
-    if life.has_timed_out(own.position, t, patience):
+    if not own.position.offset and status.has_timed_out(own.position, t, timeout):
         return memory.NEW_FRAME if drifts else memory.NEW_POSITION
-    if life.has_timed_out(own.attitude, t, patience):
+    if status.has_timed_out(own.attitude, t, timeout):
         return memory.NEW_ATTITUDE
     if not fused:
+        own.accepted_t = (
+            t if own.position.offset else own.accepted_t
+        )  # the offset keeps track of it
         return memory.NOTHING
     if own.accepted_t > own.anchored_t and t - own.anchored_t > _PROBATION:
         own.failures, own.sound_t, scene.local.fused_t = 0, t, t
@@ -150,7 +146,7 @@ def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) 
         noise.take_hint(own.noise, pose.stated_var, h)
     # Beside a fixed frame it is the IMU that wanders. Without fixes, nothing says that it is not.
     if scene.imu.settings.adaptive_noise and (not drifts or lacks_fixes(scene, t)):
-        scene.doubt.noise_scale = own.noise.position.walk_scale
+        imu_noise.take_scale(scene.imu_noise, own.noise.position.walk_scale)
     return memory.NOTHING
 
 
@@ -163,22 +159,23 @@ def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: flo
         own.accel_b, 0, quat.inverse_adjoint(q_eb, vec.sub(vec.load(best.accel_e, 0), turning_e))
     )
     if not own.velocity.started:
-        life.begin(own.velocity)
+        status.begin(own.velocity)
     measurements.velocity(own, scene, best, pose, seen)
-    if held.is_stale(own.velocity.held, scene, best, pose.cells, _GATE):
+    stands = vec.norm(vec.load(pose.vel_c, 0)) == 0.0  # as wheels do, however the vehicle shakes
+    if not stands and held.is_stale(own.velocity.held, scene, best, pose.cells, _GATE):
         return
     yardstick.keep(own.yardstick, own.latest, pose)
     if own.yardstick.is_misread:
         return
-    if _fuse_part(own, scene, bank, pose, _VELOCITY, own.velocity, True):
+    kind = UNBIASED + RESTARTS + PRIMARY * lacks_fixes(scene, best.t)
+    if _fuse_twist(own, scene, bank, pose, own.velocity, _GATE, kind):
         scene.local.fused_t = best.t
     miss = vec.norm(vec.load(seen.residual, 0))
     if seen.spread[0, 0] < 2.0 * seen.noise[0]:  # or else the miss is mostly the filter's
         noise.learn_velocity(own.noise, seen)
-    _strain(scene, best.t, h, miss)
     own.miss = miss
-    if life.has_timed_out(own.velocity, best.t, DISPUTE_PATIENCE):
-        life.pardon(own.velocity)
+    if status.has_timed_out(own.velocity, best.t, DISPUTE_TIMEOUT):
+        status.readmit(own.velocity)
         own.wants = memory.GIVE_WAY
 
 

@@ -15,7 +15,7 @@ from trident_nav.aids.vision.survey import Survey
 from trident_nav.aids.vision.yardstick import Yardstick
 from trident_nav.estimator.aiding.aid import source, states
 from trident_nav.estimator.aiding.bounds import IN_MANOEUVRES, IN_MOTION
-from trident_nav.estimator.aiding.life import Life
+from trident_nav.estimator.aiding.status import Status
 from trident_nav.messages.vision import POSE
 
 # What `Tracker.wants` of Python.
@@ -31,9 +31,9 @@ class Tracker:
     mount: int = states(3)  # yaw, pitch and roll by which `q_bc` is off
     frame: int = states(3, angles=True)  # yaw, pitch and roll of l in ENU
     anchor: int = states(3)
-    attitude: Life = source("vision_attitude", POSE)
-    position: Life = source("vision_position", POSE)
-    velocity: Life = source(
+    attitude: Status = source("vision_attitude", POSE)
+    position: Status = source("vision_position", POSE)
+    velocity: Status = source(
         "vision_velocity",
         POSE,
         rejected=(

@@ -1,8 +1,8 @@
 """Mends how the source is read: its delay, mounting or unit. Plain Python."""
 
 import math
-from collections.abc import Iterable
 
+import numpy as np
 from transforms3d.euler import mat2euler
 from transforms3d.quaternions import mat2quat
 
@@ -18,12 +18,12 @@ from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.estimator.aiding import life
+from trident_nav.estimator.aiding import inflation, status
 from trident_nav.estimator.aiding.aid import Control
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import state
-from trident_nav.estimator.filter.state import GYRO_BIAS, Filter, block
-from trident_nav.estimator.integrity import guard, gyro_faults
+from trident_nav.estimator.filter.state import GYRO_BIAS, block
+from trident_nav.estimator.integrity import remedies
 
 # These are by judgement.
 _DELAY_SD = 0.03  # s; the survey finds a larger error
@@ -32,38 +32,37 @@ _ASTRAY = 1.5  # times a misread motion, by which it may be wrong
 
 def give_priors(own: Tracker, control: Control) -> None:
     """Only once the source is heard, as states that are frozen cost next to nothing."""
-    for f in control.bank[: control.scene.ranking.count]:
-        f.extra_noise[own.delay], f.extra_noise[own.scale] = _DELAY_SD**2, own.scale_sd**2
-        f.extra_noise[block(own.mount)] = anchoring.MOUNT_SD**2
+    inflation.inflate(control, own.delay, _DELAY_SD**2)
+    inflation.inflate(control, own.scale, own.scale_sd**2)
+    inflation.inflate(control, own.mount, np.full(3, anchoring.MOUNT_SD**2))
     own.needs_priors, own.scale_check.variance = False, math.inf
 
 
-def let_go(own: Tracker, scene: Scene, bank: Iterable[Filter]) -> None:
+def let_go(own: Tracker, scene: Scene) -> None:
     """The next pose anchors the frame anew."""
     for source in (own.attitude, own.position):
-        life.stop(source)
-    for f in bank:
-        for first in (own.frame, own.anchor):
-            f.extra_value[block(first)] = f.extra_noise[block(first)] = 0.0
+        status.stop(source)
     own.changed_t, own.defines_map, scene.local.anchored = math.nan, False, False
 
 
 def _read_afresh(own: Tracker, control: Control, pose: Pose, went_astray: bool) -> None:
     """The source has been misread so far. With `went_astray`, so has the track."""
-    scene, bank = control.scene, control.bank[: control.scene.ranking.count]
-    best = bank[scene.ranking.best]
+    scene, best = control.scene, inflation.best_of(control)
     if own.defines_map and not own.settings.drifts and scene.local.is_fresh:
         control.restart_locally(anchoring.origin(own, scene, pose, best.t))
         return
-    let_go(own, scene, bank)
+    let_go(own, scene)
+    control.trust_again()
+    for first in (own.frame, own.anchor):
+        inflation.move(control, first, vec.ZERO)
+        inflation.inflate(control, first, vec.ZERO)
     noise.forget(own.noise)
     course.drop(own.course)
     _, vel_e, pos_e = state.navigation(best)
     travelled = vec.norm(vec.sub(pos_e, vec.load(own.placed_e, 0)))
-    anchoring.shake(bank, _ASTRAY * vec.norm(vel_e), _ASTRAY * travelled * went_astray)
-    for f in bank:
-        f.extra_value[own.delay] = own.known_delay - f.value[own.delay]
-        f.extra_value[block(own.mount)] = -f.value[block(own.mount)]
+    anchoring.shake(control, _ASTRAY * vec.norm(vel_e), _ASTRAY * travelled * went_astray)
+    inflation.set_to(control, own.delay, own.known_delay)
+    inflation.set_to(control, own.mount, vec.ZERO)
     give_priors(own, control)
 
 
@@ -72,8 +71,8 @@ def open_scale(own: Tracker, control: Control, pose: Pose, measured: float | Non
     own.known_delay = control.bank[control.scene.ranking.best].value[own.delay]
     _read_afresh(own, control, pose, True)
     own.scale_check.is_open = own.given_scale_sd < scale.WIDE_SD
-    for f in control.bank[: control.scene.ranking.count] if measured is not None else ():
-        f.extra_value[own.scale] = measured - f.value[own.scale]
+    if measured is not None:
+        inflation.set_to(control, own.scale, measured)
 
 
 def pardon(own: Tracker, control: Control, pose: Pose) -> None:
@@ -93,8 +92,8 @@ def _blames_gyro(own: Tracker, control: Control) -> bool:
     scene = control.scene
     rotations = (quat.matrix(quat.load(q, 0)) for q in (own.given_bc, scene.mount.q_bi))
     if mend := survey.find_gyro_fault(own.survey, *rotations):
-        guard.raise_alarm(scene.guard, scene.motion.t)
-        told = gyro_faults.describe(scene.imu.settings, mend, "the external pose")
+        control.raise_alarm()
+        told = remedies.describe_gains(scene.imu.settings, mend, "the external pose")
         control.note("error", *told, always=False)
     return mend is not None
 
@@ -146,8 +145,7 @@ def _review_axes(own: Tracker, control: Control, pose: Pose, swings: yardstick.S
     # The filter has made up a delay, a scale and a heading to explain it.
     own.known_delay, scene.local.fused_t = own.settings.delay, -math.inf
     _read_afresh(own, control, pose, True)
-    for f in control.bank[: scene.ranking.count]:
-        f.extra_value[own.scale] = -f.value[own.scale]
+    inflation.set_to(control, own.scale, 0.0)
     if scene.local.tied and not scene.ranking.yaw_given:
         control.solve_yaw_again()
 

@@ -8,6 +8,7 @@ import math
 
 from trident_nav._jit import Records, jitable
 from trident_nav.estimator import findings
+from trident_nav.estimator.aiding import inflation
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter.state import Filter
 
@@ -52,7 +53,10 @@ def watch(own: ScaleCheck, scene: Scene, bank: Records, index: int, narrow: bool
 @jitable
 def is_cleared(own: ScaleCheck, scene: Scene, best: Filter, index: int) -> bool:
     """Once a scale that was opened has settled, it is either named, or was opened for nothing."""
-    if not (own.is_open and best.cov[index, index] + best.extra_noise[index] < _SETTLED_SD**2):
+    if not (
+        own.is_open
+        and best.cov[index, index] + inflation.waiting_variance(best, index) < _SETTLED_SD**2
+    ):
         return False
     own.is_open, is_gross = False, abs(best.value[index]) > _GROSS
     if is_gross:

@@ -17,7 +17,7 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import ImuBuffer
-from trident_nav.estimator.integrity.gyro_faults import MENDS
+from trident_nav.estimator.integrity.remedies import GAINS
 
 _DELAYS = np.arange(-0.1, 0.8, 0.02)  # s
 BATCH = 24  # poses
@@ -114,13 +114,13 @@ def find_gyro_fault(own: Survey, to_body: Array, imu_to_body: Array) -> Vec | No
 
     No source's attitude is out by a factor, or mirrored, so the fault is then the gyro's.
     """
-    gains = imu_to_body * np.array(MENDS)[:, None, :] @ imu_to_body.T  # in the body's axes
+    gains = imu_to_body * np.array(GAINS)[:, None, :] @ imu_to_body.T  # in the body's axes
     squares = np.einsum("gij,dij->gd", gains @ gains, own.gyro_squares) + own.source_square
     misfits = (squares - 2.0 * np.einsum("gij,dij->gd", gains @ to_body, own.products)).min(axis=1)
     _, _, as_fitted = _fit(own, to_body)
     if not misfits.min() < _BETTER * min(as_fitted.min(), own.source_square):
         return None
-    return MENDS[int(np.argmax(misfits <= _AS_GOOD * misfits.min()))]
+    return GAINS[int(np.argmax(misfits <= _AS_GOOD * misfits.min()))]
 
 
 def examine(own: Survey, delay: float, to_body: Array) -> Finding:

@@ -15,9 +15,11 @@ from trident_nav.algebra.vector import Vec
 from trident_nav.estimator import findings
 from trident_nav.estimator.aiding import bounds
 from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.integrity.fault_modes import FaultMode
 from trident_nav.journal import Journal
 from trident_nav.messages.streams import Fields, Stream
 
@@ -37,6 +39,7 @@ class States:
     angles: bool
     observable: int
     limits: tuple[float, float]
+    shared: str
 
 
 def states(
@@ -48,6 +51,7 @@ def states(
     angles: bool = False,
     observable: int = bounds.ALWAYS,
     limits: tuple[float, float] = (-math.inf, math.inf),
+    shared: str = "",
 ) -> Any:
     """Declare error states. The field, an int, then holds the index of the first.
 
@@ -57,9 +61,10 @@ def states(
     `sd`. Either may be a function of the aid's settings. `in_ecef` marks a vector whose covariance
     must turn with a yaw hypothesis. `angles` marks states that mean the same a whole turn on, which
     matters when hypotheses merge. No measurement moves them but when they are `observable`, and
-    none takes them beyond their `limits`.
+    none takes them beyond their `limits`. Aids that give one name as `shared`, such as "wind", get
+    the same states, which are as the first of those aids in the list declares them.
     """
-    return States(size, sd, walk, in_ecef, angles, observable, limits)
+    return States(size, sd, walk, in_ecef, angles, observable, limits, shared)
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,7 @@ def source(
     called: str = "",
     remedy: str = "",
 ) -> Any:
-    """Declare a source of measurements. The field is its `Life`.
+    """Declare a source of measurements. The field is its `Status`.
 
     Its counts appear under `name` in the summary and the report, and in the diagnostics of its
     stream. After `notable_run` rejections in a row the user is told `rejected`, in which `{miss}`
@@ -147,6 +152,7 @@ class Origin(NamedTuple):
     pos_var: Array
     vel_n: Array  # NaN on an axis that is not measured
     vel_var: Array
+    lasting_var: Array  # the part of `pos_var` that the next fixes will share
 
 
 class LocalOrigin(NamedTuple):
@@ -173,7 +179,13 @@ class Control(Protocol):
 
     def solve_yaw_again(self) -> None: ...
 
-    def restart(self, origin: Origin) -> None: ...
+    def realign(self) -> None: ...
+
+    def reset_position(self, source: Status) -> None: ...
+
+    def raise_alarm(self) -> None: ...
+
+    def trust_again(self) -> None: ...
 
     def restart_locally(self, origin: LocalOrigin) -> None: ...
 
@@ -184,6 +196,7 @@ class Positioning:
 
     # A reading of time t as the place to start from, or None if it is not good enough.
     origin: Callable[[Own, Control, Reading, float], Origin | None]
+    latest: Callable[[Own, float], Origin]  # the last reading that was fused, as such a place
     # In base_link, unless /tf_static knows the `frame` that the first stream's records name.
     antenna: Callable[[Settings], Vec]
 
@@ -210,6 +223,8 @@ class Aid:
     feed: Feed | None = None  # None if it has no sensor of its own
     positioning: Positioning | None = None
     locating: Locating | None = None
+    holds_height: bool = False  # it must begin afresh when the position is reset
+    faults: tuple[FaultMode, ...] = ()
 
     # Kernels. At each look at `Scene.motion`, with the bank of filters,
     watch: Callable[[Own, Scene, Records], None] | None = None

@@ -27,6 +27,7 @@ class Bounds:
 def set_inertial(own: Bounds) -> None:
     """Of the states that no aid declares."""
     own.observable[GYRO_SCALE:INERTIAL] = IN_MOTION
+    own.least[:], own.most[:] = -np.inf, np.inf
     most = np.repeat([MOST_GYRO_BIAS, MOST_ACCEL_BIAS, MOST_GYRO_SCALE, MOST_LEVER_ERROR], 3)
     own.least[NAV:INERTIAL], own.most[NAV:INERTIAL] = -most, most
 
@@ -41,10 +42,12 @@ def hold_unobservable(own: Bounds, f: Filter, at_rest: bool, seen: Innovation) -
 
 
 @jitable
-def keep_in_range(own: Bounds, f: Filter, error: Array) -> None:
-    """Shorten a correction that would take a state out of its range."""
+def keep_in_range(own: Bounds, f: Filter, faulty: Array, error: Array) -> None:
+    """Shorten a correction that would take a state out of its range, or further out of it.
+
+    The range is that of a working sensor, so it does not hold where `faulty` is not zero.
+    """
     for i in range(NAV, len(f.value)):
-        if f.value[i] + error[i] < own.least[i]:
-            error[i] = own.least[i] - f.value[i]
-        elif f.value[i] + error[i] > own.most[i]:
-            error[i] = own.most[i] - f.value[i]
+        if not faulty[i]:
+            least, most = min(own.least[i] - f.value[i], 0.0), max(own.most[i] - f.value[i], 0.0)
+            error[i] = min(max(error[i], least), most)

@@ -21,6 +21,7 @@ _GRACE_FOR_END = 0.5  # a local source that they have disputed is believed again
 _MEAN_TIME = 2.0  # s over which velocity is averaged; by judgement
 _MOST_SHARE, _MOST_MISS = 0.25, 6.0  # and sigmas, so that no single fix decides a mean
 _VELOCITY_SIGMAS, _POSITION_SIGMAS = 1.5, 3.5  # an error of position outlasts the mean
+_PERIOD_SHARE = 0.2  # the period is a mean over some five fixes
 KEPT = 512  # fixes: twenty seconds at 25 Hz
 STAMP, POS_E, VEL_N, _WIDTH = 0, 1, 4, 7  # the columns of their history
 
@@ -30,6 +31,7 @@ class Fixes:
     error: int  # the wandering part of their error, in ECEF
     delay: int  # by which their stamps are late
     lead: int  # of position over velocity
+    allows_reset: bool  # to fixes that the estimate rejects
     given_delay: float  # s, by the parameters
     wait: float  # s of IMU data that is needed beyond a fix's moment
     fused_t: float  # when a position was last accepted
@@ -41,16 +43,35 @@ class Fixes:
     # By how many of their stated sigmas they have differed from the estimate of late.
     vel_miss_n: Array = array(3)
     pos_miss_n: Array = array(3)
+    stamp: float  # of the latest
+
+
+class Track:
+    """The latest fixes as they came, which no hypothesis has judged."""
+
     history: Array = array(KEPT, _WIDTH)  # a ring
     count: int
 
 
 @jitable
-def keep(fixes: Fixes, stamp: float, pos_e: Vec, vel_n: Vec) -> None:
-    row = fixes.history[fixes.count % KEPT]
-    row[STAMP], fixes.count = stamp, fixes.count + 1
+def keep(track: Track, stamp: float, pos_e: Vec, vel_n: Vec) -> None:
+    row = track.history[track.count % KEPT]
+    row[STAMP], track.count = stamp, track.count + 1
     vec.store(row, POS_E, pos_e)
     vec.store(row, VEL_N, vel_n)
+
+
+@jitable
+def hear(fixes: Fixes, stamp: float) -> None:
+    """An outage counts for two periods at the most."""
+    fixes.period += _PERIOD_SHARE * (min(stamp - fixes.stamp, 2.0 * fixes.period) - fixes.period)
+    fixes.stamp = stamp
+
+
+def part_of(miss_n: Array) -> str:
+    """What to call a miss of position in a notice."""
+    east, north, up = miss_n
+    return "height" if abs(up) > math.hypot(east, north) else "position"
 
 
 @jitable
@@ -66,14 +87,9 @@ def are_out(fixes: Fixes, t: float, grace: float) -> bool:
 
 
 @jitable
-def last_stamp(fixes: Fixes) -> float:
-    return float(fixes.history[(fixes.count - 1) % KEPT, STAMP]) if fixes.count else -math.inf
-
-
-@jitable
 def have_ended(fixes: Fixes, t: float) -> bool:
     """Whether they are out because none comes, and not because they are rejected."""
-    return t - last_stamp(fixes) > _OVERDUE * fixes.period + _GRACE_FOR_END
+    return t - fixes.stamp > _OVERDUE * fixes.period + _GRACE_FOR_END
 
 
 @jitable

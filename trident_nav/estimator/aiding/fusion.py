@@ -1,82 +1,115 @@
-"""Fuses a measurement into every hypothesis, and logs what the best one made of it."""
+"""The one place where a measurement is fused into the bank, and its outcome is recorded."""
 
 from collections.abc import Callable
 from typing import Any
 
+from trident_nav import earth
 from trident_nav._jit import Records, inlined, jitable
+from trident_nav.algebra import vector as vec
 from trident_nav.estimator import hypotheses
-from trident_nav.estimator.aiding import bounds, fixes, held, life, local, log
-from trident_nav.estimator.aiding.life import Life, Patience
-from trident_nav.estimator.aiding.scene import Scene
-from trident_nav.estimator.filter import error_model, kalman
+from trident_nav.estimator.aiding import bounds, fixes, held, local, log, status, weighing
+from trident_nav.estimator.aiding.kinds import ABSOLUTE, BEST_ONLY, DISTRUSTED, UNBIASED, UNLOGGED
+from trident_nav.estimator.aiding.scene import UNDER_WAY, Scene
+from trident_nav.estimator.aiding.status import Status, Timeout
+from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import PAPER, Filter
-from trident_nav.estimator.integrity import imu_doubt
+from trident_nav.estimator.integrity import imu_noise, observability
+
+Measure = Callable[[Any, Scene, Filter, Any, Innovation], None]
+Restrict = Callable[[Any, Scene, Filter, Innovation], None]
+
+_LEAST_WEIGHT = 1e-6  # below which a measurement would move nothing
 
 
 @jitable
-def _update(scene: Scene, f: Filter) -> None:
-    bounds.hold_unobservable(scene.bounds, f, scene.motion.at_rest, scene.innovation)
-    kalman.update(f.cov, scene.innovation, scene.correction.error)
-    bounds.keep_in_range(scene.bounds, f, scene.correction.error)
+def _shows_yaw(scene: Scene, f: Filter) -> bool:
+    """A local source gives velocity in the body's axes, so that even a steady one shows yaw."""
+    _, vel_e, pos_e = state.navigation(f)
+    moves = vec.level_norm(earth.in_enu(pos_e, vel_e)) > UNDER_WAY
+    return observability.is_excited(f) or (moves and local.carries(scene.local, f.t))
 
 
 @jitable
-def _apply(scene: Scene, f: Filter) -> None:
+def _correct(scene: Scene, f: Filter, weight: float, kind: int) -> None:
+    seen, error = scene.innovation, scene.correction.error
+    if weight < 1.0:
+        kalman.discount(seen, weight)
+    bounds.hold_unobservable(scene.bounds, f, scene.motion.at_rest, seen)
+    imu_noise.before_correction(scene.imu_noise, f)
+    kalman.update(f.cov, seen, error)
+    bounds.keep_in_range(scene.bounds, f, scene.faults.walk_var, error)
+    if kind & UNBIASED:
+        imu_noise.after_correction(scene.imu_noise, f, error)
+    if weight < 1.0:
+        # The filter may be the one that is wrong, so the choice between the two leaves variance,
+        # as in probabilistic data association. But a leap is always the source's.
+        if not seen.tolerance or vec.norm(vec.load(seen.residual, 0)) < seen.tolerance:
+            kalman.widen(f.cov, error, PAPER, (1.0 - weight) / weight)
+        kalman.discount(seen, 1.0 / weight)  # the log needs the true covariance
     if local.carries(scene.local, f.t):
-        local.keep_turn_unseen(scene.local, f, scene.correction.error)
+        local.keep_turn_unseen(scene.local, f, error)
     error_model.shift(f, scene.correction)
-    fixes.keep_timing_unseen(scene.fixes, f, scene.correction.error)
+    fixes.keep_timing_unseen(scene.fixes, f, error)
 
 
 @jitable
-def correct(scene: Scene, f: Filter) -> None:
-    """Fuse the weighed innovation of a source whose errors last, and so mimic a bias's trend."""
-    _update(scene, f)
-    _apply(scene, f)
-
-
-@jitable
-def correct_as_witness(scene: Scene, f: Filter, doubt: float) -> None:
-    """As `correct`, for a source that is good enough to show a trend in the IMU's biases.
-
-    `doubt` times the square of the move stays as variance, in the states that can change.
-    """
-    error = scene.correction.error
-    imu_doubt.before_correction(scene.doubt, f)
-    _update(scene, f)
-    imu_doubt.after_correction(scene.doubt, f, error)
-    kalman.widen(f.cov, error, PAPER, doubt)
-    _apply(scene, f)
-
-
-@jitable
-def record(scene: Scene, source: Life, t: float, fused: bool) -> None:
-    """Log the innovation in hand, which must be the best filter's."""
-    log.write(scene.log, t, source.source, scene.innovation, fused)
+def _record(scene: Scene, source: Status, t: float, accepted: bool) -> None:
+    source.t = t
+    log.write(scene.log, t, source.source, scene.innovation, accepted)
+    status.note(source, t, accepted)
+    scene.faults.wants_review |= source.rejections == source.notable_run
     scene.ranking.changed = True
 
 
-@jitable
-def reopen(f: Filter, state: int, change: float, sd: float) -> None:
-    """Move an offset, and doubt it anew. That comes with the next step, for the smoother's sake."""
-    f.extra_value[state], f.extra_noise[state] = change, sd * sd
+@inlined
+def _move_all(own: Any, scene: Scene, f: Filter, seen: Innovation) -> None:
+    pass
+
+
+def fuser(
+    measure: Measure, restrict: Restrict = _move_all
+) -> Callable[[Any, Scene, Records, Any, Status, float, int], bool]:
+    """A kernel that fuses one measurement into every filter. `restrict` limits what it may move.
+
+    The kernel takes an aid's memory, the scene, the bank, a reading, the source, its gate in sigmas
+    and its `kinds`. It returns whether the best filter accepted the measurement, and it leaves that
+    filter's innovation in `scene.innovation`.
+    """
+
+    def fuse(
+        own: Any, scene: Scene, bank: Records, reading: Any, source: Status, gate: float, kind: int
+    ) -> bool:
+        ranking, seen, accepted = scene.ranking, scene.innovation, False
+        best = bank[ranking.best]
+        ranks = kind & ABSOLUTE and ranking.count > 1 and _shows_yaw(scene, best)
+        for turn in range(ranking.count - 1 if kind & BEST_ONLY else 0, ranking.count):
+            f = bank[hypotheses.in_turn(ranking, turn)]
+            measure(own, scene, f, reading, seen)
+            accepted, weight = weighing.weigh(
+                scene, f, source, gate, kind, turn == ranking.count - 1
+            )
+            if ranks:
+                f.log_weight += hypotheses.log_likelihood(seen)
+            if weight > _LEAST_WEIGHT:
+                restrict(own, scene, f, seen)
+                _correct(scene, f, weight, kind)
+        if not (accepted and kind & UNLOGGED):
+            _record(scene, source, best.t, accepted)
+        return accepted
+
+    return inlined(fuse)
 
 
 @inlined
 def _begin(own: Any, scene: Scene, bank: Records, reading: Any) -> bool:
-    life.begin(own.life)
+    status.begin(own.status)
     return False
 
 
 @inlined
 def _trust(own: Any, f: Filter, reading: Any) -> bool:
     return True
-
-
-@inlined
-def _move_all(own: Any, scene: Scene, f: Filter, seen: Innovation) -> None:
-    pass
 
 
 @inlined
@@ -91,53 +124,46 @@ def _review_nothing(own: Any, scene: Scene, f: Filter, fused: bool) -> None:
 
 @inlined
 def _stop(own: Any, scene: Scene, bank: Records, reading: Any) -> None:
-    life.stop(own.life)
+    status.stop(own.status)
 
 
 def gated(
-    measure: Callable[[Any, Scene, Filter, Any, Innovation], None],
+    measure: Measure,
     *,
     gate: float,
-    patience: Patience,
+    timeout: Timeout,
+    kind: int = 0,
     begin: Callable[[Any, Scene, Records, Any], bool] = _begin,
     is_sound: Callable[[Any, Filter, Any], bool] = _trust,
-    restrict: Callable[[Any, Scene, Filter, Innovation], None] = _move_all,
+    restrict: Restrict = _move_all,
     learn: Callable[[Any, Filter, Any, Innovation], None] = _learn_nothing,
     review: Callable[[Any, Scene, Filter, bool], None] = _review_nothing,
     recover: Callable[[Any, Scene, Records, Any], None] = _stop,
 ) -> Callable[[Any, Scene, Records, Any], bool]:
-    """The `Feed.fuse` of an aid with one source, `own.life`. It fuses what is within `gate` sigmas.
+    """The `Feed.fuse` of an aid with one source, `own.status`, and a gate of so many sigmas.
 
     - `begin` is given the readings while the source is stopped. True asks for `Aid.attend`.
     - `is_sound` may reject a reading whatever its residual.
     - `restrict` limits what the measurement may move.
     - `learn` is given each reading that the best filter has fused.
     - `review` follows every reading, with the best filter and whether that has fused it.
-    - `recover` is called when the rejections outlast `patience`.
+    - `recover` is called when the rejections outlast `timeout`.
     """
+    fuse_into_bank = fuser(measure, restrict)
 
     def fuse(own: Any, scene: Scene, bank: Records, reading: Any) -> bool:
-        if not own.life.started:
+        if not own.status.started:
             return begin(own, scene, bank, reading)
-        ranking, seen = scene.ranking, scene.innovation
-        best = bank[ranking.best]
+        best, seen = bank[scene.ranking.best], scene.innovation
         measure(own, scene, best, reading, seen)
-        if held.is_stale(own.life.held, scene, best, reading.cells, gate):
+        if held.is_stale(own.status.held, scene, best, reading.cells, gate):
             return False
-        sound, fused = is_sound(own, best, reading), False
-        for turn in range(ranking.count):
-            f = bank[hypotheses.in_turn(ranking, turn)]
-            measure(own, scene, f, reading, seen)
-            fused = kalman.passes(f.cov, seen, gate) and sound
-            if fused:
-                restrict(own, scene, f, seen)
-                correct(scene, f)
-        record(scene, own.life, best.t, fused)
-        life.note(own.life, best.t, fused)
+        flags = kind + DISTRUSTED * (not is_sound(own, best, reading))
+        fused = fuse_into_bank(own, scene, bank, reading, own.status, gate, flags)
         review(own, scene, best, fused)
         if fused:
             learn(own, best, reading, seen)
-        elif life.has_timed_out(own.life, best.t, patience):
+        elif status.has_timed_out(own.status, best.t, timeout):
             recover(own, scene, bank, reading)
         return False
 

@@ -13,7 +13,7 @@ from trident_nav.estimator import hypotheses
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, Filter
-from trident_nav.estimator.integrity import guard, observability
+from trident_nav.estimator.integrity import observability, protection
 
 # These are by judgement.
 _ALLOWED = math.radians(12.0)  # more than a wrong tilt turns a heading by
@@ -45,5 +45,5 @@ def watch(own: HeadingDoubt, scene: Scene, f: Filter, disagreement: float, fused
     allowed = _ALLOWED + math.sqrt(own.allowed_var)
     if turn < allowed:
         own.pulled *= 1.0 - _PULL_SHARE
-    scene.guard.disputed_yaw_var = (max(0.0, turn - allowed) / guard.DISPUTED_SIGMAS) ** 2
+    scene.protection.yaw_var = (max(0.0, turn - allowed) / protection.UNRESOLVED_SIGMAS) ** 2
     return turn if turn > _NOTABLE * allowed else 0.0

@@ -1,6 +1,7 @@
 """An aid as one engine has it: the declaration, bound to its memory and its settings."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Container, Mapping
 
 from trident_nav._structs import mirror
 from trident_nav.estimator import findings
@@ -8,15 +9,26 @@ from trident_nav.estimator.aiding.aid import Aid, Figure, Own, Settings, Source,
 
 
 class Member:
-    def __init__(self, aid: Aid, own: Own, settings: Settings, numbers: Mapping[str, int]) -> None:
-        """`numbers` has the index of each field of states, and the number of each source."""
+    def __init__(
+        self,
+        aid: Aid,
+        own: Own,
+        settings: Settings,
+        numbers: Mapping[str, int],
+        lent: Container[int],
+    ) -> None:
+        """`numbers` has the index of each field of states, and the number of each source.
+
+        `lent` holds the states of the aids before it, of which it may share some.
+        """
         self.aid, self.own = aid, own
         self.enabled: bool = getattr(settings, "enabled", True)
         self.take_settings(settings)
 
-        self.lives = [own[field] for field in aid.declared(Source)]
-        for field in aid.declared(Source):
-            own[field].source = numbers[field]
+        self.statuses = [own[field] for field in aid.declared(Source)]
+        for field, source in aid.declared(Source).items():
+            own[field].source, own[field].notable_run = numbers[field], source.notable_run
+            own[field].t = -math.inf
             own[field].held.finding = aid.feed.frozen if aid.feed else findings.NONE
 
         # The indices of its states, and what is declared for each.
@@ -27,6 +39,8 @@ class Member:
         self.angles: list[int] = []
         for field, declared in aid.declared(States).items():
             first = own[field] = numbers[field]
+            if first in lent:
+                continue
             indices = range(first, first + declared.size)
             self.states += indices
             if declared.sd is not None and self.enabled:

@@ -7,7 +7,7 @@ from trident_nav._structs import array
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.aiding import fixes, local
 from trident_nav.estimator.aiding.bounds import Bounds
-from trident_nav.estimator.aiding.fixes import Fixes
+from trident_nav.estimator.aiding.fixes import Fixes, Track
 from trident_nav.estimator.aiding.local import Local
 from trident_nav.estimator.aiding.log import Log
 from trident_nav.estimator.filter import kalman, state
@@ -19,9 +19,10 @@ from trident_nav.estimator.hypotheses import Ranking
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import ImuBuffer
 from trident_nav.estimator.imu.mount import Mount
-from trident_nav.estimator.integrity.guard import Guard
-from trident_nav.estimator.integrity.imu_doubt import ImuDoubt
-from trident_nav.estimator.integrity.scale_doubt import ScaleDoubt
+from trident_nav.estimator.integrity.faults import Faults
+from trident_nav.estimator.integrity.gyro_gain import GyroGain
+from trident_nav.estimator.integrity.imu_noise import ImuNoise
+from trident_nav.estimator.integrity.protection import Protection
 
 UNDER_WAY = 0.5  # m/s, by judgement
 _SPEED_SIGMAS = 3.0
@@ -44,14 +45,16 @@ class Motion:
 class Scene:
     imu: ImuBuffer
     mount: Mount
-    doubt: ImuDoubt
+    imu_noise: ImuNoise
     bounds: Bounds
     fixes: Fixes
+    track: Track
     local: Local
     motion: Motion
     ranking: Ranking
-    guard: Guard
-    scale_doubt: ScaleDoubt
+    faults: Faults
+    protection: Protection
+    gyro_gain: GyroGain
     findings: Findings
     # The measurement in hand, and where its outcome goes.
     innovation: Innovation

@@ -25,7 +25,7 @@ from trident_nav.estimator.filter.state import (
 )
 
 LONGEST_STEP = 0.125  # s; test_jacobians.py holds Φ to half a percent over a step this long
-_MOST_COUPLINGS = 16
+_MOST_COUPLINGS = 24
 _TRUE_TURN_SIGMAS = 4.0  # which noise alone reaches in one step of 16 000
 
 
@@ -132,9 +132,12 @@ def couple(f: Filter, step: Step, index: int, source: int, factor: float) -> Non
 
 
 @jitable
-def apply_extras(f: Filter) -> None:
+def apply_extras(f: Filter, step: Step) -> None:
     cov, value, extra_noise, extra_value = f.cov, f.value, f.extra_noise, f.extra_value
     for i in range(len(value)):
+        if f.extra_reset[i]:
+            fade(f, step, i, 0.0)
+            f.extra_reset[i] = 0.0
         cov[i, i] += extra_noise[i]
         value[i] += extra_value[i]
         extra_noise[i] = extra_value[i] = 0.0

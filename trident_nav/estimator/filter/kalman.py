@@ -21,6 +21,8 @@ class Innovation:
     residual: Array = array(ROWS)
     noise: Array = array(ROWS)  # variances
     jacobian: Array = array(ROWS, STATES)  # H, the slope of the prediction
+    tolerance: float  # a residual that is shorter than this is no outlier, whatever its sigma
+    accuracy: Array = array(ROWS)  # the sigmas that the source states, lasting errors included
     # and `weigh` these.
     spread: Array = array(ROWS, ROWS)  # S, the residual's covariance
     cross: Array = array(ROWS, STATES)  # H P
@@ -123,9 +125,9 @@ def shear(cov: Array, state: int, source: int, factor: float) -> None:
 
 @jitable
 def clear(innovation: Innovation, rows: int) -> None:
-    innovation.rows = rows
+    innovation.rows, innovation.tolerance = rows, 0.0
     for i in range(ROWS):
-        innovation.residual[i], innovation.noise[i] = 0.0, 1.0
+        innovation.residual[i], innovation.noise[i], innovation.accuracy[i] = 0.0, 1.0, 0.0
         fill(innovation.jacobian[i], 0.0)
 
 

@@ -50,13 +50,14 @@ class Filter:
     # Changes that wait for the next step, so that the smoother sees them as part of it.
     extra_noise: Array = array(STATES)  # a variance
     extra_value: Array = array(STATES)
+    extra_reset: Array = array(STATES)  # whether the state is first set to zero, with no variance
 
     # The rest is no part of the paper. These are kept by integrity/observability.py,
     accel_e: Array = array(3)
     slow_vel_e: Array = array(3)
     slow_accel_e: Array = array(3)
     excited_until: float  # until then the acceleration is taken to stand clear of the noise
-    # these by integrity/imu_doubt.py,
+    # these by integrity/imu_noise.py,
     trend: Array = array(BIASES)  # recent corrections of each bias, over its variance
     trend_var: Array = array(BIASES)
     # and this by hypotheses.py.

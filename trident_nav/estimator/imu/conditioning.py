@@ -168,7 +168,8 @@ def push(
     if imu.count == 0:
         screening.begin(screened, t, reading)
     else:
-        screening.screen(screened, found, t, h, reading, own.at_rail, under_way)
+        ranges = imu.settings.gyro_range, imu.settings.accel_range
+        screening.screen(screened, found, t, h, reading, own.at_rail, ranges, under_way)
     _turn_to_base(own, mount)
     if imu.count == 0:
         imu.first_t = t
@@ -179,7 +180,7 @@ def push(
         return
 
     # A spike often reaches the rail too, but it has been taken out.
-    lost = (0.0, 0.0) if screened.withheld_h else (lost_rate, lost_force)
+    lost = (0.0, 0.0) if screened.withheld_h or screened.is_corrupt else (lost_rate, lost_force)
     if max(lost) > 0.0:
         own.clipped, own.clipped_t = own.clipped + 1, t
     period = _follow_period(own, imu, h)

@@ -25,6 +25,8 @@ _DEAD_RUN = 200.0  # samples, by which the usual step has settled
 _LIVELY_RUN = 0.5  # the usual run of a sensor whose noise spans several of its steps
 _STEP_SHARE = 0.05  # the usual step is a mean over some twenty
 _LEAP_SIGMAS, _LEAST_LEAP = 6.0, (0.5, 10.0)  # a smaller spike does no more harm than vibration
+_IMPOSSIBLE = 4.0  # times the range: twice the longest step that the sensor can give
+SLOWEST_PERIOD = 0.1  # s between samples, within which a real turn can begin and end
 _RETURN = 0.3  # share of a leap that may be left in the sample after a spike
 _RINGING = 0.5  # share of the bound for a leap that any axis passes after a real blow
 _SPIKE_MEMORY = 60.0  # s within which a second spike of force shows that they are no bumps
@@ -47,7 +49,7 @@ SPIKES = findings.declare(
     "warning",
     "imu_spikes",
     lambda axis: (
-        f"dropping single corrupt IMU samples: a spike in {_name(axis)}. "
+        f"dropping corrupt IMU samples: a spike in {_name(axis)}. "
         "Check its wiring, and the speed of its bus"
     ),
     dropped=(IMU.name, "spike"),
@@ -65,6 +67,7 @@ class Screening:
     spike_t: float
     # The outcome for the sample in hand.
     held: Array = array(AXES)  # s for which an axis has been frozen
+    is_corrupt: bool
     frozen: int  # how many are
     unsure: Array = array(2)  # rad and m/s that a leap may wrongly have added, or left out
 
@@ -159,9 +162,15 @@ def screen(
     h: float,
     reading: Array,
     clipped: Array,
+    ranges: tuple[float, float],
     under_way: bool,
 ) -> None:
     """Replace what is frozen or suspect in `reading`. A real leap is passed on one sample late."""
+    own.is_corrupt = False
+    for i in range(AXES):  # no blow explains these, so they are dropped however many there are
+        if abs(reading[i] - own.last[i]) > _leap(own, i) + _IMPOSSIBLE * ranges[i // 3]:
+            reading[i], own.is_corrupt = own.level[i], True
+            findings.report(found, SPIKES, t, float(i))
     _find_frozen(own, found, t, reading, clipped, under_way)
     fill(own.unsure, 0.0)
     late_h = own.withheld_h if own.withheld_h and _settle(own, found, t, reading) else 0.0
@@ -173,7 +182,7 @@ def screen(
         own.withheld[i] = 0.0
         if cells[repeats.FROZEN]:
             reading[i] = own.level[i] * (math.exp(-own.held[i] / _TURN_TIME) if i < ACCEL else 1.0)
-        elif not (late_h or thawed) and abs(step) > _leap(own, i):
+        elif not (late_h or thawed) and h < SLOWEST_PERIOD and abs(step) > _leap(own, i):
             own.withheld[i], own.withheld_h, reading[i] = step, h, own.last[i]
         else:
             own.last[i] = reading[i]

@@ -11,6 +11,7 @@ from trident_nav._structs import array
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.filter import error_model, kalman
 from trident_nav.estimator.filter.error_model import Step
+from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ACCEL_BIAS, BIASES, GYRO_BIAS, Filter
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import ImuBuffer
@@ -19,6 +20,9 @@ from trident_nav.estimator.imu.settings import ImuSettings
 # These were chosen on the corpus and the simulated fleet; performance.md has what they are worth.
 # √s: noise density for each m/s² of manoeuvre. It stands for errors of scale, axes and timing.
 _MANOEUVRE_NOISE = 0.03
+_PERSISTENCE_WEIGHT = 3.0  # of innovations that keep their sign, against that of their size
+LEARNING_RATE, MOST_NOISE_SCALE = 0.05, 100.0  # per fix, of the logarithm of a scale; and its limit
+_MOST_SQUARE, _MOST_PRODUCT = 5.0, 3.0  # of normalised innovations: one outlier teaches little
 _CALM = 0.03  # m/s²: vibration below this is the sensor's own noise
 _BACKLASH = math.log(2.0)  # vibration swings by this much with the throttle alone
 # m/s² by which the bias may shift when vibration grows e-fold. Most is along the thrust.
@@ -33,10 +37,11 @@ _MOST_SCALE = 2500.0  # fifty times the parameter
 _VERTICAL_SHRINKING = 0.25
 
 
-class ImuDoubt:
+class ImuNoise:
     """Each scale is a factor on the variance that the parameters give."""
 
     noise_scale: float  # learned from the fixes
+    last_sigmas: Array = array(3)  # their normalised innovation
     gyro_walk_scale: float
     vertical_walk_scale: float  # of the gyro, about the vertical
     accel_walk_scale: float
@@ -44,15 +49,40 @@ class ImuDoubt:
     variances_before: Array = array(BIASES)  # the correction in hand
 
 
-def forget(own: ImuDoubt, settings: ImuSettings) -> None:
+def forget(own: ImuNoise, settings: ImuSettings) -> None:
     warm_up = _WARM_UP_SCALE if settings.adaptive_noise else 1.0
     own.gyro_walk_scale = own.vertical_walk_scale = warm_up
     own.noise_scale = own.accel_walk_scale = 1.0
-    own.log_vibration = math.nan
+    own.log_vibration, own.last_sigmas[:] = math.nan, 0.0
 
 
 @jitable
-def add_white_noise(own: ImuDoubt, imu: ImuBuffer, f: Filter, step: Step, extra: float) -> None:
+def excess(seen: Innovation) -> float:
+    """By how much an innovation is larger than it should be."""
+    return min(seen.nis / seen.rows, _MOST_SQUARE) - 1.0
+
+
+@jitable
+def learn(own: ImuNoise, seen: Innovation) -> None:
+    """Innovations that keep their sign from fix to fix show that the IMU is trusted too much."""
+    product = 0.0
+    for i in range(3):
+        normalised = seen.residual[i] / math.sqrt(seen.spread[i, i])
+        product += normalised * own.last_sigmas[i]
+        own.last_sigmas[i] = normalised
+    persistence = min(max(product / seen.rows, -_MOST_PRODUCT), _MOST_PRODUCT)
+    step = LEARNING_RATE * (excess(seen) + _PERSISTENCE_WEIGHT * persistence)
+    own.noise_scale = min(max(own.noise_scale * math.exp(step), 1.0), MOST_NOISE_SCALE)
+
+
+@jitable
+def take_scale(own: ImuNoise, scale: float) -> None:
+    """From a source that learns the IMU's noise along with its own."""
+    own.noise_scale = scale
+
+
+@jitable
+def add_white_noise(own: ImuNoise, imu: ImuBuffer, f: Filter, step: Step, extra: float) -> None:
     """The parameters' noise, and that of the step's own samples. `extra` is (m/s)² per second."""
     settings, h, totals, since = imu.settings, step.h, step.totals, f.anchor_totals
     activity = imu.rows[buffer.place(f.index), buffer.FORCE_ACTIVITY] * settings.adaptive_noise
@@ -65,7 +95,7 @@ def add_white_noise(own: ImuDoubt, imu: ImuBuffer, f: Filter, step: Step, extra:
 
 
 @jitable
-def add_walks(own: ImuDoubt, settings: ImuSettings, f: Filter, h: float, up_b: Vec) -> None:
+def add_walks(own: ImuNoise, settings: ImuSettings, f: Filter, h: float, up_b: Vec) -> None:
     cov = f.cov
     gyro_var, accel_var = settings.gyro_bias_walk**2 * h, settings.accel_bias_walk**2 * h
     for i in range(3):
@@ -76,13 +106,13 @@ def add_walks(own: ImuDoubt, settings: ImuSettings, f: Filter, h: float, up_b: V
 
 
 @jitable
-def before_correction(own: ImuDoubt, f: Filter) -> None:
+def before_correction(own: ImuNoise, f: Filter) -> None:
     for i in range(BIASES):
         own.variances_before[i] = f.cov[GYRO_BIAS + i, GYRO_BIAS + i]
 
 
 @jitable
-def after_correction(own: ImuDoubt, f: Filter, error: Array) -> None:
+def after_correction(own: ImuNoise, f: Filter, error: Array) -> None:
     """Sum the evidence for a step in each bias, with the variance that chance gives that sum."""
     for i in range(BIASES):
         state, before = GYRO_BIAS + i, own.variances_before[i]
@@ -92,7 +122,7 @@ def after_correction(own: ImuDoubt, f: Filter, error: Array) -> None:
 
 
 @jitable
-def watch_vibration(own: ImuDoubt, force_var: float, bank: Records, count: int) -> None:
+def watch_vibration(own: ImuNoise, force_var: float, bank: Records, count: int) -> None:
     """Reopen the accelerometer's bias in `count` filters, if the vibration has changed much."""
     level = 0.5 * math.log(force_var + _CALM**2)
     if math.isnan(own.log_vibration):
@@ -121,7 +151,7 @@ def _rescaled(scale: float, step: float) -> float:
 
 
 @jitable
-def watch_trend(own: ImuDoubt, best: Filter, bank: Records, count: int, span: float) -> None:
+def watch_trend(own: ImuNoise, best: Filter, bank: Records, count: int, span: float) -> None:
     """Let a bias walk faster while the corrections keep pushing it one way."""
     gyro_step = _trend_step(best, GYRO_BIAS, span)
     vertical_step = max(gyro_step, _VERTICAL_SHRINKING * gyro_step)

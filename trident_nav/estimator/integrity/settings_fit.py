@@ -1,8 +1,8 @@
-"""Tries gains on the gyro, with no help from the filter that a wrong one has misled.
+"""Tries remedies on the data, with no help from the filter that a wrong setting has misled.
 
 Turned by the right rates, the specific force of a stretch of time adds up to the motion that the
 fixes show, whatever the attitude was at first. The biases and the fixes' delay are left free.
-This is plain numpy, whose first axis is that of the gains.
+This is plain numpy, whose first axis is that of the remedies.
 """
 
 import math
@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trident_nav import earth
 from trident_nav._jit import Array
@@ -23,6 +24,7 @@ _POINTS, _LEAST_POINTS = 20, 6  # fixes that are compared
 _PRIOR_SD = np.array([0.03] * 3 + [0.3] * 3 + [0.1])  # of both biases, and of the delay
 _ACCEL_BIAS, _DELAY = 3, 6  # where each begins among those
 _NOISE = 0.2  # m/s or m, of a compared point
+MENDED = (3.0 * _NOISE) ** 2  # the misfit of data that has no fault left
 _STILL = 0.005  # rad/s about its mean, below which a gyro has shown only its bias
 _ROUNDS = 4  # of Gauss-Newton
 
@@ -38,24 +40,36 @@ class Track(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    angles_i: Array  # by step, in the IMU's axes
+    angles_i: Array  # by remedy and step, in the IMU's axes
     pushes_i: Array
     summing: Array  # takes each step's push to the compared points
     seen_n: Array  # those points, with gravity taken out
     slope_n: Array  # their change for each second of delay
+    is_covered: NDArray[np.bool_]  # by remedy: whether there is IMU data for all of its steps
 
 
-def cut(rows: Array, to_base: Array, track: Track, start: float) -> Stretch | None:
-    """From rows of the IMU's buffer, which `to_base` has turned. None if it can tell nothing."""
+def cut(
+    rows: Array, to_base: Array, track: Track, start: float, delays: Array, force_signs: Array
+) -> Stretch | None:
+    """From rows of the IMU's buffer, which `to_base` has turned. None if it can tell nothing.
+
+    The last two have an entry for each remedy, of which the first leaves the data as it is.
+    """
     inside = np.flatnonzero((track.t >= start) & (track.t <= start + SPAN))
     if len(inside) < _LEAST_POINTS or start < rows[0, buffer.T]:
         return None
     inside = inside[np.unique(np.linspace(0, len(inside) - 1, _POINTS).round().astype(int))]
     edges = _STEP * np.arange(_STEPS + 1)
     totals = rows[:, buffer.ANGLE : buffer.SPEED + 3].T
-    steps = np.diff([np.interp(start + edges, rows[:, buffer.T], total) for total in totals]).T
-    angles_i, pushes_i = (part @ to_base for part in np.hsplit(steps, 2))
-    if angles_i.std(axis=0).max() < _STILL * _STEP:
+    moments = start + edges - delays[:, None]
+    steps = np.stack([np.diff(np.interp(moments, rows[:, buffer.T], own)) for own in totals], -1)
+    angles_i, pushes_i = (part @ to_base for part in np.split(steps, 2, axis=-1))
+    pushes_i *= force_signs[:, None, None]
+    # A gyro that is sampled more seldom than the steps misses turns, and so looks wrong.
+    is_slow = (
+        np.count_nonzero((rows[:, buffer.T] > start) & (rows[:, buffer.T] < start + SPAN)) < _STEPS
+    )
+    if is_slow or angles_i[0].std(axis=0).max() < _STILL * _STEP:
         return None
 
     t = track.t[inside] - start
@@ -69,7 +83,10 @@ def cut(rows: Array, to_base: Array, track: Track, start: float) -> Stretch | No
     free = np.eye(len(t)) - unknown @ np.linalg.pinv(unknown)
     seen_n = moved_n + np.outer(t**order / order, [0.0, 0.0, earth.STANDARD_GRAVITY])
     slope_n = np.gradient(moved_n, t, axis=0)
-    return Stretch(angles_i, pushes_i, free @ summing, free @ seen_n, free @ slope_n)
+    is_covered = (moments.min(axis=1) >= rows[0, buffer.T]) & (
+        moments.max(axis=1) <= rows[-1, buffer.T]
+    )
+    return Stretch(angles_i, pushes_i, free @ summing, free @ seen_n, free @ slope_n, is_covered)
 
 
 def _skew(vectors: Array) -> Array:

@@ -1,5 +1,6 @@
-"""Allows for a gyro whose scale is wrong by far more than the filter's prior admits.
+"""The hypothesis that the gyro's gain is wrong by far more than the filter's prior admits.
 
+It needs no filter of its own, so it always runs, and it sees faults too slow for any monitor.
 Such a gyro cannot move the scale's estimate far. But how far it has moved, and how much its
 variance has shrunk, still give what a filter with a wide prior would have found, and the odds
 between the two. The published attitude allows for that filter by those odds. They are taken over
@@ -16,24 +17,22 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ATT, GYRO_SCALE, Filter
-from trident_nav.estimator.integrity.guard import YAW_SD, Guard
+from trident_nav.estimator.imu.settings import MOST_GYRO_SCALE
+from trident_nav.estimator.integrity.protection import RELAPSE_TIME, YAW_SD, Protection
 
 # Each is a mean of the three scales: one axis, or all alike as from a wrong range.
 _FAULTS = (*vec.AXES, (1.0 / 3.0,) * 3)
 _WIDE_SD = 0.5  # of the other prior; a doubled rate is a scale error of a half
 _LOG_ODDS = -4.0  # of that prior, before any data: one gyro in fifty, for each fault
-_GROSS = 0.15  # far beyond a chip's tolerance, and well short of a factor of two
 _CERTAIN = 30.0  # log odds that keep the exponential finite
-# Log odds that a doubt must have to spare, if it is to last. An axis that reads mostly noise also
-# seems to read too much, and healthy cars reach the first so. The second is for chance.
-_BY_NOISE, _BY_CHANCE = 12.0, 2.0
+# Log odds that the hypothesis must have to spare, if it is to last. An axis that reads mostly noise
+# also seems to read too much, and healthy cars reach the first so. A glitch reaches the second.
+_BY_NOISE, _BY_CHANCE = 12.0, 10.0
 # The rest are by judgement.
 _RECENT = 1.0  # s over which the latest data fades
-_MEMORY = 120.0  # s in which the sigma that lasts falls by e
-_LIKELY, _NOTABLE_SD = 0.2, math.radians(3.0)  # at which the gyro is worth examining
 
 
-class ScaleDoubt:
+class GyroGain:
     """For each fault, the slope of the data's log likelihood at no error, and its curvature."""
 
     score: Array = array(len(_FAULTS))
@@ -70,7 +69,7 @@ def _squared_slopes(f: Filter, shares: Vec, variance: float) -> Vec:
 
 
 @jitable
-def _take(own: ScaleDoubt, k: int, score: float, information: float, h: float, alone: bool) -> None:
+def _take(own: GyroGain, k: int, score: float, information: float, h: float, alone: bool) -> None:
     follows_on = alone and own.was_alone and information >= own.information[k]
     keep = math.exp(-h / _RECENT)
     own.recent_score[k] *= keep
@@ -82,21 +81,21 @@ def _take(own: ScaleDoubt, k: int, score: float, information: float, h: float, a
 
 
 @jitable
-def _publish(guard: Guard, t: float, h: float, now_var: Vec, lasting_var: Vec) -> None:
+def _publish(out: Protection, h: float, now_var: Vec, lasting_var: Vec) -> None:
     """A filter that is far off blames other states, and loses its evidence while its error stays.
 
-    So a doubt that is sure fades only slowly, or ends when an examination clears the gyro.
+    So what was sure fades only slowly, or ends when the check of the settings clears the gyro.
     """
     for i in range(3):
-        kept = guard.lasting_att_var[i] * math.exp(-2.0 * h / _MEMORY)
-        guard.lasting_att_var[i] = max(kept, min(lasting_var[i], YAW_SD**2))
-        guard.scale_att_var[i] = max(now_var[i], guard.lasting_att_var[i])
-        if guard.lasting_att_var[i] > _NOTABLE_SD**2:
-            guard.suspected_t = max(guard.suspected_t, t)
+        kept = out.lasting_gain_var[i] * math.exp(-h / RELAPSE_TIME)
+        out.lasting_gain_var[i] = max(kept, min(lasting_var[i], YAW_SD**2))
+        out.gain_var[i] = max(now_var[i], out.lasting_gain_var[i])
 
 
 @jitable
-def watch(own: ScaleDoubt, guard: Guard, f: Filter, prior_sd: float, h: float, alone: bool) -> None:
+def watch(
+    own: GyroGain, out: Protection, f: Filter, prior_sd: float, h: float, alone: bool
+) -> None:
     """Call every h seconds with the best filter, and whether it is the only hypothesis."""
     now_var = lasting_var = vec.ZERO
     for k in range(len(_FAULTS)):
@@ -113,12 +112,14 @@ def watch(own: ScaleDoubt, guard: Guard, f: Filter, prior_sd: float, h: float, a
                 log_odds, change = weigh(own.recent_score[k], own.recent_information[k], prior_var)
             else:
                 log_odds, change = weigh(own.score[k], own.information[k], prior_var)
-            spare = _BY_CHANCE if recent else _BY_NOISE * (change > 0.0)
-            now_var = vec.add_scaled(now_var, slopes, _chance(log_odds) * change**2)
+            by_noise = change > 0.0 and not recent
+            now_var = vec.add_scaled(
+                now_var, slopes, _chance(log_odds - 0.5 * _BY_NOISE * by_noise) * change**2
+            )
+            spare = _BY_CHANCE if recent else _BY_NOISE * by_noise
             lasting_var = vec.add_scaled(lasting_var, slopes, _chance(log_odds - spare) * change**2)
-            if _chance(log_odds) > _LIKELY and abs(change) > _GROSS:
-                guard.suspected_t = max(guard.suspected_t, f.t)
-                guard.upset_t = f.t if recent else guard.upset_t
+            if log_odds > 0.0 and abs(change) > MOST_GYRO_SCALE:
+                out.gain_suspected_t = f.t
     own.was_alone = alone
-    if math.isfinite(vec.mean(now_var)):  # the guard outlives a filter that fails
-        _publish(guard, f.t, h, now_var, lasting_var)
+    if math.isfinite(vec.mean(now_var)):  # what is published outlives a filter that fails
+        _publish(out, h, now_var, lasting_var)

@@ -1,0 +1,24 @@
+"""Whole recordings that are hard on the integrity layer, and further cases from the field."""
+
+import pytest
+
+from support import shared
+
+pytestmark = shared.needs_data
+
+
+@pytest.fixture(autouse=True)
+def _tools_find_each_other(monkeypatch):
+    monkeypatch.syspath_prepend(shared.SHARED / "tools")
+
+
+def test_a_tumbling_rocket_gets_no_sensor_accused_and_no_setting_advised():
+    """Its fixes have no height, and stop for a minute."""
+    missions = shared.tool("score_missions")
+    flight = missions.read(shared.DATA / "faults/rocket_no_heights.npz")
+    _, warnings = missions.run(flight, flight.tables, {})
+    assert {notice.code for notice in warnings} <= {"unresolved_fault", "contradicted", "diverged"}
+
+
+def test_a_real_glitch_is_put_down_to_the_receiver_and_the_barometer_holds_the_height():
+    assert not list(shared.tool("more_cases").real_glitch())

@@ -1,0 +1,178 @@
+"""Switches fault modes on and off, in the hypothesis that the engine's memory holds."""
+
+import math
+from collections.abc import Container, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from trident_nav._jit import Records
+from trident_nav.engine import roster
+from trident_nav.estimator.aiding.aid import Own
+from trident_nav.estimator.aiding.member import Member
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.status import Status
+from trident_nav.estimator.filter.state import ATT, GYRO_BIAS
+from trident_nav.estimator.integrity import faults
+from trident_nav.estimator.integrity.fault_modes import INERTIAL_MODES, RARE, FaultMode, Needs, Walk
+from trident_nav.estimator.integrity.protection import RELAPSE_TIME
+
+# These are by judgement.
+_AGREEMENT = 3.0  # s for which a source must do without its offset, to be trusted again
+_FADED = 1e-3  # of a walk's first variance, below which its fault has ended
+_GROWTH = 100.0  # by which that variance may grow, unless the walk is a source's offset
+
+
+class _BoundWalk(NamedTuple):
+    walk: Walk
+    states: list[int]
+    source: Status | None
+
+
+class Assumption:
+    """A fault mode, bound to one engine's states and sources."""
+
+    def __init__(self, mode: FaultMode, number: int, member: Member | None) -> None:
+        self.mode, self.number, self.is_inertial = mode, number, member is None
+        self.own: Own = member and member.own
+        self.sources: list[Status] = member.statuses if member else []
+        self.source_numbers = {int(source.source) for source in self.sources}
+        self.walks = [self._bound(walk) for walk in mode.walks]
+        # Of the offsets that all fault modes share: the states, and each source with its first one.
+        self.shared = {i for own in self.walks for i in own.states if i >= roster.FIRST_OFFSET}
+        self.offsets = [
+            (source, walk.first % roster.STATE_COUNT)
+            for walk, _, source in self.walks
+            if source is not None and isinstance(walk.first, int)
+        ]
+        self.is_chained = any(walk.first == faults.ACCELERATION_OFFSET for walk in mode.walks)
+        self.is_of_gyro = any(walk.grows and walk.first in (ATT, GYRO_BIAS) for walk in mode.walks)
+
+    def _bound(self, walk: Walk) -> _BoundWalk:
+        first = self.own[walk.first] if isinstance(walk.first, str) else walk.first
+        states = [int(first) % roster.STATE_COUNT + axis for axis in walk.axes]
+        return _BoundWalk(walk, states, self.own[walk.offsets] if walk.offsets else None)
+
+
+class Assumptions:
+    def __init__(self, scene: Scene, bank: Records, members: Sequence[Member]) -> None:
+        self._scene, self._bank, self._own = scene, bank, scene.faults
+        self._alarm_t, self._walk_var = scene.faults.alarm_t, scene.faults.walk_var
+        declared: list[tuple[FaultMode, Member | None]] = [(mode, None) for mode in INERTIAL_MODES]
+        declared += [(mode, member) for member in members for mode in member.aid.faults]
+        self.all = [Assumption(mode, i, member) for i, (mode, member) in enumerate(declared)]
+        self.statuses = [status for member in members for status in member.statuses]
+        self.of_height = [it for own in members if own.aid.holds_height for it in own.statuses]
+        self._alarm_t[:], self._own.ended_t[:] = math.nan, -math.inf
+
+    def on(self) -> list[Assumption]:
+        return [self.all[i] for i in np.isfinite(self._alarm_t).nonzero()[0].tolist()]
+
+    def age_of(self, assumed: Assumption, t: float) -> float:
+        """Seconds since its alarm."""
+        return float(t - self._alarm_t[assumed.number])
+
+    def may_explain(self, assumed: Assumption, alarmed: set[int], since_t: float) -> bool:
+        """A fault of the IMU shows in any source, and so does one that takes the estimate along."""
+        needs, fixes = assumed.mode.needs, self._scene.fixes
+        if needs is Needs.HEIGHT and not any(source.started for source in self.of_height):
+            return False
+        if needs is Needs.RESET:
+            return bool(fixes.allows_reset and fixes.has_velocity and fixes.stamp > since_t)
+        is_heard = any(source.started and source.t > since_t for source in assumed.sources)
+        shows = assumed.is_chained or bool(alarmed & assumed.source_numbers)
+        return assumed.is_inertial or (is_heard and shows)
+
+    def admits(self, assumed: Assumption) -> bool:
+        """The shared offsets serve one fault, or a wider one in its place, and one of height."""
+        return not assumed.shared or all(
+            other.shared <= assumed.shared
+            or (other.own is assumed.own and Needs.HEIGHT in (other.mode.needs, assumed.mode.needs))
+            for other in self.on()
+        )
+
+    def is_relapse(self, assumed: Assumption, t: float) -> bool:
+        """Whether its sensor is at fault already, or has just been.
+
+        A height is often left out on healthy data, so that says nothing of the rest of the sensor.
+        """
+        alike = [
+            own.number
+            for own in self.all
+            if own.mode.sensor == assumed.mode.sensor
+            and (own is assumed or own.mode.needs is not Needs.HEIGHT)
+        ]
+        is_recent = t - self._own.ended_t[alike] < RELAPSE_TIME
+        return bool((is_recent | np.isfinite(self._alarm_t[alike])).any())
+
+    def handicap(self, assumed: Assumption, t: float) -> float:
+        """The cost of leaving the fixes for a local source, which drifts far more often."""
+        is_local = any(t - self.statuses[i].t < _AGREEMENT for i in roster.LOCAL_SOURCES)
+        is_of_fixes = not assumed.source_numbers.isdisjoint(roster.FIX_SOURCES)
+        return 2.0 * RARE if assumed.mode.coasts and is_of_fixes and is_local else 0.0
+
+    def switch_on(self, assumed: Assumption, alarm_t: float) -> None:
+        own = self._own
+        for other in self.on():
+            if other.shared and other.shared < assumed.shared:
+                self._alarm_t[other.number] = math.nan
+        self._alarm_t[assumed.number] = alarm_t
+        for walk, states, source in assumed.walks:
+            most = (_GROWTH * walk.sd**2 if source is None else math.inf) if walk.grows else 0.0
+            self._walk_var[states] = np.maximum(self._walk_var[states], walk.sd**2)
+            own.most_var[states] = np.maximum(own.most_var[states], most)
+            own.held_t[states], own.steps[states] = alarm_t, walk.steps
+            own.by_rate[states] = walk.by_rate
+            own.judge[states] = faults.PRIMARY if source is None else source.source
+            own.row[states] = faults.ALL_ROWS if source is None else walk.axes
+        self._derive()
+
+    def switch_off(self, assumed: Assumption, t: float) -> None:
+        """Its offsets are dropped, so the source is taken as it is again."""
+        own = self._own
+        self._alarm_t[assumed.number], own.ended_t[assumed.number] = math.nan, t
+        still = {i for other in self.on() for bound in other.walks for i in bound.states}
+        states = [i for bound in assumed.walks for i in bound.states if i not in still]
+        self._walk_var[states] = own.most_var[states] = 0.0
+        for source, _ in assumed.offsets:
+            source.offset = 0
+        if shared := list(assumed.shared - still):
+            for f in self._bank[: self._scene.ranking.count]:
+                f.extra_reset[shared], f.extra_value[shared], f.extra_noise[shared] = 1.0, 0.0, 0.0
+        self._derive()
+
+    def _derive(self) -> None:
+        own, on = self._own, self.on()
+        own.any_on, own.coasts = bool(on), any(it.mode.coasts for it in on)
+        own.keeps_height = any(it.mode.needs is Needs.HEIGHT for it in on)
+        # A chain of offsets fits sound data as well as none does. With the noise held as it was,
+        # it would sometimes fit better.
+        own.pauses_learning = any(it.offsets and not it.is_chained for it in on)
+        for source, first in (pair for it in on for pair in it.offsets):
+            source.offset = first
+
+    def _has_ended(self, assumed: Assumption, t: float) -> bool:
+        if assumed.offsets:  # a source that has fallen silent has not shown that it agrees
+            t = max(source.t for source, _ in assumed.offsets)
+            if t - max(source.disagreed_t for source, _ in assumed.offsets) < _AGREEMENT:
+                return False
+        elif assumed.walks:
+            walk, states, _ = assumed.walks[0]
+            if self._walk_var[states].max() > max(_FADED * walk.sd**2, faults.LEAST_VARIANCE):
+                return False
+        return self.age_of(assumed, t) > _AGREEMENT
+
+    def end_what_has_passed(self, t: float) -> None:
+        for assumed in self.on():
+            if self._has_ended(assumed, t):
+                self.switch_off(assumed, t)
+
+    def end_offsets(self, t: float, sources: Container[int], *, keep_height: bool = False) -> None:
+        for assumed in self.on():
+            is_kept = keep_height and assumed.mode.needs is Needs.HEIGHT
+            if any(source.source in sources for source, _ in assumed.offsets) and not is_kept:
+                self.switch_off(assumed, t)
+
+    def end_all(self) -> None:
+        for assumed in self.on():
+            self.switch_off(assumed, -math.inf)

@@ -1,0 +1,41 @@
+"""Says when the estimate must give way to fixes that it keeps rejecting. No gate may stay shut."""
+
+from trident_nav._jit import jitable
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import EAST, NORTH
+from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.status import Status
+from trident_nav.estimator.integrity.protection import RELAPSE_TIME, RESET_TIME
+
+NONE, POSITION, ALL = range(3)  # what is to be reset
+# These are by judgement.
+_POSITION_TIME, _VELOCITY_TIME = 6.0, 3.0  # s
+_RETURN = 0.2  # the share of earlier resets that may be left, when positions have come back
+
+
+@jitable
+def keeps_height(scene: Scene, position: Status) -> bool:
+    """Whether a reset is to leave the height with another source, as it does for some minutes."""
+    return scene.faults.keeps_height and position.t - position.agreed_t < RESET_TIME
+
+
+@jitable
+def due(scene: Scene, position: Status, velocity: Status) -> int:
+    """Call after each fix."""
+    t, has_velocity = position.t, scene.fixes.has_velocity
+    if position.disagreed_t != t or scene.faults.coasts or not scene.fixes.allows_reset:
+        return NONE
+    if keeps_height(scene, position) and not (position.far[EAST] or position.far[NORTH]):
+        return NONE
+    is_steady = t - position.steady_t > _POSITION_TIME
+    if position.offset:  # positions that are still on the move are not worth following, at first
+        earlier_n = vec.load(scene.protection.reset_n, 0)
+        left = vec.norm(vec.add(earlier_n, vec.load(position.miss, 0)))
+        is_back = left < _RETURN * vec.norm(earlier_n)
+        return POSITION if is_steady or is_back or t - position.agreed_t > RELAPSE_TIME else NONE
+    has_lost_velocity = has_velocity and velocity.rejections > 0 and not velocity.offset
+    if has_lost_velocity and position.rejections and t - velocity.rejected_since > _VELOCITY_TIME:
+        return ALL
+    if t - position.rejected_since > _POSITION_TIME:
+        return POSITION if is_steady or (has_velocity and not velocity.rejections) else ALL
+    return NONE
