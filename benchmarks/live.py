@@ -11,9 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from support import autopilots, flights, foreign_packages, live
+from support.faults import METRE
+from support.injections import LAT, RATE, VELOCITY, T
 from trident_nav.ros import inputs, types
+from trident_nav.sim.flight import Flight
 
 SECONDS = 40.0
+ONSET = 20.0  # s, of a fault
 LEAD = 5.0  # s in which the messages are made
 BATCH = 40  # messages between two readings of the output
 FEEDS = {
@@ -39,10 +43,33 @@ def resident(pid: int) -> float:
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
 
 
-def _messages(sensors: str, imu_rate: float, seconds: float, shift: float) -> list[tuple]:
+def _spoof(flight: Flight, rows: np.ndarray, age: np.ndarray) -> None:
+    flight.gnss[rows, LAT] += 0.75 * age**2 * METRE
+    flight.gnss[rows, VELOCITY.start + 1] += 1.5 * age
+
+
+def _jam(flight: Flight, rows: np.ndarray, age: np.ndarray) -> None:
+    flight.gnss[rows, LAT] += 50.0 * METRE * np.random.default_rng(0).normal(size=len(age))
+
+
+def _sway_gyro(flight: Flight, rows: np.ndarray, age: np.ndarray) -> None:
+    flight.imu[rows, RATE.start] += 0.4 * np.sin(2.0 * age)
+
+
+FAULTS = {"spoof": ("gnss", _spoof), "jamming": ("gnss", _jam), "gyro": ("imu", _sway_gyro)}
+
+
+def _messages(
+    sensors: str, imu_rate: float, seconds: float, shift: float, fault: str = ""
+) -> list[tuple]:
     """Each is (arrival, topic, type, bytes). They are stamped `shift` later than simulated."""
     plan = {"duration": seconds, "takeoff": 1.0, "manoeuvre": 3.0}
-    flown = flights.fly(0, plan, imu_rate=imu_rate).records(aided=False)
+    flight = flights.fly(0, plan, imu_rate=imu_rate)
+    if fault:
+        table, spoil = FAULTS[fault]
+        age = getattr(flight, table)[:, T] - flights.EPOCH - ONSET
+        spoil(flight, age > 0.0, age[age > 0.0])
+    flown = flight.records(aided=bool(fault))  # every aid adds hypotheses
     source = [r._replace(arrival=r.arrival + shift, stamp=r.stamp + shift) for r in flown]
     if sensors == "px4":
         return list(autopilots.as_px4(source, autopilots.px4_store()))
@@ -60,10 +87,18 @@ def _stamp(data: bytes, kind: str) -> int:
 
 
 def _measure(
-    bare: bool, imu_rate: float, seconds: float, sensors: str = "none", feed: str = "none"
+    bare: bool,
+    imu_rate: float,
+    seconds: float,
+    sensors: str = "none",
+    feed: str = "none",
+    fault: str = "",
 ) -> str:
-    """With a feed, the latency is the feed's, and the other outputs are subscribed to as well."""
-    kinds = {topic: kind for _, topic, kind, _ in _messages(sensors, imu_rate, 1.0, 0.0)}
+    """With a feed, the latency is the feed's, and the other outputs are subscribed to as well.
+
+    With a fault, it is that of the poses from its onset on.
+    """
+    kinds = {topic: kind for _, topic, kind, _ in _messages(sensors, imu_rate, seconds, 0.0, fault)}
     outputs, options = (
         (*FEEDS[feed], *OUTPUTS),
         {"autopilot.sensors": sensors, "autopilot.feed": feed},
@@ -87,7 +122,7 @@ def _measure(
         )
         graph.connect(publishers.values())
         begin = math.ceil(time.time() + LEAD)  # a feed keeps only such stamps as are of the present
-        messages = _messages(sensors, imu_rate, seconds, begin - flights.EPOCH)
+        messages = _messages(sensors, imu_rate, seconds, begin - flights.EPOCH, fault)
         time.sleep(begin - time.time())
         cpu, start = _cpu(node.process.pid), time.monotonic()
         for count, (arrival, topic, _, data) in enumerate(messages):
@@ -97,7 +132,7 @@ def _measure(
             # DDS says when each pose was sent, so reading them can wait.
             for pose, info in () if count % BATCH else inputs.take_all(timed):
                 left = info["source_timestamp"] - sent[_stamp(pose, outputs[0][1])]
-                latencies.append(1e-9 * left)
+                latencies += [1e-9 * left] * (not fault or arrival > begin + ONSET)
         load = (_cpu(node.process.pid) - cpu) / (time.monotonic() - start)
         median, worst = 1e3 * np.nanpercentile(latencies, [50, 99])
         return (
@@ -111,6 +146,8 @@ def _measure(
 def main() -> None:
     print("bare:", _measure(True, 200.0, SECONDS))
     print("ours:", _measure(False, 200.0, SECONDS))
+    for fault in FAULTS:
+        print(f"under {fault}:", _measure(False, 200.0, SECONDS, fault=fault))
     foreign_packages.use()
     for sensors, feed in (("none", "px4"), ("px4", "px4"), ("ardupilot", "mavros")):
         print(f"sensors {sensors}, feed {feed}:", _measure(False, 200.0, SECONDS, sensors, feed))

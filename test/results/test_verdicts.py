@@ -45,7 +45,7 @@ def test_the_fast_quad_leads_with_its_lost_yaw():
 def test_the_octo_is_told_of_its_compass_and_its_missing_samples():
     first, second, *_ = real(OCTO)["verdicts"]["data"]
     assert (first, second) == (
-        "28 % of the compass samples were rejected.",
+        "29 % of the compass samples were rejected.",
         "7 % of the IMU samples are missing.",
     )
 

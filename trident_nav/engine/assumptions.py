@@ -109,7 +109,7 @@ class Assumptions:
         """The cost of leaving the fixes for a local source, which drifts far more often."""
         is_local = any(t - self.statuses[i].t < _AGREEMENT for i in roster.LOCAL_SOURCES)
         is_of_fixes = not assumed.source_numbers.isdisjoint(roster.FIX_SOURCES)
-        return 2.0 * RARE if assumed.mode.coasts and is_of_fixes and is_local else 0.0
+        return RARE if assumed.mode.coasts and is_of_fixes and is_local else 0.0
 
     def switch_on(self, assumed: Assumption, alarm_t: float) -> None:
         own = self._own

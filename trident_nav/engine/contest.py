@@ -81,6 +81,7 @@ class Standing(NamedTuple):
     # The best that follows its sources. It is never dropped, so there is always one to go back to,
     # and it is the one from which new hypotheses start.
     fallback: Hypothesis
+    sound: Hypothesis | None  # the best that assumes no fault, unless it has been dropped
 
 
 def _cost(own: Hypothesis) -> float:
@@ -130,4 +131,4 @@ def rank(
             continue
         if is_needed or (is_wanted and len(kept) < _MOST_RIVALS and not _is_copy(own, best)):
             kept.append(own)
-    return Standing(best, kept, fallback)
+    return Standing(best, kept, fallback, sound if sound in (best, *kept) else None)

@@ -8,7 +8,7 @@ and a rival is loaded only while it catches up.
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 import numpy as np
 
@@ -199,19 +199,26 @@ class Integrity:
             self._catch_up(rival, t)
         h, self._ranked_t = min(t - self._ranked_t, _SPACING), t
         may_give_way = bool(self._scene.fixes.allows_reset)
-        self.leader, self.rivals, parent = contest.rank(
+        self.leader, self.rivals, fallback, sound = contest.rank(
             self.leader, self.rivals, t, h, may_give_way
         )
         # An alarm waits its turn, as the hypotheses of the last one may yet explain it.
-        if parent.alarm and t > self._alarm_t + _SPACING:
-            self._load(parent)
-            self._plan(parent, parent.alarm, t)
+        if t > self._alarm_t + _SPACING:
+            self._plan(fallback, t, ())
+            # A fault that fits will raise no more alarms, and yet a rarer one may fit better.
+            if sound and sound is not fallback:
+                everyone = (self.leader, *self.rivals)
+                running = [it for own in everyone for it in own.assumed if not it.mode.coasts]
+                self._plan(sound, t, running)
         if t > self._alarm_t + _SPACING or self._untried:
             for own in (self.leader, *self.rivals):
                 own.alarm = None
 
-    def _plan(self, parent: Hypothesis, alarm: Alarm, t: float) -> None:
-        """Choose the modes to try on the hypothesis that is loaded, and their checkpoints."""
+    def _plan(self, parent: Hypothesis, t: float, skipped: Container[Assumption]) -> None:
+        """Choose the modes to try for a hypothesis's alarm, and their checkpoints."""
+        if not (alarm := parent.alarm):
+            return
+        self._load(parent)
         usable = tuple(own for own in parent.checkpoints if self._memory.can_resume(own.snapshot))
 
         def up_to(moment: float) -> tuple[Checkpoint, ...]:
@@ -220,7 +227,7 @@ class Integrity:
         early, late = up_to(alarm.onset_t - _LATENCY), up_to(t - _SPACING - _LATENCY)
         self._alarm_t = t
         for own in self._assumptions.all if usable else ():
-            is_promising = own.mode.prior < _PROMISE * alarm.evidence
+            is_promising = own.mode.prior < _PROMISE * alarm.evidence and own not in skipped
             if is_promising and self._assumptions.may_explain(
                 own, alarm.sources, early[-1].snapshot.t
             ):
@@ -239,7 +246,7 @@ class Integrity:
             return
         share = _RELAPSE_SHARE if self._assumptions.is_relapse(assumed, t) else 1.0
         history = (*history, Switch(snapshot.t, assumed.number, self._alarm_t))
-        prior = share * assumed.mode.prior + self._assumptions.handicap(assumed, t)
+        prior = share * assumed.mode.prior + self._assumptions.handicap(assumed, snapshot.t)
         child = Hypothesis(tuple(earlier), history, penalty + prior, t, prior)
         self._supervisor.journal = child.notices
         self._assume(assumed, self._alarm_t)
