@@ -98,6 +98,7 @@ class Integrity:
             self._verdict.tell_lasting(t)
         self._review["at_next_sample"][0] = bool(self._untried)
         is_checking = not self._untried and self._settings.review(t, self._is_imu_suspect(t))
+        self._settings.tell(t)
         self._review["due_t"][0] = t + (_PACE if is_busy or is_checking else _SPACING)
 
     def _is_imu_suspect(self, t: float) -> bool:

@@ -68,11 +68,12 @@ class SettingsCheck:
             self._start = max(self._start, t - _BACKLOG)
             if self._start + SPAN < t:
                 self._work, self._start = self._weigh(self._start), self._start + _STRIDE
-        if self._remedy != NOTHING:
-            self._tell(t)
         return True
 
-    def _tell(self, t: float) -> None:
+    def tell(self, t: float) -> None:
+        """Call at every review, as a hypothesis that takes the lead has not heard the alarm."""
+        if self._remedy == NOTHING:
+            return
         scene = self._scene
         told = remedies.describe(
             scene.imu.settings, self._remedy, scene.fixes.given_delay, self._force_z

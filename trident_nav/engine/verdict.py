@@ -66,8 +66,10 @@ class Verdict:
         certain = set.intersection(*suspects)
         ages = [self._assumptions.age_of(own, t) for own in on]
         for own, age in zip(on, ages, strict=True):
-            # Without fixes or poses, a fault of the IMU cannot be told from our own drift.
-            is_shown = not own.is_inertial or _LASTING < age < t - self._unaided_t
+            if own.is_inertial:  # without fixes or poses, it cannot be told from our own drift
+                is_shown = _LASTING < age < t - self._unaided_t
+            else:  # in a source's silence its rivals only age, which shows nothing
+                is_shown = any(t - source.t < _SILENCE for source in own.sources)
             is_due = own.mode.sensor in certain and is_shown
             if is_due and (told := own.mode.tell(own.own, age)):
                 self._journal.note(t, "warning", *told)

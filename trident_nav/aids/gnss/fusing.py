@@ -7,7 +7,7 @@ from trident_nav.aids.gnss import measurements, noise, window
 from trident_nav.aids.gnss.fix import Fix, has_velocity
 from trident_nav.aids.gnss.receiver import Receiver
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import EAST, NORTH
+from trident_nav.algebra.vector import EAST, NORTH, UP
 from trident_nav.estimator import hypotheses
 from trident_nav.estimator.aiding import fixes, fusion, local, resets
 from trident_nav.estimator.aiding.kinds import ABSOLUTE, PRIMARY, UNBIASED, WHITE
@@ -51,6 +51,8 @@ def _take_position(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> None
     is_alone = not latest.has_velocity or own.velocity.offset > 0
     kind = UNBIASED + ABSOLUTE + WHITE * (not latest.has_velocity) + PRIMARY * is_alone
     accepted = _fuse_position(own, scene, bank, fix, source, own.settings.gate, kind)
+    if not fix.has_height:  # the height that stands in is never held against the receiver
+        source.miss[UP] = 0.0
     # Once a fault's offset has taken up a wrong height, the level position is used as before.
     if accepted or (source.offset and not (source.far[EAST] or source.far[NORTH])):
         latest.fused_t = best.t
