@@ -268,6 +268,30 @@ def test_a_source_that_slides_away_cannot_lock_the_fixes_out(acceleration, fixed
     assert not [code for code in run.codes if code.startswith("gnss")]
 
 
+def long_flight(outages, **tracker):
+    plan = PLAN | {"duration": 80.0}
+    return flights.fly(1, plan, imu_rate=100.0, outages=outages, tracker=Tracker(**tracker))
+
+
+@pytest.mark.parametrize("acceleration", [0.02, 0.1])
+def test_a_precise_source_that_slides_for_a_minute_is_the_one_to_be_left_out(acceleration):
+    flight = long_flight(ALWAYS, **MOCAP)
+    flight.vision[:, 1] += 0.5 * acceleration * np.maximum(flight.vision[:, 0] - EPOCH - 25, 0) ** 2
+    run = flights.navigate(flight, **FIXED)
+    assert np.abs(errors(flight, run.after(18.0))[:, :2]).max() < 4.0
+    assert "vision_rejected" in run.codes
+    assert not [code for code in run.codes if code.startswith("gnss")]
+
+
+def test_a_source_is_believed_again_if_the_fixes_that_disputed_it_end():
+    flight = long_flight(((48.0, np.inf),))
+    age = np.maximum(flight.gnss[:, 0] - EPOCH - 35.0, 0.0)
+    flight.gnss[:, 1] += 0.3 * age * METRE
+    flight.gnss[:, 5] += 0.3 * (age > 0.0)
+    run = flights.navigate(flight)
+    assert np.ptp(errors(flight, run.after(52.0))[:, :2], axis=0).max() < 2.0
+
+
 def test_a_sound_source_and_the_imu_outvote_a_spoofer():
     flight = fly(ALWAYS)
     age = np.maximum(flight.gnss[:, 0] - EPOCH - 25.0, 0.0)

@@ -65,6 +65,7 @@ class Hypothesis:
     solution: Array = field(default_factory=lambda: np.zeros(mixture.WIDTH))
     assumed: Sequence[Assumption] = ()
     alarm: Alarm | None = None
+    is_hopeless: bool = False  # and yet it is kept, with the rest of its deficit forgiven
 
     @property
     def cost(self) -> float:
@@ -122,6 +123,8 @@ def rank(
     best = min(
         everyone, key=lambda own: own.cost + _COASTING_LEAD * own.coasts - _LEAD * (own is leader)
     )
+    for own in everyone:
+        own.is_hopeless = own is fallback and own.cost - best.cost > _HOPELESS
     fallback.penalty -= max(0.0, fallback.cost - best.cost - _HOPELESS)
     kept: list[Hypothesis] = []
     for own in sorted(everyone, key=_cost):

@@ -270,6 +270,8 @@ class Integrity:
             spread,
             self._review["solved_t"],
         )
-        self._verdict.tell(
-            t, [(d, own.assumed) for d, own in zip(deficits, self.rivals, strict=True)]
-        )
+        standings = [
+            (math.inf if own.is_hopeless else deficit, own.assumed)
+            for deficit, own in zip(deficits, self.rivals, strict=True)
+        ]
+        self._verdict.tell(t, standings)

@@ -110,7 +110,6 @@ def _start(own: Receiver, scene: Scene, f: Filter) -> None:
     own.noise.renewal_t = math.nan
     fixes = scene.fixes
     fixes.fused_t, fixes.stamp, fixes.has_velocity = f.t, own.latest.t, has_velocity(own.latest)
-    fixes.vel_miss_n[:] = fixes.pos_miss_n[:] = 0.0
     fixes.force_b[:], fixes.mean_vel_n[:] = 0.0, np.nan_to_num(own.latest.vel_n)
 
 

@@ -1,8 +1,7 @@
 """What happens at each fix: its velocity and its position are fused, and their noise is learned."""
 
-from trident_nav import earth
 from trident_nav._jit import Records, inlined, jitable
-from trident_nav._structs import copy, fill
+from trident_nav._structs import copy
 from trident_nav.aids.gnss import measurements, noise, window
 from trident_nav.aids.gnss.fix import Fix, has_velocity
 from trident_nav.aids.gnss.receiver import Receiver
@@ -36,7 +35,6 @@ def _take_velocity(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> None
         if scene.imu.settings.adaptive_noise:
             noise.learn_velocity_scale(own.noise, scene.innovation)
     if not own.velocity.offset:
-        fixes.average_miss(latest, latest.vel_miss_n, vec.load(own.velocity.miss, 0), fix.vel_var)
         fixes.average_velocity(latest, vec.load(fix.vel_n, 0), fix.vel_var[EAST])
 
 
@@ -62,11 +60,6 @@ def _take_position(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> None
             _learn_of_imu(scene, best.t)
         if own.settings.correlation_time > 0.0:
             noise.learn_white_share(own.noise, seen)
-    # A miss that stays as it is says that the receiver has leapt, and nothing against the filter.
-    if accepted or (source.steady_t == best.t and not source.offset):
-        wander_n = earth.in_enu(vec.load(fix.antenna_e, 0), vec.load(best.value, own.error))
-        miss_n = vec.add(vec.load(source.miss, 0), wander_n)
-        fixes.average_miss(latest, latest.pos_miss_n, miss_n, fix.pos_var)
 
 
 @jitable
@@ -81,8 +74,6 @@ def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     copy(own.window.force_b, latest.force_b, 3)
     if latest.has_velocity:
         _take_velocity(own, scene, bank, fix)
-    else:
-        fill(latest.vel_miss_n, 0.0)
     if fix.has_position:
         _take_position(own, scene, bank, fix)
     if scene.ranking.count > 1:

@@ -1,4 +1,4 @@
-"""Takes weight from a source that is contradicted, and gives it back if the fixes were to blame."""
+"""Names a source that has lost its weight, and gives that back if the fixes were to blame."""
 
 from trident_nav._jit import jitable
 from trident_nav.aids.vision import noise
@@ -27,12 +27,12 @@ def can_judge(scene: Scene, t: float) -> bool:
 @jitable
 def judge(own: Tracker, scene: Scene, t: float, h: float) -> bool:
     """Call after each reading. True if the source is to be pardoned."""
-    heard = scene.ranking.yaw_valid and not lacks_fixes(scene, t)
-    noise.hear_fixes(own.noise, heard * fixes.disagreement(scene.fixes), h)
-    if not noise.is_disputed(own.noise, own.settings.drifts):
+    noise.regain_trust(own.noise, h)
+    if noise.is_disputed(own.noise, own.settings.drifts):
+        findings.report(scene.findings, _DISPUTED, t, 0.0)
+    elif not own.position.offset:
         own.undisputed_t = t
         return False
-    findings.report(scene.findings, _DISPUTED, t, 0.0)
     last_t = scene.fixes.stamp
     is_theirs = last_t - _DECAY_TIME < own.undisputed_t < last_t + _AFTERMATH
     if not (is_theirs and last_t != own.blamed_t and fixes.have_ended(scene.fixes, t)):

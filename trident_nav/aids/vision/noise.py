@@ -21,7 +21,7 @@ _MOST_MISS = 3.0  # sigmas that one innovation counts for
 _PERSISTENCE_WEIGHT = 2.0
 _MOST_WALK = 400.0  # times the least variance
 _LASTING, _VELOCITY_SHARE = 3.0, 0.03  # readings for which a velocity's error lasts, and of a mean
-_DISTRUST_RATE, _TRUST_RATE = 1.5, 0.03  # 1/s, of the logarithm
+_TRUST_RATE = 0.03  # 1/s, of the logarithm
 MOST_DISTRUST, _NOTABLE_WALK = 1e4, 50.0  # times the least variance
 _MOST_STATED_GROWTH = 0.01  # m²/s
 
@@ -37,7 +37,7 @@ class Noise:
     position: Errors
     attitude: Errors
     velocity_var: float
-    distrust: float  # a factor on the walk's variance, which grows while the fixes disagree
+    distrust: float  # a factor on the walk's variance, after the filter has had to give way to it
     stated_var: float  # follows the largest that the source has stated
     growth: float  # of that, and not yet added to the covariance
 
@@ -87,10 +87,8 @@ def learn_velocity(own: Noise, seen: Innovation) -> None:
 
 
 @jitable
-def hear_fixes(own: Noise, disagreement: float, h: float) -> None:
-    """A source that slides slowly takes the IMU along. Only the fixes can show it, so they win."""
-    step = h * (_DISTRUST_RATE if disagreement > 1.0 else -_TRUST_RATE)
-    own.distrust = min(max(own.distrust * math.exp(step), 1.0), MOST_DISTRUST)
+def regain_trust(own: Noise, h: float) -> None:
+    own.distrust = max(own.distrust * math.exp(-h * _TRUST_RATE), 1.0)
 
 
 @jitable

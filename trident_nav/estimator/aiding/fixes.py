@@ -19,8 +19,6 @@ GRACE_FOR_YAW = 0.5  # a yaw error is taken to grow into velocity, even in a hov
 GRACE_FOR_MODE = 1.5  # the user is told
 _GRACE_FOR_END = 0.5  # a local source that they have disputed is believed again
 _MEAN_TIME = 2.0  # s over which velocity is averaged; by judgement
-_MOST_SHARE, _MOST_MISS = 0.25, 6.0  # and sigmas, so that no single fix decides a mean
-_VELOCITY_SIGMAS, _POSITION_SIGMAS = 1.5, 3.5  # an error of position outlasts the mean
 _PERIOD_SHARE = 0.2  # the period is a mean over some five fixes
 KEPT = 512  # fixes: twenty seconds at 25 Hz
 STAMP, POS_E, VEL_N, _WIDTH = 0, 1, 4, 7  # the columns of their history
@@ -40,9 +38,6 @@ class Fixes:
     force_b: Array = array(3)  # the mean specific force about its moment
     mean_vel_n: Array = array(3)  # shows a slow drift that one fix would hide
     mean_vel_var: float
-    # By how many of their stated sigmas they have differed from the estimate of late.
-    vel_miss_n: Array = array(3)
-    pos_miss_n: Array = array(3)
     stamp: float  # of the latest
 
 
@@ -100,23 +95,6 @@ def average_velocity(fixes: Fixes, vel_n: Vec, variance: float) -> None:
         if not math.isnan(vel_n[i]):
             mean_n[i] += share * (vel_n[i] - mean_n[i])
     fixes.mean_vel_var = variance * share / (2.0 - share)
-
-
-@jitable
-def average_miss(fixes: Fixes, mean_n: Array, miss_n: Vec, stated_var: Array) -> None:
-    """`mean_n` is one of the two means of such misses."""
-    share = min(_MOST_SHARE, fixes.period / _MEAN_TIME)
-    for i in range(3):
-        miss = miss_n[i] / math.sqrt(stated_var[i])
-        if math.isfinite(miss):
-            mean_n[i] += share * (min(max(miss, -_MOST_MISS), _MOST_MISS) - mean_n[i])
-
-
-@jitable
-def disagreement(fixes: Fixes) -> float:
-    """Above 1, the fixes lie further from the estimate than their lasting errors explain."""
-    by_velocity = vec.norm(vec.load(fixes.vel_miss_n, 0)) / _VELOCITY_SIGMAS
-    return max(by_velocity, vec.norm(vec.load(fixes.pos_miss_n, 0)) / _POSITION_SIGMAS)
 
 
 @jitable

@@ -71,10 +71,13 @@ def _coloured_cost(source: Status, seen: Innovation, h: float, kind: int) -> flo
     """On healthy flights, a fault mode often fits coloured innovations better than no fault does.
 
     So they cost nothing unless they are large, or their covariance has lately been made wider.
+    A local source's own fault pays nothing for that, or the more precise the source, the more
+    readily it would be believed over the fixes as it slides away.
     """
     ordinary = hypotheses.surprise(_ORDINARY_NIS, seen.rows)
     cost = max(0.0, hypotheses.surprise(seen.nis, seen.rows) - ordinary)
-    if not kind & MODEL and math.isfinite(seen.log_det):
+    is_exempt = kind & MODEL or (kind & RESTARTS and source.offset)
+    if not is_exempt and math.isfinite(seen.log_det):
         change = seen.log_det - source.usual_log_det
         source.usual_log_det += change * min(1.0, h / _USUAL_TIME if change > 0.0 else h)
         cost += hypotheses.TEMPERING * 0.5 * max(0.0, seen.log_det - source.usual_log_det)
