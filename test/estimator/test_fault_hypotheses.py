@@ -111,6 +111,12 @@ def test_resets_to_fixes_can_be_forbidden():
     assert (run.after(67)["mode"] == Mode.NAVIGATING).all()
 
 
+def test_a_spoof_that_goes_on_is_not_followed_while_resets_are_forbidden():
+    flight = spoofed(3.0, end=np.inf)
+    run = flights.navigate(flight, **{"gnss.allow_reset": False})
+    assert is_honest(flight, run) and Mode.NAVIGATING not in run.after(36)["mode"]
+
+
 def test_without_hypotheses_no_gate_stays_shut():
     flight = stepped(200.0)
     run = flights.navigate(flight, **{"integrity.enabled": False})

@@ -1,7 +1,7 @@
 """The heading of a baseline between two GNSS antennas. It gives yaw at rest.
 
-Its offset begins with a narrow sigma, as the parameters are usually right. Where motion shows
-otherwise the offset is opened and learned, and the user is told the baseline that it comes to.
+Its offset begins with a narrow sigma, as the parameters are usually right. If it keeps being
+rejected the offset is opened and learned, and the user is told the baseline that it comes to.
 """
 
 import math
@@ -47,10 +47,9 @@ _LEAST_LEVEL = 0.3  # of the baseline; one that is steeper has no heading to spe
 _KNOWN_TILT_SD, _RETRY_TIME = math.radians(15.0), 0.2
 _CERTAIN_SD = 1e-3  # rad; gives all weight to the hypothesis that agrees with it
 _ESTABLISHED_TIME = 10.0  # s after a manoeuvre, for which motion outweighs a heading that leaps
-_SIGMAS, _NOTABLE_OFFSET = 4.0, math.radians(4.0)
-_LEAST_MOVE = 0.05  # of the offset's first sigma
+_NOTABLE_OFFSET = math.radians(4.0)
 _NAMED_SD, _NAMING_TIME = math.radians(4.0), 2.0  # at which an offset is named, and how often
-_NOTHING, _BEGIN, _LEAPT, _MIRRORED, _DOUBTED, _OFFSET = range(6)  # what it may want of Python
+_NOTHING, _BEGIN, _LEAPT, _MIRRORED, _OFFSET = range(5)  # what it may want of Python
 
 _UNSURE = findings.declare(
     "warning",
@@ -102,7 +101,6 @@ class Antennas:
     )
     convention: Array = array(3)
     rate_b: Array = array(3)  # at the reading in hand
-    prior_var: float  # of the offset; 0 once that has been opened
     was_shown: bool  # motion has had its say on the offset
     retry_t: float
     wants: int
@@ -163,13 +161,10 @@ def _restrict(own: Antennas, scene: Scene, f: Filter, seen: Innovation) -> None:
 
 @jitable
 def _review(own: Antennas, scene: Scene, f: Filter, fused: bool) -> None:
-    """A narrow prior keeps a wrong offset from moving far, but not from moving more than chance."""
     offset, variance = f.value[own.offset], f.cov[own.offset, own.offset]
-    shrunk, own.was_shown = own.prior_var - variance, own.was_shown or f.t < f.excited_until
-    is_clear = quat.wrap(offset) ** 2 > max(_NOTABLE_OFFSET**2, _SIGMAS**2 * variance)
-    if shrunk > 0.0 and offset**2 > _SIGMAS**2 * shrunk + _LEAST_MOVE**2 * own.prior_var:
-        own.wants = _DOUBTED
-    elif variance < _NAMED_SD**2 and is_clear:
+    own.was_shown = own.was_shown or f.t < f.excited_until
+    is_clear = quat.wrap(offset) ** 2 > max(_NOTABLE_OFFSET**2, _GATE**2 * variance)
+    if variance < _NAMED_SD**2 and is_clear:
         own.wants = _OFFSET if f.t >= own.retry_t and scene.ranking.yaw_valid else _NOTHING
 
 
@@ -212,7 +207,6 @@ def _open(own: Antennas, control: Control, reading: HeadingSample) -> None:
     """From here on it is motion that gives yaw, and the heading only holds it."""
     inflation.move(control, own.offset, lambda f: _miss(own, control.scene, f, reading))
     inflation.inflate(control, own.offset, _OPEN_SD**2)
-    own.prior_var = 0.0
     status.readmit(own.status)
 
 
@@ -227,14 +221,14 @@ def _begin(own: Antennas, control: Control, reading: HeadingSample) -> None:
         ranking.yaw_valid and best.t < best.excited_until + _ESTABLISHED_TIME
     ):
         control.spread(_CERTAIN_SD, _miss(own, scene, best, reading))
-    own.prior_var = reading.sd**2 + _BUILT_SD**2
+    prior_var = reading.sd**2 + _BUILT_SD**2
     inflation.move(control, own.offset, lambda f: _miss(own, scene, f, reading))
     inflation.inflate(control, own.offset, _OPEN_SD**2)
     best = inflation.best_of(control)
     if _miss(own, scene, best, reading) ** 2 < _GATE**2 * (
-        hypotheses.yaw_variance(best) + own.prior_var
+        hypotheses.yaw_variance(best) + prior_var
     ):
-        inflation.request(best, own.offset, 0.0, own.prior_var)
+        inflation.request(best, own.offset, 0.0, prior_var)
     status.begin(own.status)
 
 
@@ -261,7 +255,7 @@ def _recover(own: Antennas, control: Control, reading: HeadingSample) -> None:
         _miss(own, scene, best, reading),
         best.t < best.excited_until + _ESTABLISHED_TIME,
     )
-    if own.wants == _LEAPT and not (is_shown or scene.ranking.yaw_given):
+    if not (is_shown or scene.ranking.yaw_given):
         turn = 0.0 if own.was_shown else quat.wrap(miss + best.value[own.offset])
         control.spread(max(abs(miss), _NOTABLE_OFFSET), turn)
     _open(own, control, reading)
@@ -293,7 +287,6 @@ def _start(own: Antennas, scene: Scene, f: Filter) -> None:
 def _spread(own: Antennas, scene: Scene, f: Filter) -> None:
     if own.status.started:
         inflation.request(f, own.offset, 0.0, _OPEN_SD**2)
-        own.prior_var = 0.0
 
 
 def _turn(own: Antennas, f: Filter, angle: float) -> None:

@@ -26,6 +26,8 @@ _MOST_RIVALS = 12
 _LEAD = 1.0  # that it takes to become the leader, so that equals do not flicker
 _COASTING_LEAD = 3.0  # more for one that coasts, as that runs away if it is wrong
 _TRIAL_TIME = 2.0  # s in which a new hypothesis must begin to fit better than no fault does
+# s in which a hopeless deficit fades, so that a leader which coasts cannot do so for good.
+_FORGIVING_TIME = 10.0
 # Costs per second. A rival that fits no better than the leader must not stay for good, least of
 # all if its fault has ended. And two sensors seldom fail at once.
 _AGEING, _ENDED_AGEING, _COINCIDENCE = 0.5, 1.5, 1.5
@@ -65,7 +67,6 @@ class Hypothesis:
     solution: Array = field(default_factory=lambda: np.zeros(mixture.WIDTH))
     assumed: Sequence[Assumption] = ()
     alarm: Alarm | None = None
-    is_hopeless: bool = False  # and yet it is kept, with the rest of its deficit forgiven
 
     @property
     def cost(self) -> float:
@@ -111,7 +112,7 @@ def _is_promising(own: Hypothesis, leader: Hypothesis, sound_cost: float, t: flo
 def rank(
     leader: Hypothesis, rivals: Sequence[Hypothesis], t: float, h: float, may_give_way: bool
 ) -> Standing:
-    """Charge for the h seconds up to t. A leader that coasts ages only if it `may_give_way`."""
+    """Charge for the last h seconds. A leader that coasts ages only if it `may_give_way`."""
     everyone = [own for own in (leader, *rivals) if own.cost < math.inf] or [leader]
     fallback = min(everyone, key=lambda own: (own.coasts, own.cost))
     sound = min((own for own in everyone if not own.assumed), key=_cost, default=None)
@@ -123,9 +124,8 @@ def rank(
     best = min(
         everyone, key=lambda own: own.cost + _COASTING_LEAD * own.coasts - _LEAD * (own is leader)
     )
-    for own in everyone:
-        own.is_hopeless = own is fallback and own.cost - best.cost > _HOPELESS
-    fallback.penalty -= max(0.0, fallback.cost - best.cost - _HOPELESS)
+    excess = max(0.0, fallback.cost - best.cost - _HOPELESS)
+    fallback.penalty -= excess * may_give_way * h / _FORGIVING_TIME
     kept: list[Hypothesis] = []
     for own in sorted(everyone, key=_cost):
         is_needed = own is fallback or (own is sound and own.cost - best.cost < SOUND_CLEAR)

@@ -270,8 +270,6 @@ class Integrity:
             spread,
             self._review["solved_t"],
         )
-        standings = [
-            (math.inf if own.is_hopeless else deficit, own.assumed)
-            for deficit, own in zip(deficits, self.rivals, strict=True)
-        ]
-        self._verdict.tell(t, standings)
+        self._verdict.tell(
+            t, [(d, own.assumed) for d, own in zip(deficits, self.rivals, strict=True)]
+        )
