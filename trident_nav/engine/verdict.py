@@ -65,9 +65,10 @@ class Verdict:
         """`suspects` holds the sensors that each candidate takes to be at fault."""
         certain = set.intersection(*suspects)
         ages = [self._assumptions.age_of(own, t) for own in on]
+        has_witness = not any(own["offset"] for own in self._of_motion)
         for own, age in zip(on, ages, strict=True):
-            if own.is_inertial:  # without fixes or poses, it cannot be told from our own drift
-                is_shown = _LASTING < age < t - self._unaided_t
+            if own.is_inertial:  # only sound fixes or poses can tell it from our own drift
+                is_shown = has_witness and _LASTING < age < t - self._unaided_t
             else:  # in a source's silence its rivals only age, which shows nothing
                 is_shown = any(t - source.t < _SILENCE for source in own.sources)
             is_due = own.mode.sensor in certain and is_shown
