@@ -10,11 +10,13 @@ from trident_nav.engine.loop import Core
 from trident_nav.estimator.aiding import fixes
 from trident_nav.estimator.imu.screening import SLOWEST_PERIOD
 from trident_nav.estimator.integrity import protection
+from trident_nav.estimator.integrity.fault_modes import COMMON
 from trident_nav.journal import Journal
 
 Modes = Sequence[Assumption]
 # These are by judgement.
 _LASTING = 2.0  # s after its alarm, before which a fault of the IMU may be a mere jolt
+_EVIDENT = COMMON  # the lead over sound data at which a self-evident fault is told
 _SILENCE = 3.0  # s with no fix or pose
 _LEAST_RESET = 3.0  # m that is left of the resets of position, under which they are over
 
@@ -53,8 +55,10 @@ class Verdict:
         on = self._assumptions.on()
         candidates = [on, *(modes for deficit, modes in rivals if deficit < CLEAR)]
         lead = min((deficit for deficit, modes in rivals if not modes), default=math.inf)
-        if shown := [own for own in on if lead > (CLEAR if _is_self_evident(own) else SOUND_CLEAR)]:
-            suspects = [{own.mode.sensor for own in modes} for modes in candidates]
+        if shown := [
+            own for own in on if lead > (_EVIDENT if _is_self_evident(own) else SOUND_CLEAR)
+        ]:
+            suspects = [{own.mode.sensor for own in modes} for modes in candidates if modes]
             self._tell_faults(t, shown, suspects, is_unsound=lead > SOUND_CLEAR)
         if not any(own.is_inertial for modes in candidates for own in modes):
             self._tell_rejections(t)
