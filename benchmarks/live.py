@@ -98,7 +98,7 @@ def _measure(
 
     With a fault, it is that of the poses from its onset on.
     """
-    kinds = {topic: kind for _, topic, kind, _ in _messages(sensors, imu_rate, seconds, 0.0, fault)}
+    kinds = {topic: kind for _, topic, kind, _ in _messages(sensors, imu_rate, 1.0, 0.0, fault)}
     outputs, options = (
         (*FEEDS[feed], *OUTPUTS),
         {"autopilot.sensors": sensors, "autopilot.feed": feed},
@@ -132,7 +132,8 @@ def _measure(
             # DDS says when each pose was sent, so reading them can wait.
             for pose, info in () if count % BATCH else inputs.take_all(timed):
                 left = info["source_timestamp"] - sent[_stamp(pose, outputs[0][1])]
-                latencies += [1e-9 * left] * (not fault or arrival > begin + ONSET)
+                if not fault or arrival > begin + ONSET:
+                    latencies.append(1e-9 * left)
         load = (_cpu(node.process.pid) - cpu) / (time.monotonic() - start)
         median, worst = 1e3 * np.nanpercentile(latencies, [50, 99])
         return (

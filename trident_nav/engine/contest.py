@@ -80,8 +80,8 @@ class Hypothesis:
 class Standing(NamedTuple):
     leader: Hypothesis
     rivals: list[Hypothesis]
-    # The best that follows its sources. It is never dropped, so there is always one to go back to,
-    # and it is the one from which new hypotheses start.
+    # The best that follows its sources. It is never dropped, so there is always one to go back to.
+    # New hypotheses start from it, and from the next.
     fallback: Hypothesis
     sound: Hypothesis | None  # the best that assumes no fault, unless it has been dropped
 

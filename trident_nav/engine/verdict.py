@@ -14,10 +14,12 @@ from trident_nav.estimator.integrity.fault_modes import COMMON
 from trident_nav.journal import Journal
 
 Modes = Sequence[Assumption]
+# The lead over sound data at which a self-evident fault is told. On the recordings, less warns of a
+# healthy copter, and more misses a glitch of 15 m.
+_EVIDENT = COMMON
 # These are by judgement.
 _LASTING = 2.0  # s after its alarm, before which a fault of the IMU may be a mere jolt
-_EVIDENT = COMMON  # the lead over sound data at which a self-evident fault is told
-_SILENCE = 3.0  # s with no fix or pose
+_SILENCE = 3.0  # s with no measurement
 _LEAST_RESET = 3.0  # m that is left of the resets of position, under which they are over
 
 

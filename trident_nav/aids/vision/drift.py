@@ -118,7 +118,7 @@ def grow(own: Tracker, scene: Scene, f: Filter, step: Step) -> None:
         direction = scene.correction.error
         local.turn_direction(scene.local, f, direction)
         inflation.add_common_noise(f, direction, _SHARED_YAW_WALK**2 * h)
-    else:  # the fixes may show that it drifts after all
+    else:  # once it has been distrusted, it is taken to drift after all
         for i in range(own.anchor, own.anchor + 3):
             inflation.add_noise(f, i, _walk_var(own, f, h) * (noise.distrust - 1.0))
     local.doubt_place(scene.local, f, shared_var)
