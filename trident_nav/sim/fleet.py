@@ -4,15 +4,20 @@ docs/performance.md lists the recordings, and the ranges beside them.
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from trident_nav.sim.flight import Flight, Sensors, simulate
+from trident_nav.sim.flight import EPOCH, Flight, Sensors, simulate
 from trident_nav.sim.motion import Plan
-from trident_nav.sim.vehicles import VEHICLES
+from trident_nav.sim.vehicles import VEHICLES, Wing
 
 KINDS = tuple(VEHICLES)
+_SPEEDS = {"rotor": (0.2, 10.0), "wing": (11.0, 300.0), "wheels": (0.2, 40.0)}  # m/s
+_LONG_WAITS, _OUTAGES = (60.0, 3.0 * 3600.0), (10.0, 600.0)  # s
+_UNDER_WAY, _RECOVERY = 120.0, 40.0  # s before an outage, and after it
+_SLOWEST_RATE = 50.0  # Hz, of an IMU that waits long; it keeps the tables small
 
 
 def _between(rng: np.random.Generator, low: float, high: float) -> float:
@@ -93,3 +98,37 @@ def draw(seed: int, duration: float = 120.0) -> Flight:
     """The kinds of vehicle take turns from seed to seed."""
     rng = np.random.default_rng([seed, 2])
     return simulate(_plan(KINDS[seed % len(KINDS)], duration, rng), _sensors(rng), seed)
+
+
+def _at_any_speed(plan: Plan, rng: np.random.Generator) -> Plan:
+    speed = _between(rng, *_SPEEDS[plan.vehicle])
+    plan = replace(plan, speed=speed, reverse=plan.vehicle == "wheels" and rng.random() < 0.2)
+    if plan.vehicle == "wheels":
+        return plan
+    run = Wing.run_time(speed)
+    pace = min(plan.pace, 12.0 / speed) if plan.vehicle == "rotor" else 1.0 / (1.0 + run / 30.0)
+    return replace(plan, pace=pace, manoeuvre=plan.manoeuvre + run)
+
+
+def draw_widely(seed: int) -> Flight:
+    """As `draw`, but at any speed. Some wait for hours, start under way, or lose their fixes."""
+    rng = np.random.default_rng([seed, 3])
+    plan = _at_any_speed(_plan(KINDS[seed % len(KINDS)], 0.0, rng), rng)
+    sensors = replace(_sensors(rng), baro_scale=rng.normal(0.0, 0.04))
+    start, situation = 0.0, rng.random()
+    if situation < 0.15:
+        wait = _between(rng, *_LONG_WAITS)
+        plan = replace(plan, takeoff=plan.takeoff + wait, manoeuvre=plan.manoeuvre + wait)
+        if sensors.imu_rate > _SLOWEST_RATE:  # averaging takes out most of the vibration
+            sensors = replace(sensors, imu_rate=_SLOWEST_RATE, vibration=(0.02, 0.4))
+    elif situation < 0.55:
+        start = rng.uniform(plan.takeoff, plan.manoeuvre + 0.5 * _UNDER_WAY)
+    end = plan.manoeuvre + _UNDER_WAY
+    if rng.random() < 0.5:
+        length = _between(rng, *_OUTAGES)
+        sensors, end = replace(sensors, outages=((end, end + length),)), end + length + _RECOVERY
+    flight = simulate(replace(plan, duration=end), sensors, seed)
+    tables = {name: getattr(flight, name) for name in ("imu", "gnss", "baro", "mag")}
+    kept = {name: table[:, 0] >= EPOCH + start for name, table in tables.items()}
+    cut = {name: table[kept[name]] for name, table in tables.items()}
+    return replace(flight, bias=flight.bias[kept["imu"]], **cut)

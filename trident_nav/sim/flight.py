@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from trident_nav import earth
 from trident_nav._jit import Array
@@ -67,6 +68,7 @@ class Sensors:
     tracker: Tracker | None = None
     heading_sd: float = 0.0  # rad; above 0, there is a second antenna
     baseline: tuple[float, float, float] = (1.0, 0.0, 0.0)
+    baro_scale: float = 0.0  # share by which cold air stretches pressure altitude
 
 
 @dataclass(frozen=True)
@@ -161,6 +163,14 @@ def _gnss(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> Array:
     return np.asarray(table[~trackers.within(truth.t, sensors.outages)])
 
 
+def _pressure(height: Array) -> Array:
+    """Of the standard atmosphere up to 32 km, by summing the weight of its air (ISO 2533)."""
+    levels = np.arange(-4e3, 32e3, 1.0)
+    kelvin = np.interp(levels, [-4e3, 11e3, 20e3, 32e3], [314.15, 216.65, 216.65, 228.65])
+    fall = cumulative_trapezoid(earth.STANDARD_GRAVITY / (287.053 * kelvin), levels, initial=0.0)
+    return np.asarray(101325.0 * np.exp(np.interp(0.0, levels, fall) - np.interp(height, levels, fall)))
+
+
 def _baro_and_mag(
     motion: Motion, sensors: Sensors, rng: np.random.Generator, faults: np.random.Generator
 ) -> tuple[Array, Array]:
@@ -170,7 +180,7 @@ def _baro_and_mag(
     height = truth.geodetic()[:, 2] - 30.0 + rng.normal(0.0, 0.2, count)
     height += np.cumsum(rng.normal(0.0, 0.005, count))
     height += sensors.airflow * np.sum(truth.vel_e**2, axis=1)
-    pressure = 101325.0 * (1.0 - height / 44330.8) ** 5.25588
+    pressure = _pressure(height * (1.0 + sensors.baro_scale))
     declination, dip = mag.declination_and_dip(math.radians(lat), math.radians(lon), EPOCH)
     field_n = 48e-6 * np.array([math.sin(declination), math.cos(declination), -math.tan(dip)])
     field_e = earth.enu_to_ecef(lat, lon).apply(field_n * math.cos(dip))

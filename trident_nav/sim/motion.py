@@ -45,6 +45,7 @@ class Plan:
     quadratic_drag: float = 0.0  # 1/m
     wobble: float = 0.0  # rad of attitude that the path does not explain
     mounting: tuple[float, float, float] = (0.0, 0.0, 0.0)  # base_link in the airframe, a rotvec
+    reverse: bool = False  # a wheeled vehicle drives backwards
 
 
 @dataclass(frozen=True)

@@ -52,18 +52,28 @@ class Rotor(Motion):
 
 
 class Wing(Motion):
-    """Thrown at `takeoff`, it climbs out, then flies turns and straight legs at about `speed`."""
+    """Thrown at `takeoff`, it climbs out, then flies turns and straight legs at about `speed`.
+
+    One that is too fast to be thrown gathers its speed along a straight line.
+    """
 
     KNOT = 0.1
     _THROW_TIME, _THROW_SHARE = 0.7, 0.6  # s, and of the cruising speed
+    _FASTEST_THROWN, _THRUST = 25.0, 2.5  # m/s, and the mean m/s² of a faster one
     _ATTACK = 0.07  # rad in level flight at cruising speed
     _LATERAL = 5.0  # m/s² in a full turn
     _WEATHERCOCK = 0.5  # share of a gust that the nose has not yet turned into
 
+    @classmethod
+    def run_time(cls, speed: float) -> float:
+        """The seconds that it needs beyond a throw."""
+        return max(0.0, speed - cls._FASTEST_THROWN) / cls._THRUST
+
     def _rates(self, t: Array, rng: np.random.Generator) -> Array:
         plan = self.plan
-        thrown = ramp(t, plan.takeoff, self._THROW_TIME)
-        away = ramp(t, plan.takeoff, 8.0)
+        run = self.run_time(plan.speed)
+        thrown = ramp(t, plan.takeoff, self._THROW_TIME + run)
+        away = ramp(t, plan.takeoff, 8.0 + run)
         turns, pull, throttle = wander(t, 3.0 / plan.pace, 3, rng).T
         turn = np.tanh(turns**3) * self._LATERAL / plan.speed * ramp(t, plan.manoeuvre, 2.0)
         heading = plan.yaw + _integral(turn, t)
@@ -109,7 +119,8 @@ class Wheels(Motion):
         self._slope, self._going = (make_interp_spline(t, own, k=5) for own in (slope, going))
         across = turn * (self._AHEAD_OF_AXLE * plan.speed - self._SLIP * speed**2)
         level = (speed * np.cos(slope) + 1j * across) * np.exp(1j * heading)
-        return np.column_stack([level.real, level.imag, speed * np.sin(slope), turn])
+        rates = np.column_stack([level.real, level.imag, speed * np.sin(slope)])
+        return np.column_stack([-rates if plan.reverse else rates, turn])
 
     def stir(self, t: Array) -> Array:
         return np.asarray(np.tanh(4.0 * self._going(t)))
@@ -117,7 +128,7 @@ class Wheels(Motion):
     def _airframe(self, t: Array) -> Rotation:
         heading = self._heading(t)
         forward, left, _ = heading.inv().apply(self._path(t, 2)[:, PLACE]).T
-        pitch = self._slope(t) + self._LEAN * forward
+        pitch = self._slope(t) * (-1 if self.plan.reverse else 1) + self._LEAN * forward
         return heading * _turn_about(Y, -pitch) * _turn_about(X, self._LEAN * left)
 
 
