@@ -11,24 +11,37 @@ from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.aiding import fusion, inflation, status
 from trident_nav.estimator.aiding.aid import Aid, Feed, Intake, frozen, source, states
+from trident_nav.estimator.aiding.fixes import ERROR_STATES
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.aiding.status import Status, Timeout
-from trident_nav.estimator.filter import kalman, state
+from trident_nav.estimator.filter import error_model, kalman, state
+from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ACCEL_BIAS, POS, VEL, Filter
 from trident_nav.estimator.integrity.fault_modes import COMMON, FaultMode, Walk, saying
 from trident_nav.estimator.integrity.faults import OFFSETS, POSITION_OFFSET
 from trident_nav.messages.streams import Fields, Stream, plain_stream
 
-# The troposphere of the standard atmosphere (ISO 2533), in Pa and m.
-_SEA_LEVEL, _SCALE, _EXPONENT = 101325.0, 44330.8, 0.190263
-_LOWEST, _HIGHEST = 5e3, 1.2e5  # Pa: from 20 km up to a deep mine
+# The standard atmosphere (ISO 2533). Each layer has the pressure at its base, the height and the
+# temperature there, and the rise of temperature with height: Pa, m, K and K/m.
+_SEA_LEVEL = 101325.0
+_LAYERS = (
+    (_SEA_LEVEL, 0.0, 288.15, -0.0065),
+    (22632.0, 11e3, 216.65, 0.0),
+    (5474.9, 20e3, 216.65, 0.001),
+)
+_SCALE_HEIGHT = 29.2713  # m/K, of dry air
+# Pa: from 30 km up to a deep mine. The ranges of the units do not overlap.
+_HIGHEST = 1.2e5
+_LOWEST = _HIGHEST / 100.0
 _UNITS = {"Pa": 1.0, "hPa": 100.0, "hundredths of a pascal": 0.01}  # that drivers publish
 # The rest are by judgement.
 _GATE = 4.0  # sigmas
 _TIMEOUT = Timeout(samples=28.0)  # 3 s at 10 Hz, after which the offset is taken to have stepped
 _UNKNOWN_SD = 100.0  # m, of an offset that has just been guessed from one reading
 _FOUND_SD = 0.5 * _UNKNOWN_SD
+_SCALE_SD = 0.04  # for air that is 12 K off the standard,
+_SCALE_WALK = 7e-4  # and per √m, for 6 K more in a kilometre of climb
 _PORT_ERROR = 0.02  # m per (m/s)²: two fifths of the dynamic pressure reach the sensor
 _NOISE_SHARE = 0.05  # the noise is a mean over some twenty readings
 _MOST_NOISE = 1.5  # m that may be learned, or else a wrong height would pass for noise
@@ -64,6 +77,8 @@ class BaroSettings:
 class Barometer:
     settings: BaroSettings
     offset: int = states(walk=lambda settings: settings.drift)  # pressure altitude less height
+    # Its growth for each metre of climb, as the air is colder than the standard.
+    scale: int = states(sd=_SCALE_SD, limits=(-0.5, 0.5))
     status: Status = source(
         "baro",
         STREAM,
@@ -98,7 +113,12 @@ def _prepare(own: Barometer, scene: Scene, sample: BaroSample, reading: Any) -> 
 
 @jitable
 def altitude(pressure: float) -> float:
-    return _SCALE * (1.0 - math.pow(pressure / _SEA_LEVEL, _EXPONENT))
+    base_pressure, base, kelvin, lapse = _LAYERS[0]
+    for layer in _LAYERS:
+        if pressure < layer[0]:
+            base_pressure, base, kelvin, lapse = layer
+    rise = _SCALE_HEIGHT * math.log(base_pressure / pressure)  # for each kelvin
+    return base + kelvin * (math.expm1(lapse * rise) / lapse if lapse else rise)
 
 
 @jitable
@@ -107,7 +127,9 @@ def height(own: Barometer, scene: Scene, f: Filter, reading: BaroSample, out: In
     airflow = _PORT_ERROR * vec.dot(vel_e, vel_e)
     kalman.clear(out, 1)
     out.residual[0] = altitude(reading.pressure) - earth.height(pos_e) - f.value[own.offset]
-    out.noise[0] = max(own.settings.noise**2, min(own.variance, _MOST_NOISE**2)) + airflow**2
+    thinning = _SEA_LEVEL / reading.pressure  # a pascal is more metres in thin air
+    most_var = (_MOST_NOISE * thinning) ** 2
+    out.noise[0] = max(own.settings.noise**2, min(own.variance, most_var)) + airflow**2
     vec.store(out.jacobian[0], POS, quat.inverse_adjoint(q_eb, earth.up(pos_e)))
     out.jacobian[0, own.offset] = 1.0
 
@@ -127,8 +149,11 @@ def _restrict(own: Barometer, scene: Scene, f: Filter, seen: Innovation) -> None
     """Airflow errors follow the manoeuvres, so they are kept out of all but the vertical."""
     if f.cov[own.offset, own.offset] < _FOUND_SD**2:  # until then, all goes into the offset anyway
         # A fault's offsets move too, or the next fix would undo what this reading shows.
-        of_fixes, of_faults = (scene.fixes.error, 3), (len(f.value) + POSITION_OFFSET, OFFSETS)
-        moved = (VEL, 3), (POS, 3), (ACCEL_BIAS, 3), (own.offset, 1), of_fixes, of_faults
+        of_fixes, of_faults = (
+            (scene.fixes.error, ERROR_STATES),
+            (len(f.value) + POSITION_OFFSET, OFFSETS),
+        )
+        moved = (VEL, 3), (POS, 3), (ACCEL_BIAS, 3), (own.offset, 2), of_fixes, of_faults
         kalman.move_only(seen, moved)
         up_b = state.up_in_body(f)
         for first in (VEL, POS, ACCEL_BIAS):
@@ -138,6 +163,19 @@ def _restrict(own: Barometer, scene: Scene, f: Filter, seen: Innovation) -> None
 @jitable
 def _learn_noise(own: Barometer, f: Filter, reading: BaroSample, seen: Innovation) -> None:
     own.variance += _NOISE_SHARE * (_LASTING * seen.residual[0] ** 2 - own.variance)
+
+
+@jitable
+def _grow(own: Barometer, scene: Scene, f: Filter, step: Step) -> None:
+    """A climb that may be mere noise is left out, as it would teach a scale that is not there."""
+    if not own.status.started:
+        return
+    _, vel_e, pos_e = state.navigation(f)
+    climb = vec.dot(vel_e, earth.up(pos_e))
+    if climb**2 > _GATE**2 * kalman.variance_along(f.cov, VEL, state.up_in_body(f)):
+        f.value[own.offset] += f.value[own.scale] * climb * step.h
+        error_model.couple(f, step, own.offset, own.scale, climb * step.h)
+        inflation.add_noise(f, own.scale, _SCALE_WALK**2 * abs(climb) * step.h)
 
 
 def _start(own: Barometer, scene: Scene, f: Filter) -> None:
@@ -175,5 +213,6 @@ AID = Aid(
             tell=saying("baro_rejected", "barometer rejected: it moves, and the vehicle does not"),
         ),
     ),
+    grow=_grow,
     start=_start,
 )

@@ -160,7 +160,7 @@ def _restrict(own: Antennas, scene: Scene, f: Filter, seen: Innovation) -> None:
 
 
 @jitable
-def _review(own: Antennas, scene: Scene, f: Filter, fused: bool) -> None:
+def _review(own: Antennas, scene: Scene, f: Filter, reading: HeadingSample, fused: bool) -> None:
     offset, variance = f.value[own.offset], f.cov[own.offset, own.offset]
     own.was_shown = own.was_shown or f.t < f.excited_until
     is_clear = quat.wrap(offset) ** 2 > max(_NOTABLE_OFFSET**2, _GATE**2 * variance)

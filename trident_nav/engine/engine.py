@@ -5,7 +5,7 @@ import dataclasses
 import math
 import operator
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from transforms3d.euler import euler2quat
@@ -238,6 +238,14 @@ class Engine:
         """The doubt in the fixes' delay, s."""
         delay = self.core.scene.fixes.delay
         return math.sqrt(abs(self.bank[loop.HEAD].cov[delay, delay]))
+
+    def learned(self) -> dict[str, Any]:
+        """Parameters that the aids have found better values for."""
+        scene, found = self.core.scene, {}
+        for member in self.members if self._hypotheses[0] else ():
+            if member.aid.learned:
+                found |= member.aid.learned(member.own, scene, self.bank[scene.ranking.best])
+        return found
 
     def estimate(self) -> Estimate | None:
         if not self._hypotheses[0]:

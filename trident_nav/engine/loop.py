@@ -27,7 +27,7 @@ from trident_nav.engine.output import Output
 from trident_nav.engine.queues import LONGEST_WAIT, Queues
 from trident_nav.engine.roster import FIX_KIND, IMU_KIND, LOCAL_KIND
 from trident_nav.estimator import hypotheses
-from trident_nav.estimator.aiding import log
+from trident_nav.estimator.aiding import log, timing
 from trident_nav.estimator.aiding.scene import Scene, is_coasting, is_under_way, look_at_motion
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.error_model import Step
@@ -58,6 +58,7 @@ _TICK = 0.25  # s; the bank steps at least this often, measurement or not
 _MOTION_STEP = 0.15  # s, the least between two looks at the motion
 _HEAD_STEP = 0.1  # s between two steps of the head's covariance
 _LEAST_STEP = 1e-4  # s
+_LEAST_WAIT = 0.5  # s for a fix, beyond its given delay
 _WAIT_MARGIN = 0.2  # s, beyond the latest that a fix has come
 _LOCAL_MARGIN = 0.04  # s of IMU data beyond a local reading, and of jitter in its arrival
 # s. A 1 Hz receiver gets to start the filter first, and else that has settled by its first output.
@@ -91,7 +92,6 @@ class Core:
     step: Step
     output: Output
     review: Review
-    horizon: float  # how long a measurement may be waited for
     head_live: bool
     kind: int  # of the last meeting
     # How far this call has come.
@@ -123,6 +123,12 @@ def _due(waiting: Queues, kind: int, f: Filter) -> float:
 
 
 @jitable
+def _lateness(waiting: Queues, kind: int, f: Filter) -> float:
+    """The most by which that kind's recent readings have come after their moments."""
+    return max(0.0, float(waiting.lateness[kind] + f.value[int(waiting.delay[kind])]))
+
+
+@jitable
 def _may_reach(core: Core, best: Filter, t: float, now: float) -> bool:
     """Whether no fix and no local reading can still come from before time t."""
     waiting, review = core.queues, core.review
@@ -133,10 +139,13 @@ def _may_reach(core: Core, best: Filter, t: float, now: float) -> bool:
         return t <= now and (t <= review.until or (review.is_last and is_behind))
     has_local = _due(waiting, LOCAL_KIND, best) <= now - _LOCAL_MARGIN
     if not has_local and not queues.is_silent(waiting, LOCAL_KIND, now):
-        late = waiting.lateness[LOCAL_KIND] + best.value[int(waiting.delay[LOCAL_KIND])]
-        if t > now - max(late, 0.0) - _LOCAL_MARGIN:
+        late = min(_lateness(waiting, LOCAL_KIND, best), LONGEST_WAIT)
+        if t > now - late - _LOCAL_MARGIN:
             return False
-    if t <= now - core.horizon or _due(waiting, FIX_KIND, best) <= now - core.scene.fixes.wait:
+    fixes = core.scene.fixes
+    horizon = _LEAST_WAIT + max(fixes.given_delay, 0.0)
+    horizon = max(horizon, _lateness(waiting, FIX_KIND, best) + _WAIT_MARGIN)
+    if t <= now - horizon or _due(waiting, FIX_KIND, best) <= now - fixes.wait:
         return True
     return has_local and queues.is_silent(waiting, FIX_KIND, now)
 
@@ -180,7 +189,8 @@ def _meet(core: Core, bank: Records, kind: int) -> int:
         hypotheses.measure_spread(ranking, bank)
     if needs_python:
         return ATTEND
-    if hypotheses.are_too_few(ranking, best):
+    # In an outage nothing could rank new hypotheses, and a model of the vehicle would be lost.
+    if hypotheses.are_too_few(ranking, best) and not is_coasting(scene, best.t):
         return SPREAD
     is_due = scene.faults.wants_review or best.t >= core.review.due_t
     return REVIEW if looks and is_due and not core.review.is_replay else DONE
@@ -211,8 +221,6 @@ def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
             if core.review.is_replay or (t < waiting.resumed_t[kind] and waiting.added[LOCAL_KIND]):
                 continue
             waiting.drops[kind, queues.LATE] += 1
-            if kind == FIX_KIND and now - t < LONGEST_WAIT:
-                core.horizon = max(core.horizon, now - t + _WAIT_MARGIN)
             continue
         if t > best.t + _LEAST_STEP:
             reading = waiting.rows[queues.oldest(waiting, kind)]
@@ -237,6 +245,7 @@ def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
         q_before = state.attitude(head)
         bank[HEAD], scene.ranking.changed = bank[scene.ranking.best], False
         propagation.advance(core.slots, scene, head, core.step, now, no_trace)
+        timing.keep_to_given_delay(scene.fixes, head, scene.correction.error)
         if not is_sound(head):
             quat.store(head.trident, 0, q_before)  # odom carries on from it
             return False

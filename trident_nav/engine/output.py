@@ -30,13 +30,13 @@ from trident_nav.estimator.filter.state import (
 )
 from trident_nav.estimator.imu import buffer, mount
 from trident_nav.estimator.integrity import protection
+from trident_nav.estimator.integrity.protection import LOST_SD
 from trident_nav.samples import Mode
 from trident_nav.trajectory import TrajectoryRow
 
 # These are by judgement.
-LOST_SD = 25.0  # m, horizontal
 _YAW_FOUND, YAW_LOST = math.radians(10.0), math.radians(15.0)  # apart, so it does not flicker
-# An external attitude takes the filter's sigma below how truly the IMU's own axes are built.
+# Turns, or an external attitude, take the filter's sigma below how truly an IMU's axes are built.
 _AXES_SD = math.radians(0.25)
 _ALIGNING, _NAVIGATING = int(Mode.ALIGNING), int(Mode.NAVIGATING)
 _DEAD_RECKONING, _LOST = int(Mode.DEAD_RECKONING), int(Mode.LOST)
@@ -136,12 +136,13 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
     cov_enu[ATT + UP, ATT + UP] += ranking.yaw_spread
     vel_spread, pos_spread = hypotheses.spread_ahead(ranking, f)
     for i in (EAST, NORTH):
+        cov_enu[ATT + i, ATT + i] += ranking.tilt_spread
         cov_enu[VEL + i, VEL + i] += vel_spread
         cov_enu[POS + i, POS + i] += pos_spread
     protection.inflate(scene.protection, f.t, cov_enu)
     level_var = cov_enu[POS + EAST, POS + EAST] + cov_enu[POS + NORTH, POS + NORTH]
-    for i in range(3):
-        cov_enu[ATT + i, ATT + i] += scene.local.anchored * _AXES_SD**2
+    for i in range(3 * (scene.local.anchored or scene.imu.settings.adaptive_noise)):
+        cov_enu[ATT + i, ATT + i] += _AXES_SD**2
     for i in range(NAV):
         copy(cov_enu[i], out.cov_local[i], NAV)
     if not scene.local.has_north:

@@ -8,7 +8,8 @@ from trident_nav.engine import roster
 from trident_nav.estimator import repeats
 
 LENGTH = 256  # readings: ten seconds of fixes at 25 Hz
-LONGEST_WAIT = 3.0  # s for a reading; a sensor that is later than this is of no use in flight
+LONGEST_WAIT = 3.0  # s without a reading, after which its sensor is silent
+LATEST = 10.0  # s by which a fix may come late; the other queues hold no more than that
 _KINDS = len(roster.SAMPLES)
 NO_DELAY = -1
 _LATENESS_SHARE = 0.01  # a late reading is remembered for some hundred more
@@ -40,7 +41,7 @@ class Queues:
 
 def empty(queues: Queues) -> None:
     queues.taken[:], queues.newest_t[:] = queues.added, -math.inf
-    queues.heard_t[:], queues.limit[:] = -math.inf, math.inf
+    queues.heard_t[:], queues.limit[:], queues.lateness[:] = -math.inf, math.inf, 0.0
 
 
 @jitable
@@ -87,7 +88,8 @@ def vacancy(queues: Queues, kind: int) -> tuple[int, int]:
 def add(queues: Queues, kind: int, now: float) -> bool:
     """False if the oldest reading had to give way."""
     queues.newest_t[kind] = _stamp(queues, kind, queues.added[kind])
-    late, before = min(max(now - queues.newest_t[kind], 0.0), LONGEST_WAIT), queues.lateness[kind]
+    late, before = max(now - queues.newest_t[kind], 0.0), queues.lateness[kind]
+    late = late if late < LATEST else 0.0  # it is not worth waiting for
     if is_silent(queues, kind, now):
         queues.resumed_t[kind] = now
     queues.heard_t[kind] = now

@@ -87,9 +87,7 @@ class SettingsCheck:
         imu, latest = self._scene.imu, self._scene.track
         if not latest.count:
             return None
-        stamps, pos_e, vel_n = np.hsplit(
-            _ring(latest.history, latest.count), [fixes.POS_E, fixes.VEL_N]
-        )
+        stamps, pos_e, vel_n = np.hsplit(fixes.in_order(latest), [fixes.POS_E, fixes.VEL_N])
         axes_e = np.array(earth.enu_axes(vec.load(pos_e[-1], 0)))
         t = stamps.ravel() - self._scene.fixes.given_delay
         track = Track(t, (pos_e - pos_e[-1]) @ axes_e.T, vel_n)

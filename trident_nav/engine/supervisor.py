@@ -15,7 +15,7 @@ from trident_nav.engine import inputs, loop, queues, roster
 from trident_nav.engine.assumptions import Assumptions
 from trident_nav.engine.loop import Core
 from trident_nav.engine.roster import FIX_KIND, LOCAL_KIND
-from trident_nav.estimator import alignment, findings, hypotheses
+from trident_nav.estimator import alignment, findings, hypotheses, levelling
 from trident_nav.estimator.aiding import inflation, resets, status
 from trident_nav.estimator.aiding.aid import LocalOrigin, Origin
 from trident_nav.estimator.aiding.member import Member
@@ -24,13 +24,12 @@ from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import POS, Filter
 from trident_nav.estimator.imu import buffer, conditioning
 from trident_nav.estimator.integrity import protection
+from trident_nav.estimator.levelling import Level
 from trident_nav.estimator.placing import Placing
 from trident_nav.journal import Journal
 from trident_nav.samples import Mode
 
-_PLAUSIBLE_FORCE = (5.0, 15.0)  # m/s²: half a g either side of rest
 _RESET_SIGMAS = 3.0  # the sigma that position is given at a reset, over the distance
-_FIRST_WAIT = 0.5  # s for a fix, beyond its delay; by judgement
 
 
 class Supervisor:
@@ -47,6 +46,7 @@ class Supervisor:
         self.attitude_at: Callable[[float], Quat | None] = lambda t: None
         self.placing = Placing(core.scene, bank, members, self.alignment)
         self._last: Filter | None = None  # the estimate before a break, to carry on from
+        self._unlevel_t = math.nan  # of the first reading that was tried as a start
 
     def note(self, level: str, code: str, text: str, *, always: bool = True) -> None:
         self.journal.note(buffer.newest_time(self.scene.imu), level, code, text, always=always)
@@ -65,9 +65,20 @@ class Supervisor:
             "vibration, and gnss.delay"
         )
         self.note("error", "diverged", text)
+        origin = self._latest_fix()
+        protection.note_realignment(self.scene.protection, origin.t)
+        self._begin(origin)
+
+    def start_afresh(self) -> None:
+        """After a long outage, as soon as the fixes can level it."""
+        origin = self._latest_fix()
+        if self._can_level(self.alignment.level_at(origin), origin.t):
+            self.note("info", "reacquired", "fixes are back after a long outage; aligning again")
+            self._begin(origin)
+
+    def _latest_fix(self) -> Origin:
         own, best = self._core.slots[roster.FIXING.name].own, self.bank[self.scene.ranking.best]
-        protection.note_realignment(self.scene.protection, best.t)
-        self._begin(roster.POSITIONING.latest(own, best.t))
+        return roster.POSITIONING.latest(own, best.t)
 
     def raise_alarm(self) -> None:
         protection.raise_alarm(self.scene.protection, self.scene.motion.t)
@@ -95,6 +106,7 @@ class Supervisor:
 
     def _begin(self, origin: Origin) -> None:
         self.assumptions.end_all()
+        self._unlevel_t = math.nan
         self.placing.start_at_fix(origin, self.attitude_at(origin.t))
 
     def adopt(self, placing: Placing) -> None:
@@ -114,6 +126,7 @@ class Supervisor:
 
     def _begin_locally(self, origin: LocalOrigin, last: Filter | None, vel_b: Vec) -> None:
         self.assumptions.end_all()
+        self._unlevel_t = math.nan
         self.attitude_at(origin.t)  # the smoother must hear of the break
         carries_on = last is not None and last.t <= origin.t and not origin.absolute
         self.placing.start_locally(origin, last if carries_on else None, vel_b)
@@ -166,7 +179,6 @@ class Supervisor:
         core.output.mode = Mode.WAITING
         self.bank[ranking.best].value[:] = 0.0
         self.bank[ranking.best].value[fixes.delay] = fixes.given_delay
-        core.horizon = _FIRST_WAIT + max(fixes.given_delay, 0.0)
         odom = core.output.odom
         if not np.isfinite([*odom.pos_o, *odom.q_oe, *state.attitude(self.bank[loop.HEAD])]).all():
             odom.started = False
@@ -180,15 +192,21 @@ class Supervisor:
     def _has_history(self, t: float) -> bool:
         imu = self.scene.imu
         oldest_t = buffer.time_of(imu, buffer.index_at(imu, t, imu.count - 1))
-        overdue_t = buffer.newest_time(imu) - queues.LONGEST_WAIT
+        overdue_t = buffer.newest_time(imu) - queues.LATEST
         return t >= max(imu.first_t + alignment.LEAST_HISTORY, oldest_t, overdue_t)
 
-    def _can_level(self, t: float) -> bool:
-        force, (least, most) = vec.norm(alignment.mean_force(self.scene.imu, t)), _PLAUSIBLE_FORCE
-        if not least < force < most:
-            text = f"cannot find the vertical: specific force is {force:.2f} m/s², not about 9.8"
+    def _can_level(self, level: Level, t: float) -> bool:
+        """A manoeuvre passes, and fixes show it within seconds. So it is waited out in silence."""
+        imu = self.scene.imu
+        self._unlevel_t = self._unlevel_t if imu.first_t <= self._unlevel_t <= t else t
+        is_overdue = t - self._unlevel_t > levelling.LONGEST_SPAN
+        if not level.is_plausible and (is_overdue or levelling.is_calm(imu, t)):
+            felt, seen = vec.norm(level.force_b), vec.norm(level.force_n)
+            text = (
+                f"cannot find the vertical: specific force is {felt:.2f} m/s², not about {seen:.1f}"
+            )
             self.note("warning", "cannot_level", text, always=False)
-        return least < force < most
+        return level.is_plausible and (is_overdue or not level.is_guess)
 
     def _start(self, kind: int, slot: Any) -> None:
         """From the reading in the slot, if it and the IMU's data are good enough."""
@@ -197,13 +215,13 @@ class Supervisor:
         if not self._has_history(t):
             return
         if kind == LOCAL_KIND:
-            if not self._can_level(t):
+            if not self._can_level(Level(levelling.mean_force(self.scene.imu, t)), t):
                 return
             local_origin = roster.LOCATING.origin(slot.own, self.scene, slot.reading, t)
             self._begin_locally(local_origin, self._last, vec.ZERO)
         else:
             origin = roster.POSITIONING.origin(slot.own, self, slot.reading, t)
-            if not (origin and self._can_level(t)):
+            if not (origin and self._can_level(self.alignment.level_at(origin), t)):
                 return
             self._begin(origin)
         for other in roster.KINDS.values():

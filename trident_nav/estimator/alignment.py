@@ -12,8 +12,8 @@ from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
-from trident_nav.estimator import hypotheses, rigid
-from trident_nav.estimator.aiding import local, status
+from trident_nav.estimator import hypotheses, levelling, rigid
+from trident_nav.estimator.aiding import local, status, timing
 from trident_nav.estimator.aiding.aid import Origin
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.aiding.scene import Scene
@@ -30,31 +30,16 @@ from trident_nav.estimator.filter.state import (
     block,
 )
 from trident_nav.estimator.imu import buffer, mount
-from trident_nav.estimator.imu.buffer import FORCE, RATE, ImuBuffer, T
-from trident_nav.estimator.integrity import imu_noise
+from trident_nav.estimator.integrity import imu_noise, observability
+from trident_nav.estimator.levelling import Level
 
 SHARE_SD = math.radians(20.0)  # of each hypothesis's yaw: nearly half the way to its neighbours
 # The rest are by judgement.
 LEAST_HISTORY = 0.25  # s of IMU data before the first fix that is used
-_LEVELLING_TIME = 0.5  # s over which specific force is averaged
-_TILT_SD = 0.2  # rad: the vehicle may be accelerating at 2 m/s²
 _UNKNOWN_SPEED_SD = (15.0, 15.0, 3.0)  # m/s, in ENU
 _WRONG_YAW_SD = math.radians(60.0)
 _SHAKEN_SD = (0.1, 1.0, 2.0, 0.01)  # by a wrong yaw: attitude, velocity, position and gyro bias
 _LEAST_LOG_WEIGHT = -9.0  # so that motion can still overrule a sensor that gave a wrong heading
-
-
-def mean_force(imu: ImuBuffer, t: float) -> Vec:
-    """Specific force over the moments up to t, in the body axes of that time."""
-    last = buffer.index_at(imu, t, imu.count - 1)
-    first = buffer.index_at(imu, buffer.time_of(imu, last) - _LEVELLING_TIME, last)
-    total, turn = vec.load(imu.rows[buffer.place(last)], FORCE), quat.IDENTITY
-    for index in range(last - 1, first - 1, -1):
-        row = imu.rows[buffer.place(index)]
-        h = buffer.time_of(imu, index + 1) - row[T]
-        turn = quat.product(turn, quat.exp(vec.scale(vec.load(row, RATE), -h)))
-        total = vec.add(total, quat.adjoint(turn, vec.load(row, FORCE)))
-    return vec.scale(total, 1.0 / (last - first + 1))
 
 
 class Alignment:
@@ -65,7 +50,7 @@ class Alignment:
     def _prior_sd(self) -> Array:
         """Of the states that a first fix says nothing about."""
         sd, imu = np.zeros_like(self._bank[0].value), self._scene.imu.settings
-        sd[block(ATT)], sd[block(LEVER)] = _TILT_SD, self._scene.mount.lever_sd
+        sd[block(LEVER)] = self._scene.mount.lever_sd
         sd[GYRO_BIAS:LEVER] = np.repeat([imu.gyro_bias_sd, imu.accel_bias_sd, imu.gyro_scale_sd], 3)
         sd[list(self._aids_sd)] = list(self._aids_sd.values())
         return sd
@@ -78,15 +63,15 @@ class Alignment:
         blur = vec.dot(lever_b, lever_b) + vec.dot(vel_e, vel_e) * origin.time_sd**2
         return np.asarray(to_body * (origin.pos_var + blur) @ to_body.T)
 
-    def _first_filter(self, origin: Origin, guess_eb: Quat | None) -> Filter:
-        """It lies at the origin, levelled by the specific force."""
+    def _first_filter(self, origin: Origin, level: Level, guess_eb: Quat | None) -> Filter:
+        """It lies at the origin, levelled as if the specific force pointed up."""
         scene, bank = self._scene, self._bank
         q_en = rigid.enu_at(origin.antenna_e)
         guess_eb = guess_eb or q_en
-        force_e = quat.adjoint(guess_eb, mean_force(scene.imu, origin.t))
+        force_e = quat.adjoint(guess_eb, level.force_b)
         q_eb = quat.product(quat.between(force_e, quat.adjoint(q_en, vec.AXES[vec.UP])), guess_eb)
         known = ~np.isnan(origin.vel_n)
-        vel_e = quat.adjoint(q_en, vec.load(np.where(known, origin.vel_n, 0.0), 0))
+        vel_e = quat.adjoint(q_en, vec.load(np.where(known, origin.vel_n, level.vel_n), 0))
         lever_b = vec.load(scene.mount.lever_b, 0)
         pos_e = vec.sub(origin.antenna_e, quat.adjoint(q_eb, lever_b))
 
@@ -101,8 +86,9 @@ class Alignment:
         to_body = quat.matrix(quat.product(quat.conjugate(q_eb), q_en))
         vel_var = np.where(known, origin.vel_var, np.square(_UNKNOWN_SPEED_SD))
         cov[:] = np.diag(self._prior_sd() ** 2)
+        cov[block(ATT), block(ATT)] = level.tilt_sd**2 * np.eye(3)
         cov[vel, vel] = to_body * vel_var @ to_body.T
-        cov[pos, pos] = self.position_covariance(origin, q_eb, vel_e) + cov[lever, lever]
+        cov[pos, pos] = self.position_covariance(origin, q_eb, vec.ZERO) + cov[lever, lever]
         cov[pos, lever] = cov[lever, pos] = -cov[lever, lever]
         return f
 
@@ -144,14 +130,47 @@ class Alignment:
         imu_noise.forget(scene.imu_noise, scene.imu.settings)
         self.start_aids(f, self._members, fix)
         ranking.count, ranking.best, ranking.changed = 1, 0, True
-        ranking.yaw_spread = ranking.vel_spread = ranking.pos_spread = 0.0
+        ranking.yaw_spread = ranking.tilt_spread = ranking.vel_spread = ranking.pos_spread = 0.0
+
+    def level_at(self, origin: Origin) -> Level:
+        scene = self._scene
+        return levelling.find(
+            scene, origin, self._bank[scene.ranking.best].value[scene.fixes.delay]
+        )
 
     def start(self, origin: Origin, guess_eb: Quat | None = None) -> None:
         """Begin at a fix. Without a guess of attitude, begin at every yaw."""
-        self._begin(self._first_filter(origin, guess_eb), origin)
-        self._scene.ranking.yaw_given = guess_eb is not None
+        ranking, level = self._scene.ranking, self.level_at(origin)
+        first = self._first_filter(origin, level, guess_eb)
+        self._begin(first, origin)
+        _, vel_e, _ = state.navigation(first)
+        first.timed_t = first.t
+        timing.follow_noise(self._scene.fixes, first, vel_e, vec.ZERO, 1.0)
+        ranking.yaw_given = guess_eb is not None
         if guess_eb is None:
             self.spread(math.inf)
+        for f in self._bank[: ranking.count]:
+            self._lean(f, level)
+        hypotheses.measure_spread(ranking, self._bank)
+
+    def _lean(self, f: Filter, level: Level) -> None:
+        """Tip a filter into the acceleration. Its unknown turn is then about the force."""
+        (q_eb, vel_e, pos_e), change = state.navigation(f), np.eye(len(f.cov))
+        q_en = rigid.enu_at(pos_e)
+        tip = quat.between(earth.up(pos_e), quat.adjoint(q_en, level.force_n))
+        lever_e = quat.adjoint(q_eb, mount.lever(self._scene.mount, f))
+        pos_e = vec.add(pos_e, vec.sub(lever_e, quat.adjoint(tip, lever_e)))
+        trident.store(f.trident, trident.compose(quat.product(tip, q_eb), vel_e, pos_e))
+        f.anchor[:] = f.trident
+        for own in map(block, (VEL, POS)):
+            change[own, own] = quat.matrix(quat.product(quat.conjugate(state.attitude(f)), q_eb))
+        rigid.change_covariance(f, change)
+        accel_e = quat.adjoint(q_en, level.accel_n)
+        timing.follow_noise(self._scene.fixes, f, vel_e, accel_e, 1.0)
+        for own_e in state.acceleration_vectors(f):
+            own_e[:] = accel_e
+        if vec.level_norm(level.accel_n) > level.tilt_sd * earth.STANDARD_GRAVITY:
+            observability.note_excitation(f)
 
     def start_locally(
         self, t: float, q_eb: Quat, vel_b: Vec, at_e: Vec, pos_var: float, yaw_sd: float
@@ -166,7 +185,7 @@ class Alignment:
         vel_n = np.array(earth.in_enu(at_e, quat.adjoint(q_eb, vel_b)))
         exact = np.zeros(3)
         origin = Origin(t, 0.0, antenna_e, exact, vel_n, np.square(_UNKNOWN_SPEED_SD), exact)
-        f = self._first_filter(origin, q_eb)
+        f = self._first_filter(origin, Level(levelling.mean_force(self._scene.imu, t)), q_eb)
         f.cov[pos, pos] = pos_var * np.eye(3) + f.cov[lever, lever]
         self._scene.fixes.has_velocity, self._scene.ranking.yaw_given = False, True
         self._begin(f)
@@ -188,6 +207,12 @@ class Alignment:
             pos_e = vec.add(pos_e, vec.sub(lever_e, quat.adjoint(turn, lever_e)))
             trident.store(f.trident, trident.compose(quat.product(turn, q_eb), vel_e, pos_e))
             f.anchor[:] = f.trident
+            for accel_e in state.acceleration_vectors(f):
+                accel_e[:] = quat.adjoint(turn, vec.load(accel_e, 0))
+            # But a delay still shifts it along its velocity, which has not turned.
+            vel_b = quat.inverse_adjoint(state.attitude(f), vel_e)
+            change_b = vec.sub(vel_b, quat.inverse_adjoint(q_eb, vel_e))
+            timing.follow_velocity(self._scene.fixes, f, change_b)
         change = np.eye(len(f.cov))
         for member in self._members:
             for vector in map(block, member.ecef_vectors):

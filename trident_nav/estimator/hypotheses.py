@@ -36,8 +36,9 @@ class Ranking:
     yaw_given: bool  # by the smoother, which needs one unbroken filter
     yaw_valid: bool  # as it is published
     is_angle: Array = array(STATES)
-    # Variances between the hypotheses, which no covariance holds. The last two are per level axis.
+    # Variances between the hypotheses, which no covariance holds. All but yaw's are per level axis.
     yaw_spread: float
+    tilt_spread: float
     vel_spread: float
     pos_spread: float
     spread_t: float  # when they were measured,
@@ -113,7 +114,8 @@ def rank(ranking: Ranking, bank: Records, correction: Correction) -> None:
 
 @jitable
 def measure_spread(ranking: Ranking, bank: Records) -> None:
-    best, total, moments = bank[ranking.best], 0.0, vec.ZERO
+    best, total, tilt_moment, moments = bank[ranking.best], 0.0, 0.0, vec.ZERO
+    up_b = state.up_in_body(best)
     _, best_vel_e, best_pos_e = state.navigation(best)
     for i in range(ranking.count):
         _, vel_e, pos_e = state.navigation(bank[i])
@@ -123,8 +125,9 @@ def measure_spread(ranking: Ranking, bank: Records) -> None:
         if math.isfinite(vec.mean(squares) + bank[i].log_weight):
             weight = math.exp(bank[i].log_weight)
             total, moments = total + weight, vec.add_scaled(moments, squares, weight)
+            tilt_moment += 0.5 * weight * vec.norm(vec.sub(state.up_in_body(bank[i]), up_b)) ** 2
     ranking.yaw_spread, ranking.vel_spread, ranking.pos_spread = vec.scale(moments, 1.0 / total)
-    ranking.spread_t = best.t
+    ranking.tilt_spread, ranking.spread_t = tilt_moment / total, best.t
     vec.store(ranking.spread_vel_e, 0, best_vel_e)
 
 

@@ -35,7 +35,7 @@ def move(own: Local, f: Filter, turn: Quat, start_e: Vec, end_e: Vec) -> None:
     q_eb, vel_e = quat.product(turn, q_eb), quat.adjoint(turn, vel_e)
     trident.store(f.trident, trident.compose(q_eb, vel_e, moved(pos_e)))
     f.anchor[:] = f.trident
-    for vector_e in (f.accel_e, f.slow_accel_e, f.slow_vel_e):
+    for vector_e in state.motion_vectors(f):
         vector_e[:] = quat.adjoint(turn, vec.load(vector_e, 0))
     if own.anchored:
         anchor, change = block(own.anchor), np.eye(len(f.cov))

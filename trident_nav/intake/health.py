@@ -10,6 +10,7 @@ from trident_nav.estimator.imu import buffer
 from trident_nav.trajectory import Table
 
 _NOTABLE_GAP = 0.2  # s; a shorter one hardly shows in the estimate
+_NOTABLE_LATENESS = 1.0  # s, of the arrival after the stamp
 _RECENT_SHARE, _MOST_RATIO = 0.1, 100.0  # a mean of some ten, which no outlier holds up for long
 _TOO_LATE = queues.DROP_REASONS[queues.LATE]
 
@@ -54,8 +55,16 @@ class Health:
         for aid, feed in roster.FEEDS.items():
             stream = roster.MAIN_STREAMS[roster.KINDS[aid]]
             late = self._journal.drops.get(stream.name, Counter())[_TOO_LATE]
+            seconds = self._engine.core.queues.lateness[roster.KINDS[aid]]
             if feed.late and late > self._late[aid.name]:
                 self._journal.note(t, "warning", f"{aid.name}_late", feed.late)
+            elif feed.late and seconds > _NOTABLE_LATENESS:
+                text = (
+                    f"{stream.name} messages arrive {seconds:.1f} s behind the IMU's. They are "
+                    "fused at their stamps, and the IMU carries the estimate on. Check that their "
+                    "driver keeps up, and stamps them from the IMU's clock"
+                )
+                self._journal.note(t, "warning", f"{aid.name}_late", text)
             self._late[aid.name] = late
 
     def _review_imu(self) -> None:

@@ -65,6 +65,7 @@ def summarise(
         },
         "gnss_delay": float(rows["gnss_delay"][-1]),
         "gnss_delay_sd": pipeline.engine.delay_sd,
+        "learned": pipeline.engine.learned(),
         "aiding": {
             name: {
                 "fused": own.fused,

@@ -168,7 +168,9 @@ def _pressure(height: Array) -> Array:
     levels = np.arange(-4e3, 32e3, 1.0)
     kelvin = np.interp(levels, [-4e3, 11e3, 20e3, 32e3], [314.15, 216.65, 216.65, 228.65])
     fall = cumulative_trapezoid(earth.STANDARD_GRAVITY / (287.053 * kelvin), levels, initial=0.0)
-    return np.asarray(101325.0 * np.exp(np.interp(0.0, levels, fall) - np.interp(height, levels, fall)))
+    return np.asarray(
+        101325.0 * np.exp(np.interp(0.0, levels, fall) - np.interp(height, levels, fall))
+    )
 
 
 def _baro_and_mag(

@@ -128,7 +128,7 @@ class Wheels(Motion):
     def _airframe(self, t: Array) -> Rotation:
         heading = self._heading(t)
         forward, left, _ = heading.inv().apply(self._path(t, 2)[:, PLACE]).T
-        pitch = self._slope(t) * (-1 if self.plan.reverse else 1) + self._LEAN * forward
+        pitch = self._slope(t) + self._LEAN * forward
         return heading * _turn_about(Y, -pitch) * _turn_about(X, self._LEAN * left)
 
 

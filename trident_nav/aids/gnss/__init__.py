@@ -61,6 +61,7 @@ def _expect(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
 def _grow(own: Receiver, scene: Scene, f: Filter, step: Step) -> None:
     if own.settings.correlation_time > 0.0 and own.position.started:
         noise.wander(own.noise, own.settings.correlation_time, own.error, f, step)
+        noise.swell(own.noise, own.swell, f, step)
 
 
 def _configure(own: Receiver, scene: Scene, config: Any) -> None:
@@ -107,7 +108,7 @@ def _start(own: Receiver, scene: Scene, f: Filter) -> None:
     status.begin(own.position)
     status.begin(own.velocity)
     _unlearn(own)
-    own.noise.renewal_t = math.nan
+    own.noise.renewal_t, own.reset = math.nan, resets.NONE
     fixes = scene.fixes
     fixes.fused_t, fixes.stamp, fixes.has_velocity = f.t, own.latest.t, has_velocity(own.latest)
     fixes.force_b[:], fixes.mean_vel_n[:] = 0.0, np.nan_to_num(own.latest.vel_n)
@@ -124,6 +125,8 @@ def _attend(own: Receiver, control: Control, fix: Fix) -> None:
             )
             control.note("warning", "position_reset", text)
         control.reset_position(source)
+    elif own.reset == resets.AFRESH:
+        control.start_afresh()
     else:
         control.realign()
 
@@ -158,7 +161,7 @@ AID: Aid = Aid(
         delay=lambda own, scene: own.delay,
         least_spacing=1e-3,  # s; every fix is used
         tolerated=0.15,  # s, about as far as its measurements can carry the state back
-        late="fixes arrive too late to be fused; waiting longer for them. Check gnss.delay",
+        late="fixes arrive too late to be fused, and are dropped. Check that their driver keeps up",
     ),
     positioning=Positioning(
         origin=_origin, latest=_latest_as_origin, antenna=lambda settings: settings.antenna

@@ -1,5 +1,7 @@
 """What happens at each fix: its velocity and its position are fused, and their noise is learned."""
 
+import math
+
 from trident_nav._jit import Records, inlined, jitable
 from trident_nav._structs import copy
 from trident_nav.aids.gnss import measurements, noise, window
@@ -8,10 +10,10 @@ from trident_nav.aids.gnss.receiver import Receiver
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, NORTH, UP
 from trident_nav.estimator import hypotheses
-from trident_nav.estimator.aiding import fixes, fusion, local, resets
+from trident_nav.estimator.aiding import fixes, fusion, local, resets, timing
 from trident_nav.estimator.aiding.kinds import ABSOLUTE, PRIMARY, UNBIASED, WHITE
 from trident_nav.estimator.aiding.scene import Scene
-from trident_nav.estimator.integrity import imu_noise
+from trident_nav.estimator.integrity import imu_noise, observability
 
 _ROUNDING_SHARE = 0.5  # of a position's noise, beyond which that is mostly rounding
 
@@ -24,6 +26,15 @@ def _learn_of_imu(scene: Scene, t: float) -> None:
     """With a local source, a lasting miss is the receiver's or that source's, and not the IMU's."""
     if scene.imu.settings.adaptive_noise and not local.carries(scene.local, t):
         imu_noise.learn(scene.imu_noise, scene.innovation)
+
+
+@jitable
+def _follow_noise(own: Receiver, scene: Scene, bank: Records) -> None:
+    noise_var = own.window.force_var * scene.imu_noise.noise_scale
+    for i in range(scene.ranking.count):
+        f = bank[i]
+        vel_e, accel_e, _ = window.motion_at(own.window, f, own.window.t)
+        timing.follow_noise(scene.fixes, f, vel_e, accel_e, observability.noise_share(f, noise_var))
 
 
 @inlined
@@ -60,6 +71,8 @@ def _take_position(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> None
             _learn_of_imu(scene, best.t)
         if own.settings.correlation_time > 0.0:
             noise.learn_white_share(own.noise, seen)
+            if fix.has_height and math.isnan(fix.vel_n[UP]):
+                noise.learn_swell(own.noise, seen)
 
 
 @jitable
@@ -68,10 +81,17 @@ def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     best, latest = bank[scene.ranking.best], scene.fixes
     if not (fix.has_position or has_velocity(fix)):
         return False
+    returns = fixes.have_ended(latest, fix.t) and fix.has_position
     fixes.hear(latest, fix.t)
     own.latest, latest.has_velocity = fix, has_velocity(fix)
     window.look_around(own.window, scene.imu, best, fix.t - best.value[own.delay], latest.wait)
     copy(own.window.force_b, latest.force_b, 3)
+    if returns:
+        measurements.position(own, scene, best, fix, scene.innovation)
+    if own.reset == resets.AFRESH or (returns and resets.is_adrift(scene, best)):
+        own.reset = resets.AFRESH  # until enough fixes have come to start from
+        return bool(fix.has_position)
+    _follow_noise(own, scene, bank)
     if latest.has_velocity:
         _take_velocity(own, scene, bank, fix)
     if fix.has_position:

@@ -64,6 +64,8 @@ def position(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) 
         vec.store(row, LEVER, vec.add_scaled(axis_b, vec.cross(axis_b, rate_b), ahead))
         vec.store(row, own.error, axes_e[i])
         row[own.delay], row[own.lead] = -speed, speed if has_velocity(fix) else 0.0
+    out.residual[UP] -= f.value[own.swell]
+    out.jacobian[UP, own.swell] = 1.0
     if not fix.has_height:  # the height that stands in is no measurement, so it is never wrong
         out.noise[UP] += out.residual[UP] ** 2
 

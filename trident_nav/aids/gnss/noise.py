@@ -9,13 +9,18 @@ from trident_nav import earth
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, copy
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import EAST
+from trident_nav.algebra.vector import EAST, UP
 from trident_nav.estimator.aiding import inflation
 from trident_nav.estimator.filter import error_model, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import Filter
-from trident_nav.estimator.integrity.imu_noise import LEARNING_RATE, MOST_NOISE_SCALE, excess
+from trident_nav.estimator.integrity.imu_noise import (
+    LEARNING_RATE,
+    MOST_NOISE_SCALE,
+    MOST_PRODUCT,
+    excess,
+)
 
 # These are factors on a variance. The floors are the least that the corpus bears out.
 _FIRST_WHITE_SHARE, _LEAST_WHITE_SHARE, _MOST_WHITE_SHARE = 0.3, 1e-3, 4.0
@@ -23,12 +28,15 @@ _LEAST_VELOCITY_SCALE = 0.12
 # The rest are by judgement.
 _MARKED = 2.0  # the factor on a stated variance that means a new error
 _SMOOTHED = 100.0  # a receiver smooths its fixes if their white share is under one in so many
+_SWELL_TIME = 10.0  # s for which the quick part of a height's error lasts
 
 
 class Noise:
     error_var: Array = array(3)  # of the wandering error, in ENU
     white_share: float  # of a position's stated variance
     velocity_scale: float  # on a velocity's
+    swell_share: float  # of a height's stated variance, that wanders within seconds
+    last_height_sigmas: float
     # The step that begins at this time replaces a share of the wandering error by a fresh one.
     renewal_t: float
     renewed_share: float
@@ -37,6 +45,7 @@ class Noise:
 
 def forget(own: Noise, wanders: bool) -> None:
     own.white_share, own.velocity_scale = _FIRST_WHITE_SHARE if wanders else 1.0, 1.0
+    own.swell_share, own.last_height_sigmas = _LEAST_WHITE_SHARE, 0.0
 
 
 @jitable
@@ -71,6 +80,24 @@ def wander(own: Noise, correlation_time: float, first: int, f: Filter, step: Ste
         error_model.fade(f, step, first + i, decay)
     for i in range(3):
         inflation.add_noise_along(f, first, axes_e[i], fresh_var[i])
+
+
+@jitable
+def swell(own: Noise, index: int, f: Filter, step: Step) -> None:
+    """Age the quick part of the height's error."""
+    decay = math.exp(-step.h / _SWELL_TIME)
+    error_model.fade(f, step, index, decay)
+    inflation.add_noise(f, index, own.swell_share * own.error_var[UP] * (1.0 - decay * decay))
+
+
+@jitable
+def learn_swell(own: Noise, seen: Innovation) -> None:
+    """It shows as heights that keep missing on one side, and would else pass for a climb."""
+    sigmas = seen.residual[UP] / math.sqrt(seen.spread[UP, UP])
+    persistence = min(max(sigmas * own.last_height_sigmas, -MOST_PRODUCT), MOST_PRODUCT)
+    share = own.swell_share * math.exp(2.0 * LEARNING_RATE * persistence)
+    own.swell_share = min(max(share, _LEAST_WHITE_SHARE), _MOST_WHITE_SHARE)
+    own.last_height_sigmas = sigmas
 
 
 @jitable

@@ -26,6 +26,7 @@ class Checks:
 class Receiver:
     settings: GnssSettings
     error: int = states(3, in_ecef=True)  # the slowly wandering part of the fixes' error
+    swell: int = states()  # a quicker part of it, in height
     # Outside manoeuvres the acceleration is mostly error, which would pass for these two.
     delay: int = states(
         sd=lambda settings: settings.delay_sd,

@@ -28,7 +28,7 @@ class GnssSettings:
         (0.0, MOST_LEVER_ERROR),
     )
     delay: float = parameter(0.0, "Seconds by which GNSS stamps are late.", DELAYS)
-    delay_sd: float = parameter(0.06, "Doubt in that delay, s; 0 is not estimated.", (0.0, 0.5))
+    delay_sd: float = parameter(0.1, "Doubt in that delay, s; 0 is not estimated.", (0.0, 0.5))
     correlation_time: float = parameter(
         300.0, "How long a position error lasts, s; 0 takes errors as white.", (0.0, 1e4)
     )

@@ -27,6 +27,7 @@ class Window:
     speed_b: Array = array(3)  # what specific force adds to the bank's velocity, on average
     force_b: Array = array(3)
     rate_b: Array = array(3)
+    force_var: float  # that the IMU's noise gives each axis of that force
     jerk: float
     totals: Totals  # scratch
 
@@ -39,7 +40,7 @@ def _mean(early: Array, late: Array, column: int) -> Vec:
 @jitable
 def look_around(window: Window, imu: ImuBuffer, f: Filter, middle: float, half: float) -> None:
     first, last = middle - half, middle + half
-    index = buffer.index_at(imu, first, f.index)
+    index = earliest = buffer.index_at(imu, first, f.index)
     buffer.totals_at(imu, f, window.totals)
     angle_now = vec.load(window.totals.angle, 0)
     speed, force, rate, moment, span = vec.ZERO, vec.ZERO, vec.ZERO, vec.ZERO, _LEAST_SPAN
@@ -63,6 +64,9 @@ def look_around(window: Window, imu: ImuBuffer, f: Filter, middle: float, half: 
         moment = vec.add_scaled(moment, felt, inside * (centre - middle))
         index += 1
     window.t = middle
+    early, late = imu.rows[buffer.place(earliest)], imu.rows[buffer.place(index)]
+    added = vec.sub(vec.load(late, buffer.SPEED_VAR), vec.load(early, buffer.SPEED_VAR))
+    window.force_var = (imu.settings.accel_noise**2 + vec.mean(added) / span) / span
     window.jerk = vec.norm(moment) * 1.5 / half**3  # the slope of a straight-line fit
     vec.store(window.speed_b, 0, speed)
     vec.store(window.force_b, 0, vec.scale(force, 1.0 / span))

@@ -8,24 +8,30 @@ import numpy as np
 
 from trident_nav._jit import Array, Records, jitable
 from trident_nav._schema import parameter
-from trident_nav._structs import array, clear
+from trident_nav._structs import array, clear, copy
 from trident_nav.aids.vehicle import models, trials
-from trident_nav.aids.vehicle.models import ANY, NONE, PARAMETERS, ROTOR, WHEELS, WING
+from trident_nav.aids.vehicle.models import ANY, AZIMUTH, NONE, PARAMETERS, ROTOR, WHEELS, WING
 from trident_nav.aids.vehicle.trials import Evidence
+from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
-from trident_nav.estimator.aiding import fusion, inflation, status
+from trident_nav.estimator import hypotheses
+from trident_nav.estimator.aiding import fusion, inflation, local, status
 from trident_nav.estimator.aiding.aid import Aid, source, states
-from trident_nav.estimator.aiding.kinds import BEST_ONLY, MODEL
+from trident_nav.estimator.aiding.kinds import MODEL
 from trident_nav.estimator.aiding.scene import Motion, Scene, is_coasting
 from trident_nav.estimator.aiding.status import Status
-from trident_nav.estimator.filter import error_model
+from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import GYRO_BIAS, Filter
+from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, GYRO_BIAS, POS, VEL, Filter
+from trident_nav.estimator.integrity.observability import YAW_LIMIT
 
 _GATE = 4.0  # sigmas, by judgement
 _TIMEOUT = 2.0  # s; longer than a gust or a bump
+_AXIS_SD = math.radians(4.0)  # of an IMU that is mounted along the wheels
+_TILT_PER_SPEED = 0.01  # rad: the tilt that builds up 1 m/s in ten seconds
+_ANY_AXIS_SD, _HALFWAY_TO_Y = models.PRIOR_SD[WHEELS][AZIMUTH], math.pi / 4.0
 _CHOICES = {"auto": ANY, "rotor": ROTOR, "wing": WING, "wheels": WHEELS, "none": NONE}
 
 
@@ -52,6 +58,7 @@ class Vehicle:
     rejected_seconds: float  # in a row, of those in which a model was measured
     released_t: float  # the step that begins then clears the parameters
     evidence: Evidence
+    value: Array = array(PARAMETERS)  # scratch
     wheels_prior: Array = array(PARAMETERS, PARAMETERS)
 
 
@@ -73,19 +80,37 @@ def misfit(own: Vehicle, scene: Scene, f: Filter, reading: None, out: Innovation
     trials.set_noise(trials.trial_of(own.evidence, model), model, scene.motion.span, out)
 
 
-_fuse = fusion.fuser(misfit)
+@jitable
+def _restrict(own: Vehicle, scene: Scene, f: Filter, seen: Innovation) -> None:
+    """The air also rises and sinks, which no model knows. So it must not move the height."""
+    if own.engaged != WHEELS:
+        for first in (VEL, POS, ACCEL_BIAS):
+            kalman.exclude(seen, first, state.up_in_body(f))
+
+
+_fuse = fusion.fuser(misfit, _restrict)
 
 
 @jitable
-def _engage(own: Vehicle, f: Filter, model: int) -> None:
-    """Copy a trial's parameters into the filter's free states.
+def _engage(own: Vehicle, scene: Scene, bank: Records, model: int, yaw_var: float) -> None:
+    """Copy a trial's parameters into the free states of every filter.
 
-    The axis of travel has taken in the filter's own error of yaw, so it is learned afresh.
+    The axis of travel has taken in the filter's own error of yaw, so it is learned afresh. If it
+    may be the body's x, forwards or in reverse, it is taken to be. The course then gives yaw.
     """
-    trial, first = trials.trial_of(own.evidence, model), own.parameters
+    trial, first, best = trials.trial_of(own.evidence, model), own.parameters, scene.ranking.best
     own.engaged = model
     status.begin(own.status)
-    inflation.initialise(f, first, trial.value, own.wheels_prior if model == WHEELS else trial.cov)
+    off_axis = 0.5 * quat.wrap(2.0 * trial.value[AZIMUTH])
+    is_x = abs(off_axis) < min(_GATE * math.sqrt(yaw_var + _AXIS_SD**2), _HALFWAY_TO_Y)
+    own.wheels_prior[AZIMUTH, AZIMUTH] = (_AXIS_SD if is_x else _ANY_AXIS_SD) ** 2
+    for i in range(scene.ranking.count):
+        copy(trial.value, own.value, PARAMETERS)
+        if model == WHEELS:
+            turn = state.yaw_since(bank[best], state.attitude(bank[i]))
+            own.value[AZIMUTH] += -off_axis if is_x else turn
+        cov = own.wheels_prior if model == WHEELS else trial.cov
+        inflation.initialise(bank[i], first, own.value, cov)
 
 
 @jitable
@@ -98,23 +123,33 @@ def _choose(own: Vehicle, scene: Scene, f: Filter) -> int:
         trials.try_models(evidence, f, own.parameters, rate_b, force_b, span, scene.innovation)
         trials.watch_manoeuvres(evidence, f, rate_b, force_b, span)
         own.recognised = trials.recognise(evidence, own.wanted)
-    if own.status.rejections and own.rejected_seconds > _TIMEOUT:
+    is_held = coasting and own.engaged == WHEELS
+    if own.status.rejections and own.rejected_seconds > _TIMEOUT and not is_held:
         own.recognised = NONE
     # Gusts last, so a model of the air could only pull a filter that has fixes away from them.
-    always = own.recognised == WHEELS and scene.ranking.count == 1
-    return own.recognised if coasting or always else NONE
+    return own.recognised if coasting or own.recognised == WHEELS else NONE
+
+
+@jitable
+def _inflate_coast(scene: Scene, bank: Records, span: float) -> None:
+    """Wheels slip only briefly. So in an outage, a residual that lasts is the estimate's error."""
+    variance = vec.norm(vec.load(scene.innovation.residual, 0)) ** 2 * span / _TIMEOUT
+    for axis in vec.AXES:
+        inflation.inflate_along(scene, bank, VEL, axis, variance)
+        inflation.inflate_along(scene, bank, ATT, axis, variance * _TILT_PER_SPEED**2)
 
 
 @jitable
 def _watch(own: Vehicle, scene: Scene, bank: Records) -> None:
     if own.wanted == NONE:
         return
-    motion, ranking = scene.motion, scene.ranking
+    motion, ranking, f = scene.motion, scene.ranking, bank[scene.ranking.best]
     trials.watch_force(own.evidence, vec.load(motion.force_b, 0), motion.span)
-    # A straggler in the bank must not hold the models up, once its weight is too small to matter.
-    if motion.at_rest or not (ranking.count == 1 or ranking.yaw_valid):
+    # A rough yaw will do, and where the user vouches for the wheels, their sense of travel alone.
+    yaw_var = hypotheses.yaw_variance(f) + ranking.yaw_spread
+    has_yaw = yaw_var < (_HALFWAY_TO_Y if own.wanted == WHEELS else YAW_LIMIT) ** 2
+    if motion.at_rest or not (ranking.count == 1 or has_yaw):
         return
-    f = bank[ranking.best]
     model = _choose(own, scene, f)
     if own.status.started and own.engaged != model:
         own.engaged, own.released_t = NONE, f.anchor_t
@@ -122,9 +157,13 @@ def _watch(own: Vehicle, scene: Scene, bank: Records) -> None:
     if model == NONE or f.anchor_t == own.released_t:
         return
     if not own.status.started:
-        _engage(own, f, model)
-    _fuse(own, scene, bank, None, own.status, _GATE, MODEL + BEST_ONLY)
-    own.rejected_seconds = (own.rejected_seconds + motion.span) * (own.status.rejections > 0)
+        _engage(own, scene, bank, model, yaw_var)
+    fused = _fuse(own, scene, bank, None, own.status, _GATE, MODEL)
+    if fused and model != WHEELS:
+        local.keep_vector_turning(f, own.parameters + models.WIND_EAST, scene.correction.error)
+    elif not fused and model == WHEELS and is_coasting(scene, f.t):
+        _inflate_coast(scene, bank, motion.span)
+    own.rejected_seconds = (own.rejected_seconds + motion.span) * (not fused)
 
 
 @jitable

@@ -3,6 +3,8 @@
 A trial is a small Kalman filter of a model's parameters alone. It never moves the estimate.
 """
 
+import math
+
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, fill
 from trident_nav.aids.vehicle import models
@@ -10,13 +12,14 @@ from trident_nav.aids.vehicle.models import PARAMETERS, ROTOR, ROWS, WHEELS, WIN
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec, X, Y
-from trident_nav.estimator.filter import state
+from trident_nav.estimator.aiding.scene import UNDER_WAY
+from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.filter.state import VEL, Filter
 from trident_nav.estimator.integrity import observability
 
 # These are by judgement, unless they say otherwise. For wheels, rotor and wing:
-_LEAST_SPEED = (0.5, 0.0, 5.0)  # m/s over the ground, below which a trial learns nothing
+_LEAST_SPEED = (0.1, 1.0, 5.0)  # m/s over the ground, below which a trial learns nothing
 _FIRST_MISFIT_VAR = (0.1, 0.1, 1.0)
 _TRIAL_TIME = (5.0, 3.0, 10.0)  # s, before which a model is not used
 
@@ -27,7 +30,9 @@ _FELT_SHARE = 0.5  # halfway between a vehicle that tilts into its acceleration 
 _LEAST_TURN = 0.5  # rad; on a straight line, anything moves along one axis
 # m/s, and a share of the speed. They lie above the misfits of the corpus's car and rover.
 _WHEEL_MISFIT, _WHEEL_MISFIT_SHARE = 0.15, 0.05
-_LEAST_DRAG, _DRAG_SIGMAS = 0.03, 3.0  # 1/s
+_SLOW_MISFIT_SHARE = 0.25  # of a slow vehicle's speed, where that is less than the first
+_LEAST_DRAG = 0.03  # 1/s
+_SIGMAS = 3.0  # by which drag, or a velocity, must stand clear of its error
 _STALL_SPEED, _WING_MISFIT_SHARE = 7.0, 0.15  # m/s, and a share of the airspeed
 
 
@@ -111,6 +116,14 @@ def _update(trial: Trial, slope: Array, residual: float, noise: float) -> float:
 
 
 @jitable
+def _is_rolling(f: Filter) -> bool:
+    """Whether the velocity has a direction."""
+    noise_var = kalman.variance_across(f.cov, VEL, state.up_in_body(f))
+    least = max(_LEAST_SPEED[WHEELS], _SIGMAS * math.sqrt(noise_var))
+    return vec.norm(models.body_velocity(f)) > min(least, UNDER_WAY)
+
+
+@jitable
 def try_models(
     own: Evidence, f: Filter, first: int, rate_b: Vec, force_b: Vec, span: float, seen: Innovation
 ) -> None:
@@ -118,9 +131,11 @@ def try_models(
     speed = vec.norm(models.body_velocity(f))
     # The slice of a trial's value has the type of a filter's, so the models compile only once.
     for model in range(models.COUNT):
-        if speed < _LEAST_SPEED[model]:
-            continue
         trial = trial_of(own, model)
+        is_moving = _is_rolling(f) if model == WHEELS else speed > _LEAST_SPEED[model]
+        # On the pad a rotor feels no drag, so its trial waits for flight. It goes on in a hover.
+        if not (is_moving or (model == ROTOR and trial.seconds > 0.0)):
+            continue
         _age(trial, model, f, span)
         share = span / min(trial.seconds, _FIT_TIME)
         for i in range(ROWS):
@@ -146,17 +161,19 @@ def watch_manoeuvres(own: Evidence, f: Filter, rate_b: Vec, force_b: Vec, span: 
     """Call only while the fixes hold the velocity."""
     speed = vec.norm(models.body_velocity(f))
     own.speed_square += span / _FIT_TIME * (speed * speed - own.speed_square)
-    if speed >= _LEAST_SPEED[WHEELS]:
-        own.turn += span * vec.dot(rate_b, state.up_in_body(f))
+    own.turn += span * vec.dot(rate_b, state.up_in_body(f))
+    if _is_rolling(f):
         own.least_turn, own.most_turn = min(own.turn, own.least_turn), max(own.turn, own.most_turn)
     if observability.is_excited(f):
         accel_b = quat.inverse_adjoint(state.attitude(f), vec.load(f.accel_e, 0))
+        # The slower mean picks out the manoeuvre, which in a slow vehicle is less than the noise.
+        slow_b = quat.inverse_adjoint(state.attitude(f), vec.load(f.slow_accel_e, 0))
         own.excited_seconds += span
         share = span / min(own.excited_seconds, _KIND_TIME)
         for i in (X, Y):
-            felt = (force_b[i] - own.usual_force_b[i]) * accel_b[i]
+            felt = (force_b[i] - own.usual_force_b[i]) * slow_b[i]
             own.felt_b[i] += share * (felt - own.felt_b[i])
-            own.accel_square_b[i] += share * (accel_b[i] ** 2 - own.accel_square_b[i])
+            own.accel_square_b[i] += share * (accel_b[i] * slow_b[i] - own.accel_square_b[i])
 
 
 @jitable
@@ -164,16 +181,17 @@ def _fits(own: Evidence, model: int) -> bool:
     """A car feels its acceleration on its own x and y. A wing banks, and a multirotor tilts."""
     trial, felt, square = trial_of(own, model), own.felt_b, own.accel_square_b
     tilts = felt[X] + felt[Y] < _FELT_SHARE * (square[X] + square[Y])
-    banks = felt[Y] < _FELT_SHARE * square[Y]
+    banks = felt[Y] < _FELT_SHARE * square[Y] and own.speed_square > _LEAST_SPEED[WING] ** 2
     misfit_var = trial.misfit_var[0] + trial.misfit_var[1]
     if model == ROTOR:
         drag, drag_var = trial.value[models.DRAG], trial.cov[models.DRAG, models.DRAG]
-        return tilts and drag > _LEAST_DRAG and drag * drag > _DRAG_SIGMAS**2 * drag_var
+        return tilts and drag > _LEAST_DRAG and drag * drag > _SIGMAS**2 * drag_var
     if model == WING:
         airspeed = trial.value[models.AIRSPEED]
         steady = misfit_var < (_WING_MISFIT_SHARE * airspeed) ** 2
         return banks and airspeed > _STALL_SPEED and steady
-    along = misfit_var < _WHEEL_MISFIT**2 + _WHEEL_MISFIT_SHARE**2 * own.speed_square
+    floor_var = min(_WHEEL_MISFIT**2, _SLOW_MISFIT_SHARE**2 * own.speed_square)
+    along = misfit_var < floor_var + _WHEEL_MISFIT_SHARE**2 * own.speed_square
     return along and not (tilts or banks) and own.most_turn - own.least_turn > _LEAST_TURN
 
 

@@ -17,7 +17,7 @@ from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import UP, Vec
-from trident_nav.estimator import alignment, rigid
+from trident_nav.estimator import levelling, rigid
 from trident_nav.estimator.aiding import inflation, status
 from trident_nav.estimator.aiding.aid import Control, LocalOrigin
 from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
@@ -60,7 +60,7 @@ def _body_in_source(own: Tracker, pose: Pose) -> Quat:
 
 def origin(own: Tracker, scene: Scene, pose: Pose, t: float) -> LocalOrigin:
     """The map is the source's frame, if that is fixed. Else it begins where the vehicle is."""
-    force_b, settings = alignment.mean_force(scene.imu, t), own.settings
+    force_b, settings = levelling.mean_force(scene.imu, t), own.settings
     if not pose.has_pose:
         return LocalOrigin(t, vec.ZERO, quat.between(force_b, vec.AXES[UP]), 0.0, 0.0, False, False)
     q_vb, pos_v = _body_in_source(own, pose), vec.load(pose.pos_v, 0)

@@ -181,6 +181,8 @@ class Control(Protocol):
 
     def realign(self) -> None: ...
 
+    def start_afresh(self) -> None: ...
+
     def reset_position(self, source: Status) -> None: ...
 
     def raise_alarm(self) -> None: ...
@@ -240,6 +242,8 @@ class Aid:
     attend: Callable[[Own, Control, Reading], None] | None = None  # `Feed.fuse` has asked for it
 
     # For the verdicts of a replay.
+    # From the last filter: parameters that it has found better values for, by their names.
+    learned: Callable[[Own, Scene, Filter], dict[str, Any]] | None = None
     # From the summary: each piece of advice, and the code of any notice that it makes needless.
     advise: Callable[[Mapping[str, Any]], list[tuple[str, str]]] | None = None
     heading_from: str = ""  # what to call its sensor, if that gives yaw without motion

@@ -8,9 +8,9 @@ import numpy as np
 
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import STATES, array
-from trident_nav.estimator.filter import kalman
+from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import GYRO_SCALE, INERTIAL, NAV, Filter
+from trident_nav.estimator.filter.state import ACCEL_BIAS, GYRO_SCALE, INERTIAL, NAV, Filter
 from trident_nav.estimator.imu.mount import MOST_LEVER_ERROR
 from trident_nav.estimator.imu.settings import MOST_ACCEL_BIAS, MOST_GYRO_BIAS, MOST_GYRO_SCALE
 from trident_nav.estimator.integrity import observability
@@ -33,11 +33,18 @@ def set_inertial(own: Bounds) -> None:
 
 
 @jitable
-def hold_unobservable(own: Bounds, f: Filter, at_rest: bool, seen: Innovation) -> None:
+def hold_unobservable(
+    own: Bounds, f: Filter, at_rest: bool, is_fix: bool, seen: Innovation
+) -> None:
     """Restrict the gain of a weighed innovation."""
     motion = ALWAYS if at_rest else IN_MANOEUVRES if observability.is_excited(f) else IN_MOTION
     for i in range(NAV, len(f.value)):
         if own.observable[i] > motion:
+            kalman.freeze(seen, i)
+    if at_rest:  # tilt and the level part of this bias then look just alike
+        kalman.confine(seen, ACCEL_BIAS, state.up_in_body(f))
+    if is_fix and motion != IN_MANOEUVRES:  # fixes show a false turn only by an acceleration
+        for i in range(GYRO_SCALE, GYRO_SCALE + 3):
             kalman.freeze(seen, i)
 
 

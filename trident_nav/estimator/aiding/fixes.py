@@ -5,12 +5,12 @@ The aid that gives them keeps this up to date, and the others only read it.
 
 import math
 
+import numpy as np
+
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
-from trident_nav.estimator.filter import kalman
-from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, POS, VEL, Filter
 
 _OVERDUE = 1.5  # periods: halfway between the next fix and the one after it
 # Seconds of grace for `are_out`, by judgement. They grow with the cost of a false alarm.
@@ -20,13 +20,14 @@ GRACE_FOR_MODE = 1.5  # the user is told
 _GRACE_FOR_END = 0.5  # a local source that they have disputed is believed again
 _MEAN_TIME = 2.0  # s over which velocity is averaged; by judgement
 _PERIOD_SHARE = 0.2  # the period is a mean over some five fixes
+ERROR_STATES = 4
 KEPT = 512  # fixes: twenty seconds at 25 Hz
 STAMP, POS_E, VEL_N, _WIDTH = 0, 1, 4, 7  # the columns of their history
 
 
 class Fixes:
     # Indices of the states that belong to the fixes.
-    error: int  # the wandering part of their error, in ECEF
+    error: int  # the wandering part of their error, in ECEF, and then a quicker part in height
     delay: int  # by which their stamps are late
     lead: int  # of position over velocity
     allows_reset: bool  # to fixes that the estimate rejects
@@ -54,6 +55,11 @@ def keep(track: Track, stamp: float, pos_e: Vec, vel_n: Vec) -> None:
     row[STAMP], track.count = stamp, track.count + 1
     vec.store(row, POS_E, pos_e)
     vec.store(row, VEL_N, vel_n)
+
+
+def in_order(track: Track) -> Array:
+    """The rows of the history, oldest first."""
+    return track.history[np.arange(max(0, track.count - KEPT), track.count) % KEPT]
 
 
 @jitable
@@ -95,22 +101,3 @@ def average_velocity(fixes: Fixes, vel_n: Vec, variance: float) -> None:
         if not math.isnan(vel_n[i]):
             mean_n[i] += share * (vel_n[i] - mean_n[i])
     fixes.mean_vel_var = variance * share / (2.0 - share)
-
-
-@jitable
-def keep_timing_unseen(fixes: Fixes, f: Filter, error: Array) -> None:
-    """Call after any correction by `error`.
-
-    On a steady course, a delay cannot be told from a shift along it. A correction changes that
-    course. Unless the covariance follows, the two courses together seem to show the delay, and it
-    ends up wrong and sure of itself.
-    """
-    # Without a measured velocity, the new course comes from the very fixes that show the delay.
-    if not (f.cov[fixes.delay, fixes.delay] > 0.0 and fixes.has_velocity):
-        return
-    accel_b = vec.cross(vec.load(error, ATT), vec.load(fixes.force_b, 0))
-    accel_b = vec.sub(accel_b, vec.load(error, ACCEL_BIAS))
-    for i in range(3):
-        kalman.shear(f.cov, VEL + i, fixes.delay, accel_b[i])
-        kalman.shear(f.cov, POS + i, fixes.delay, error[VEL + i])
-        kalman.shear(f.cov, POS + i, fixes.lead, -error[VEL + i])

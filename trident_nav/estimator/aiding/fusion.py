@@ -7,9 +7,9 @@ from trident_nav import earth
 from trident_nav._jit import Records, inlined, jitable
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator import hypotheses
-from trident_nav.estimator.aiding import bounds, fixes, held, local, log, status, weighing
-from trident_nav.estimator.aiding.kinds import ABSOLUTE, BEST_ONLY, DISTRUSTED, UNBIASED, UNLOGGED
-from trident_nav.estimator.aiding.scene import UNDER_WAY, Scene
+from trident_nav.estimator.aiding import bounds, held, local, log, status, timing, weighing
+from trident_nav.estimator.aiding.kinds import ABSOLUTE, UNBIASED, UNLOGGED
+from trident_nav.estimator.aiding.scene import UNDER_WAY, Scene, lacks_fixes
 from trident_nav.estimator.aiding.status import Status, Timeout
 from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
@@ -35,7 +35,7 @@ def _correct(scene: Scene, f: Filter, weight: float, kind: int) -> None:
     seen, error = scene.innovation, scene.correction.error
     if weight < 1.0:
         kalman.discount(seen, weight)
-    bounds.hold_unobservable(scene.bounds, f, scene.motion.at_rest, seen)
+    bounds.hold_unobservable(scene.bounds, f, scene.motion.at_rest, kind & ABSOLUTE > 0, seen)
     imu_noise.before_correction(scene.imu_noise, f)
     kalman.update(f.cov, seen, error)
     bounds.keep_in_range(scene.bounds, f, scene.faults.walk_var, error)
@@ -47,10 +47,11 @@ def _correct(scene: Scene, f: Filter, weight: float, kind: int) -> None:
         if not seen.tolerance or vec.norm(vec.load(seen.residual, 0)) < seen.tolerance:
             kalman.widen(f.cov, error, PAPER, (1.0 - weight) / weight)
         kalman.discount(seen, 1.0 / weight)  # the log needs the true covariance
-    if local.carries(scene.local, f.t):
+    # In an outage a vehicle's model is such a source too: it sees motion only in the body's axes.
+    if local.carries(scene.local, f.t) or (lacks_fixes(scene, f.t) and not kind & ABSOLUTE):
         local.keep_turn_unseen(scene.local, f, error)
     error_model.shift(f, scene.correction)
-    fixes.keep_timing_unseen(scene.fixes, f, error)
+    timing.follow_correction(scene.fixes, f, error)
 
 
 @jitable
@@ -83,7 +84,7 @@ def fuser(
         ranking, seen, accepted = scene.ranking, scene.innovation, False
         best = bank[ranking.best]
         ranks = kind & ABSOLUTE and ranking.count > 1 and _shows_yaw(scene, best)
-        for turn in range(ranking.count - 1 if kind & BEST_ONLY else 0, ranking.count):
+        for turn in range(ranking.count):
             f = bank[hypotheses.in_turn(ranking, turn)]
             measure(own, scene, f, reading, seen)
             accepted, weight = weighing.weigh(
@@ -108,17 +109,12 @@ def _begin(own: Any, scene: Scene, bank: Records, reading: Any) -> bool:
 
 
 @inlined
-def _trust(own: Any, f: Filter, reading: Any) -> bool:
-    return True
-
-
-@inlined
 def _learn_nothing(own: Any, f: Filter, reading: Any, seen: Innovation) -> None:
     pass
 
 
 @inlined
-def _review_nothing(own: Any, scene: Scene, f: Filter, fused: bool) -> None:
+def _review_nothing(own: Any, scene: Scene, f: Filter, reading: Any, fused: bool) -> None:
     pass
 
 
@@ -134,16 +130,14 @@ def gated(
     timeout: Timeout,
     kind: int = 0,
     begin: Callable[[Any, Scene, Records, Any], bool] = _begin,
-    is_sound: Callable[[Any, Filter, Any], bool] = _trust,
     restrict: Restrict = _move_all,
     learn: Callable[[Any, Filter, Any, Innovation], None] = _learn_nothing,
-    review: Callable[[Any, Scene, Filter, bool], None] = _review_nothing,
+    review: Callable[[Any, Scene, Filter, Any, bool], None] = _review_nothing,
     recover: Callable[[Any, Scene, Records, Any], None] = _stop,
 ) -> Callable[[Any, Scene, Records, Any], bool]:
     """The `Feed.fuse` of an aid with one source, `own.status`, and a gate of so many sigmas.
 
     - `begin` is given the readings while the source is stopped. True asks for `Aid.attend`.
-    - `is_sound` may reject a reading whatever its residual.
     - `restrict` limits what the measurement may move.
     - `learn` is given each reading that the best filter has fused.
     - `review` follows every reading, with the best filter and whether that has fused it.
@@ -158,9 +152,8 @@ def gated(
         measure(own, scene, best, reading, seen)
         if held.is_stale(own.status.held, scene, best, reading.cells, gate):
             return False
-        flags = kind + DISTRUSTED * (not is_sound(own, best, reading))
-        fused = fuse_into_bank(own, scene, bank, reading, own.status, gate, flags)
-        review(own, scene, best, fused)
+        fused = fuse_into_bank(own, scene, bank, reading, own.status, gate, kind)
+        review(own, scene, best, reading, fused)
         if fused:
             learn(own, best, reading, seen)
         elif status.has_timed_out(own.status, best.t, timeout):

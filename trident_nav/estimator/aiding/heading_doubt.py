@@ -29,7 +29,8 @@ class HeadingDoubt:
     leads: bool  # the sensor has picked yaw
     pulled: float  # how far it has turned yaw
     disagreement: float  # how far its own heading lies from yaw
-    allowed_var: float  # what the sensor's own errors may have added to that; the aid keeps this
+    allowed_var: float  # what the sensor's own errors may have added to that; the aid keeps this,
+    explained: float  # and the turn that it has other grounds to put down to the sensor
 
 
 @jitable
@@ -42,7 +43,7 @@ def watch(own: HeadingDoubt, scene: Scene, f: Filter, disagreement: float, fused
         own.pulled += vec.dot(vec.load(scene.correction.error, ATT), up_b)
     own.disagreement += _DISAGREEMENT_SHARE * quat.wrap(disagreement - own.disagreement)
     turn = abs(quat.wrap(own.pulled + own.leads * own.disagreement))
-    allowed = _ALLOWED + math.sqrt(own.allowed_var)
+    allowed = _ALLOWED + math.sqrt(own.allowed_var) + own.explained
     if turn < allowed:
         own.pulled *= 1.0 - _PULL_SHARE
     scene.protection.yaw_var = (max(0.0, turn - allowed) / protection.UNRESOLVED_SIGMAS) ** 2

@@ -3,9 +3,12 @@
 import math
 
 from trident_nav._jit import Array, jitable
+from trident_nav._structs import array, copy
+from trident_nav.algebra import vector as vec
 from trident_nav.estimator import findings
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman
+from trident_nav.estimator.filter.kalman import ROWS
 from trident_nav.estimator.filter.state import Filter
 
 # Both are by judgement.
@@ -17,7 +20,7 @@ class Held:
     finding: int  # to report it by, or `findings.NONE` if it is not watched
     digest: float  # of the reading,
     t: float  # when it first came,
-    residual: float  # and its residual then
+    residual: Array = array(ROWS)  # and its residual then
     least_step: float  # of the residual, between two readings that differ; 0 before the first
 
 
@@ -30,11 +33,12 @@ def is_stale(own: Held, scene: Scene, f: Filter, cells: Array, gate: float) -> b
     seen, digest = scene.innovation, 0.0
     for i in range(1, len(cells)):  # those after the time
         digest = math.pi * digest + cells[i]
-    drift = abs(seen.residual[0] - own.residual)
+    drift = vec.norm(vec.sub(vec.load(seen.residual, 0), vec.load(own.residual, 0)))
     if digest != own.digest:
         if own.digest and not 0.0 < own.least_step < drift:
             own.least_step = drift
-        own.digest, own.t, own.residual = digest, f.t, seen.residual[0]
+        own.digest, own.t = digest, f.t
+        copy(seen.residual, own.residual, ROWS)
         return False
     if own.finding == findings.NONE or scene.motion.at_rest or f.t - own.t < _STALE:
         return False

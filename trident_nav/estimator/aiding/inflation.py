@@ -70,7 +70,9 @@ def offset_resetter(
         for i in range(scene.ranking.count):
             f = bank[i]
             measure(own, scene, f, reading, scene.innovation)
-            f.extra_value[offset], f.extra_noise[offset] = scene.innovation.residual[0], sd * sd
+            for row in range(scene.innovation.rows):
+                f.extra_value[offset + row] = scene.innovation.residual[row]
+                f.extra_noise[offset + row] = sd * sd
 
     return inlined(reset)
 

@@ -82,6 +82,15 @@ def _follow(cov: Array, first: int, swing: Vec, up_b: Vec) -> None:
 
 
 @jitable
+def keep_vector_turning(f: Filter, east: int, error: Array) -> None:
+    """After a correction by `error`, do as `keep_turn_unseen` for a state east and the next."""
+    up_b, north = state.up_in_body(f), east + 1
+    for j in range(3):
+        kalman.shear(f.cov, east, ATT + j, -error[north] * up_b[j])
+        kalman.shear(f.cov, north, ATT + j, error[east] * up_b[j])
+
+
+@jitable
 def keep_turn_unseen(own: Local, f: Filter, error: Array) -> None:
     """Call before a correction by `error`, whose turn it makes exact.
 

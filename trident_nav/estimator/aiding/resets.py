@@ -1,15 +1,23 @@
 """Says when the estimate must give way to fixes that it keeps rejecting. No gate may stay shut."""
 
+import math
+
 from trident_nav._jit import jitable
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, NORTH
+from trident_nav.estimator import hypotheses
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.aiding.status import Status
-from trident_nav.estimator.integrity.protection import RELAPSE_TIME, RESET_TIME
+from trident_nav.estimator.filter import kalman, state
+from trident_nav.estimator.filter.state import ATT, POS, Filter
+from trident_nav.estimator.integrity.faults import SIGNIFICANT
+from trident_nav.estimator.integrity.observability import YAW_LIMIT
+from trident_nav.estimator.integrity.protection import LOST_SD, RELAPSE_TIME, RESET_TIME
 
-NONE, POSITION, ALL = range(3)  # what is to be reset
+NONE, POSITION, ALL, AFRESH = range(4)  # what is to be reset; the last is all, through no fault
 # These are by judgement.
 _POSITION_TIME, _VELOCITY_TIME = 6.0, 3.0  # s
+_LINEAR_TILT_SD = math.radians(3.0)  # beyond it, a long coast has errors that no one fix mends
 _RETURN = 0.2  # the share of earlier resets that may be left, when positions have come back
 
 
@@ -17,6 +25,23 @@ _RETURN = 0.2  # the share of earlier resets that may be left, when positions ha
 def keeps_height(scene: Scene, position: Status) -> bool:
     """Whether a reset is to leave the height with another source, as it does for some minutes."""
     return scene.faults.keeps_height and position.t - position.agreed_t < RESET_TIME
+
+
+@jitable
+def is_adrift(scene: Scene, f: Filter) -> bool:
+    """Whether an outage has left a filter that cannot judge the position in `scene.innovation`.
+
+    The errors of a long coast have heavy tails. So once it is lost, a surprise is its own fault.
+    """
+    up_b = state.up_in_body(f)
+    if not (
+        scene.fixes.allows_reset and 2.0 * kalman.variance_across(f.cov, POS, up_b) > LOST_SD**2
+    ):
+        return False
+    kalman.weigh(f.cov, scene.innovation)
+    is_tipped = kalman.variance_across(f.cov, ATT, up_b) > _LINEAR_TILT_SD**2
+    is_turned = hypotheses.yaw_variance(f) > YAW_LIMIT**2
+    return is_tipped or is_turned or scene.innovation.nis > SIGNIFICANT
 
 
 @jitable

@@ -7,7 +7,15 @@ from trident_nav._structs import copy
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator import hypotheses
-from trident_nav.estimator.aiding.kinds import ABSOLUTE, DISTRUSTED, MODEL, PRIMARY, RESTARTS, WHITE
+from trident_nav.estimator.aiding.kinds import (
+    ABSOLUTE,
+    ADAPTIVE,
+    DISTRUSTED,
+    MODEL,
+    PRIMARY,
+    RESTARTS,
+    WHITE,
+)
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter import kalman
@@ -76,7 +84,7 @@ def _coloured_cost(source: Status, seen: Innovation, h: float, kind: int) -> flo
     """
     ordinary = hypotheses.surprise(_ORDINARY_NIS, seen.rows)
     cost = max(0.0, hypotheses.surprise(seen.nis, seen.rows) - ordinary)
-    is_exempt = kind & MODEL or (kind & RESTARTS and source.offset)
+    is_exempt = kind & (MODEL + ADAPTIVE) or (kind & RESTARTS and source.offset)
     if not is_exempt and math.isfinite(seen.log_det):
         change = seen.log_det - source.usual_log_det
         source.usual_log_det += change * min(1.0, h / _USUAL_TIME if change > 0.0 else h)

@@ -196,6 +196,14 @@ def confine(innovation: Innovation, start: int, axis: vec.Vec) -> None:
         vec.store(row, start, vec.scale(axis, vec.dot(axis, vec.load(row, start))))
 
 
+@jitable
+def exclude(innovation: Innovation, start: int, axis: vec.Vec) -> None:
+    """Let this measurement move a three-vector state only square to a unit axis."""
+    for i in range(ROWS):
+        row = innovation.gain[i]
+        vec.store(row, start, vec.reject(vec.load(row, start), axis))
+
+
 def _downdate_loops(cov: Array, gain: Array, half: Array) -> None:
     states = _in_use(cov)
     for i in range(states):

@@ -56,7 +56,12 @@ class Filter:
     accel_e: Array = array(3)
     slow_vel_e: Array = array(3)
     slow_accel_e: Array = array(3)
+    slower_accel_e: Array = array(3)
     excited_until: float  # until then the acceleration is taken to stand clear of the noise
+    # these by aiding/timing.py,
+    timed_t: float
+    timed_vel_e: Array = array(3)  # the motion that the covariance of the delay has followed
+    timed_accel_e: Array = array(3)
     # these by integrity/imu_noise.py,
     trend: Array = array(BIASES)  # recent corrections of each bias, over its variance
     trend_var: Array = array(BIASES)
@@ -67,6 +72,15 @@ class Filter:
 def block(first: int) -> slice:
     """The three states from `first` on, for plain Python."""
     return slice(first, first + 3)
+
+
+def motion_vectors(f: Filter) -> tuple[Array, ...]:
+    """Those in ECEF that must turn when the filter is turned as one body."""
+    return f.slow_vel_e, f.timed_vel_e, *acceleration_vectors(f)
+
+
+def acceleration_vectors(f: Filter) -> tuple[Array, ...]:
+    return f.accel_e, f.slow_accel_e, f.slower_accel_e, f.timed_accel_e
 
 
 @jitable

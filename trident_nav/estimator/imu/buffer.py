@@ -19,6 +19,7 @@ LENGTH = 16384  # rows: 4 s of a 4 kHz IMU, which is longer than any fix is wait
 T, RATE, FORCE = 0, 1, 4  # as in an ImuSample, but calibrated and in base_link axes
 TOTALS = ANGLE = 7  # the cells of a `Totals`, which begins with the angle
 SPEED = ANGLE + 3
+SPEED_VAR = SPEED + 2 * 3
 TOTALS_WIDTH = width(Totals)
 # Variances per axis: of the vibration, and of the trend beneath it.
 RATE_VIBRATION, FORCE_VIBRATION, RATE_ACTIVITY, FORCE_ACTIVITY, _WIDTH = range(

@@ -11,7 +11,7 @@ from trident_nav.estimator.findings import Findings
 from trident_nav.estimator.imu import buffer, screening
 from trident_nav.estimator.imu.buffer import FORCE, RATE, TOTALS, ImuBuffer, T
 from trident_nav.estimator.imu.mount import Mount
-from trident_nav.estimator.imu.screening import ACCEL, AXES, GYRO, Screening
+from trident_nav.estimator.imu.screening import ACCEL, AXES, GYRO, SLOWEST_PERIOD, Screening
 from trident_nav.estimator.imu.settings import ImuSettings
 
 LONGEST_GAP = 3.0  # s; beyond it the attitude is a guess, and the filter aligns again
@@ -21,7 +21,7 @@ _FLAGS = FORCE + 3  # the cell after an ImuSample's: a bit for each axis that it
 _VIBRATION_TIME = 0.25  # s; tens of samples, and yet short beside a change of throttle
 _SMOOTH_TIME = 0.02  # s; well above the period of rotor vibration, well below a manoeuvre's
 _SLOW_TIME = 1.0  # s; about the length of a manoeuvre
-_ALIASED = 0.01  # by judgement, the share of the vibration's power that folds down to the filter
+_ALIASED = 0.005  # the share of the vibration's power that folds down to the filter
 
 _CLIPPED = 0.01  # s: a third of the reading may be missing, for a tenth of a second
 _NEAR_RANGE = 0.98  # an autopilot's own calibration moves the limit by a percent or two
@@ -201,7 +201,9 @@ def push(
         activity[i] += slow_share * ((smooth[i] - slow[i]) ** 2 - activity[i])
         noise_rate[i] = _CLIPPED * lost[i // 3] ** 2 + screened.unsure[i // 3] ** 2 / h
         if adaptive:
-            noise_rate[i] += _ALIASED * max(vibration[i], power) * period
+            # A slow gyro also misses the quick turns between its samples, and at last all of them.
+            aliased = _ALIASED + (i < ACCEL) * min(period / SLOWEST_PERIOD, 1.0) ** 2
+            noise_rate[i] += aliased * max(vibration[i], power) * period
         if missing > 0.0:
             # Each lost sample takes its share of the vibration with it, and the trend may turn.
             turn = (activity[i] + _SURPRISE[i // 3] ** 2) * min(1.0, missing / _SURPRISE_TIME) ** 2

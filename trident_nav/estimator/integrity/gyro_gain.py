@@ -122,4 +122,5 @@ def watch(
                 out.gain_suspected_t = f.t
     own.was_alone = alone
     if math.isfinite(vec.mean(now_var)):  # what is published outlives a filter that fails
-        _publish(out, h, now_var, lasting_var)
+        # Among several hypotheses, the best may have a wrong yaw, which also looks like a gain.
+        _publish(out, h, now_var, lasting_var if alone else vec.ZERO)

@@ -19,14 +19,14 @@ from trident_nav.estimator.imu.settings import ImuSettings
 
 # These were chosen on the corpus and the simulated fleet; performance.md has what they are worth.
 # √s: noise density for each m/s² of manoeuvre. It stands for errors of scale, axes and timing.
-_MANOEUVRE_NOISE = 0.03
+_MANOEUVRE_NOISE = 0.05
 _PERSISTENCE_WEIGHT = 3.0  # of innovations that keep their sign, against that of their size
 LEARNING_RATE, MOST_NOISE_SCALE = 0.05, 100.0  # per fix, of the logarithm of a scale; and its limit
-_MOST_SQUARE, _MOST_PRODUCT = 5.0, 3.0  # of normalised innovations: one outlier teaches little
+_MOST_SQUARE, MOST_PRODUCT = 5.0, 3.0  # of normalised innovations: one outlier teaches little
 _CALM = 0.03  # m/s²: vibration below this is the sensor's own noise
 _BACKLASH = math.log(2.0)  # vibration swings by this much with the throttle alone
 # m/s² by which the bias may shift when vibration grows e-fold. Most is along the thrust.
-_RECTIFIED_SD = (0.06, 0.06, 0.15)
+_RECTIFIED_SD = (0.03, 0.03, 0.1)
 _TREND_TIME = 10.0  # s for which corrections are remembered
 _TREND_RATE = 0.1  # 1/s, of the logarithm of a walk's variance
 # The trend's normalised square is 1 by chance. Walks grow above the first figure, and else shrink.
@@ -70,7 +70,7 @@ def learn(own: ImuNoise, seen: Innovation) -> None:
         normalised = seen.residual[i] / math.sqrt(seen.spread[i, i])
         product += normalised * own.last_sigmas[i]
         own.last_sigmas[i] = normalised
-    persistence = min(max(product / seen.rows, -_MOST_PRODUCT), _MOST_PRODUCT)
+    persistence = min(max(product / seen.rows, -MOST_PRODUCT), MOST_PRODUCT)
     step = LEARNING_RATE * (excess(seen) + _PERSISTENCE_WEIGHT * persistence)
     own.noise_scale = min(max(own.noise_scale * math.exp(step), 1.0), MOST_NOISE_SCALE)
 

@@ -17,7 +17,7 @@ _SIGMAS = 4.0  # by which motion must stand clear of its error; noise all but ne
 # The rest are by judgement.
 _ACCEL_TIME, _SLOW_ACCEL_TIME = 0.08, 0.5  # s over which the two accelerations are averaged
 _EXCITATION_TIME = 2.0  # s for which a manoeuvre is remembered
-_LEAST_CHANGE, _LEAST_ACCELERATION = 0.2, 0.4  # m/s and m/s²; a hover sways by less
+_LEAST_CHANGE, _LEAST_ACCELERATION = 0.1, 0.4  # m/s and m/s²; a hover sways by less
 _SWAY_TIME = 1.0  # s for which a level acceleration keeps its direction
 _HOVER_TIME = 5.0  # s for which a false turn builds up
 
@@ -26,6 +26,18 @@ _HOVER_TIME = 5.0  # s for which a false turn builds up
 def is_excited(f: Filter) -> bool:
     """Whether the vehicle is truly accelerating, or has just been."""
     return f.t < f.excited_until
+
+
+@jitable
+def note_excitation(f: Filter) -> None:
+    f.excited_until = f.t + _EXCITATION_TIME
+
+
+@jitable
+def noise_share(f: Filter, noise_var: float) -> float:
+    """Of the changes of acceleration, if noise gives each axis of that this variance."""
+    change = vec.norm(vec.sub(vec.load(f.slow_accel_e, 0), vec.load(f.slower_accel_e, 0)))
+    return 1.0 / (1.0 + change**2 / (_SIGMAS**2 * noise_var))
 
 
 @jitable
@@ -77,6 +89,8 @@ def watch_excitation(f: Filter, h: float, vel_e: Vec, up_e: Vec, up_b: Vec) -> N
     vec.store(f.accel_e, 0, accel_e)
     vec.store(f.slow_accel_e, 0, slow_accel_e)
     vec.store(f.slow_vel_e, 0, slow_vel_e)
+    slower_e = vec.blend(vec.load(f.slower_accel_e, 0), accel_e, h / (h + _EXCITATION_TIME))
+    vec.store(f.slower_accel_e, 0, slower_e)
 
     change = vec.norm(vec.reject(vec.sub(vel_e, slow_vel_e), up_e))
     excited = change**2 > _LEAST_CHANGE**2 + _SIGMAS**2 * kalman.variance_across(f.cov, VEL, up_b)
@@ -87,7 +101,7 @@ def watch_excitation(f: Filter, h: float, vel_e: Vec, up_e: Vec, up_b: Vec) -> N
         variance = _acceleration_variance(f, axis_b, up_b)
         excited = size**2 > _LEAST_ACCELERATION**2 + _SIGMAS**2 * variance
     if excited:
-        f.excited_until = f.t + _EXCITATION_TIME
+        note_excitation(f)
 
 
 @jitable

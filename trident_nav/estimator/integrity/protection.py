@@ -21,6 +21,7 @@ _MOST_NIS, _ALARMING_NIS, _CALM_NIS = 15.0, 6.0, 2.0
 _ALARM_TIME = 5.0  # s of calm that end the alarm
 RELAPSE_TIME = 60.0  # s within which a second fault is taken for the first one again
 _TILT_SD, YAW_SD = math.radians(15.0), math.radians(45.0)  # of an attitude that is contradicted
+LOST_SD = 25.0  # m, horizontal
 RESET_TIME = 300.0  # s after which nobody expects positions that have jumped to come back
 UNRESOLVED_SIGMAS = 2.0  # where either of two values may be right, they lie so many sigmas apart
 

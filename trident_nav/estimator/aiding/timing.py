@@ -1,0 +1,96 @@
+"""Keeps the fixes' delay from being learned where the motion cannot show it.
+
+Shift the whole track in time, by the velocity and the acceleration, and fixes with that much more
+delay read the same. Only a change of acceleration tells the two apart. The filter's velocity and
+acceleration also change by noise and by corrections. Unless the covariance follows those changes,
+they seem to show the delay, and it ends up wrong and sure of itself.
+"""
+
+import math
+
+from trident_nav._jit import Array, jitable
+from trident_nav._structs import copy, fill
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.aiding.fixes import Fixes
+from trident_nav.estimator.filter import error_model, kalman, state
+from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, POS, VEL, Filter
+from trident_nav.estimator.integrity import observability
+
+# The normalised square at which a learned delay is as likely as the given one. It is high, because
+# the estimate is looked at all through a drive.
+_DOUBTED = 12.0
+
+
+@jitable
+def _shear(f: Filter, first: int, source: int, factors: Vec) -> None:
+    if f.cov[source, source] > 0.0:
+        for i in range(3):
+            kalman.shear(f.cov, first + i, source, factors[i])
+
+
+@jitable
+def follow_velocity(fixes: Fixes, f: Filter, change_b: Vec) -> None:
+    """Have the covariance follow a change of the filter's velocity that is no motion."""
+    _shear(f, POS, fixes.delay, change_b)
+    _shear(f, POS, fixes.lead, vec.scale(change_b, -1.0 * fixes.has_velocity))
+
+
+@jitable
+def follow_correction(fixes: Fixes, f: Filter, error: Array) -> None:
+    """Call after any correction by `error`."""
+    q_eb, vel_b = state.attitude(f), vec.load(error, VEL)
+    accel_b = vec.cross(vec.load(error, ATT), vec.load(fixes.force_b, 0))
+    accel_b = vec.sub(accel_b, vec.load(error, ACCEL_BIAS))
+    follow_velocity(fixes, f, vel_b)
+    _shear(f, VEL, fixes.delay, accel_b)
+    vec.store(f.timed_vel_e, 0, vec.add(vec.load(f.timed_vel_e, 0), quat.adjoint(q_eb, vel_b)))
+    accel_e = vec.add(vec.load(f.timed_accel_e, 0), quat.adjoint(q_eb, accel_b))
+    vec.store(f.timed_accel_e, 0, accel_e)
+
+
+@jitable
+def follow_noise(fixes: Fixes, f: Filter, vel_e: Vec, accel_e: Vec, noise_share: float) -> None:
+    """Call before each fix, with the motion at its moment, and the share of noise in its jerk.
+
+    Outside manoeuvres all change is noise. Within them, any change of velocity shows the lead.
+    """
+    q_eb, before_e = state.attitude(f), vec.load(f.timed_accel_e, 0)
+    gained_b = quat.inverse_adjoint(q_eb, vec.sub(vel_e, vec.load(f.timed_vel_e, 0)))
+    if not observability.is_excited(f):
+        noise_share = 1.0
+        _shear(f, POS, fixes.lead, vec.scale(gained_b, -1.0 * fixes.has_velocity))
+    unforeseen_b = vec.add_scaled(gained_b, quat.inverse_adjoint(q_eb, before_e), f.timed_t - f.t)
+    jerk_b = quat.inverse_adjoint(q_eb, vec.sub(accel_e, before_e))
+    _shear(f, POS, fixes.delay, vec.scale(unforeseen_b, noise_share))
+    _shear(f, VEL, fixes.delay, vec.scale(jerk_b, noise_share))
+    f.timed_t = f.t
+    vec.store(f.timed_vel_e, 0, vel_e)
+    vec.store(f.timed_accel_e, 0, accel_e)
+
+
+@jitable
+def keep_to_given_delay(fixes: Fixes, f: Filter, error: Array) -> None:
+    """Take the position back to where the given delay puts it. `error` is overwritten.
+
+    Many users' stamps are true. At speed, a few hundredths of a second that are learned by chance
+    would cost them decimetres. So the published position follows a learned delay only once that is
+    clearly another. The covariance allows for the difference.
+    """
+    delay, lead, cov, has_lead = fixes.delay, fixes.lead, f.cov, 1.0 * fixes.has_velocity
+    learned = f.value[delay] - fixes.given_delay - has_lead * f.value[lead]
+    variance = cov[delay, delay] + has_lead * (cov[lead, lead] - 2.0 * cov[delay, lead])
+    cross_b = vec.add_scaled(vec.load(cov[delay], POS), vec.load(cov[lead], POS), -has_lead)
+    along_var = kalman.variance_along(cov, POS, cross_b)
+    if not (variance > 0.0 and along_var > 0.0):
+        return
+    chance = 0.5 - 0.5 * math.tanh(0.5 * (learned**2 / variance - _DOUBTED) / 2.0)
+    # It matters only where the delay is most of what leaves the position uncertain.
+    timing_share = vec.dot(cross_b, cross_b) ** 2 / (variance * along_var)
+    shift_b = vec.scale(cross_b, -chance * min(1.0, 2.0 * timing_share) * learned / variance)
+    fill(error, 0.0)
+    vec.store(error, POS, shift_b)
+    kalman.widen_along(cov, POS, shift_b, 1.0)
+    error_model.retract(f, error)
+    copy(f.trident, f.anchor, state.TRIDENT)
