@@ -18,7 +18,7 @@ from trident_nav.estimator.aiding import aid, instances
 
 class Windy(baro.Barometer):
     __annotations__ = baro.Barometer.__annotations__ | {"wind": int}
-    offset, status = baro.Barometer.offset, baro.Barometer.status
+    offset, scale, status = baro.Barometer.offset, baro.Barometer.scale, baro.Barometer.status
     wind = aid.states(2, shared="wind")
 
 FIRST = dataclasses.replace(baro.AID, memory=Windy)

@@ -56,7 +56,6 @@ def test_aids_do_no_harm():
         assert (across(figure, True) <= 1.1 * across(figure)).all()
 
 
-@pytest.mark.xfail(reason="they leave it 0.2 % further from the autopilot's")
 def test_aids_improve_the_climb_rate():
     # By ratio: the quad's figure is ten times the hexa's, and is mostly the autopilot's own error.
     assert np.mean(across("vel_u", True) / across("vel_u")) < 1.0

@@ -4,4 +4,4 @@ from trident_nav.aids import baro, gnss, heading, mag, standstill, vehicle, visi
 
 # States are laid out in this order, and readings of the same moment are fused in it. Those that
 # are seldom present come last, where their states cost least.
-AIDS = (gnss.AID, standstill.AID, vehicle.AID, baro.AID, mag.AID, heading.AID, vision.AID)
+AIDS = (gnss.AID, baro.AID, mag.AID, standstill.AID, vehicle.AID, heading.AID, vision.AID)

@@ -241,7 +241,8 @@ class Engine:
 
     def learned(self) -> dict[str, Any]:
         """Parameters that the aids have found better values for."""
-        scene, found = self.core.scene, {}
+        scene = self.core.scene
+        found: dict[str, Any] = {}
         for member in self.members if self._hypotheses[0] else ():
             if member.aid.learned:
                 found |= member.aid.learned(member.own, scene, self.bank[scene.ranking.best])

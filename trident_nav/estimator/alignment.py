@@ -144,7 +144,7 @@ class Alignment:
         first = self._first_filter(origin, level, guess_eb)
         self._begin(first, origin)
         _, vel_e, _ = state.navigation(first)
-        first.timed_t = first.t
+        timing.note_motion(first, vec.ZERO, vec.ZERO)
         timing.follow_noise(self._scene.fixes, first, vel_e, vec.ZERO, 1.0)
         ranking.yaw_given = guess_eb is not None
         if guess_eb is None:

@@ -12,6 +12,7 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator import rigid
+from trident_nav.estimator.aiding import timing
 from trident_nav.estimator.aiding.aid import LocalOrigin, Origin
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.aiding.scene import Scene
@@ -106,6 +107,7 @@ class Placing:
         f.cov[pos, pos] += self._alignment.position_covariance(origin, state.attitude(f), vel_e)
         self._alignment.start_aids(f, self._others, origin)
         rigid.count_anchor_from_vehicle(own, f, -1.0)
+        timing.note_motion(f, quat.adjoint(turn, vel_e), vec.load(f.accel_e, 0))
 
         scene.ranking.yaw_given, scene.ranking.changed = guess_eb is not None, True
         if guess_eb is not None:

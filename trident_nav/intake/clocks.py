@@ -9,7 +9,6 @@ import numpy as np
 from trident_nav._jit import Array
 from trident_nav._structs import places, records
 from trident_nav.engine import inputs
-from trident_nav.engine.queues import LONGEST_WAIT
 from trident_nav.estimator.imu.conditioning import REWIND
 from trident_nav.intake import timeline
 from trident_nav.intake.timeline import STEP, Timeline
@@ -23,8 +22,9 @@ _JITTER, _LEAN = 0.02, 0.1  # of arrivals, and the share of it that the timeline
 _LEAST_STEP = 1e-4
 _LONGEST_BAG = 3600.0
 _AHEAD = 0.3  # by which a good stamp may lead the IMU's time when it arrives,
-_BEHIND = 1.0  # and lag it beyond the usual latency, once the sensor's clock has leapt
-_BENEFIT = 3.0  # for which stamps that run on steadily are believed though they are ahead
+_BEHIND = 1.0  # and lag it
+_FIRST_LAG = 2.5  # that the first fixes may have instead; two clocks are seldom so near by chance
+_BENEFIT = 3.0  # for which stamps that run on steadily are believed over arrival times
 _STEADY = 2.5  # periods between such stamps, which allows for one lost message
 _FIRST_PERIOD, _LONGEST_PERIOD = 1.0, 2.0  # of a sensor
 _PERIOD_SHARE, _LATENCY_SHARE = 0.3, 0.1  # of each new value in its running mean
@@ -156,8 +156,11 @@ class ImuClock:
 class SensorClock:
     """Uses a sensor's stamps while they fit the timeline, and its arrival times otherwise."""
 
-    def __init__(self, name: str, imu: ImuClock, journal: Journal) -> None:
-        self._name, self._imu, self._journal = name, imu, journal
+    def __init__(
+        self, name: str, imu: ImuClock, journal: Journal, *, may_lag: bool = False
+    ) -> None:
+        """With `may_lag` the filter waits for this sensor, so a late one keeps its stamps."""
+        self._name, self._imu, self._journal, self._may_lag = name, imu, journal, may_lag
         self.offset = 0.0  # stamp less the IMU's stamp, on arrival
         self.forget()
 
@@ -166,7 +169,7 @@ class SensorClock:
         self._stamp = self._arrival = math.nan
         self._fitted = -math.inf  # the arrival of the last stamp that fitted the timeline
         self._period = _FIRST_PERIOD
-        self._most_latency = LONGEST_WAIT  # two clocks are seldom so near by chance
+        self._first_lag = _FIRST_LAG
 
     def time(self, arrival: float, stamp: float) -> float:
         now, step, waited = self._imu.now(arrival), stamp - self._stamp, arrival - self._arrival
@@ -175,21 +178,23 @@ class SensorClock:
         steady = 0.0 < step < _STEADY * self._period
         if step > 0.0:
             self._period += _PERIOD_SHARE * (min(step, _LONGEST_PERIOD) - self._period)
-        if step < 0.0:
-            self._most_latency = self._latency + _BEHIND
+        if step < 0.0:  # its clock has leapt back, so a lag is no latency
+            self._first_lag = 0.0
+        behind = max(self._first_lag, self._latency + _BEHIND) if self._may_lag else _BEHIND
         if stamp and step != 0.0:
             for shift in (self._shift, self._imu.shift, 0.0):
                 # The arrival clock may jump, so a stamp near the IMU's latest is good as well.
                 for latency in (now - stamp - shift, self._imu.t - stamp - shift):
-                    if -_AHEAD < latency < max(self._most_latency, self._latency + _BEHIND):
+                    if -_AHEAD < latency < behind:
                         self._shift, self._fitted = shift, arrival
                         self._latency += _LATENCY_SHARE * (latency - self._latency)
                         return stamp + shift
-            # A stall, or a pause in playback, moves arrivals but leaves the stamps in step.
-            # So does a queue that grows, for as long as it lasts.
-            if steady and arrival - waited == self._fitted and now > stamp + self._shift:
+            # A queue that grows moves arrivals, but leaves the stamps in step.
+            lags = self._may_lag and now > stamp + self._shift
+            if lags and steady and arrival - waited == self._fitted:
                 self._fitted, self._latency = arrival, now - stamp - self._shift
                 return stamp + self._shift
+            # So does a stall, or a pause in playback.
             if steady and (arrival - self._fitted < _BENEFIT or arrival - waited == self._fitted):
                 return stamp + self._shift
             # A message that is merely out of order keeps its stamp, and the filter drops it.

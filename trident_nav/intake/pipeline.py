@@ -44,7 +44,10 @@ class Pipeline:
         self.defer: Callable[[Callable[[], object]], object] = lambda job: job()
         self.health = Health(self.engine)
         self.clock = ImuClock(self.journal)
-        self.clocks = {s: SensorClock(s.name, self.clock, self.journal) for s in roster.OWNERS}
+        self.clocks = {
+            s: SensorClock(s.name, self.clock, self.journal, may_lag=aid is roster.FIXING)
+            for s, aid in roster.OWNERS.items()
+        }
         self.mounting = Mounting(config)
         self.received: defaultdict[Stream, int] = defaultdict(int)
         self.rows: list[bytes] = []

@@ -8,12 +8,13 @@ from trident_nav.aids.gnss import measurements, noise, window
 from trident_nav.aids.gnss.fix import Fix, has_velocity
 from trident_nav.aids.gnss.receiver import Receiver
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import EAST, NORTH, UP
+from trident_nav.algebra.vector import EAST, NORTH, UP, Vec
 from trident_nav.estimator import hypotheses
 from trident_nav.estimator.aiding import fixes, fusion, local, resets, timing
 from trident_nav.estimator.aiding.kinds import ABSOLUTE, PRIMARY, UNBIASED, WHITE
 from trident_nav.estimator.aiding.scene import Scene
-from trident_nav.estimator.integrity import imu_noise, observability
+from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.integrity import imu_noise
 
 _ROUNDING_SHARE = 0.5  # of a position's noise, beyond which that is mostly rounding
 
@@ -29,12 +30,12 @@ def _learn_of_imu(scene: Scene, t: float) -> None:
 
 
 @jitable
-def _follow_noise(own: Receiver, scene: Scene, bank: Records) -> None:
-    noise_var = own.window.force_var * scene.imu_noise.noise_scale
-    for i in range(scene.ranking.count):
-        f = bank[i]
-        vel_e, accel_e, _ = window.motion_at(own.window, f, own.window.t)
-        timing.follow_noise(scene.fixes, f, vel_e, accel_e, observability.noise_share(f, noise_var))
+def _motion(own: Receiver, f: Filter) -> tuple[Vec, Vec]:
+    vel_e, accel_e, _ = window.motion_at(own.window, f, own.window.t)
+    return vel_e, accel_e
+
+
+_follow_noise = timing.noise_follower(_motion)
 
 
 @inlined
@@ -91,7 +92,7 @@ def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     if own.reset == resets.AFRESH or (returns and resets.is_adrift(scene, best)):
         own.reset = resets.AFRESH  # until enough fixes have come to start from
         return bool(fix.has_position)
-    _follow_noise(own, scene, bank)
+    _follow_noise(own, scene, bank, own.window.force_var)
     if latest.has_velocity:
         _take_velocity(own, scene, bank, fix)
     if fix.has_position:

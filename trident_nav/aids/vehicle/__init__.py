@@ -30,7 +30,6 @@ from trident_nav.estimator.integrity.observability import YAW_LIMIT
 _GATE = 4.0  # sigmas, by judgement
 _TIMEOUT = 2.0  # s; longer than a gust or a bump
 _AXIS_SD = math.radians(4.0)  # of an IMU that is mounted along the wheels
-_TILT_PER_SPEED = 0.01  # rad: the tilt that builds up 1 m/s in ten seconds
 _ANY_AXIS_SD, _HALFWAY_TO_Y = models.PRIOR_SD[WHEELS][AZIMUTH], math.pi / 4.0
 _CHOICES = {"auto": ANY, "rotor": ROTOR, "wing": WING, "wheels": WHEELS, "none": NONE}
 
@@ -58,7 +57,7 @@ class Vehicle:
     rejected_seconds: float  # in a row, of those in which a model was measured
     released_t: float  # the step that begins then clears the parameters
     evidence: Evidence
-    value: Array = array(PARAMETERS)  # scratch
+    wheels_value: Array = array(PARAMETERS)
     wheels_prior: Array = array(PARAMETERS, PARAMETERS)
 
 
@@ -98,19 +97,18 @@ def _engage(own: Vehicle, scene: Scene, bank: Records, model: int, yaw_var: floa
     The axis of travel has taken in the filter's own error of yaw, so it is learned afresh. If it
     may be the body's x, forwards or in reverse, it is taken to be. The course then gives yaw.
     """
-    trial, first, best = trials.trial_of(own.evidence, model), own.parameters, scene.ranking.best
+    trial, first = trials.trial_of(own.evidence, model), own.parameters
     own.engaged = model
     status.begin(own.status)
+    if model != WHEELS:
+        inflation.initialise(scene, bank, first, trial.value, trial.cov, False)
+        return
     off_axis = 0.5 * quat.wrap(2.0 * trial.value[AZIMUTH])
     is_x = abs(off_axis) < min(_GATE * math.sqrt(yaw_var + _AXIS_SD**2), _HALFWAY_TO_Y)
+    copy(trial.value, own.wheels_value, PARAMETERS)
+    own.wheels_value[AZIMUTH] -= is_x * off_axis
     own.wheels_prior[AZIMUTH, AZIMUTH] = (_AXIS_SD if is_x else _ANY_AXIS_SD) ** 2
-    for i in range(scene.ranking.count):
-        copy(trial.value, own.value, PARAMETERS)
-        if model == WHEELS:
-            turn = state.yaw_since(bank[best], state.attitude(bank[i]))
-            own.value[AZIMUTH] += -off_axis if is_x else turn
-        cov = own.wheels_prior if model == WHEELS else trial.cov
-        inflation.initialise(bank[i], first, own.value, cov)
+    inflation.initialise(scene, bank, first, own.wheels_value, own.wheels_prior, not is_x)
 
 
 @jitable
@@ -123,20 +121,10 @@ def _choose(own: Vehicle, scene: Scene, f: Filter) -> int:
         trials.try_models(evidence, f, own.parameters, rate_b, force_b, span, scene.innovation)
         trials.watch_manoeuvres(evidence, f, rate_b, force_b, span)
         own.recognised = trials.recognise(evidence, own.wanted)
-    is_held = coasting and own.engaged == WHEELS
-    if own.status.rejections and own.rejected_seconds > _TIMEOUT and not is_held:
+    if own.status.rejections and own.rejected_seconds > _TIMEOUT:
         own.recognised = NONE
     # Gusts last, so a model of the air could only pull a filter that has fixes away from them.
     return own.recognised if coasting or own.recognised == WHEELS else NONE
-
-
-@jitable
-def _inflate_coast(scene: Scene, bank: Records, span: float) -> None:
-    """Wheels slip only briefly. So in an outage, a residual that lasts is the estimate's error."""
-    variance = vec.norm(vec.load(scene.innovation.residual, 0)) ** 2 * span / _TIMEOUT
-    for axis in vec.AXES:
-        inflation.inflate_along(scene, bank, VEL, axis, variance)
-        inflation.inflate_along(scene, bank, ATT, axis, variance * _TILT_PER_SPEED**2)
 
 
 @jitable
@@ -161,8 +149,6 @@ def _watch(own: Vehicle, scene: Scene, bank: Records) -> None:
     fused = _fuse(own, scene, bank, None, own.status, _GATE, MODEL)
     if fused and model != WHEELS:
         local.keep_vector_turning(f, own.parameters + models.WIND_EAST, scene.correction.error)
-    elif not fused and model == WHEELS and is_coasting(scene, f.t):
-        _inflate_coast(scene, bank, motion.span)
     own.rejected_seconds = (own.rejected_seconds + motion.span) * (not fused)
 
 

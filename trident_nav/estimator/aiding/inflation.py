@@ -16,7 +16,7 @@ from trident_nav.estimator.aiding.aid import Control
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.filter.state import Filter, attitude, yaw_since
 
 # A figure for each state from the first on, or a function that gives those of one filter.
 Figures = ArrayLike | Callable[[Filter], ArrayLike]
@@ -48,12 +48,21 @@ def inflate_along(scene: Scene, bank: Records, first: int, axis: Vec, variance: 
 
 
 @jitable
-def initialise(f: Filter, first: int, value: Array, cov: Array) -> None:
-    """Give frozen states their values and covariance."""
-    for i in range(len(value)):
-        f.value[first + i] = value[i]
-        for j in range(len(value)):
-            f.cov[first + i, first + j] = cov[i, j]
+def initialise(
+    scene: Scene, bank: Records, first: int, value: Array, cov: Array, turns: bool
+) -> None:
+    """Give frozen states their values and covariance, in every filter.
+
+    With `turns`, the first is the bearing of something on the Earth, as the best filter sees it.
+    """
+    best = bank[scene.ranking.best]
+    for k in range(scene.ranking.count):
+        f = bank[k]
+        for i in range(len(value)):
+            f.value[first + i] = value[i]
+            for j in range(len(value)):
+                f.cov[first + i, first + j] = cov[i, j]
+        f.value[first] += turns * yaw_since(best, attitude(f))
 
 
 def clear(f: Filter, first: int, count: int) -> None:

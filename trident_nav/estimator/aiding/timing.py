@@ -7,13 +7,17 @@ they seem to show the delay, and it ends up wrong and sure of itself.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
-from trident_nav._jit import Array, jitable
+from trident_nav._jit import Array, Records, jitable
 from trident_nav._structs import copy, fill
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.aiding import local
 from trident_nav.estimator.aiding.fixes import Fixes
+from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, POS, VEL, Filter
 from trident_nav.estimator.integrity import observability
@@ -40,6 +44,8 @@ def follow_velocity(fixes: Fixes, f: Filter, change_b: Vec) -> None:
 @jitable
 def follow_correction(fixes: Fixes, f: Filter, error: Array) -> None:
     """Call after any correction by `error`."""
+    if fixes.fused_t == -math.inf:
+        return
     q_eb, vel_b = state.attitude(f), vec.load(error, VEL)
     accel_b = vec.cross(vec.load(error, ATT), vec.load(fixes.force_b, 0))
     accel_b = vec.sub(accel_b, vec.load(error, ACCEL_BIAS))
@@ -51,8 +57,16 @@ def follow_correction(fixes: Fixes, f: Filter, error: Array) -> None:
 
 
 @jitable
+def note_motion(f: Filter, vel_e: Vec, accel_e: Vec) -> None:
+    """The covariance is taken to have followed so far."""
+    f.timed_t = f.t
+    vec.store(f.timed_vel_e, 0, vel_e)
+    vec.store(f.timed_accel_e, 0, accel_e)
+
+
+@jitable
 def follow_noise(fixes: Fixes, f: Filter, vel_e: Vec, accel_e: Vec, noise_share: float) -> None:
-    """Call before each fix, with the motion at its moment, and the share of noise in its jerk.
+    """Have it follow to this motion, of whose change of acceleration a share is noise.
 
     Outside manoeuvres all change is noise. Within them, any change of velocity shows the lead.
     """
@@ -65,9 +79,28 @@ def follow_noise(fixes: Fixes, f: Filter, vel_e: Vec, accel_e: Vec, noise_share:
     jerk_b = quat.inverse_adjoint(q_eb, vec.sub(accel_e, before_e))
     _shear(f, POS, fixes.delay, vec.scale(unforeseen_b, noise_share))
     _shear(f, VEL, fixes.delay, vec.scale(jerk_b, noise_share))
-    f.timed_t = f.t
-    vec.store(f.timed_vel_e, 0, vel_e)
-    vec.store(f.timed_accel_e, 0, accel_e)
+    note_motion(f, vel_e, accel_e)
+
+
+def noise_follower(
+    motion: Callable[[Any, Filter], tuple[Vec, Vec]],
+) -> Callable[[Any, Scene, Records, float], None]:
+    """A kernel for just before each fix. `motion` gives the velocity and acceleration at it.
+
+    The kernel takes the variance that the IMU's nominal noise gives that acceleration.
+    """
+
+    def follow(own: Any, scene: Scene, bank: Records, noise_var: float) -> None:
+        for i in range(scene.ranking.count):
+            f = bank[i]
+            vel_e, accel_e = motion(own, f)
+            if local.carries(scene.local, f.t):  # that source measures the changes
+                note_motion(f, vel_e, accel_e)
+            else:
+                share = observability.noise_share(f, noise_var * scene.imu_noise.noise_scale)
+                follow_noise(scene.fixes, f, vel_e, accel_e, share)
+
+    return jitable(follow)
 
 
 @jitable

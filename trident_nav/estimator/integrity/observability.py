@@ -15,6 +15,7 @@ from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, GYRO_BIAS, VEL, 
 YAW_LIMIT = math.radians(25.0)
 _SIGMAS = 4.0  # by which motion must stand clear of its error; noise all but never does
 # The rest are by judgement.
+_JERK_SIGMAS = 3.0  # at which a change of acceleration counts for a half
 _ACCEL_TIME, _SLOW_ACCEL_TIME = 0.08, 0.5  # s over which the two accelerations are averaged
 _EXCITATION_TIME = 2.0  # s for which a manoeuvre is remembered
 _LEAST_CHANGE, _LEAST_ACCELERATION = 0.1, 0.4  # m/s and m/s²; a hover sways by less
@@ -37,7 +38,7 @@ def note_excitation(f: Filter) -> None:
 def noise_share(f: Filter, noise_var: float) -> float:
     """Of the changes of acceleration, if noise gives each axis of that this variance."""
     change = vec.norm(vec.sub(vec.load(f.slow_accel_e, 0), vec.load(f.slower_accel_e, 0)))
-    return 1.0 / (1.0 + change**2 / (_SIGMAS**2 * noise_var))
+    return 1.0 / (1.0 + change**2 / (_JERK_SIGMAS**2 * noise_var))
 
 
 @jitable
