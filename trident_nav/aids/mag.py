@@ -206,6 +206,8 @@ def _restrict(own: Compass, scene: Scene, f: Filter, seen: Innovation) -> None:
     inertial = (ATT, NAV if is_coasting(scene, f.t) else 3), (GYRO_BIAS, 3)
     kalman.move_only(seen, (*inertial, (own.offset, 1), (own.form, 2), (own.iron, 3)))
     up_b = state.up_in_body(f)
+    if kalman.variance_across(f.cov, ATT, up_b) > _KNOWN_TILT_SD**2:  # it cannot be levelled
+        kalman.move_only(seen, ((ATT, 0),))
     established = kalman.variance_along(f.cov, ATT, up_b) < _ESTABLISHED_SD**2
     if established and f.t < f.excited_until + _ESTABLISHED_TIME:
         up_b = vec.ZERO
@@ -349,7 +351,9 @@ def _begin(own: Compass, control: Control, reading: Reading, iron_var: float) ->
     leads = yaw_var > alignment.SHARE_SD**2 and not ranking.yaw_given
     own.doubt.leads, own.reviewed_t = leads, best.t
     if leads:
-        control.spread(_MODEL_SD, miss(best))
+        # One hypothesis covers so much of what iron may turn it by, and the others the rest.
+        uncovered_var = iron_var / math.cos(own.dip) ** 2 - alignment.SHARE_SD**2
+        control.spread(math.sqrt(max(uncovered_var, _MODEL_SD**2)), miss(best))
     inflation.move(control, own.offset, miss)
     inflation.inflate(
         control, own.offset, lambda f: _MODEL_SD**2 + miss(f) ** 2 + _UNKNOWN_SD**2 * (not leads)

@@ -79,10 +79,12 @@ def _turn(engine: Engine, yaw: float, sd: float) -> None:
 
 def _shift(engine: Engine, position: Sequence[float], sd: float) -> None:
     x, y, z, *_ = *position, math.nan
-    if estimate := engine.estimate():
-        sd_m = sd, sd, math.nan if math.isnan(z) else sd
-        engine.supervisor.placing.shift_by(vec.sub((x, y, z), estimate.pos_map), sd_m)
-        engine.refresh()
+    sd_m = sd, sd, math.nan if math.isnan(z) else sd
+    # The first shift also ends the published position's allowance for the delay, which moves it.
+    for _ in range(2):
+        if estimate := engine.estimate():
+            engine.supervisor.placing.shift_by(vec.sub((x, y, z), estimate.pos_map), sd_m)
+            engine.refresh()
 
 
 def set_pose(

@@ -70,11 +70,18 @@ class Supervisor:
         self._begin(origin)
 
     def start_afresh(self) -> None:
-        """After a long outage, as soon as the fixes can level it."""
+        """Likewise, but through no fault."""
+        self.note("info", "reacquired", "fixes are back after a long outage; aligning again")
+        self._begin(self._latest_fix())
+
+    def level_again(self) -> None:
+        """Start over, if the fixes since a start in motion show that its guess was far off."""
         origin = self._latest_fix()
-        if self._can_level(self.alignment.level_at(origin), origin.t):
-            self.note("info", "reacquired", "fixes are back after a long outage; aligning again")
+        level = self.alignment.level_at(origin)
+        if level.is_plausible and level.is_far_from_rest:
             self._begin(origin)
+        elif not level.is_guess:
+            self.scene.fixes.guessed_until = -math.inf
 
     def _latest_fix(self) -> Origin:
         own, best = self._core.slots[roster.FIXING.name].own, self.bank[self.scene.ranking.best]
@@ -196,7 +203,7 @@ class Supervisor:
         return t >= max(imu.first_t + alignment.LEAST_HISTORY, oldest_t, overdue_t)
 
     def _can_level(self, level: Level, t: float) -> bool:
-        """A manoeuvre passes, and fixes show it within seconds. So it is waited out in silence."""
+        """A violent manoeuvre passes, or the next fixes show it. So it is waited out in silence."""
         imu = self.scene.imu
         self._unlevel_t = self._unlevel_t if imu.first_t <= self._unlevel_t <= t else t
         is_overdue = t - self._unlevel_t > levelling.LONGEST_SPAN
@@ -206,7 +213,7 @@ class Supervisor:
                 f"cannot find the vertical: specific force is {felt:.2f} m/s², not about {seen:.1f}"
             )
             self.note("warning", "cannot_level", text, always=False)
-        return level.is_plausible and (is_overdue or not level.is_guess)
+        return level.is_plausible
 
     def _start(self, kind: int, slot: Any) -> None:
         """From the reading in the slot, if it and the IMU's data are good enough."""

@@ -36,7 +36,7 @@ from trident_nav.estimator.levelling import Level
 SHARE_SD = math.radians(20.0)  # of each hypothesis's yaw: nearly half the way to its neighbours
 # The rest are by judgement.
 LEAST_HISTORY = 0.25  # s of IMU data before the first fix that is used
-_UNKNOWN_SPEED_SD = (15.0, 15.0, 3.0)  # m/s, in ENU
+_UNKNOWN_SPEED_SD = (levelling.SPEED_SD, levelling.SPEED_SD, 3.0)  # m/s, in ENU
 _WRONG_YAW_SD = math.radians(60.0)
 _SHAKEN_SD = (0.1, 1.0, 2.0, 0.01)  # by a wrong yaw: attitude, velocity, position and gyro bias
 _LEAST_LOG_WEIGHT = -9.0  # so that motion can still overrule a sensor that gave a wrong heading
@@ -124,7 +124,7 @@ class Alignment:
         scene, ranking = self._scene, self._scene.ranking
         scene.motion.t, scene.motion.at_rest = f.t, False
         scene.local.anchored = False
-        scene.local.fused_t = scene.fixes.fused_t = -math.inf
+        scene.local.fused_t = scene.fixes.fused_t = scene.fixes.guessed_until = -math.inf
         buffer.totals_at(scene.imu, f, scene.motion.totals)
         error_model.set_anchor(f, scene.motion.totals)
         imu_noise.forget(scene.imu_noise, scene.imu.settings)
@@ -147,6 +147,8 @@ class Alignment:
         timing.note_motion(first, vec.ZERO, vec.ZERO)
         timing.follow_noise(self._scene.fixes, first, vel_e, vec.ZERO, 1.0)
         ranking.yaw_given = guess_eb is not None
+        if level.is_guess:
+            self._scene.fixes.guessed_until = origin.t + levelling.LONGEST_SPAN
         if guess_eb is None:
             self.spread(math.inf)
         for f in self._bank[: ranking.count]:

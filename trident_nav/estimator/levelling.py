@@ -9,7 +9,7 @@ from trident_nav import earth
 from trident_nav._jit import Array
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import EAST, Vec
+from trident_nav.algebra.vector import EAST, UP, Vec
 from trident_nav.estimator.aiding import fixes
 from trident_nav.estimator.aiding.aid import Origin
 from trident_nav.estimator.aiding.scene import Scene
@@ -18,6 +18,7 @@ from trident_nav.estimator.imu.buffer import FORCE, RATE, ImuBuffer, T
 
 # These are by judgement.
 TILT_SD = 0.2  # rad: the vehicle may be accelerating by 2 m/s² that nothing has shown
+SPEED_SD = 15.0  # m/s, if no velocity is measured
 _CALM = 0.2  # m/s² by which the force of a standing vehicle may vary
 _LEVELLING_TIME = 0.5  # s over which the force is averaged, if no fixes set the span
 _SPANS = (0.15, 1.5)  # s that velocities, and positions, must span to show an acceleration
@@ -38,6 +39,12 @@ class Level(NamedTuple):
     @property
     def accel_n(self) -> Vec:
         return vec.sub(self.force_n, _WEIGHT_N)
+
+    @property
+    def is_far_from_rest(self) -> bool:
+        """Whether a filter that has assumed rest would be too far off to mend itself."""
+        is_tipped = vec.level_norm(self.force_n) > TILT_SD * self.force_n[UP]
+        return is_tipped or vec.norm(self.vel_n) > SPEED_SD
 
     @property
     def is_plausible(self) -> bool:
@@ -68,38 +75,48 @@ def is_calm(imu: ImuBuffer, t: float) -> bool:
     return bool(row[buffer.FORCE_VIBRATION] + row[buffer.FORCE_ACTIVITY] < _CALM**2)
 
 
-def find(scene: Scene, origin: Origin, delay: float) -> Level:
-    """At a fix, with the help of those before it. Their stamps are late by `delay`."""
-    imu, rows = scene.imu, fixes.in_order(scene.track)
-    t = rows[:, fixes.STAMP] - delay
-    is_usable = (t > max(imu.first_t, origin.t - LONGEST_SPAN)) & (t < origin.t + 0.5 * _SPANS[0])
-    order = 2 if math.isnan(origin.vel_n[EAST]) else 1  # of the derivative that is acceleration
-    if order == 1:
-        seen_n, variance = rows[:, fixes.VEL_N :], origin.vel_var[EAST]
-    else:
+def _guess(force_b: Vec, vel_n: Vec) -> Level:
+    """A force beyond the vehicle's weight may all be level, as in a banked turn."""
+    bank = math.acos(earth.STANDARD_GRAVITY / max(vec.norm(force_b), earth.STANDARD_GRAVITY))
+    return Level(force_b, _WEIGHT_N, math.hypot(TILT_SD, bank), vel_n, is_guess=True)
+
+
+def _recent_fixes(scene: Scene, origin: Origin, delay: float, order: int) -> tuple[Array, Array]:
+    """Their moments, and their velocities or with an `order` of 2 their positions, in ENU."""
+    rows = fixes.in_order(scene.track)
+    t, seen_n = rows[:, fixes.STAMP] - delay, rows[:, fixes.VEL_N :]
+    if order == 2:
         offsets_e = rows[:, fixes.POS_E : fixes.VEL_N] - origin.antenna_e
         seen_n = offsets_e @ np.transpose(earth.enu_axes(origin.antenna_e))
-        variance = _STEP_SHARE * origin.pos_var[EAST]
-    is_usable &= np.isfinite(seen_n[:, EAST])
-    t, seen_n, felt_b = t[is_usable], seen_n[is_usable], mean_force(imu, origin.t)
-    stands = is_calm(imu, origin.t) and not vec.norm(vec.load(np.nan_to_num(origin.vel_n), 0)) > 1.0
+    start, end = max(scene.imu.first_t, origin.t - LONGEST_SPAN), origin.t + 0.5 * min(_SPANS)
+    is_usable = (t > start) & (t < end) & np.isfinite(seen_n[:, EAST])
+    return t[is_usable], np.nan_to_num(seen_n[is_usable])
+
+
+def find(scene: Scene, origin: Origin, delay: float) -> Level:
+    """At a fix, with the help of those before it. Their stamps are late by `delay`."""
+    felt_b = mean_force(scene.imu, origin.t)
+    if is_calm(scene.imu, origin.t) and vec.level_norm(vec.load(origin.vel_n, 0)) < 1.0:
+        return Level(felt_b)
+    order = 2 if math.isnan(origin.vel_n[EAST]) else 1  # of the derivative that is acceleration
+    t, seen_n = _recent_fixes(scene, origin, delay, order)
     early = np.flatnonzero(t <= t.max(initial=-math.inf) - _SPANS[order - 1])
-    if stands or not len(early) or len(t) <= order:
-        return Level(felt_b) if stands else Level(felt_b, tilt_sd=2.0 * TILT_SD, is_guess=True)
+    if not len(early) or len(t) <= order:
+        has_course = order == 2 and len(t) > 1
+        vel_n = vec.load((seen_n[-1] - seen_n[0]) / np.ptp(t), 0) if has_course else vec.ZERO
+        return _guess(felt_b, vel_n)
 
     # Two velocities, or three positions, give a mean acceleration. The force gets its weights.
     picked = np.linspace(min(early[-1], len(t) - 1 - order), len(t) - 1, order + 1).astype(int)
     t, fit = t[picked], np.linalg.inv(np.vander(t[picked] - origin.t))
-    highest, next_n, *_ = fit @ np.nan_to_num(seen_n[picked])
-    moments, forces_b = _forces(imu, t[0], origin.t)
+    leading_n, second_n, *_ = fit @ seen_n[picked]
+    moments, forces_b = _forces(scene.imu, t[0], origin.t)
     weights = np.interp(moments, t, [1.0, 1.0] if order == 1 else [0.0, 1.0, 0.0], 0.0, 0.0)
-    if not weights.any():
-        return Level(felt_b, tilt_sd=2.0 * TILT_SD, is_guess=True)
-    force_b = vec.load(weights @ forces_b / weights.sum(), 0)
-    force_n = vec.add(vec.load(order * highest, 0), _WEIGHT_N)
+    force_b = vec.load(weights @ forces_b / weights.sum(), 0) if weights.any() else felt_b
+    variance = origin.vel_var[EAST] if order == 1 else _STEP_SHARE * origin.pos_var[EAST]
     noise = order * math.sqrt(variance * fit[0] @ fit[0]) / earth.STANDARD_GRAVITY
-    # A guess is better than an acceleration that is mostly noise.
+    # An acceleration that is mostly noise is shrunk towards none.
     share = 1.0 / (1.0 + (noise / (2.0 * TILT_SD)) ** 2)
-    force_n = vec.blend(_WEIGHT_N, force_n, share)
-    tilt_sd = math.hypot(TILT_SD, noise * math.sqrt(share))
-    return Level(force_b, force_n, tilt_sd, vec.load(next_n * (order == 2), 0))
+    force_n = vec.add_scaled(_WEIGHT_N, vec.load(leading_n, 0), order * share)
+    vel_n = vec.load(second_n, 0) if order == 2 else vec.ZERO
+    return Level(force_b, force_n, math.hypot(TILT_SD, noise * math.sqrt(share)), vel_n)

@@ -119,6 +119,10 @@ def draw_widely(seed: int) -> Flight:
     if situation < 0.15:
         wait = _between(rng, *_LONG_WAITS)
         plan = replace(plan, takeoff=plan.takeoff + wait, manoeuvre=plan.manoeuvre + wait)
+        # A receiver's delay wanders within bounds, so it drifts no further in all than in `draw`.
+        sensors = replace(
+            sensors, delay_drift=sensors.delay_drift * _UNDER_WAY / (_UNDER_WAY + wait)
+        )
         if sensors.imu_rate > _SLOWEST_RATE:  # averaging takes out most of the vibration
             sensors = replace(sensors, imu_rate=_SLOWEST_RATE, vibration=(0.02, 0.4))
     elif situation < 0.55:

@@ -108,7 +108,7 @@ def _start(own: Receiver, scene: Scene, f: Filter) -> None:
     status.begin(own.position)
     status.begin(own.velocity)
     _unlearn(own)
-    own.noise.renewal_t, own.reset = math.nan, resets.NONE
+    own.noise.renewal_t = math.nan
     fixes = scene.fixes
     fixes.fused_t, fixes.stamp, fixes.has_velocity = f.t, own.latest.t, has_velocity(own.latest)
     fixes.force_b[:], fixes.mean_vel_n[:] = 0.0, np.nan_to_num(own.latest.vel_n)
@@ -127,8 +127,10 @@ def _attend(own: Receiver, control: Control, fix: Fix) -> None:
         control.reset_position(source)
     elif own.reset == resets.AFRESH:
         control.start_afresh()
-    else:
+    elif own.reset == resets.ALL:
         control.realign()
+    else:
+        control.level_again()
 
 
 def _advise(summary: Mapping[str, Any]) -> list[tuple[str, str]]:

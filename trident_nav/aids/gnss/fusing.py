@@ -82,16 +82,16 @@ def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     best, latest = bank[scene.ranking.best], scene.fixes
     if not (fix.has_position or has_velocity(fix)):
         return False
-    returns = fixes.have_ended(latest, fix.t) and fix.has_position
+    returns = fix.t - latest.stamp > resets.POSITION_TIME and fix.has_position and fix.has_height
     fixes.hear(latest, fix.t)
     own.latest, latest.has_velocity = fix, has_velocity(fix)
     window.look_around(own.window, scene.imu, best, fix.t - best.value[own.delay], latest.wait)
     copy(own.window.force_b, latest.force_b, 3)
     if returns:
         measurements.position(own, scene, best, fix, scene.innovation)
-    if own.reset == resets.AFRESH or (returns and resets.is_adrift(scene, best)):
-        own.reset = resets.AFRESH  # until enough fixes have come to start from
-        return bool(fix.has_position)
+        if resets.is_adrift(scene, best):
+            own.reset = resets.AFRESH
+            return True
     _follow_noise(own, scene, bank, own.window.force_var)
     if latest.has_velocity:
         _take_velocity(own, scene, bank, fix)
@@ -100,4 +100,4 @@ def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     if scene.ranking.count > 1:
         hypotheses.rank(scene.ranking, bank, scene.correction)
     own.reset = resets.due(scene, own.position, own.velocity) if fix.has_position else resets.NONE
-    return own.reset != resets.NONE
+    return own.reset != resets.NONE or (best.t < latest.guessed_until and fix.has_position > 0.0)

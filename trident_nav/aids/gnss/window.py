@@ -67,6 +67,8 @@ def look_around(window: Window, imu: ImuBuffer, f: Filter, middle: float, half: 
     early, late = imu.rows[buffer.place(earliest)], imu.rows[buffer.place(index)]
     added = vec.sub(vec.load(late, buffer.SPEED_VAR), vec.load(early, buffer.SPEED_VAR))
     window.force_var = (imu.settings.accel_noise**2 + vec.mean(added) / span) / span
+    # Vibration does not cancel in the samples at the window's ends.
+    window.force_var += late[buffer.FORCE_VIBRATION] / max(index - earliest, 1) ** 2
     window.jerk = vec.norm(moment) * 1.5 / half**3  # the slope of a straight-line fit
     vec.store(window.speed_b, 0, speed)
     vec.store(window.force_b, 0, vec.scale(force, 1.0 / span))

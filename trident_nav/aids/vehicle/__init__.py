@@ -29,7 +29,7 @@ from trident_nav.estimator.integrity.observability import YAW_LIMIT
 
 _GATE = 4.0  # sigmas, by judgement
 _TIMEOUT = 2.0  # s; longer than a gust or a bump
-_AXIS_SD = math.radians(4.0)  # of an IMU that is mounted along the wheels
+_AXIS_SD = math.radians(6.0)  # of an IMU that is mounted along the wheels
 _ANY_AXIS_SD, _HALFWAY_TO_Y = models.PRIOR_SD[WHEELS][AZIMUTH], math.pi / 4.0
 _CHOICES = {"auto": ANY, "rotor": ROTOR, "wing": WING, "wheels": WHEELS, "none": NONE}
 
@@ -91,20 +91,22 @@ _fuse = fusion.fuser(misfit, _restrict)
 
 
 @jitable
-def _engage(own: Vehicle, scene: Scene, bank: Records, model: int, yaw_var: float) -> None:
+def _engage(own: Vehicle, scene: Scene, bank: Records, model: int) -> None:
     """Copy a trial's parameters into the free states of every filter.
 
     The axis of travel has taken in the filter's own error of yaw, so it is learned afresh. If it
     may be the body's x, forwards or in reverse, it is taken to be. The course then gives yaw.
     """
     trial, first = trials.trial_of(own.evidence, model), own.parameters
+    off_axis = 0.5 * quat.wrap(2.0 * trial.value[AZIMUTH])
+    is_x = abs(off_axis) < (_HALFWAY_TO_Y if own.wanted == WHEELS else _GATE * _AXIS_SD)
+    if model == WHEELS and not (is_x or scene.ranking.yaw_valid):
+        return
     own.engaged = model
     status.begin(own.status)
     if model != WHEELS:
         inflation.initialise(scene, bank, first, trial.value, trial.cov, False)
         return
-    off_axis = 0.5 * quat.wrap(2.0 * trial.value[AZIMUTH])
-    is_x = abs(off_axis) < min(_GATE * math.sqrt(yaw_var + _AXIS_SD**2), _HALFWAY_TO_Y)
     copy(trial.value, own.wheels_value, PARAMETERS)
     own.wheels_value[AZIMUTH] -= is_x * off_axis
     own.wheels_prior[AZIMUTH, AZIMUTH] = (_AXIS_SD if is_x else _ANY_AXIS_SD) ** 2
@@ -145,7 +147,9 @@ def _watch(own: Vehicle, scene: Scene, bank: Records) -> None:
     if model == NONE or f.anchor_t == own.released_t:
         return
     if not own.status.started:
-        _engage(own, scene, bank, model, yaw_var)
+        _engage(own, scene, bank, model)
+        if not own.status.started:
+            return
     fused = _fuse(own, scene, bank, None, own.status, _GATE, MODEL)
     if fused and model != WHEELS:
         local.keep_vector_turning(f, own.parameters + models.WIND_EAST, scene.correction.error)

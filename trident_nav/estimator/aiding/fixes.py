@@ -36,6 +36,7 @@ class Fixes:
     fused_t: float  # when a position was last accepted
     period: float
     has_velocity: bool  # the latest one
+    guessed_until: float  # until then they may show that a start in motion has guessed wrongly
     force_b: Array = array(3)  # the mean specific force about its moment
     mean_vel_n: Array = array(3)  # shows a slow drift that one fix would hide
     mean_vel_var: float

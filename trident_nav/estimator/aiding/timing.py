@@ -94,7 +94,10 @@ def noise_follower(
         for i in range(scene.ranking.count):
             f = bank[i]
             vel_e, accel_e = motion(own, f)
-            if local.carries(scene.local, f.t):  # that source measures the changes
+            if scene.motion.at_rest:  # no error owes anything to the delay then
+                kalman.isolate(f.cov, (scene.fixes.delay, scene.fixes.lead))
+                note_motion(f, vec.ZERO, vec.ZERO)
+            elif local.carries(scene.local, f.t):  # that source measures the changes
                 note_motion(f, vel_e, accel_e)
             else:
                 share = observability.noise_share(f, noise_var * scene.imu_noise.noise_scale)

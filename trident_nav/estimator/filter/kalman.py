@@ -124,6 +124,15 @@ def shear(cov: Array, state: int, source: int, factor: float) -> None:
 
 
 @jitable
+def isolate(cov: Array, pair: tuple[int, int]) -> None:
+    """Drop the correlations of two states with all others."""
+    for i in pair:
+        for j in range(len(cov)):
+            if j not in pair:
+                cov[i, j] = cov[j, i] = 0.0
+
+
+@jitable
 def clear(innovation: Innovation, rows: int) -> None:
     innovation.rows, innovation.tolerance = rows, 0.0
     for i in range(ROWS):

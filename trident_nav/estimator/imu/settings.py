@@ -25,7 +25,7 @@ class ImuSettings:
     gyro_range: float = parameter(34.9, "Rate at which the gyro clips, rad/s.", (0.1, 1e3))
     accel_range: float = parameter(156.9, "Force at which the IMU clips, m/s².", (10.0, 1e4))
     gyro_noise: float = parameter(5e-4, "Gyro noise without vibration, rad/s/√Hz.", (1e-8, 1.0))
-    accel_noise: float = parameter(1e-2, "Accelerometer noise likewise, m/s²/√Hz.", (1e-7, 10.0))
+    accel_noise: float = parameter(2e-2, "Accelerometer noise likewise, m/s²/√Hz.", (1e-7, 10.0))
     gyro_bias_sd: float = parameter(
         0.05, "Gyro bias at start, one sigma, rad/s.", (0.0, MOST_GYRO_BIAS)
     )

@@ -19,7 +19,8 @@ from trident_nav.estimator.imu.settings import ImuSettings
 
 # These were chosen on the corpus and the simulated fleet; performance.md has what they are worth.
 # √s: noise density for each m/s² of manoeuvre. It stands for errors of scale, axes and timing.
-_MANOEUVRE_NOISE = 0.05
+# The learned scale applies to the first part alone, or a faulty IMU would pass for a noisy one.
+_MANOEUVRE_NOISE, _FIXED_MANOEUVRE_NOISE = 0.03, 0.045
 _PERSISTENCE_WEIGHT = 3.0  # of innovations that keep their sign, against that of their size
 LEARNING_RATE, MOST_NOISE_SCALE = 0.05, 100.0  # per fix, of the logarithm of a scale; and its limit
 _MOST_SQUARE, MOST_PRODUCT = 5.0, 3.0  # of normalised innovations: one outlier teaches little
@@ -87,6 +88,7 @@ def add_white_noise(own: ImuNoise, imu: ImuBuffer, f: Filter, step: Step, extra:
     settings, h, totals, since = imu.settings, step.h, step.totals, f.anchor_totals
     activity = imu.rows[buffer.place(f.index), buffer.FORCE_ACTIVITY] * settings.adaptive_noise
     force_var = settings.accel_noise**2 + _MANOEUVRE_NOISE**2 * activity
+    extra += _FIXED_MANOEUVRE_NOISE**2 * activity
     for i in range(3):
         angle_var = settings.gyro_noise**2 * h + totals.angle_var[i] - since.angle_var[i]
         speed_var = force_var * h + totals.speed_var[i] - since.speed_var[i]
