@@ -9,7 +9,7 @@ from trident_nav._jit import Records, jitable
 from trident_nav._schema import parameter
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.estimator.aiding import fusion, inflation, status
+from trident_nav.estimator.aiding import fusion, inflation, kinds, status
 from trident_nav.estimator.aiding.aid import Aid, Feed, Intake, frozen, source, states
 from trident_nav.estimator.aiding.fixes import ERROR_STATES
 from trident_nav.estimator.aiding.scene import Scene
@@ -197,6 +197,7 @@ AID = Aid(
             height,
             gate=_GATE,
             timeout=_TIMEOUT,
+            kind=kinds.HEIGHT,
             begin=_find_offset,
             restrict=_restrict,
             learn=_learn_noise,

@@ -75,13 +75,13 @@ class Supervisor:
         self._begin(self._latest_fix())
 
     def level_again(self) -> None:
-        """Start over, if the fixes since a start in motion show that its guess was far off."""
+        """After a start in motion, start over once the fixes show what it had to guess."""
         origin = self._latest_fix()
         level = self.alignment.level_at(origin)
-        if level.is_plausible and level.is_far_from_rest:
+        if level.is_plausible and (
+            not level.is_guess or vec.norm(level.vel_n) > levelling.SPEED_SD
+        ):
             self._begin(origin)
-        elif not level.is_guess:
-            self.scene.fixes.guessed_until = -math.inf
 
     def _latest_fix(self) -> Origin:
         own, best = self._core.slots[roster.FIXING.name].own, self.bank[self.scene.ranking.best]

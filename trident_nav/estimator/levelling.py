@@ -9,7 +9,7 @@ from trident_nav import earth
 from trident_nav._jit import Array
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import EAST, UP, Vec
+from trident_nav.algebra.vector import EAST, Vec
 from trident_nav.estimator.aiding import fixes
 from trident_nav.estimator.aiding.aid import Origin
 from trident_nav.estimator.aiding.scene import Scene
@@ -39,12 +39,6 @@ class Level(NamedTuple):
     @property
     def accel_n(self) -> Vec:
         return vec.sub(self.force_n, _WEIGHT_N)
-
-    @property
-    def is_far_from_rest(self) -> bool:
-        """Whether a filter that has assumed rest would be too far off to mend itself."""
-        is_tipped = vec.level_norm(self.force_n) > TILT_SD * self.force_n[UP]
-        return is_tipped or vec.norm(self.vel_n) > SPEED_SD
 
     @property
     def is_plausible(self) -> bool:

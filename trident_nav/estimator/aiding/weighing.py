@@ -11,6 +11,7 @@ from trident_nav.estimator.aiding.kinds import (
     ABSOLUTE,
     ADAPTIVE,
     DISTRUSTED,
+    HEIGHT,
     MODEL,
     PRIMARY,
     RESTARTS,
@@ -142,6 +143,7 @@ def weigh(
         return False, 0.0
     if own.any_on and faults.take_step(own, f, seen, source.source, kind & PRIMARY > 0):
         return accepted, 0.0
-    if kind & ABSOLUTE:  # the chance that it is sound: a half at the gate, and 0.99 for most
+    if kind & ABSOLUTE or (kind & HEIGHT and own.keeps_height):
+        # The chance that it is sound: a half at the gate, and 0.99 for most.
         return accepted, 1.0 / (1.0 + (seen.nis / gate**2) ** 2)
     return accepted, 1.0 if seen.nis < gate * gate else 0.0

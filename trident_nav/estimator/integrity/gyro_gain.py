@@ -122,5 +122,6 @@ def watch(
                 out.gain_suspected_t = f.t
     own.was_alone = alone
     if math.isfinite(vec.mean(now_var)):  # what is published outlives a filter that fails
-        # Among several hypotheses, the best may have a wrong yaw, which also looks like a gain.
-        _publish(out, h, now_var, lasting_var if alone else vec.ZERO)
+        # A best hypothesis with a wrong yaw looks like a gain too, and the others allow for that.
+        kept = 1.0, 1.0, 1.0 * alone
+        _publish(out, h, vec.multiply(now_var, kept), vec.multiply(lasting_var, kept))

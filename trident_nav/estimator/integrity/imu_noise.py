@@ -27,7 +27,7 @@ _MOST_SQUARE, MOST_PRODUCT = 5.0, 3.0  # of normalised innovations: one outlier 
 _CALM = 0.03  # m/s²: vibration below this is the sensor's own noise
 _BACKLASH = math.log(2.0)  # vibration swings by this much with the throttle alone
 # m/s² by which the bias may shift when vibration grows e-fold. Most is along the thrust.
-_RECTIFIED_SD = (0.03, 0.03, 0.1)
+_RECTIFIED_SD = (0.03, 0.03, 0.15)
 _TREND_TIME = 10.0  # s for which corrections are remembered
 _TREND_RATE = 0.1  # 1/s, of the logarithm of a walk's variance
 # The trend's normalised square is 1 by chance. Walks grow above the first figure, and else shrink.
