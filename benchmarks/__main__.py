@@ -7,6 +7,7 @@ PARTS = (
     "campaigns",
     "corpus",
     "fleet",
+    "situations",
     "faults",
     "indoors",
     "flights",

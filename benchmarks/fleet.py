@@ -17,7 +17,7 @@ def _judge(seed: int) -> dict[str, Any]:
     flight, aided = draw(seed), seed % 2 == 1
     return fleet.judge(flight, aided) | {
         "seed": seed,
-        "nees": fleet.nees(flight, aided),
+        "nees": fleet.consistency(flight, aided)["nees"],
         "drift": fleet.drift(flight, aided, LONG_OUTAGE),
         "bare_drift": fleet.drift(flight, aided, LONG_OUTAGE, **{"vehicle.model": "none"}),
     }

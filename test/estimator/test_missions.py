@@ -22,3 +22,8 @@ def test_a_tumbling_rocket_gets_no_sensor_accused_and_no_setting_advised():
 
 def test_a_real_glitch_is_put_down_to_the_receiver_and_the_barometer_holds_the_height():
     assert not list(shared.tool("more_cases").real_glitch())
+
+
+@pytest.mark.parametrize("speed", [0.2, -0.2], ids=["forwards", "in reverse"])
+def test_a_slow_mower_finds_yaw_from_its_course(speed):
+    assert not list(shared.tool("more_cases").slow_mower(size=(2.0 - speed) / 1.6))

@@ -42,12 +42,11 @@ def test_the_fast_quad_leads_with_its_lost_yaw():
 
 
 @shared.needs_data
-def test_the_octo_is_told_of_its_compass_and_its_missing_samples():
-    first, second, *_ = real(OCTO)["verdicts"]["data"]
-    assert (first, second) == (
-        "29 % of the compass samples were rejected.",
-        "7 % of the IMU samples are missing.",
-    )
+def test_the_octo_is_told_of_its_missing_samples_and_keeps_its_compass():
+    """The current of its motors is learned as iron."""
+    summary = real(OCTO)
+    assert summary["verdicts"]["data"][0] == "7 % of the IMU samples are missing."
+    assert summary["aiding"]["mag"]["rejected"] < 0.05 * summary["aiding"]["mag"]["fused"]
 
 
 @shared.needs_data

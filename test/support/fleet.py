@@ -16,13 +16,16 @@ RATE = 10  # Hz
 OUTAGE = 5.0  # s
 
 
+def thinned(rows):
+    return rows[np.searchsorted(rows["t"], np.arange(rows["t"][0], rows["t"][-1], 1 / RATE))]
+
+
 def navigate(flight, aided=False, gnss=None, **values):
     """Ten rows a second, and the navigator."""
     navigator = Navigator(load_config(values=values))
     aids = (flight.baro, flight.mag) if aided else ()
     rows = navigator.process(flight.imu, flight.gnss if gnss is None else gnss, *aids)
-    ticks = np.arange(rows["t"][0], rows["t"][-1], 1 / RATE)
-    return rows[np.searchsorted(rows["t"], ticks)], navigator
+    return thinned(rows), navigator
 
 
 def lies(rows, error):
@@ -47,21 +50,27 @@ def availability(rows):
     return np.mean(rows["mode"] != Mode.LOST)
 
 
-def nees(flight, aided=False, **values):
-    """Per degree of freedom, with the whole 9 by 9 covariance; once a second while navigating."""
-    navigator, ends, covariances = Navigator(load_config(values=values)), [], []
+def consistency(flight, aided=False, **values):
+    """The lies, and NEES per degree of freedom with the whole 9 by 9 covariance, of one run.
+
+    NEES is taken once a second while navigating.
+    """
+    navigator, parts, ends, covariances = Navigator(load_config(values=values)), [], [], []
     tables = (flight.imu, flight.gnss, flight.baro, flight.mag)[: 4 if aided else 2]
     ticks = np.arange(flight.imu[0, 0], flight.imu[-1, 0], 1.03)[1:]  # out of step with the fixes
     pieces = (np.split(table, np.searchsorted(table[:, 0], ticks)) for table in tables)
     for piece in zip(*pieces, strict=True):
-        rows = navigator.process(*piece)
+        parts.append(rows := navigator.process(*piece))
         if len(rows) and rows["mode"][-1] == Mode.NAVIGATING:
             ends.append(rows[-1:])
             covariances.append(navigator.estimate.cov_enu)
-    if not ends:
-        return np.nan
-    error = errors(flight, np.concatenate(ends))[:, [6, 7, 8, 3, 4, 5, 0, 1, 2], None]
-    return np.mean(error * np.linalg.solve(covariances, error))
+    rows = thinned(np.concatenate(parts))
+    found = {"lies": lies(rows, errors(flight, rows)), "nees": np.nan}
+    found["warnings"] = {notice.code for notice in navigator.notices() if notice.level != "info"}
+    if ends:
+        error = errors(flight, np.concatenate(ends))[:, [6, 7, 8, 3, 4, 5, 0, 1, 2], None]
+        found["nees"] = np.mean(error * np.linalg.solve(covariances, error))
+    return found
 
 
 def judge(flight, aided=False, **values):

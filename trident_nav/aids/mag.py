@@ -16,7 +16,7 @@ from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, NORTH, UP, Vec
 from trident_nav.estimator import alignment, findings, hypotheses
-from trident_nav.estimator.aiding import fusion, heading_doubt, inflation, kinds, status
+from trident_nav.estimator.aiding import fusion, heading_doubt, inflation, status
 from trident_nav.estimator.aiding.aid import Aid, Control, Feed, frozen, source, states
 from trident_nav.estimator.aiding.heading_doubt import HeadingDoubt
 from trident_nav.estimator.aiding.scene import Scene, is_coasting
@@ -35,6 +35,7 @@ _STRENGTHS = (1e-12, 1e12)  # wide enough for the Earth's field in any unit
 # The rest are by judgement. To start:
 _RETRY_TIME = 0.5  # s between two tries
 _KNOWN_TILT_SD = math.radians(5.0)
+_KNOWN_DRIFT_SD = math.radians(0.75)  # rad/s, of tilt; its drift would pass for one of yaw
 _MODEL_DIP_TOLERANCE, _STEEPEST_DIP = math.radians(20.0), math.radians(85.0)
 _PATIENCE = 5.0  # s for which a dip must stay implausible; a poor tilt at a start passes sooner
 _MODEL_SD, _UNKNOWN_SD = math.radians(2.0), 0.5  # rad, of the field's direction
@@ -50,8 +51,8 @@ _MISS_SHARE = 0.2  # their mean is over half a second
 _BACKLASH = 0.2  # of the slopes, which is a turn of some 7°
 _STAMP_DOUBT = 0.1  # s: a compass is read slowly, and stamped late
 _WALK = math.radians(0.1)  # rad/√s, of the field from place to place
-_IRON_PER_TURN, _OFFSET_PER_TURN = 0.02, 0.1  # per √rad; they stand for soft iron and skewed axes
-_WALK_PER_TURN, _SWAY = 0.25, 0.1  # rad/√rad, of a heading with iron in it; beyond so many rad/s
+_IRON_PER_TURN = 0.02  # per √rad; like the next, it stands for soft iron and skewed axes
+_WALK_PER_TURN, _SWAY = 0.25, 0.1  # rad/√rad, of the heading; beyond so many rad/s
 
 _DISTURBED = "compass rejected: the magnetic field is disturbed"
 _DISPUTED = findings.declare(
@@ -271,7 +272,7 @@ def _grow(own: Compass, scene: Scene, f: Filter, step: Step) -> None:
         inflation.add_noise(f, own.iron + i, iron_var)
     for index in (own.offset, own.form + _DIP, own.form + _STRENGTH):
         inflation.add_noise(f, index, _WALK**2 * step.h)
-    inflation.add_noise(f, own.offset, _OFFSET_PER_TURN**2 * _beyond_sway(angle, step.h))
+    inflation.add_noise(f, own.offset, _WALK_PER_TURN**2 * _beyond_sway(angle, step.h))
 
 
 @jitable
@@ -304,12 +305,13 @@ def declination_and_dip(lat: float, lon: float, t: float) -> tuple[float, float]
 
 
 def _try_to_begin(own: Compass, control: Control, reading: Reading) -> None:
-    """Once tilt is known, and only if the field dips as the Earth's does here."""
+    """Once tilt is known and steady, and only if the field dips as the Earth's does here."""
     best = control.bank[control.scene.ranking.best]
     own.retry_t = best.t + _RETRY_TIME
-    tilt_var = kalman.variance_across(best.cov, ATT, state.up_in_body(best))
-    tilt_var += control.scene.ranking.tilt_spread
-    if tilt_var > _KNOWN_TILT_SD**2:
+    up_b = state.up_in_body(best)
+    tilt_var = kalman.variance_across(best.cov, ATT, up_b) + control.scene.ranking.tilt_spread
+    drift_var = kalman.variance_across(best.cov, GYRO_BIAS, up_b)
+    if tilt_var > _KNOWN_TILT_SD**2 or drift_var > _KNOWN_DRIFT_SD**2:
         return
     declination = math.radians(own.settings.declination_deg)
     dip = expected = _dip(_field_enu(best, reading))
@@ -413,7 +415,6 @@ AID = Aid(
             _field_with_held_slopes,
             gate=_GATE,
             timeout=_TIMEOUT,
-            kind=kinds.ADAPTIVE,
             begin=_is_time_to_try,
             restrict=_restrict,
             learn=_learn,

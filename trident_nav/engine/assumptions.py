@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trident_nav._jit import Records
+from trident_nav.algebra.vector import UP
 from trident_nav.engine import roster
 from trident_nav.estimator.aiding.aid import Own
 from trident_nav.estimator.aiding.member import Member
@@ -46,6 +47,7 @@ class Assumption:
             if source is not None and isinstance(walk.first, int)
         ]
         self.is_chained = any(walk.first == faults.ACCELERATION_OFFSET for walk in mode.walks)
+        self.leaves_height_out = self.is_chained and UP in mode.walks[0].axes
         self.is_of_gyro = any(walk.grows and walk.first in (ATT, GYRO_BIAS) for walk in mode.walks)
 
     def _bound(self, walk: Walk) -> _BoundWalk:

@@ -76,6 +76,10 @@ class Hypothesis:
     def coasts(self) -> bool:
         return any(own.mode.coasts for own in self.assumed)
 
+    @property
+    def keeps_height(self) -> bool:
+        return any(own.leaves_height_out for own in self.assumed)
+
 
 class Standing(NamedTuple):
     leader: Hypothesis
@@ -114,7 +118,9 @@ def rank(
 ) -> Standing:
     """Charge for the last h seconds. A leader that coasts ages only if it `may_give_way`."""
     everyone = [own for own in (leader, *rivals) if own.cost < math.inf] or [leader]
-    fallback = min(everyone, key=lambda own: (own.coasts, own.cost))
+    # If the leader has left the fixes' height for another source, the way back does not undo that.
+    bonus = _HOPELESS * (leader.coasts and leader.keeps_height)
+    fallback = min(everyone, key=lambda own: (own.coasts, own.cost - bonus * own.keeps_height))
     sound = min((own for own in everyone if not own.assumed), key=_cost, default=None)
     for own in everyone:
         is_spared = own is leader and own.coasts and not may_give_way

@@ -21,7 +21,7 @@ from trident_nav.engine.memory import Memory
 from trident_nav.engine.settings_check import SettingsCheck
 from trident_nav.engine.supervisor import Supervisor
 from trident_nav.engine.verdict import Verdict
-from trident_nav.estimator.filter.state import ATT, POS, block
+from trident_nav.estimator.filter.state import ATT, POS, VEL, block
 from trident_nav.estimator.integrity.fault_modes import Needs, Restart
 from trident_nav.estimator.integrity.protection import UNRESOLVED_SIGMAS
 from trident_nav.journal import Journal
@@ -262,6 +262,7 @@ class Integrity:
         spread = mixture.spread(leader.solution, [own.solution for own in self.rivals], deficits)
         if any(own.is_of_gyro for own in leader.assumed):
             spread[block(ATT)] += _GYRO_INFLATION * mixture.variances(leader.solution)[block(ATT)]
+            spread[block(VEL)] += mixture.variances(leader.solution)[block(VEL)]
         if any(own.mode.needs is Needs.HEIGHT for own in leader.assumed):
             # The other source holds only changes of height, and the fixes may be right at last.
             position = self._assumptions.statuses[roster.FIX_SOURCES[0]]

@@ -12,6 +12,7 @@ from trident_nav.estimator.aiding.status import Status
 from trident_nav.messages.gnss import FIX, VELOCITY
 
 _DELAY_WALK = 0.002  # s/√s; the delay of the corpus's car falls by 0.09 s in nine minutes
+_LEAD_SHARE = 0.6  # of the delay's sigma; the corpus has leads of up to 0.18 s, and delays of 0.25
 _LEADS = (-0.5, 0.5)  # s; no receiver smooths over more than a second
 
 
@@ -36,7 +37,7 @@ class Receiver:
     )
     # Of position over velocity, as receivers smooth their velocity.
     lead: int = states(
-        sd=lambda settings: settings.delay_sd, observable=IN_MANOEUVRES, limits=_LEADS
+        sd=lambda settings: _LEAD_SHARE * settings.delay_sd, observable=IN_MANOEUVRES, limits=_LEADS
     )
     position: Status = source(
         "gnss_position",

@@ -7,8 +7,7 @@
     PRIMARY,  # it shows the IMU's errors better than any other does at present
     RESTARTS,  # it often leaps and is taken up anew, which says nothing against the estimate
     MODEL,  # it is an assumption, which only some hypotheses may be making
-    ADAPTIVE,  # its own states walk as fast as its innovations ask, with no fault
     HEIGHT,  # it holds the height while that of the fixes is left out, and its gate is soft then
     DISTRUSTED,  # the aid's own checks reject this reading
     UNLOGGED,  # if it is accepted, the next measurement of its source is logged for both
-) = (2**bit for bit in range(10))
+) = (2**bit for bit in range(9))

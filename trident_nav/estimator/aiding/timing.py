@@ -21,6 +21,7 @@ from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, POS, VEL, Filter
 from trident_nav.estimator.integrity import observability
+from trident_nav.estimator.integrity.protection import UNRESOLVED_SIGMAS
 
 # The normalised square at which a learned delay is as likely as the given one. It is high, because
 # the estimate is looked at all through a drive.
@@ -127,6 +128,7 @@ def keep_to_given_delay(fixes: Fixes, f: Filter, error: Array) -> None:
     shift_b = vec.scale(cross_b, -chance * min(1.0, 2.0 * timing_share) * learned / variance)
     fill(error, 0.0)
     vec.store(error, POS, shift_b)
-    kalman.widen_along(cov, POS, shift_b, 1.0)
+    uncovered = 1.0 / UNRESOLVED_SIGMAS**2 - variance / max(learned**2, variance)
+    kalman.widen_along(cov, POS, shift_b, max(0.0, uncovered))
     error_model.retract(f, error)
     copy(f.trident, f.anchor, state.TRIDENT)

@@ -9,7 +9,6 @@ from trident_nav.algebra.vector import Vec
 from trident_nav.estimator import hypotheses
 from trident_nav.estimator.aiding.kinds import (
     ABSOLUTE,
-    ADAPTIVE,
     DISTRUSTED,
     HEIGHT,
     MODEL,
@@ -21,9 +20,9 @@ from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter import kalman
 from trident_nav.estimator.filter.kalman import ROWS, Innovation
-from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, Filter
+from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.integrity import faults, monitor, protection
-from trident_nav.estimator.integrity.faults import SIGNIFICANT, Faults
+from trident_nav.estimator.integrity.faults import SIGNIFICANT
 
 # These are by judgement.
 _ENDED = 3.0  # the cost that a source saves without its offset, if its fault has just ended
@@ -76,13 +75,12 @@ def _allow_for_offset(scene: Scene, f: Filter, first: int) -> None:
 
 
 @jitable
-def _coloured_cost(own: Faults, source: Status, seen: Innovation, h: float, kind: int) -> float:
+def _coloured_cost(source: Status, seen: Innovation, h: float, kind: int) -> float:
     """On healthy flights, a fault mode often fits coloured innovations better than no fault does.
 
     So they cost nothing unless they are large, or their covariance has lately been made wider.
     A local source's own fault pays nothing for that, or the more precise the source, the more
-    readily it would be believed over the fixes as it slides away. A source that widens its own
-    pays only where a fault of the gyro is assumed.
+    readily it would be believed over the fixes as it slides away.
     """
     ordinary = hypotheses.surprise(_ORDINARY_NIS, seen.rows)
     cost = max(0.0, hypotheses.surprise(seen.nis, seen.rows) - ordinary)
@@ -90,8 +88,7 @@ def _coloured_cost(own: Faults, source: Status, seen: Innovation, h: float, kind
     if not is_exempt and math.isfinite(seen.log_det):
         change = seen.log_det - source.usual_log_det
         source.usual_log_det += change * min(1.0, h / _USUAL_TIME if change > 0.0 else h)
-        if not kind & ADAPTIVE or own.walk_var[ATT + vec.Z] or own.walk_var[GYRO_BIAS]:
-            cost += hypotheses.TEMPERING * 0.5 * max(0.0, seen.log_det - source.usual_log_det)
+        cost += hypotheses.TEMPERING * 0.5 * max(0.0, seen.log_det - source.usual_log_det)
     return _COLOURED_SHARE * cost
 
 
@@ -99,9 +96,7 @@ def _coloured_cost(own: Faults, source: Status, seen: Innovation, h: float, kind
 def _assess(scene: Scene, source: Status, t: float, kind: int) -> None:
     own, seen, h, sigmas = scene.faults, scene.innovation, t - source.t, _sigmas(scene.innovation)
     is_white, is_primary = kind & WHITE > 0, kind & PRIMARY > 0
-    cost = (
-        -hypotheses.log_likelihood(seen) if is_white else _coloured_cost(own, source, seen, h, kind)
-    )
+    cost = -hypotheses.log_likelihood(seen) if is_white else _coloured_cost(source, seen, h, kind)
     if not math.isfinite(cost):  # the filter has failed, and the loop will see that
         return
     own.cost += cost

@@ -20,7 +20,7 @@ from trident_nav.estimator.imu.settings import ImuSettings
 # These were chosen on the corpus and the simulated fleet; performance.md has what they are worth.
 # √s: noise density for each m/s² of manoeuvre. It stands for errors of scale, axes and timing.
 # The learned scale applies to the first part alone, or a faulty IMU would pass for a noisy one.
-_MANOEUVRE_NOISE, _FIXED_MANOEUVRE_NOISE = 0.03, 0.045
+_MANOEUVRE_NOISE, _FIXED_MANOEUVRE_NOISE = 0.03, 0.04
 _PERSISTENCE_WEIGHT = 3.0  # of innovations that keep their sign, against that of their size
 LEARNING_RATE, MOST_NOISE_SCALE = 0.05, 100.0  # per fix, of the logarithm of a scale; and its limit
 _MOST_SQUARE, MOST_PRODUCT = 5.0, 3.0  # of normalised innovations: one outlier teaches little

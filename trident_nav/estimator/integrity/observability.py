@@ -15,7 +15,7 @@ from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, GYRO_BIAS, VEL, 
 YAW_LIMIT = math.radians(25.0)
 _SIGMAS = 4.0  # by which motion must stand clear of its error; noise all but never does
 # The rest are by judgement.
-_JERK_SIGMAS = 3.0  # at which a change of acceleration counts for a half
+_JERK_SIGMAS = 2.0  # at which a change of acceleration counts for a half
 _ACCEL_TIME, _SLOW_ACCEL_TIME = 0.08, 0.5  # s over which the two accelerations are averaged
 _EXCITATION_TIME = 2.0  # s for which a manoeuvre is remembered
 _LEAST_CHANGE, _LEAST_ACCELERATION = 0.1, 0.4  # m/s and m/s²; a hover sways by less
