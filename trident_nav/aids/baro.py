@@ -88,6 +88,8 @@ class Barometer:
         notable_run=10,
     )
     variance: float  # of its noise, as learned
+    mean_altitude: float  # over two seconds,
+    risen: float  # and how far the latest reading lies from that
 
 
 class _InPascals(Intake):
@@ -140,6 +142,7 @@ _reset_offset = inflation.offset_resetter(height)
 @jitable
 def _find_offset(own: Barometer, scene: Scene, bank: Records, reading: BaroSample) -> bool:
     _reset_offset(own, scene, bank, reading, own.offset, _UNKNOWN_SD)
+    own.mean_altitude, own.risen = altitude(reading.pressure), 0.0
     status.begin(own.status)
     return False
 
@@ -161,17 +164,23 @@ def _restrict(own: Barometer, scene: Scene, f: Filter, seen: Innovation) -> None
 
 
 @jitable
-def _learn_noise(own: Barometer, f: Filter, reading: BaroSample, seen: Innovation) -> None:
+def _learn(own: Barometer, f: Filter, reading: BaroSample, seen: Innovation) -> None:
     own.variance += _NOISE_SHARE * (_LASTING * seen.residual[0] ** 2 - own.variance)
+    own.risen = altitude(reading.pressure) - own.mean_altitude
+    own.mean_altitude += _NOISE_SHARE * own.risen
 
 
 @jitable
 def _grow(own: Barometer, scene: Scene, f: Filter, step: Step) -> None:
-    """A climb that may be mere noise is left out, as it would teach a scale that is not there."""
+    """A climb counts only as far as the barometer shows it too, and if it is no mere noise.
+
+    Any other would teach a scale that is not there, and let the offset hide a wrong height.
+    """
     if not own.status.started:
         return
     _, vel_e, pos_e = state.navigation(f)
-    climb = vec.dot(vel_e, earth.up(pos_e))
+    most = abs(own.risen)  # for each second, which is twice the rate of a steady climb
+    climb = min(max(vec.dot(vel_e, earth.up(pos_e)), -most), most)
     if climb**2 > _GATE**2 * kalman.variance_along(f.cov, VEL, state.up_in_body(f)):
         f.value[own.offset] += f.value[own.scale] * climb * step.h
         error_model.couple(f, step, own.offset, own.scale, climb * step.h)
@@ -200,7 +209,7 @@ AID = Aid(
             kind=kinds.HEIGHT,
             begin=_find_offset,
             restrict=_restrict,
-            learn=_learn_noise,
+            learn=_learn,
         ),
         frozen=frozen(STREAM, "the barometer"),
     ),

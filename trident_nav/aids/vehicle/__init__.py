@@ -24,7 +24,7 @@ from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, GYRO_BIAS, POS, VEL, Filter
+from trident_nav.estimator.filter.state import ACCEL_BIAS, GYRO_BIAS, POS, VEL, Filter
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
 
 _GATE = 4.0  # sigmas, by judgement
