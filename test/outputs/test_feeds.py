@@ -103,7 +103,7 @@ def test_indoors_north_is_not_claimed_until_fixes_give_it():
 
 
 def test_variances_keep_to_their_axes():
-    frame, estimate = published(r for r in FLIGHT.records() if r.stamp < EPOCH + 3.0)[-1]
+    frame, estimate = published(r for r in FLIGHT.records() if r.stamp < EPOCH + 10.0)[-1]
     cov, facing_north = (
         np.diag(1e-3 * np.arange(1.0, 10.0)),
         (0.0, 0.0, math.sqrt(0.5), math.sqrt(0.5)),

@@ -37,7 +37,7 @@ _RETRY_TIME = 0.5  # s between two tries
 _KNOWN_TILT_SD = math.radians(5.0)
 _KNOWN_DRIFT_SD = math.radians(0.75)  # rad/s, of tilt; its drift would pass for one of yaw
 _MODEL_DIP_TOLERANCE, _STEEPEST_DIP = math.radians(20.0), math.radians(85.0)
-_PATIENCE = 5.0  # s for which a dip must stay implausible; a poor tilt at a start passes sooner
+_PATIENCE = 5.0  # s in which a start's tilt settles, and an implausible dip may yet pass
 _MODEL_SD, _UNKNOWN_SD = math.radians(2.0), 0.5  # rad, of the field's direction
 _IRON_SD = 0.04  # that a calibration leaves. Like all that follow, it is a share of the field.
 # To be fused:
@@ -311,7 +311,8 @@ def _try_to_begin(own: Compass, control: Control, reading: Reading) -> None:
     up_b = state.up_in_body(best)
     tilt_var = kalman.variance_across(best.cov, ATT, up_b) + control.scene.ranking.tilt_spread
     drift_var = kalman.variance_across(best.cov, GYRO_BIAS, up_b)
-    if tilt_var > _KNOWN_TILT_SD**2 or drift_var > _KNOWN_DRIFT_SD**2:
+    is_early = best.t - control.scene.imu.first_t < _PATIENCE
+    if tilt_var > _KNOWN_TILT_SD**2 or (is_early and drift_var > _KNOWN_DRIFT_SD**2):
         return
     declination = math.radians(own.settings.declination_deg)
     dip = expected = _dip(_field_enu(best, reading))
