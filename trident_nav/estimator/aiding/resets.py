@@ -17,7 +17,7 @@ from trident_nav.estimator.integrity.protection import LOST_SD, RELAPSE_TIME, RE
 NONE, POSITION, ALL, AFRESH = range(4)  # what is to be reset; the last is all, through no fault
 # These are by judgement.
 POSITION_TIME, _VELOCITY_TIME = 6.0, 3.0  # s
-_LINEAR_TILT_SD = math.radians(3.0)  # beyond it, a long coast has errors that no one fix mends
+_LINEAR_TILT_SD = math.radians(6.0)  # beyond it, a long coast has errors that no one fix mends
 _RETURN = 0.2  # the share of earlier resets that may be left, when positions have come back
 
 
