@@ -11,7 +11,7 @@ from support.cases import first_of
 from support.live import FIX, LATCHED, ODOMETRY, TF, stamp, values, xyz, xyzw
 from trident_nav.messages import cdr
 
-FLIGHT = flights.fly(0, {"duration": 10.0, "takeoff": 1.0, "manoeuvre": 1.5})
+FLIGHT = flights.fly(0, {"duration": 9.0, "takeoff": 1.0, "manoeuvre": 1.5})
 END = FLIGHT.imu[-1, 0] - 0.05
 IMU, TWIST = "sensor_msgs/msg/Imu", "geometry_msgs/msg/TwistStamped"
 MAVROS = {
