@@ -1,5 +1,9 @@
 """Whole recordings that are hard on the integrity layer, and further cases from the field."""
 
+import os
+import sys
+from pathlib import Path
+
 import pytest
 
 from support import shared
@@ -8,8 +12,9 @@ pytestmark = shared.needs_data
 
 
 @pytest.fixture(autouse=True)
-def _tools_find_each_other(monkeypatch):
+def _tools_find_each_other_and_the_command(monkeypatch):
     monkeypatch.syspath_prepend(shared.SHARED / "tools")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
 
 
 def test_a_tumbling_rocket_gets_no_sensor_accused_and_no_setting_advised():
