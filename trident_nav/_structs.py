@@ -126,6 +126,11 @@ def clear(struct: Any) -> None:
         struct[name] = 0
 
 
+def oldest_first(ring: Array, count: int) -> Array:
+    """The rows that a ring still holds, of `count` that were written. For plain Python only."""
+    return ring[np.arange(max(0, count - len(ring)), count) % len(ring)]
+
+
 def mirror(settings: Any, struct: Any) -> None:
     """Copy the numbers of a dataclass into the struct that was laid out from its class."""
     for field in dataclasses.fields(settings):

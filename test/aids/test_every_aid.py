@@ -57,7 +57,11 @@ def test_few_files_name_a_sensor(words):
     paths = (path.relative_to(package).as_posix() for path in package.rglob("*.py"))
     sources = ("logs/", "autopilots/px4", "sim/", "drivers/", "ros/mpu9250")
     others = [p for p in paths if not p.startswith(sources)]
-    naming = [p for p in others if re.search(words, (package / p).read_text(), re.I)]
+    naming = {
+        re.sub(r"^(aids/\w+)/.*", r"\1", p)  # an aid's own folder counts once
+        for p in others
+        if re.search(words, (package / p).read_text(), re.I)
+    }
     assert 0 < len(naming) <= 6, naming
 
 

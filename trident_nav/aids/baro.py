@@ -37,6 +37,7 @@ _LOWEST = _HIGHEST / 100.0
 _UNITS = {"Pa": 1.0, "hPa": 100.0, "hundredths of a pascal": 0.01}  # that drivers publish
 # The rest are by judgement.
 _GATE = 4.0  # sigmas
+_CLIMB_SIGMAS = _GATE  # by which a climb must stand clear of its error
 _TIMEOUT = Timeout(samples=28.0)  # 3 s at 10 Hz, after which the offset is taken to have stepped
 _UNKNOWN_SD = 100.0  # m, of an offset that has just been guessed from one reading
 _FOUND_SD = 0.5 * _UNKNOWN_SD
@@ -181,7 +182,7 @@ def _grow(own: Barometer, scene: Scene, f: Filter, step: Step) -> None:
     _, vel_e, pos_e = state.navigation(f)
     most = abs(own.risen)  # for each second, which is twice the rate of a steady climb
     climb = min(max(vec.dot(vel_e, earth.up(pos_e)), -most), most)
-    if climb**2 > _GATE**2 * kalman.variance_along(f.cov, VEL, state.up_in_body(f)):
+    if climb**2 > _CLIMB_SIGMAS**2 * kalman.variance_along(f.cov, VEL, state.up_in_body(f)):
         f.value[own.offset] += f.value[own.scale] * climb * step.h
         error_model.couple(f, step, own.offset, own.scale, climb * step.h)
         inflation.add_noise(f, own.scale, _SCALE_WALK**2 * abs(climb) * step.h)

@@ -147,6 +147,7 @@ class Assumptions:
         own, on = self._own, self.on()
         own.any_on, own.coasts = bool(on), any(it.mode.coasts for it in on)
         own.keeps_height = any(it.mode.needs is Needs.HEIGHT for it in on)
+        own.doubts_gyro = any(it.is_of_gyro for it in on)
         # A chain of offsets fits sound data as well as none does. With the noise held as it was,
         # it would sometimes fit better.
         own.pauses_learning = any(it.offsets and not it.is_chained for it in on)

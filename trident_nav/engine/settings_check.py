@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from trident_nav import earth
 from trident_nav._jit import Array
+from trident_nav._structs import oldest_first
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.aiding import fixes
@@ -33,11 +34,6 @@ _CONVINCING = 3.5  # the lead over the data as it is, plus that over the best de
 _HOPELESS = 6.0  # the lead that ends a remedy's trial
 _NOTABLE_SD = math.radians(3.0)  # of attitude, for a gain that may be wrong
 _CLEAR = 0.5  # the lead that the verdict must have over a decoy, or over a likelier remedy
-
-
-def _ring(rows: Array, count: int) -> Array:
-    """Oldest first."""
-    return rows[np.arange(max(0, count - len(rows)), count) % len(rows)]
 
 
 class SettingsCheck:
@@ -87,11 +83,12 @@ class SettingsCheck:
         imu, latest = self._scene.imu, self._scene.track
         if not latest.count:
             return None
-        stamps, pos_e, vel_n = np.hsplit(fixes.in_order(latest), [fixes.POS_E, fixes.VEL_N])
+        history = oldest_first(latest.history, latest.count)
+        stamps, pos_e, vel_n = np.hsplit(history, [fixes.POS_E, fixes.VEL_N])
         axes_e = np.array(earth.enu_axes(vec.load(pos_e[-1], 0)))
         t = stamps.ravel() - self._scene.fixes.given_delay
         track = Track(t, (pos_e - pos_e[-1]) @ axes_e.T, vel_n)
-        rows = _ring(imu.rows[:, : buffer.SPEED + 3], imu.count)
+        rows = oldest_first(imu.rows[:, : buffer.SPEED + 3], imu.count)
         return settings_fit.cut(rows, self._to_base(), track, start, _DELAYS[tried], _SIGNS[tried])
 
     def _to_base(self) -> Array:

@@ -67,12 +67,14 @@ class Supervisor:
         self.note("error", "diverged", text)
         origin = self._latest_fix()
         protection.note_realignment(self.scene.protection, origin.t)
-        self._begin(origin)
+        self._begin(origin, self.alignment.level_at(origin))
 
     def start_afresh(self) -> None:
         """Likewise, but through no fault."""
         self.note("info", "reacquired", "fixes are back after a long outage; aligning again")
-        self._begin(self._latest_fix())
+        origin = self._latest_fix()
+        level = self.alignment.level_at(origin)._replace(speed_sd=levelling.ANY_SPEED_SD)
+        self._begin(origin, level, keeps_bias=True)
 
     def level_again(self) -> None:
         """After a start in motion, start over once the fixes show what it had to guess."""
@@ -81,7 +83,7 @@ class Supervisor:
         if level.is_plausible and (
             not level.is_guess or vec.norm(level.vel_n) > levelling.SPEED_SD
         ):
-            self._begin(origin)
+            self._begin(origin, level, keeps_bias=True)
 
     def _latest_fix(self) -> Origin:
         own, best = self._core.slots[roster.FIXING.name].own, self.bank[self.scene.ranking.best]
@@ -111,10 +113,10 @@ class Supervisor:
         status.readmit(source)
         source.steady_t = source.agreed_t = t
 
-    def _begin(self, origin: Origin) -> None:
+    def _begin(self, origin: Origin, level: Level, *, keeps_bias: bool = False) -> None:
         self.assumptions.end_all()
         self._unlevel_t = math.nan
-        self.placing.start_at_fix(origin, self.attitude_at(origin.t))
+        self.placing.start_at_fix(origin, level, self.attitude_at(origin.t), keeps_bias)
 
     def adopt(self, placing: Placing) -> None:
         """The memory has been replaced by that of another engine, whose placing this is."""
@@ -228,9 +230,9 @@ class Supervisor:
             self._begin_locally(local_origin, self._last, vec.ZERO)
         else:
             origin = roster.POSITIONING.origin(slot.own, self, slot.reading, t)
-            if not (origin and self._can_level(self.alignment.level_at(origin), t)):
+            if not (origin and self._can_level(level := self.alignment.level_at(origin), t)):
                 return
-            self._begin(origin)
+            self._begin(origin, level)
         for other in roster.KINDS.values():
             while other != FIX_KIND and queues.oldest_stamp(waiting, other) < t:
                 waiting.taken[other] += 1

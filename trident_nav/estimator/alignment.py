@@ -36,10 +36,16 @@ from trident_nav.estimator.levelling import Level
 SHARE_SD = math.radians(20.0)  # of each hypothesis's yaw: nearly half the way to its neighbours
 # The rest are by judgement.
 LEAST_HISTORY = 0.25  # s of IMU data before the first fix that is used
-_UNKNOWN_SPEED_SD = (levelling.SPEED_SD, levelling.SPEED_SD, 3.0)  # m/s, in ENU
+_CLIMB_SHARE = 0.2  # of the sigma of a speed that is not measured, that holds for the vertical
+_LEARNED_SHARE = 0.1  # of its first sigma, under which the gyro's bias has been learned
 _WRONG_YAW_SD = math.radians(60.0)
 _SHAKEN_SD = (0.1, 1.0, 2.0, 0.01)  # by a wrong yaw: attitude, velocity, position and gyro bias
 _LEAST_LOG_WEIGHT = -9.0  # so that motion can still overrule a sensor that gave a wrong heading
+
+
+def _unmeasured_var(level: Level) -> Array:
+    """Of a velocity in ENU."""
+    return np.square(np.multiply(level.speed_sd, (1.0, 1.0, _CLIMB_SHARE)))
 
 
 class Alignment:
@@ -84,7 +90,7 @@ class Alignment:
 
         cov, vel, pos, lever = f.cov, block(VEL), block(POS), block(LEVER)
         to_body = quat.matrix(quat.product(quat.conjugate(q_eb), q_en))
-        vel_var = np.where(known, origin.vel_var, np.square(_UNKNOWN_SPEED_SD))
+        vel_var = np.where(known, origin.vel_var, _unmeasured_var(level))
         cov[:] = np.diag(self._prior_sd() ** 2)
         cov[block(ATT), block(ATT)] = level.tilt_sd**2 * np.eye(3)
         cov[vel, vel] = to_body * vel_var @ to_body.T
@@ -138,10 +144,18 @@ class Alignment:
             scene, origin, self._bank[scene.ranking.best].value[scene.fixes.delay]
         )
 
-    def start(self, origin: Origin, guess_eb: Quat | None = None) -> None:
-        """Begin at a fix. Without a guess of attitude, begin at every yaw."""
-        ranking, level = self._scene.ranking, self.level_at(origin)
+    def start(self, origin: Origin, level: Level, guess_eb: Quat | None, keeps_bias: bool) -> None:
+        """Begin at a fix. Without a guess of attitude, begin at every yaw.
+
+        With `keeps_bias`, a bias of the gyro that has been learned still holds. An unknown one
+        would pass for a turn, and a slow manoeuvre may then pick the wrong yaw.
+        """
+        ranking, gyro = self._scene.ranking, block(GYRO_BIAS)
+        last = self._bank[ranking.best]
+        bias_b, bias_cov = last.value[gyro].copy(), last.cov[gyro, gyro].copy()
         first = self._first_filter(origin, level, guess_eb)
+        if keeps_bias and bias_cov.trace() < _LEARNED_SHARE**2 * first.cov[gyro, gyro].trace():
+            first.value[gyro], first.cov[gyro, gyro] = bias_b, bias_cov
         self._begin(first, origin)
         _, vel_e, _ = state.navigation(first)
         timing.note_motion(first, vec.ZERO, vec.ZERO)
@@ -185,9 +199,9 @@ class Alignment:
         antenna_b = vec.add(vec.load(own.imu_b, 0), vec.load(own.lever_b, 0))
         antenna_e = vec.add(at_e, quat.adjoint(q_eb, antenna_b))
         vel_n = np.array(earth.in_enu(at_e, quat.adjoint(q_eb, vel_b)))
-        exact = np.zeros(3)
-        origin = Origin(t, 0.0, antenna_e, exact, vel_n, np.square(_UNKNOWN_SPEED_SD), exact)
-        f = self._first_filter(origin, Level(levelling.mean_force(self._scene.imu, t)), q_eb)
+        exact, level = np.zeros(3), Level(levelling.mean_force(self._scene.imu, t))
+        origin = Origin(t, 0.0, antenna_e, exact, vel_n, _unmeasured_var(level), exact)
+        f = self._first_filter(origin, level, q_eb)
         f.cov[pos, pos] = pos_var * np.eye(3) + f.cov[lever, lever]
         self._scene.fixes.has_velocity, self._scene.ranking.yaw_given = False, True
         self._begin(f)

@@ -20,6 +20,7 @@ from trident_nav.estimator.alignment import SHARE_SD, Alignment
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ACCEL_BIAS, LEVER, POS, Filter, block
 from trident_nav.estimator.imu import mount
+from trident_nav.estimator.levelling import Level
 
 # With no datum the filter runs here. Gravity is then within 0.03 m/s² of any other place's.
 _SOMEWHERE: Vec = (math.radians(45.0), 0.0, 0.0)
@@ -56,9 +57,11 @@ class Placing:
             self.datum, self._given = place, given
             self._put_map(place)
 
-    def start_at_fix(self, origin: Origin, guess_eb: Quat | None) -> None:
+    def start_at_fix(
+        self, origin: Origin, level: Level, guess_eb: Quat | None, keeps_bias: bool
+    ) -> None:
         self._note_fix(origin)
-        self._alignment.start(origin, guess_eb)
+        self._alignment.start(origin, level, guess_eb, keeps_bias)
 
     def _note_fix(self, origin: Origin) -> None:
         own = self._scene.local

@@ -15,9 +15,10 @@ from trident_nav.sim.vehicles import VEHICLES, Wing
 
 KINDS = tuple(VEHICLES)
 _SPEEDS = {"rotor": (0.2, 10.0), "wing": (11.0, 300.0), "wheels": (0.2, 40.0)}  # m/s
-_LONG_WAITS, _OUTAGES = (60.0, 3.0 * 3600.0), (10.0, 600.0)  # s
+_LONG_TIMES, _OUTAGES = (60.0, 3.0 * 3600.0), (10.0, 600.0)  # s
+_LONGEST_LEG = 150e3  # m; the path is flat, and by then it has risen 2 km above the Earth's curve
 _UNDER_WAY, _RECOVERY = 120.0, 40.0  # s before an outage, and after it
-_SLOWEST_RATE = 50.0  # Hz, of an IMU that waits long; it keeps the tables small
+_SLOWEST_RATE = 50.0  # Hz, of an IMU that runs for hours; it keeps the tables small
 
 
 def _between(rng: np.random.Generator, low: float, high: float) -> float:
@@ -110,23 +111,29 @@ def _at_any_speed(plan: Plan, rng: np.random.Generator) -> Plan:
     return replace(plan, pace=pace, manoeuvre=plan.manoeuvre + run)
 
 
+def _for_hours(sensors: Sensors, seconds: float) -> Sensors:
+    """A receiver's delay wanders within bounds, so it drifts no further in all than in `draw`."""
+    drift = sensors.delay_drift * _UNDER_WAY / (_UNDER_WAY + seconds)
+    if sensors.imu_rate > _SLOWEST_RATE:  # averaging takes out most of the vibration
+        sensors = replace(sensors, imu_rate=_SLOWEST_RATE, vibration=(0.02, 0.4))
+    return replace(sensors, delay_drift=drift)
+
+
 def draw_widely(seed: int) -> Flight:
-    """As `draw`, but at any speed. Some wait for hours, start under way, or lose their fixes."""
+    """As `draw`, at any speed. Some wait or cruise for hours, start under way, or lose fixes."""
     rng = np.random.default_rng([seed, 3])
     plan = _at_any_speed(_plan(KINDS[seed % len(KINDS)], 0.0, rng), rng)
     sensors = replace(_sensors(rng), baro_scale=rng.normal(0.0, 0.04))
     start, situation = 0.0, rng.random()
     if situation < 0.15:
-        wait = _between(rng, *_LONG_WAITS)
+        wait = _between(rng, *_LONG_TIMES)
         plan = replace(plan, takeoff=plan.takeoff + wait, manoeuvre=plan.manoeuvre + wait)
-        # A receiver's delay wanders within bounds, so it drifts no further in all than in `draw`.
-        sensors = replace(
-            sensors, delay_drift=sensors.delay_drift * _UNDER_WAY / (_UNDER_WAY + wait)
-        )
-        if sensors.imu_rate > _SLOWEST_RATE:  # averaging takes out most of the vibration
-            sensors = replace(sensors, imu_rate=_SLOWEST_RATE, vibration=(0.02, 0.4))
+        sensors = _for_hours(sensors, wait)
     elif situation < 0.55:
         start = rng.uniform(plan.takeoff, plan.manoeuvre + 0.5 * _UNDER_WAY)
+    elif situation < 0.65:  # a straight leg, or a multirotor's hover, before the first manoeuvre
+        leg = min(_between(rng, *_LONG_TIMES), _LONGEST_LEG / plan.speed)
+        plan, sensors = replace(plan, manoeuvre=plan.manoeuvre + leg), _for_hours(sensors, leg)
     end = plan.manoeuvre + _UNDER_WAY
     if rng.random() < 0.5:
         length = _between(rng, *_OUTAGES)

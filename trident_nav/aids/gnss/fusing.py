@@ -82,7 +82,7 @@ def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     best, latest = bank[scene.ranking.best], scene.fixes
     if not (fix.has_position or has_velocity(fix)):
         return False
-    returns = fix.t - latest.stamp > resets.POSITION_TIME and fix.has_position and fix.has_height
+    returns = fix.t - latest.stamp > resets.OUTAGE_TIME and fix.has_position and fix.has_height
     fixes.hear(latest, fix.t)
     own.latest, latest.has_velocity = fix, has_velocity(fix)
     window.look_around(own.window, scene.imu, best, fix.t - best.value[own.delay], latest.wait)

@@ -93,6 +93,7 @@ def velocity(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) 
         axis_b, row = quat.inverse_adjoint(q_eb, axes_e[i]), out.jacobian[i]
         by_rate = vec.cross(axis_b, lever_b)
         out.residual[i] = fix.vel_n[i] - vec.dot(axes_e[i], vel_e)
+        out.accuracy[i] = math.sqrt(fix.vel_var[i])
         out.noise[i] = fix.vel_var[i] * own.noise.velocity_scale + blur**2
         vec.store(row, ATT, vec.cross(turning_b, axis_b))
         vec.store(row, VEL, axis_b)

@@ -8,14 +8,23 @@ import numpy as np
 
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import STATES, array
+from trident_nav.estimator.aiding.kinds import ABSOLUTE, MODEL
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import ACCEL_BIAS, GYRO_SCALE, INERTIAL, NAV, Filter
+from trident_nav.estimator.filter.state import (
+    ACCEL_BIAS,
+    GYRO_BIAS,
+    GYRO_SCALE,
+    INERTIAL,
+    NAV,
+    Filter,
+)
 from trident_nav.estimator.imu.mount import MOST_LEVER_ERROR
 from trident_nav.estimator.imu.settings import MOST_ACCEL_BIAS, MOST_GYRO_BIAS, MOST_GYRO_SCALE
 from trident_nav.estimator.integrity import observability
 
 ALWAYS, IN_MOTION, IN_MANOEUVRES = range(3)  # when a state is observable
+_PRIOR_TIME = 10.0  # s after which the prior of the accelerometer's bias counts again; by judgement
 
 
 class Bounds:
@@ -34,18 +43,37 @@ def set_inertial(own: Bounds) -> None:
 
 @jitable
 def hold_unobservable(
-    own: Bounds, f: Filter, at_rest: bool, is_fix: bool, seen: Innovation
+    own: Bounds, f: Filter, at_rest: bool, lacks_yaw: bool, kind: int, seen: Innovation
 ) -> None:
-    """Restrict the gain of a weighed innovation."""
+    """Restrict the gain of a weighed innovation, whose measurement has these `kinds`."""
     motion = ALWAYS if at_rest else IN_MANOEUVRES if observability.is_excited(f) else IN_MOTION
     for i in range(NAV, len(f.value)):
         if own.observable[i] > motion:
             kalman.freeze(seen, i)
     if at_rest:  # tilt and the level part of this bias then look just alike
         kalman.confine(seen, ACCEL_BIAS, state.up_in_body(f))
-    if is_fix and motion != IN_MANOEUVRES:  # fixes show a false turn only by an acceleration
+    # Fixes show a false turn only by an acceleration. And a model's misfit follows the turns.
+    is_blind = kind & ABSOLUTE > 0 and motion != IN_MANOEUVRES
+    if is_blind and lacks_yaw:
+        kalman.exclude(seen, GYRO_BIAS, state.up_in_body(f))
+    if is_blind or kind & MODEL > 0:
         for i in range(GYRO_SCALE, GYRO_SCALE + 3):
             kalman.freeze(seen, i)
+
+
+@jitable
+def draw_back(f: Filter, bias_sd: float, h: float, error: Array) -> None:
+    """Add to a correction what the prior says of an accelerometer's bias beyond its first sigma.
+
+    On a straight way, tilt and that bias drift off together and hide each other. The pull follows
+    the covariance, so it takes tilt along, and it leaves a bias alone that turns have shown.
+    """
+    for k in range(ACCEL_BIAS, ACCEL_BIAS + 3):
+        excess = f.value[k] - min(max(f.value[k], -bias_sd), bias_sd)
+        if excess and f.cov[k, k] > 0.0:
+            pull = excess * h / (f.cov[k, k] * h + bias_sd**2 * _PRIOR_TIME)
+            for i in range(len(error)):
+                error[i] -= pull * f.cov[k, i]
 
 
 @jitable

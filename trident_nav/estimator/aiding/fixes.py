@@ -5,8 +5,6 @@ The aid that gives them keeps this up to date, and the others only read it.
 
 import math
 
-import numpy as np
-
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.algebra import vector as vec
@@ -56,11 +54,6 @@ def keep(track: Track, stamp: float, pos_e: Vec, vel_n: Vec) -> None:
     row[STAMP], track.count = stamp, track.count + 1
     vec.store(row, POS_E, pos_e)
     vec.store(row, VEL_N, vel_n)
-
-
-def in_order(track: Track) -> Array:
-    """The rows of the history, oldest first."""
-    return track.history[np.arange(max(0, track.count - KEPT), track.count) % KEPT]
 
 
 @jitable

@@ -16,7 +16,8 @@ from trident_nav.estimator.integrity.protection import LOST_SD, RELAPSE_TIME, RE
 
 NONE, POSITION, ALL, AFRESH = range(4)  # what is to be reset; the last is all, through no fault
 # These are by judgement.
-POSITION_TIME, _VELOCITY_TIME = 6.0, 3.0  # s
+_POSITION_TIME, _VELOCITY_TIME = 6.0, 3.0  # s
+OUTAGE_TIME = _POSITION_TIME  # s without fixes, after which the filter may be adrift
 _LINEAR_TILT_SD = math.radians(6.0)  # beyond it, a long coast has errors that no one fix mends
 _RETURN = 0.2  # the share of earlier resets that may be left, when positions have come back
 
@@ -52,7 +53,7 @@ def due(scene: Scene, position: Status, velocity: Status) -> int:
         return NONE
     if keeps_height(scene, position) and not (position.far[EAST] or position.far[NORTH]):
         return NONE
-    is_steady = t - position.steady_t > POSITION_TIME
+    is_steady = t - position.steady_t > _POSITION_TIME
     if position.offset:  # positions that are still on the move are not worth following, at first
         earlier_n = vec.load(scene.protection.reset_n, 0)
         left = vec.norm(vec.add(earlier_n, vec.load(position.miss, 0)))
@@ -61,6 +62,6 @@ def due(scene: Scene, position: Status, velocity: Status) -> int:
     has_lost_velocity = has_velocity and velocity.rejections > 0 and not velocity.offset
     if has_lost_velocity and position.rejections and t - velocity.rejected_since > _VELOCITY_TIME:
         return ALL
-    if t - position.rejected_since > POSITION_TIME:
+    if t - position.rejected_since > _POSITION_TIME:
         return POSITION if is_steady or (has_velocity and not velocity.rejections) else ALL
     return NONE

@@ -44,6 +44,7 @@ class Faults:
     pauses_learning: bool  # of the sensors' noise, which would take the fault in
     coasts: bool  # the estimate follows no source of level position or velocity
     keeps_height: bool  # it follows another source of height than the fixes
+    doubts_gyro: bool  # so attitude is taken from whatever else shows it
     # By state.
     walk_var: Array = array(STATES)  # per second
     most_var: Array = array(STATES)  # that it may grow to; 0 if it only ever shrinks

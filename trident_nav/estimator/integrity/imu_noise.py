@@ -1,6 +1,6 @@
 """How far the IMU is trusted: its white noise, and the walk of its biases.
 
-Vibration shifts an accelerometer's bias, and the IMU shows vibration itself. Temperature is not
+Vibration shifts the biases, and the IMU shows vibration itself. Temperature is not
 measured: its drift shows as corrections that keep pushing a bias the same way.
 """
 
@@ -28,6 +28,7 @@ _CALM = 0.03  # m/s²: vibration below this is the sensor's own noise
 _BACKLASH = math.log(2.0)  # vibration swings by this much with the throttle alone
 # m/s² by which the bias may shift when vibration grows e-fold. Most is along the thrust.
 _RECTIFIED_SD = (0.03, 0.03, 0.15)
+_RECTIFIED_RATE_SD = 5e-4  # rad/s, likewise for the gyro
 _TREND_TIME = 10.0  # s for which corrections are remembered
 _TREND_RATE = 0.1  # 1/s, of the logarithm of a walk's variance
 # The trend's normalised square is 1 by chance. Walks grow above the first figure, and else shrink.
@@ -46,7 +47,7 @@ class ImuNoise:
     gyro_walk_scale: float
     vertical_walk_scale: float  # of the gyro, about the vertical
     accel_walk_scale: float
-    log_vibration: float  # at which the accelerometer's bias was learned
+    log_vibration: float  # at which the biases were learned
     variances_before: Array = array(BIASES)  # the correction in hand
 
 
@@ -125,7 +126,7 @@ def after_correction(own: ImuNoise, f: Filter, error: Array) -> None:
 
 @jitable
 def watch_vibration(own: ImuNoise, force_var: float, bank: Records, count: int) -> None:
-    """Reopen the accelerometer's bias in `count` filters, if the vibration has changed much."""
+    """Reopen the biases in `count` filters, if the vibration has changed much."""
     level = 0.5 * math.log(force_var + _CALM**2)
     if math.isnan(own.log_vibration):
         own.log_vibration = level
@@ -135,6 +136,7 @@ def watch_vibration(own: ImuNoise, force_var: float, bank: Records, count: int) 
         for k in range(count):
             for i in range(3):
                 bank[k].extra_noise[ACCEL_BIAS + i] += change * _RECTIFIED_SD[i] ** 2
+                bank[k].extra_noise[GYRO_BIAS + i] += change * _RECTIFIED_RATE_SD**2
 
 
 @jitable
