@@ -1,4 +1,4 @@
-"""Consistency of random vehicles at any speed, with long waits, starts under way and outages."""
+"""Consistency of random vehicles at any speed, with long waits and legs, restarts and outages."""
 
 from multiprocessing import Pool
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from support import fleet
 from trident_nav.sim.fleet import KINDS, draw_widely
 
-VEHICLES = 300  # development used the seeds from 2000 up
+SEEDS = range(300, 600)  # development used those below, and those from 2000 up
 
 
 def _judge(seed: int) -> dict[str, Any]:
@@ -18,7 +18,7 @@ def _judge(seed: int) -> dict[str, Any]:
 
 def main() -> None:
     with Pool() as pool:
-        results = pool.map(_judge, range(VEHICLES), chunksize=2)
+        results = pool.map(_judge, SEEDS, chunksize=1)
     for index, kind in enumerate(KINDS):
         own = results[index :: len(KINDS)]
         nees = [result["nees"] for result in own]

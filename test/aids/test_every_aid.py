@@ -7,10 +7,10 @@ import pytest
 
 from support import flights, jacobians
 from support.shared import ROOT
-from trident_nav.aids import AIDS, standstill
+from trident_nav.aids import AIDS, mag, standstill
 from trident_nav.aids.vehicle import models
 from trident_nav.estimator.aiding.aid import States
-from trident_nav.estimator.filter.state import ATT
+from trident_nav.estimator.filter.state import ATT, up_in_body
 from trident_nav.sim.trackers import Tracker
 
 MEASUREMENTS = {f"{a.name}.{m.__name__}": (a, m) for a in AIDS for m in a.measurements}
@@ -48,6 +48,24 @@ def test_jacobian(engine, name):
         measure(slot.own, engine.core.scene, f, reading, out)
 
     jacobians.check_measurement(engine, fill, LEFT_OUT.get(measure, ()))
+
+
+def test_the_held_slopes_of_the_compass_never_tell_yaw_from_the_fields_azimuth(engine):
+    slot, scene, f = engine.core.slots["mag"], engine.core.scene, flights.best(engine)
+    own, reading, out = slot.own, slot.reading, scene.innovation
+    own.unit, own.dip, own.held_t = 1.0, 1.0, reading.t
+
+    def fill(moved, out):
+        mag.fusing.field_with_held_slopes(own, scene, moved, reading, out)
+
+    mag.fusing.hold_slopes(own, f)
+    jacobians.check_measurement(engine, fill)
+    before, tipped = out.jacobian.copy(), jacobians.moved(engine, 0.05 * np.eye(len(f.cov))[ATT])
+    fill(tipped, out)
+    by_yaw = out.jacobian[:, ATT : ATT + 3] @ up_in_body(tipped)
+    np.testing.assert_allclose(by_yaw, out.jacobian[:, own.offset], atol=1e-12)
+    others = np.arange(len(f.cov)) != own.offset
+    np.testing.assert_array_equal(out.jacobian[:, others], before[:, others])
 
 
 @pytest.mark.parametrize("words", ["baro|pressure", r"compass|magnet|MagSample|(\b|_)mag(\b|_)"])

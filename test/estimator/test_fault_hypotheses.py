@@ -68,11 +68,6 @@ def test_a_fault_of_the_imu_is_not_put_down_to_the_receiver(column, size, code):
     assert run.codes and not [it for it in run.codes if re.match("gnss|position", it)]
     assert metres_off(flight, run.after(20)).max() < 10.0 and is_honest(flight, run)
     assert (run.after(65)["mode"] == Mode.NAVIGATING).all()
-    if code == "accel_inconsistent" and code not in run.codes:
-        assert "the accelerometer" in run.said("unresolved_fault")
-        pytest.xfail(
-            "it is only listed, as a fault of GNSS height and velocity fits nearly as well"
-        )
     assert code in run.codes
     assert flights.yaw_error(flight, run.after(65)).max() < 5.0
 

@@ -12,6 +12,7 @@ from trident_nav.aids import baro
 from trident_nav.sim.errors import errors
 from trident_nav.sim.fleet import draw_widely
 from trident_nav.sim.flight import EPOCH
+from trident_nav.trajectory import columns
 
 RTK = {"position_sd": (0.01, 0.01, 0.02), "white_share": 0.5, "velocity_sd": 0.03}
 CALIBRATED = {"gyro_bias": 0.005, "accel_bias": 0.05}
@@ -126,6 +127,48 @@ def test_with_no_vertical_velocity_climb_follows_the_barometer():
     rows = fleet.navigate(flight, aided=True)[0]
     climb = errors(flight, rows[rows["t"] > EPOCH + 40.0])[:, 5]
     assert np.sqrt(np.mean(climb**2)) < 0.15
+
+
+def test_the_smooth_run_up_of_a_fast_wing_teaches_no_wrong_delay():
+    """Its accelerometer's errors of scale could pass for 0.3 s, which is 80 m at 280 m/s."""
+    flight = draw_widely(130)
+    rows, _ = fleet.navigate(flight)
+    assert abs(rows["gnss_delay"][rows["t"] < EPOCH + 230.0][-1] - flight.sensors.delay) < 0.15
+    assert is_honest(flight, rows)
+
+
+def test_positions_that_return_to_a_lost_jet_admit_any_speed():
+    flight = draw_widely(295)
+    run = flights.navigate(flight, aided=True, **{"gnss.delay": 0.0})
+    rows = run.rows[run.rows["t"] > EPOCH + flight.sensors.outages[0][0]]
+    assert "reacquired" in run.codes and not fleet.lies(rows, errors(flight, rows)).any()
+
+
+def test_the_gyros_bias_outlives_an_outage_that_the_estimate_does_not():
+    flight = flights.fly(0, {"duration": 370.0}, imu_rate=50.0, outages=((60.0, 360.0),))
+    run = flights.navigate(flight, **{"vehicle.model": "none"})
+    rows = run.rows[run.rows["t"] > EPOCH + 361.0]
+    bias = columns(rows, *(f"gyro_bias_{axis}" for axis in "xyz"))
+    assert "reacquired" in run.codes and np.abs(bias - flight.bias[-1, :3]).max() < 0.003
+
+
+def test_a_long_straight_drive_leaves_tilt_alone():
+    """Nothing tells it from the accelerometer's bias, so the two could drift off together."""
+    flight = draw_widely(2051)
+    assert flight.motion.plan.manoeuvre > 3000.0
+    rows, _ = fleet.navigate(flight)
+    assert np.degrees(np.linalg.norm(errors(flight, rows)[:, 6:8], axis=1).max()) < 6.0
+
+
+def test_a_long_hover_with_no_yaw_leaves_the_gyros_bias_alone():
+    plan = {"duration": 900.0, "takeoff": 15.0, "manoeuvre": 9999.0, "gust": 0.5}
+    shaking = {"vibration": (0.02, 0.4), "aliased": 0.06, "rectified": (0.002, 0.2)}
+    receiver = {"gnss_rate": 10.0, "velocity_correlation_time": 0.5, "overstated": 0.7}
+    flight = flights.fly(
+        0, plan, imu_rate=50.0, **shaking, **receiver, **RTK | {"velocity_sd": 0.07}
+    )
+    rows, _ = fleet.navigate(flight)
+    assert np.abs(rows["gyro_bias_z"][200:] - flight.bias[-1, 2]).max() < 0.02
 
 
 def test_vehicles_in_any_situation_are_honest():

@@ -36,7 +36,7 @@ from trident_nav.estimator.levelling import Level
 SHARE_SD = math.radians(20.0)  # of each hypothesis's yaw: nearly half the way to its neighbours
 # The rest are by judgement.
 LEAST_HISTORY = 0.25  # s of IMU data before the first fix that is used
-_CLIMB_SHARE = 0.2  # of the sigma of a speed that is not measured, that holds for the vertical
+_CLIMB_SD = 3.0  # m/s, if it is not measured
 _LEARNED_SHARE = 0.1  # of its first sigma, under which the gyro's bias has been learned
 _WRONG_YAW_SD = math.radians(60.0)
 _SHAKEN_SD = (0.1, 1.0, 2.0, 0.01)  # by a wrong yaw: attitude, velocity, position and gyro bias
@@ -45,7 +45,7 @@ _LEAST_LOG_WEIGHT = -9.0  # so that motion can still overrule a sensor that gave
 
 def _unmeasured_var(level: Level) -> Array:
     """Of a velocity in ENU."""
-    return np.square(np.multiply(level.speed_sd, (1.0, 1.0, _CLIMB_SHARE)))
+    return np.square((level.speed_sd, level.speed_sd, _CLIMB_SD))
 
 
 class Alignment:

@@ -20,7 +20,7 @@ from trident_nav.estimator.imu.buffer import FORCE, RATE, ImuBuffer, T
 # These are by judgement.
 TILT_SD = 0.2  # rad: the vehicle may be accelerating by 2 m/s² that nothing has shown
 SPEED_SD = 15.0  # m/s, if no velocity is measured,
-ANY_SPEED_SD = 100.0  # and if the vehicle is under way and has only one fix
+ANY_SPEED_SD = 100.0  # and when fixes return to an estimate that was lost
 _CALM = 0.2  # m/s² by which the force of a standing vehicle may vary
 _LEVELLING_TIME = 0.5  # s over which the force is averaged, if no fixes set the span
 _SPANS = (0.15, 1.5)  # s that velocities, and positions, must span to show an acceleration
@@ -72,10 +72,10 @@ def is_calm(imu: ImuBuffer, t: float) -> bool:
     return bool(row[buffer.FORCE_VIBRATION] + row[buffer.FORCE_ACTIVITY] < _CALM**2)
 
 
-def _guess(force_b: Vec, vel_n: Vec, speed_sd: float) -> Level:
+def _guess(force_b: Vec, vel_n: Vec) -> Level:
     """A force beyond the vehicle's weight may all be level, as in a banked turn."""
     bank = math.acos(earth.STANDARD_GRAVITY / max(vec.norm(force_b), earth.STANDARD_GRAVITY))
-    return Level(force_b, _WEIGHT_N, math.hypot(TILT_SD, bank), vel_n, speed_sd, is_guess=True)
+    return Level(force_b, _WEIGHT_N, math.hypot(TILT_SD, bank), vel_n, is_guess=True)
 
 
 def _recent_fixes(scene: Scene, origin: Origin, delay: float, order: int) -> tuple[Array, Array]:
@@ -92,8 +92,8 @@ def _recent_fixes(scene: Scene, origin: Origin, delay: float, order: int) -> tup
 
 def find(scene: Scene, origin: Origin, delay: float) -> Level:
     """At a fix, with the help of those before it. Their stamps are late by `delay`."""
-    felt_b, calm = mean_force(scene.imu, origin.t), is_calm(scene.imu, origin.t)
-    if calm and vec.level_norm(vec.load(origin.vel_n, 0)) < 1.0:
+    felt_b = mean_force(scene.imu, origin.t)
+    if is_calm(scene.imu, origin.t) and vec.level_norm(vec.load(origin.vel_n, 0)) < 1.0:
         return Level(felt_b)
     order = 2 if math.isnan(origin.vel_n[EAST]) else 1  # of the derivative that is acceleration
     t, seen_n = _recent_fixes(scene, origin, delay, order)
@@ -101,7 +101,7 @@ def find(scene: Scene, origin: Origin, delay: float) -> Level:
     if not len(early) or len(t) <= order:
         has_course = order == 2 and len(t) > 1
         vel_n = vec.load((seen_n[-1] - seen_n[0]) / np.ptp(t), 0) if has_course else vec.ZERO
-        return _guess(felt_b, vel_n, SPEED_SD if calm or has_course else ANY_SPEED_SD)
+        return _guess(felt_b, vel_n)
 
     # Two velocities, or three positions, give a mean acceleration. The force gets its weights.
     picked = np.linspace(min(early[-1], len(t) - 1 - order), len(t) - 1, order + 1).astype(int)

@@ -32,7 +32,7 @@ from trident_nav.estimator.imu import buffer
 _GATE = 4.0  # sigmas
 _TIMEOUT = Timeout(seconds=10.0)  # after which a disturbance becomes the new iron
 _ESTABLISHED_SD, _ESTABLISHED_TIME = math.radians(10.0), 10.0  # of a yaw that is left alone
-_LEAST_SD = 0.03  # of its errors, which last for many readings
+_LEAST_SD = 0.04  # of its errors, which last for many readings
 _NOISE_SHARE, _LASTING = 0.02, 2.0  # the noise is twice the mean square of some fifty residuals
 _MISS_SHARE = 0.2  # their mean is over half a second
 _BACKLASH = 0.1  # of the field that gives the slopes, which is a turn of some 6°

@@ -24,7 +24,9 @@ from trident_nav.estimator.imu.settings import MOST_ACCEL_BIAS, MOST_GYRO_BIAS, 
 from trident_nav.estimator.integrity import observability
 
 ALWAYS, IN_MOTION, IN_MANOEUVRES = range(3)  # when a state is observable
-_PRIOR_TIME = 10.0  # s after which the prior of the accelerometer's bias counts again; by judgement
+# These are by judgement.
+_PRIOR_TIME = 10.0  # s after which the prior of the accelerometer's bias counts again
+_LULL_TIME = 30.0  # s after the start or a manoeuvre, from when the vehicle is taken to hover
 
 
 class Bounds:
@@ -43,9 +45,12 @@ def set_inertial(own: Bounds) -> None:
 
 @jitable
 def hold_unobservable(
-    own: Bounds, f: Filter, at_rest: bool, lacks_yaw: bool, kind: int, seen: Innovation
+    own: Bounds, f: Filter, at_rest: bool, first_t: float, kind: int, seen: Innovation
 ) -> None:
-    """Restrict the gain of a weighed innovation, whose measurement has these `kinds`."""
+    """Restrict the gain of a weighed innovation, whose measurement has these `kinds`.
+
+    `first_t` is when the IMU's data began.
+    """
     motion = ALWAYS if at_rest else IN_MANOEUVRES if observability.is_excited(f) else IN_MOTION
     for i in range(NAV, len(f.value)):
         if own.observable[i] > motion:
@@ -54,7 +59,7 @@ def hold_unobservable(
         kalman.confine(seen, ACCEL_BIAS, state.up_in_body(f))
     # Fixes show a false turn only by an acceleration. And a model's misfit follows the turns.
     is_blind = kind & ABSOLUTE > 0 and motion != IN_MANOEUVRES
-    if is_blind and lacks_yaw:
+    if is_blind and f.t > max(f.excited_until, first_t) + _LULL_TIME:
         kalman.exclude(seen, GYRO_BIAS, state.up_in_body(f))
     if is_blind or kind & MODEL > 0:
         for i in range(GYRO_SCALE, GYRO_SCALE + 3):

@@ -35,9 +35,7 @@ def _correct(scene: Scene, f: Filter, weight: float, kind: int) -> None:
     seen, error = scene.innovation, scene.correction.error
     if weight < 1.0:
         kalman.discount(seen, weight)
-    bounds.hold_unobservable(
-        scene.bounds, f, scene.motion.at_rest, scene.ranking.count > 1, kind, seen
-    )
+    bounds.hold_unobservable(scene.bounds, f, scene.motion.at_rest, scene.imu.first_t, kind, seen)
     imu_noise.before_correction(scene.imu_noise, f)
     kalman.update(f.cov, seen, error)
     bounds.keep_in_range(scene.bounds, f, scene.faults.walk_var, error)
@@ -49,7 +47,7 @@ def _correct(scene: Scene, f: Filter, weight: float, kind: int) -> None:
         if not seen.tolerance or vec.norm(vec.load(seen.residual, 0)) < seen.tolerance:
             kalman.widen(f.cov, error, PAPER, (1.0 - weight) / weight)
         kalman.discount(seen, 1.0 / weight)  # the log needs the true covariance
-    if kind & PRIMARY and not scene.faults.any_on:
+    if kind & ABSOLUTE and kind & PRIMARY and not scene.faults.any_on:
         bounds.draw_back(f, scene.imu.settings.accel_bias_sd, scene.fixes.period, error)
     # In an outage a vehicle's model is such a source too: it sees motion only in the body's axes.
     if local.carries(scene.local, f.t) or (lacks_fixes(scene, f.t) and not kind & ABSOLUTE):

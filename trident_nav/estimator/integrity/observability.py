@@ -16,7 +16,7 @@ YAW_LIMIT = math.radians(25.0)
 _SIGMAS = 4.0  # by which motion must stand clear of its error; noise all but never does
 # The rest are by judgement.
 _JERK_SIGMAS = 2.0  # at which a change of acceleration counts for a half
-_SLOW_CHANGE = 0.2  # share of an acceleration within which its change is too slow to show a delay
+_SLOW_CHANGE = 0.004  # m/s² for each m/s, under which such a change says nothing of a delay
 _ACCEL_TIME, _SLOW_ACCEL_TIME = 0.08, 0.5  # s over which the two accelerations are averaged
 _EXCITATION_TIME = 2.0  # s for which a manoeuvre is remembered
 _LEAST_CHANGE, _LEAST_ACCELERATION = 0.1, 0.4  # m/s and m/s²; a hover sways by less
@@ -39,12 +39,12 @@ def note_excitation(f: Filter) -> None:
 def noise_share(f: Filter, noise_var: float) -> float:
     """Of the changes of acceleration, if noise gives each axis of that this variance.
 
-    A slow change counts as noise too: a delay alters it by no more than the IMU's errors of scale
-    and axes do, and those would be learned in its place.
+    The faster a vehicle is, the slower are its manoeuvres. A delay then alters them by no more than
+    the IMU's errors of scale and axes do, which would be learned in its place. So they count too.
     """
-    slower_e = vec.load(f.slower_accel_e, 0)
-    change = vec.norm(vec.sub(vec.load(f.slow_accel_e, 0), slower_e))
-    doubt_var = _JERK_SIGMAS**2 * noise_var + (_SLOW_CHANGE * vec.norm(slower_e)) ** 2
+    change = vec.norm(vec.sub(vec.load(f.slow_accel_e, 0), vec.load(f.slower_accel_e, 0)))
+    speed = vec.norm(vec.load(f.slow_vel_e, 0))
+    doubt_var = _JERK_SIGMAS**2 * noise_var + (_SLOW_CHANGE * speed) ** 2
     return 1.0 / (1.0 + (change**2 / doubt_var) ** 2)
 
 
