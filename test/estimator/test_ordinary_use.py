@@ -160,6 +160,14 @@ def test_a_long_straight_drive_leaves_tilt_alone():
     assert np.degrees(np.linalg.norm(errors(flight, rows)[:, 6:8], axis=1).max()) < 6.0
 
 
+def test_a_calibrated_accelerometer_may_still_shift_with_vibration():
+    flight = flights.fly(0, accel_bias=0.005)
+    flight.imu[flight.imu[:, 0] > EPOCH + 4.0, 6] += 0.3
+    rows = flights.navigate(flight, **{"imu.accel_bias_sd": 0.01}).after(50)
+    free = flights.navigate(flight).after(50)
+    assert rows["accel_bias_z"] == pytest.approx(free["accel_bias_z"], abs=0.03)
+
+
 def test_a_long_hover_with_no_yaw_leaves_the_gyros_bias_alone():
     plan = {"duration": 900.0, "takeoff": 15.0, "manoeuvre": 9999.0, "gust": 0.5}
     shaking = {"vibration": (0.02, 0.4), "aliased": 0.06, "rectified": (0.002, 0.2)}

@@ -36,7 +36,7 @@ class Level(NamedTuple):
     force_n: Vec = _WEIGHT_N
     tilt_sd: float = TILT_SD
     vel_n: Vec = vec.ZERO  # by the positions, for fixes that have no velocity
-    speed_sd: float = SPEED_SD  # of that
+    speed_sd: float = SPEED_SD  # of that velocity
     is_guess: bool = False  # the vehicle moves, and the fixes have not shown how
 
     @property

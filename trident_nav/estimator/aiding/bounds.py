@@ -20,10 +20,16 @@ from trident_nav.estimator.filter.state import (
     Filter,
 )
 from trident_nav.estimator.imu.mount import MOST_LEVER_ERROR
-from trident_nav.estimator.imu.settings import MOST_ACCEL_BIAS, MOST_GYRO_BIAS, MOST_GYRO_SCALE
+from trident_nav.estimator.imu.settings import (
+    MOST_ACCEL_BIAS,
+    MOST_GYRO_BIAS,
+    MOST_GYRO_SCALE,
+    ImuSettings,
+)
 from trident_nav.estimator.integrity import observability
 
 ALWAYS, IN_MOTION, IN_MANOEUVRES = range(3)  # when a state is observable
+_USUAL_BIAS_SD = ImuSettings.accel_bias_sd
 # These are by judgement.
 _PRIOR_TIME = 10.0  # s after which the prior of the accelerometer's bias counts again
 _LULL_TIME = 30.0  # s after the start or a manoeuvre, from when the vehicle is taken to hover
@@ -67,12 +73,14 @@ def hold_unobservable(
 
 
 @jitable
-def draw_back(f: Filter, bias_sd: float, h: float, error: Array) -> None:
+def draw_back(f: Filter, first_sd: float, h: float, error: Array) -> None:
     """Add to a correction what the prior says of an accelerometer's bias beyond its first sigma.
 
     On a straight way, tilt and that bias drift off together and hide each other. The pull follows
     the covariance, so it takes tilt along, and it leaves a bias alone that turns have shown.
     """
+    # A small first sigma says that it was calibrated, and not that vibration cannot shift it.
+    bias_sd = max(first_sd, _USUAL_BIAS_SD)
     for k in range(ACCEL_BIAS, ACCEL_BIAS + 3):
         excess = f.value[k] - min(max(f.value[k], -bias_sd), bias_sd)
         if excess and f.cov[k, k] > 0.0:
