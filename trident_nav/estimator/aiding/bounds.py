@@ -77,7 +77,7 @@ def draw_back(f: Filter, first_sd: float, h: float, error: Array) -> None:
     """Add to a correction what the prior says of an accelerometer's bias beyond its first sigma.
 
     On a straight way, tilt and that bias drift off together and hide each other. The pull follows
-    the covariance, so it takes tilt along, and it leaves a bias alone that turns have shown.
+    the covariance, so it takes tilt along, and it is weak on a bias that turns have shown.
     """
     # A small first sigma says that it was calibrated, and not that vibration cannot shift it.
     bias_sd = max(first_sd, _USUAL_BIAS_SD)
