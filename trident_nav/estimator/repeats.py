@@ -1,7 +1,8 @@
 """Tells a frozen reading from one that repeats by chance, by the sensor's own record.
 
 A coarse sensor repeats often, and one without noise changes smoothly. So a run of equal readings
-counts against a sensor only if it has been jittering, and its runs have been far shorter.
+counts against a sensor only if it has been jittering, its runs have been far shorter, and its noise
+is too wide to stay within one step of its resolution.
 """
 
 import math
@@ -10,7 +11,7 @@ from trident_nav._jit import Array, jitable
 
 # The cells that are kept for one channel. numba 0.55 cannot hold an array of structs in a struct.
 VALUE, CHANGED_T, RUN, FROZEN, USUAL_RUN = range(5)
-_LONGEST_RUN, _STEP, _REVERSALS, _CHANGES, WIDTH = range(5, 10)
+_LONGEST_RUN, _STEP, _REVERSALS, _CHANGES, _RESOLUTION, _SWING, WIDTH = range(5, 12)
 
 _SURPRISE = 28.0  # less the logarithm of a run's chance: once in a lifetime at a kilohertz
 _LEAST_RUN = 0.03  # the mean run that any sensor is allowed, so that eight repeats are needed
@@ -31,18 +32,31 @@ def has_never_changed(cells: Array) -> bool:
 
 
 @jitable
+def _surprise(cells: Array) -> float:
+    """Of one repeat. Runs are short while the signal moves, so they alone would promise too much.
+
+    Once it settles, a repeat's chance is about the resolution over the swing of the noise.
+    """
+    by_runs = math.log1p(1.0 / (cells[USUAL_RUN] + _LEAST_RUN))
+    return min(by_runs, math.log(cells[_SWING] / cells[_RESOLUTION]))
+
+
+@jitable
 def is_improbable(cells: Array, t: float, value: float) -> bool:
     """Take a reading. The caller sets FROZEN if it believes the verdict, and a change clears it."""
     step = value - cells[VALUE]
     if step == 0.0:
         cells[RUN] += 1.0
-        surprise = cells[RUN] * math.log1p(1.0 / (cells[USUAL_RUN] + _LEAST_RUN))
-        return jitters(cells) and surprise > _SURPRISE
+        return jitters(cells) and cells[RUN] * _surprise(cells) > _SURPRISE
     cells[_CHANGES] += 1.0
     share = max(_SHARE, 1.0 / cells[_CHANGES])
     # A reading that only flips between two neighbouring values may well settle on one of them.
     reverses = step * cells[_STEP] < 0.0 and abs(step + cells[_STEP]) > _SAME_STEP * abs(step)
     cells[_REVERSALS] += share * (reverses - cells[_REVERSALS])
+    cells[_RESOLUTION] = min(cells[_RESOLUTION], abs(step)) if cells[_RESOLUTION] else abs(step)
+    if step * cells[_STEP] < 0.0:  # a trend does not turn back, so this is noise
+        swing = min(abs(step), abs(cells[_STEP]))
+        cells[_SWING] += share * (swing - cells[_SWING]) if cells[_SWING] else swing
     if not cells[FROZEN]:
         cells[USUAL_RUN] += share * (cells[RUN] - cells[USUAL_RUN])
         cells[_LONGEST_RUN] = max(cells[_LONGEST_RUN], cells[RUN])

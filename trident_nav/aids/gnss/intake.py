@@ -23,6 +23,7 @@ from trident_nav.messages.streams import UNKNOWN, Fields, Stream
 _WAIT = 0.25  # s for a fix's velocity
 _FIRST_PERIOD = 0.3  # s, until the fixes have shown theirs
 _SAME_EPOCH = 0.45  # periods; just under half, so that a velocity fits one fix at the most
+_RESENT = 0.25  # s within which the same fix and velocity are one: autopilots want 5 Hz or more
 _LONELY_RUN = 2  # fixes in a row without a velocity, after which none is waited for
 _TELLING_RUN = 10  # in a row without a velocity, or with its z exactly 0: that is no chance
 
@@ -53,6 +54,8 @@ class Pairing(Intake):
         self._lonely = 0  # fixes in a row that came without a velocity
         self._flat = 0  # velocities in a row whose z was exactly 0
         self._has_vertical = False
+        self._passed: tuple[object, ...] = ()  # the last pair that was news,
+        self._passed_t = math.nan  # and its time
 
     def add(self, stream: Stream, t: float, now: float, fields: Fields) -> None:
         if stream is FIX:
@@ -108,12 +111,23 @@ class Pairing(Intake):
         sd_e, sd_n, sd_u = map(abs, velocity_check.to_enu(frame, (sd_x, sd_y, sd_z)))
         return velocity_check.to_enu(frame, (x, y, z)), (sd_e, sd_n, sd_u)
 
+    def _is_resent(self, fix: FixFields, velocity: VelocityFields) -> bool:
+        """An autopilot may send each fix several times, and MAVROS at first stamps each anew."""
+        pair = fix.lat, fix.lon, fix.alt, velocity.x, velocity.y
+        if pair != self._passed:
+            self._passed, self._passed_t = pair, self._fix_t
+        return bool(velocity.x or velocity.y) and 0.0 < self._fix_t - self._passed_t < _RESENT
+
     def release(self) -> None:
         """Pass on the waiting fix, with its velocity if that has come."""
         if (fix := self._fix) is None:
             return
         vel_n = vel_sd = UNKNOWN
         if self._velocity and self._is_paired() and self.settings.use_velocity:
+            if self._is_resent(fix, self._velocity):
+                self.journal.drop(FIX.name, "repeated")
+                self._fix, self._velocity, self.deadline = None, None, math.inf
+                return
             (vel_n, vel_sd), self._velocity = self._checked(fix, self._velocity), None
         else:
             self._lonely += 1
