@@ -29,14 +29,16 @@ PRESETS = {
     "mavros": (),
     "px4": (),
     "ardupilot": (),
+    "mavlink": (),
 }
 TRACKERS = ["none", "openvins", "isaac_ros", "vrpn"]  # each but the first has a preset too
-FEEDS = ["", "none", "px4", "mavros"]
+FEEDS = ["", "none", "px4", "mavros", "mavlink", "gps_input"]
 SWITCH = ["auto", "true", "false"]
 ARGUMENTS = (
     ("sensors", "drivers", "Where the data comes from.", list(PRESETS)),
     ("vision", "none", "The preset for an external pose, if it is not on vision/pose.", TRACKERS),
     ("feed", "", "Send the estimate to an autopilot; none unless a file says so.", FEEDS),
+    ("url", "", "The autopilot's MAVLink link, such as /dev/ttyAMA0,921600.", None),
     ("sim", "false", "Fly the simulator instead.", ["true", "false"]),
     ("bag", "", "Play this log instead: any that trident-nav replay takes.", None),
     ("exit_at_end", "false", "End the launch when the log or simulation ends.", ["true", "false"]),
@@ -164,7 +166,8 @@ def _actions(context: LaunchContext) -> list[Action]:
         # not have a recorded flight fed to its autopilot.
         off = "none" if played else ""
         values = {"autopilot.sensors": off, "autopilot.feed": given["feed"] or off}
-        return _node("navigator_node", given, own, values | {"frames.prefix": prefix})
+        values |= {"autopilot.url": given["url"], "frames.prefix": prefix}
+        return _node("navigator_node", given, own, values)
 
     actions = _playback(played, given, user_files, navigator) if played else [navigator()]
     for driver, device, frame in (("mpu9250", "bus", "imu_link"), ("ublox", "port", "gnss_link")):

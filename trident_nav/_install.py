@@ -35,7 +35,7 @@ LIBRARIES = {
     "scipy": Library("scipy", "1.8", "logs and the simulator"),
     "rosbags": Library("rosbags", "0.11.9", "logs", below="0.12"),
     "pyulog": Library("pyulog", "1.0.1", "PX4 logs"),
-    "pymavlink": Library("pymavlink", "2.4.41", "ArduPilot and telemetry logs"),
+    "pymavlink": Library("pymavlink", "2.4.41", "MAVLink, and ArduPilot's logs"),
     "dateutil": Library("python-dateutil", "2.8.1", "dates in CSV logs"),
     "plotly": Library("plotly", "6", "reports"),
     "jinja2": Library("jinja2", "3.0.3", "reports"),

@@ -31,6 +31,10 @@ class Datum:
     lon: float = parameter(0.0, "Longitude of the map origin, degrees.", (-180.0, 180.0))
     alt: float = parameter(0.0, "Its height above the ellipsoid, m.", (-1e4, 1e5))
 
+    @property
+    def is_given(self) -> bool:
+        return bool(self.fixed or self.lat or self.lon)
+
 
 @dataclass(frozen=True)
 class IntegritySettings:
@@ -63,14 +67,34 @@ class Rates:
 @dataclass(frozen=True)
 class Autopilot:
     sensors: str = parameter(
-        "none", "Read this autopilot's own DDS topics.", choices=("none", "px4", "ardupilot")
+        "none",
+        "Read an autopilot's own DDS topics, or its MAVLink.",
+        choices=("none", "px4", "ardupilot", "mavlink"),
     )
-    root: str = parameter("", "What those begin with, as `/ap/v1`, if not with `fmu` or `ap`.")
+    root: str = parameter("", "What its topics begin with, as `/ap/v1`, if not with `fmu` or `ap`.")
     receiver: int = parameter(0, "Which of ArduPilot's receivers is preferred.", (0, 9))
     feed: str = parameter(
-        "none", "Send the estimate to an autopilot this way.", choices=("none", "px4", "mavros")
+        "none",
+        "Send the estimate to an autopilot this way.",
+        choices=("none", "px4", "mavros", "mavlink", "gps_input"),
     )
     feed_topic: str = parameter("", "Where to send it, if not on the usual topic.")
+    feed_frame: str = parameter(
+        "odom", "What the MAVROS feed sends; outdoors, use `map`.", choices=("odom", "map")
+    )
+    url: str = parameter("", "The MAVLink link, as `/dev/ttyAMA0,921600` or `udpin:HOST:PORT`.")
+    system: int = parameter(0, "The autopilot's MAVLink system; 0 is the first heard.", (0, 255))
+    imu_rate: float = parameter(
+        200.0, "Rate at which the link asks for the IMU, Hz.", (25.0, 400.0)
+    )
+
+    @property
+    def feeds_over_link(self) -> bool:
+        return self.feed in ("mavlink", "gps_input")
+
+    @property
+    def uses_link(self) -> bool:
+        return self.sensors == "mavlink" or self.feeds_over_link
 
 
 def _unit(of: str, *units: str) -> str:

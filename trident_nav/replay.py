@@ -123,6 +123,8 @@ def replay(
 ) -> summaries.Summary:
     """`extras` may name report, smooth, bag, tum and kml. On failure, nothing is replaced."""
     pipeline = Pipeline(config)
+    for stream, clock in pipeline.clocks.items():
+        clock.is_relayed = "mavros" in log.sources.get(stream, "")
     recording = Recording(ImuSurvey(config.imu, with_spectrum="report" in extras))
     with contextlib.ExitStack() as stack:
 

@@ -3,7 +3,7 @@
 import math
 import string
 
-from trident_nav.autopilots import adapter, axes
+from trident_nav.autopilots import adapter, axes, marks
 from trident_nav.autopilots.adapter import Adapter, Channel, Note, Plain, State
 from trident_nav.config import Config
 from trident_nav.messages import imu
@@ -72,6 +72,9 @@ class Ardupilot(Adapter):
     def _fix(self, record: Record) -> Record | None:
         """All receivers share the topic. Mixed, they would look like one that jumps about."""
         receiver = record.fields.frame
+        if marks.is_marked((record.fields.sd_e, record.fields.sd_u)).all():
+            self.note("info", "own_feed", f"ArduPilot's receiver {receiver} {marks.NOT_FUSED}")
+            return None
         if record.fields.status >= HAS_FIX:
             self._choose(receiver, record.arrival)
         if receiver != self._receiver:

@@ -1,40 +1,70 @@
-"""The estimate as Odometry for MAVROS. That path has no reset counter, so it carries odom."""
+"""The estimate as Odometry for MAVROS. That path has no reset counter, so it stops at a change."""
 
-import math
-
-from trident_nav.algebra.vector import ZERO
-from trident_nav.autopilots import axes, feed
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import ZERO, Vec
+from trident_nav.autopilots import axes, feed, jumps, marks
+from trident_nav.autopilots.vehicle import Vehicle
 from trident_nav.messages import cdr
 from trident_nav.outputs.navigation import MapFrame, Messages, for_ros
 from trident_nav.samples import Estimate
 
 TOPIC = "mavros/odometry/out"
-# s. Odom does not follow the vehicle through a break, so the autopilot must notice each one. PX4
-# gives a source up after 0.4 s, and ArduPilot after 0.3 s.
-_LEAST_BREAK = 1.0
+_LONGEST_GAP = 1.0  # s without IMU data, through which odom is taken to follow the vehicle
+_UNDER_WAY = 1.0  # m/s beyond three sigmas, that no vehicle has before it is armed
+_CANNOT_TELL = ", and MAVROS cannot tell the autopilot so"
 
 
-def static_tf(frame: MapFrame, stamp: float) -> bytes:
+def static_tf(frame: MapFrame, stamp: float, *, in_map: bool = False) -> bytes:
     """The two frames by which MAVROS turns the message into the autopilot's axes."""
-    edges = (frame.odom, "_ned", axes.Q_ENU_NED), (frame.base_link, "_frd", axes.Q_FLU_FRD)
+    world = frame.map if in_map else frame.odom
+    edges = (world, "_ned", axes.Q_ENU_NED), (frame.base_link, "_frd", axes.Q_FLU_FRD)
     return cdr.transforms(stamp, [(name, name + end, for_ros((ZERO, q))) for name, end, q in edges])
 
 
-class MavrosFeed(feed.Feed):
-    def __init__(self) -> None:
-        super().__init__()
-        self._last_t, self._is_broken = -math.inf, False
+class MavrosFeed(feed.Feed[bytes]):
+    def __init__(self, *, in_map: bool = False, has_fixed_datum: bool = False) -> None:
+        super().__init__(Vehicle())
+        self._in_map, self._has_fixed_datum = in_map, has_fixed_datum
+        self._last: tuple[tuple[Vec, bool], jumps.Sent] | None = None  # after the map's basis
+        self._is_broken = self._is_vouched = False
 
-    def _interrupt(self) -> None:
+    def turn_on(self) -> None:
+        self._is_vouched = bool(self.off)
+        super().turn_on()
+
+    def _interrupt(self, stamp: float) -> None:
         self._is_broken = True
 
-    def _objection(self, estimate: Estimate) -> str:
+    def _change(self, basis: tuple[Vec, bool], now: jumps.Sent, *, is_on_earth: bool) -> str:
+        """What has become of the frame since the autopilot last saw it."""
+        is_tied = self._in_map and is_on_earth
+        if not self._last:
+            is_flying = self.vehicle.is_armed
+            if is_flying is None:
+                is_flying = vec.norm(now.vel) > _UNDER_WAY + 3.0 * now.vel_sd
+            is_new = is_flying and not (is_tied and self._has_fixed_datum)
+            return "this node has started in flight with a new frame" if is_new else ""
+        last_basis, last = self._last
+        if not is_tied and (self._is_broken or not 0.0 <= now.t - last.t < _LONGEST_GAP):
+            return "the frame may have shifted and turned in a break"
+        has_turned = not is_tied and jumps.has_turned(last, now)
+        if self._in_map and (basis != last_basis or has_turned or jumps.is_leap(last, now)):
+            return "map has shifted or turned under the vehicle"
+        return ""
+
+    def _judge(self, frame: MapFrame, estimate: Estimate) -> str:
         if not feed.has_yaw(estimate):  # and the velocity, in body axes, is no better
-            return "yaw is not valid, and MAVROS cannot send a pose without it"
-        if self._is_broken and 0.0 <= estimate.t - self._last_t < _LEAST_BREAK:
-            return "the autopilot is being given time to notice a break"
+            return (
+                "yaw is not valid, and MAVROS cannot send a pose without it. With no compass, "
+                "give the heading by set_pose"
+            )
+        basis = frame.datum, feed.has_north(estimate)
+        now = jumps.sent(estimate, *Messages(frame, estimate, 0.0).pose_m)
+        change = self._change(basis, now, is_on_earth=feed.is_on_earth(estimate))
+        if change and not self._is_vouched:
+            self.off = change + _CANNOT_TELL
+        self._last, self._is_broken, self._is_vouched = (basis, now), False, False
         return ""
 
     def _build(self, frame: MapFrame, estimate: Estimate, stamp: float) -> bytes:
-        self._last_t, self._is_broken = estimate.t, False
-        return Messages(frame, estimate, stamp).local()
+        return Messages(frame, estimate, stamp).for_feed(marks.marked, in_map=self._in_map)

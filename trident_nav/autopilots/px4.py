@@ -5,9 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from trident_nav.aids import baro, mag
-from trident_nav.autopilots import adapter, axes
+from trident_nav.autopilots import axes
 from trident_nav.autopilots import px4_messages as px4
 from trident_nav.autopilots.adapter import Adapter, Channel, Note, Plain, State, UnreadableError
+from trident_nav.autopilots.heights import Heights
 from trident_nav.autopilots.layout import Layout, Values
 from trident_nav.config import Config
 from trident_nav.messages import gnss, interference
@@ -105,7 +106,7 @@ class Px4(Adapter):
     def __init__(self, config: Config, note: Note, state: State) -> None:
         super().__init__(config, note, state)
         self.defined: dict[str, Layout] = {}  # by px4_msgs or by the bag; these are tried first
-        self._separation = math.nan  # m of the ellipsoidal height over that above sea level
+        self._heights = Heights(note)
         self._gyro_flags = _ALL_AXES  # those that are believed
         self._stated: dict[str, Any] = {}
         self._readers: dict[Stream, Callable[[Values], Fields | None]] = {
@@ -160,17 +161,6 @@ class Px4(Adapter):
         clipped |= (values["accelerometer_clipping"] & _ALL_AXES) << _AXIS_BITS
         return quickly(ImuFields, (*rate, *force, self.base_link, clipped))
 
-    def _height(self, values: Values) -> float:
-        sea_level, ellipsoid = _number(values, px4.SEA_LEVEL), _number(values, px4.ELLIPSOID)
-        if gnss.is_ellipsoidal(sea_level, ellipsoid):
-            self._separation = ellipsoid - sea_level
-        if not math.isnan(self._separation):
-            return sea_level + self._separation
-        if not abs(sea_level) > 0.0:  # it is sea level that is unknown
-            return ellipsoid
-        self.note("info", "sea_level", adapter.SEA_LEVEL)
-        return sea_level
-
     def _fix(self, values: Values) -> FixFields:
         states = values.get("spoofing_state", 0), values.get("jamming_state", 0)
         for notice in interference.notices(*states):
@@ -179,7 +169,8 @@ class Px4(Adapter):
             return FixFields(gnss.NO_FIX, *UNKNOWN, *UNKNOWN)
         parts = tuple(values.get(f"antenna_offset_{axis}", 0.0) for axis in "xyz")
         self._state("gnss.antenna", values.get("antenna_offset", parts))
-        place = _number(values, px4.LAT), _number(values, px4.LON), self._height(values)
+        height = self._heights.best(_number(values, px4.SEA_LEVEL), _number(values, px4.ELLIPSOID))
+        place = _number(values, px4.LAT), _number(values, px4.LON), height
         return FixFields(gnss.HAS_FIX, *place, values["eph"], values["eph"], values["epv"])
 
     def _heading(self, values: Values) -> HeadingFields | None:

@@ -29,7 +29,11 @@ def _settings(
 
 
 def _findings(
-    files: tuple[Path, ...], namespace: str | None, bus: str | None, port: str | None
+    files: tuple[Path, ...],
+    namespace: str | None,
+    bus: str | None,
+    port: str | None,
+    link: dict[str, str | None],
 ) -> Iterator[Finding]:
     yield software.python()
     libraries = software.libraries()
@@ -48,7 +52,7 @@ def _findings(
     from trident_nav.drivers import mpu9250
 
     try:
-        navigator, _ = _settings(Config(), "navigator_node", files, namespace)
+        navigator, _ = _settings(Config(), "navigator_node", files, namespace, **link)
         imu, imu_given = _settings(Mpu9250Config(), "mpu9250_node", files, namespace, bus=bus)
         gnss, gnss_given = _settings(UbloxConfig(), "ublox_node", files, namespace, port=port)
         mpu9250.divider(imu)
@@ -61,7 +65,19 @@ def _findings(
     else:
         yield speed.measure(navigator.rate, imu.rate)
     yield devices.imu(imu, named="bus" in imu_given)
-    yield devices.receiver(gnss, named="port" in gnss_given)
+    settings = navigator.autopilot
+    # The receiver's usual port is that of an autopilot on USB too.
+    if "port" in gnss_given or not settings.url:
+        yield devices.receiver(gnss, named="port" in gnss_given)
+    if not (settings.url or settings.uses_link):
+        if settings.feed != "none":
+            yield Finding(Verdict.SKIPPED, "autopilot", "give --url to have its parameters checked")
+    elif problem := software.problem_with("pymavlink.mavutil"):
+        yield Finding(Verdict.FAILED, "autopilot", problem)
+    else:
+        from trident_nav.doctor import autopilot
+
+        yield from autopilot.check(settings)
 
 
 @click.command()
@@ -76,12 +92,21 @@ def _findings(
 @click.option("--namespace", metavar="NAME", help="The vehicle, if that file has several.")
 @click.option("--bus", metavar="DEVICE", help="The IMU's bus.")
 @click.option("--port", metavar="DEVICE", help="The receiver's port.")
+@click.option("--url", metavar="URL", help="The autopilot's MAVLink link.")
+@click.option(
+    "--sensors", metavar="NAME", help="As autopilot.sensors, to check its parameters for."
+)
+@click.option("--feed", metavar="NAME", help="Likewise, as autopilot.feed.")
 def command(
-    files: tuple[Path, ...], namespace: str | None, bus: str | None, port: str | None
+    files: tuple[Path, ...],
+    namespace: str | None,
+    bus: str | None,
+    port: str | None,
+    **link: str | None,
 ) -> None:
     """Check this installation and its sensors, and say what to do. No device is changed."""
-    verdicts = []
-    for verdict, subject, text in _findings(files, namespace, bus, port):
+    verdicts, link = [], {f"autopilot.{name}": value for name, value in link.items()}
+    for verdict, subject, text in _findings(files, namespace, bus, port, link):
         click.echo(f"{verdict.value:8} {subject}: {text}")
         verdicts.append(verdict)
     if Verdict.FAILED in verdicts:

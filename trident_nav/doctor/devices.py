@@ -44,15 +44,16 @@ def imu(config: Mpu9250Config, *, named: bool) -> Finding:
     return _attempt("IMU", config.bus, "bus", check, named=named)
 
 
-def _holder(path: str) -> str | None:
-    """Another process that has the device open. Those of other users cannot be seen."""
+def left_alone(path: str) -> str:
+    """What to say if another process has the device open. Those of other users cannot be seen."""
     device = os.path.realpath(path)
     for process in Path("/proc").glob("[0-9]*"):
         with contextlib.suppress(OSError):
             targets = (os.path.realpath(entry) for entry in (process / "fd").iterdir())
             if int(process.name) != os.getpid() and device in targets:
-                return f"{(process / 'comm').read_text().strip()} (process {process.name})"
-    return None
+                holder = f"{(process / 'comm').read_text().strip()} (process {process.name})"
+                return f"{holder} has {path} open, so it is left alone. Stop that, and try again"
+    return ""
 
 
 @contextlib.contextmanager
@@ -110,8 +111,7 @@ def receiver(
 ) -> Finding:
     def check() -> Finding:
         os.stat(config.port)
-        if holder := _holder(config.port):
-            text = f"{holder} has {config.port} open, so it is left alone. Stop that, and try again"
+        if text := left_alone(config.port):
             return Finding(Verdict.WARNING, "GNSS", text)
         with (
             _line_settings_kept(config.port),

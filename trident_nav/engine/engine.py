@@ -126,8 +126,7 @@ class Engine:
         )
         self.supervisor.on_break = self.integrity.forget
         given = config.datum
-        is_given = given.fixed or given.lat or given.lon
-        self._given_datum = (given.lat, given.lon, given.alt) if is_given else None
+        self._given_datum = (given.lat, given.lon, given.alt) if given.is_given else None
         if self._given_datum:
             lat, lon, alt = self._given_datum
             self.supervisor.placing.set_datum(

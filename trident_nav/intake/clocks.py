@@ -162,6 +162,7 @@ class SensorClock:
         """With `may_lag` the filter waits for this sensor, so a late one keeps its stamps."""
         self._name, self._imu, self._journal, self._may_lag = name, imu, journal, may_lag
         self.offset = 0.0  # stamp less the IMU's stamp, on arrival
+        self.is_relayed = False  # by an autopilot, whose stamps the user cannot mend
         self.forget()
 
     def forget(self) -> None:
@@ -208,9 +209,12 @@ class SensorClock:
             fault = "frozen" if stamp else "zero"
         else:
             fault = f"{self.offset:+.3f} s off the IMU's clock"
-        text = (
-            f"{self._name} stamps are {fault}; using arrival times. "
-            "Stamp all sensors from one clock"
-        )
-        self._journal.note(now, "warning", f"{self._name}_clock", text)
+        text = f"{self._name} stamps are {fault}; using arrival times"
+        if self.is_relayed:
+            self._journal.note(
+                now, "info", f"{self._name}_clock", f"{text}, as autopilots often need"
+            )
+        else:
+            advice = "Stamp all sensors from one clock"
+            self._journal.note(now, "warning", f"{self._name}_clock", f"{text}. {advice}")
         return now - max(self._latency, 0.0)

@@ -65,6 +65,10 @@ class Pipeline:
             member.settings, self.journal, lambda *sample: self.rows.append(pack(*sample))
         )
 
+    def note(self, level: str, code: str, text: str) -> None:
+        """A notice of the present."""
+        self.journal.note(self.clock.t, level, code, text)
+
     def add(self, stream: Stream, arrival: float, stamp: float, fields: Fields) -> None:
         """Take one record. Nothing reaches the filter until `flush`."""
         self.received[stream] += 1

@@ -8,6 +8,7 @@ import numpy as np
 
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
+from trident_nav.autopilots import marks
 from trident_nav.autopilots.ardupilot import USUAL_DELAY
 from trident_nav.autopilots.axes import triple_setting
 from trident_nav.logs import log, spool
@@ -21,8 +22,8 @@ from trident_nav.messages.tables import Rows, T
 _VELOCITY_SOURCES = ("XKF1", "NKF1", "EKF1")
 _FIELDS = {
     "IMU": ("GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ"),
-    "GPS": ("Status", "Lat", "Lng", "Alt", "Spd", "GCrs", "VZ"),
-    "GPA": ("HAcc", "VAcc", "SAcc", "AEl", "Und"),
+    "GPS": ("Status", "Lat", "Lng", "Alt", "Spd", "GCrs", "VZ", "HDop"),
+    "GPA": ("HAcc", "VAcc", "SAcc", "AEl", "Und", "VDop"),
     "BARO": ("Press",),
     "MAG": ("MagX", "MagY", "MagZ"),
     "ATT": ("Yaw", "Pitch", "Roll"),
@@ -54,15 +55,17 @@ def _table(own: Columns, fields: Iterable[str]) -> Array:
 
 
 def _gnss(gps: Array, gpa: Array | None, options: int, warnings: list[str]) -> Array:
-    t, status, lat, lon, alt, speed, course, down = gps.T
+    t, status, lat, lon, alt, speed, course, down, hdop = gps.T
     extra = np.full((len(t), len(_FIELDS["GPA"])), np.nan)
     if gpa is not None:
         beside = gpa[np.minimum(np.searchsorted(gpa[:, T], t - _ROUNDING), len(gpa) - 1)]
         extra = np.where(np.abs(beside[:, :1] - t[:, None]) < _SAME_FIX, beside[:, 1:], np.nan)
-    sd_h, sd_v, sd_speed, ellipsoid, undulation = extra.T
+    sd_h, sd_v, sd_speed, ellipsoid, undulation, vdop = extra.T
     # Before 4.6 the log has Und, whose sign is the opposite of the geodesists'.
     ellipsoid = np.where(np.isnan(ellipsoid), alt - undulation, ellipsoid)
-    valid = status >= _FIX_3D
+    if (is_ours := marks.are_our_dilutions(hdop, vdop)).any():
+        warnings.append(f"the autopilot's first receiver {marks.NOT_FUSED}")
+    valid = (status >= _FIX_3D) & ~is_ours
     height = log.heights(alt, ellipsoid, valid, warnings)
     if options & _ALT_IS_ELLIPSOIDAL:  # the autopilot has already converted it, where it could
         height = alt

@@ -6,16 +6,13 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pymavlink.dialects.v20 import common as mavlink
-
 from trident_nav.logs.formats import TLOG_ENTRY
 from trident_nav.logs.spool import Spool
 from trident_nav.logs.walk import Walk
+from trident_nav.mavlink import frames
+from trident_nav.mavlink.frames import KINDS
 
 _ARRIVAL = struct.Struct(">Q")  # µs
-# After its first byte: the payload's length, the flags, the system, the component and the message.
-_V1, _V2 = struct.Struct("<xBxBBB"), struct.Struct("<xBB2xBBHB")
-_CHECKSUM = struct.Struct("<H")
 _WHERE = struct.Struct("<dd")  # the columns that go before a payload
 _TEXT_LENGTH = 16  # of the one text that is read, a parameter's name
 
@@ -29,12 +26,12 @@ class Heard:
 
     @property
     def names(self) -> set[str]:
-        return {mavlink.mavlink_map[n].msgname for n in self.numbers if n in mavlink.mavlink_map}
+        return {KINDS[n].msgname for n in self.numbers if n in KINDS}
 
 
 def new_spool(number: int) -> Spool:
     """With a column for each field of a message, and its `place` in the file and `arrival` in s."""
-    kind = mavlink.mavlink_map[number]
+    kind = KINDS[number]
     codes = kind.unpacker.format.removeprefix("<").replace(f"{_TEXT_LENGTH}s", "s")
     kinds = [f"S{_TEXT_LENGTH}" if code == "s" else f"<{code}" for code in codes]
     fields = zip(kind.ordered_fieldnames, kinds, strict=True)
@@ -42,33 +39,20 @@ def new_spool(number: int) -> Spool:
 
 
 def _take(data: mmap.mmap, entry: int, wanted: Collection[int], heard: Heard) -> int | None:
-    """Returns where the entry ends, or None if it is damaged. Raises struct.error if it is cut."""
-    start = entry + _ARRIVAL.size
-    if data[start] == mavlink.PROTOCOL_MARKER_V1:
-        (length, system, component, number), flags = _V1.unpack_from(data, start), 0
-        body = start + _V1.size
-    else:
-        length, flags, system, component, low, high = _V2.unpack_from(data, start)
-        number, body = low + (high << 16), start + _V2.size
-    (checksum,) = _CHECKSUM.unpack_from(data, body + length)
-    end = body + length + _CHECKSUM.size
-    end += mavlink.MAVLINK_SIGNATURE_BLOCK_LEN if flags & mavlink.MAVLINK_IFLAG_SIGNED else 0
+    """Returns where the entry ends, or None if it is damaged or cut."""
+    if not (frame := frames.frame_at(data, entry + _ARRIVAL.size)):
+        return None
+    system, component, number, *_, end = frame
     if number not in wanted:  # it may be of any dialect, so only what follows it can vouch for it
         if end + _ARRIVAL.size < len(data) and not TLOG_ENTRY.match(data, end):
             return None
-    else:
-        kind = mavlink.mavlink_map[number]
-        if (
-            mavlink.x25crc(data[start + 1 : body + length] + bytes([kind.crc_extra])).crc
-            != checksum
-        ):
-            return None
-        key, size = (system, component, number), kind.unpacker.size
-        if key not in heard.frames:
+    elif payload := frames.payload_of(data, frame):
+        if (key := (system, component, number)) not in heard.frames:
             heard.frames[key] = new_spool(number)
-        payload = data[body : body + min(length, size)].ljust(size, b"\x00")
         (arrival,) = _ARRIVAL.unpack_from(data, entry)
         heard.frames[key].add(_WHERE.pack(entry, 1e-6 * arrival) + payload)
+    else:
+        return None
     heard.numbers.add(number)
     return end
 
@@ -83,10 +67,7 @@ def read(path: Path, wanted: Collection[int]) -> Heard:
             del found  # it holds the map open
             if entry > due:
                 due = walk.forget(entry)
-            try:
-                end = _take(data, entry, wanted, heard)
-            except struct.error:
-                end = None
+            end = _take(data, entry, wanted, heard)
             heard.damaged += end is not None and not (was_sound and entry == position)
             position, was_sound = (entry + 1, False) if end is None else (end, True)
         heard.is_cut = position != len(data) or not was_sound

@@ -11,6 +11,7 @@ from pyulog import ULog
 
 from trident_nav._jit import Array
 from trident_nav.aids import baro, mag
+from trident_nav.autopilots import marks
 from trident_nav.autopilots.px4_messages import GAUSS
 from trident_nav.logs import log, px4_parameters, spool, ulog_gnss, ulog_vision
 from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
@@ -23,6 +24,7 @@ from trident_nav.messages.vision import POSE
 
 _TOPICS = (
     *ulog_gnss.TOPICS,
+    ulog_gnss.HEADING_TOPIC,
     ulog_vision.TOPIC,
     *("sensor_combined", "vehicle_air_data", "vehicle_magnetometer"),
     *("vehicle_attitude", "vehicle_local_position"),
@@ -81,12 +83,18 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
     parameters = parsed.initial_parameters
     tables: dict[Stream, tuple[str, Rows]] = {}
     settings: dict[str, object] = {}
+    delay = 0.0
     if name := next((name for name in ulog_gnss.TOPICS if name in topics), None):
         fixes = ulog_gnss.read(topics[name], parameters, _receivers(parsed), warnings)
-        tables[FIX] = name, fixes.table
-        settings = {"gnss.delay": fixes.delay, "gnss.antenna": fixes.antenna}
+        tables[FIX], delay = (name, fixes.table), fixes.delay
+        settings = {"gnss.delay": delay, "gnss.antenna": fixes.antenna}
         tables[HEADING], settings["heading.baseline"] = (name, fixes.headings), fixes.baseline
-    if poses := topics.get(ulog_vision.TOPIC):
+    if headings := topics.get(ulog_gnss.HEADING_TOPIC):
+        table, settings["heading.baseline"] = ulog_gnss.read_headings(headings, parameters, delay)
+        tables[HEADING] = ulog_gnss.HEADING_TOPIC, table
+    if (poses := topics.get(ulog_vision.TOPIC)) and ulog_vision.is_our_feed(poses):
+        warnings.append(f"{ulog_vision.TOPIC} {marks.NOT_FUSED}")
+    elif poses:
         tables[POSE] = ulog_vision.TOPIC, ulog_vision.read(poses)
         settings |= ulog_vision.settings(parameters)
     if combined := topics.get("sensor_combined"):

@@ -15,6 +15,7 @@ from trident_nav.messages import interference
 Topic = Mapping[str, Array]
 RECEIVER_TOPICS = ("sensor_gps", "sensor_gnss")  # with an instance for each receiver
 TOPICS = ("vehicle_gps_position", "vehicle_gnss", *RECEIVER_TOPICS)  # the best first
+HEADING_TOPIC = "vehicle_gnss_heading"  # after v1.18
 
 
 class Fixes(NamedTuple):
@@ -50,6 +51,14 @@ def _headings(
     angle = offset[known][0]
     angle = angle if np.isfinite(angle) else np.radians(parameters.get("EKF2_GPS_YAW_OFF", 0.0))
     return table, triple_setting([np.cos(angle), np.sin(angle), 0.0])
+
+
+def read_headings(
+    topic: Topic, parameters: Mapping[str, float], delay: float
+) -> tuple[Array, tuple[float, ...] | None]:
+    """From their own topic, with the baseline. They are made as late as the fixes are."""
+    latencies = _latencies(topic, np.full(len(topic["timestamp"]), delay))
+    return _headings(topic, 1e-6 * topic["timestamp"] + (delay - latencies), parameters)
 
 
 def read(

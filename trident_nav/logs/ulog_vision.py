@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from trident_nav._jit import Array
+from trident_nav.autopilots import marks
 from trident_nav.logs import log
 from trident_nav.logs.log import FRD_TO_FLU
 from trident_nav.logs.ulog_gnss import Topic
@@ -20,6 +21,12 @@ def _vectors(topic: Topic, name: str, older: tuple[str, ...]) -> Array:
     names = [f"{name}[{i}]" for i in range(len(older))] if f"{name}[0]" in topic else older
     unknown = np.full(len(topic["timestamp"]), math.nan)
     return np.column_stack([topic.get(own, unknown).astype(float) for own in names])
+
+
+def is_our_feed(topic: Topic) -> bool:
+    """The variance of height has had two names."""
+    names = ("position_variance[2]", "pose_covariance[11]")
+    return any(marks.is_marked(topic[name]).mean() > 0.5 for name in names if name in topic)
 
 
 def read(topic: Topic) -> Array:

@@ -11,13 +11,14 @@ from trident_nav._jit import Array
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
-from trident_nav.algebra.vector import Vec
+from trident_nav.algebra.vector import UP, Vec
 from trident_nav.config import Frames
 from trident_nav.messages import cdr
 from trident_nav.messages.gnss import HAS_FIX, NO_FIX
 from trident_nav.samples import ATTITUDE, POSITION, VELOCITY, Estimate, Mode
 
 Pose = tuple[Vec, Quat]  # the quaternion is scalar first, as everywhere inside
+Mark = Callable[[float], float]
 _LINEAR, _ANGULAR = slice(0, 3), slice(3, 6)  # the blocks of a ROS covariance
 _POSE_BLOCK = np.ix_(np.r_[POSITION, ATTITUDE], np.r_[POSITION, ATTITUDE])
 _MOTION = slice(ATTITUDE.start, VELOCITY.stop)
@@ -119,12 +120,13 @@ class Messages:
         np.fill_diagonal(cov[_ANGULAR, _ANGULAR], self._estimate.rate_variance)
         return cov
 
-    def _odometry(self, frame: str, pose: Pose, cov_enu: Array) -> bytes:
+    def _odometry(self, frame: str, pose: Pose, cov_enu: Array, mark: Mark = float) -> bytes:
         turn, (_, q) = np.zeros((6, 6)), pose
         from_enu = quat.matrix(quat.product(q, quat.conjugate(self._q_nb)))
         turn[_LINEAR, _LINEAR] = turn[_ANGULAR, _ANGULAR] = from_enu
         estimate, frames = self._estimate, (frame, self._frame.base_link)
         cov = turn @ cov_enu[_POSE_BLOCK] @ turn.T
+        cov[UP, UP] = mark(cov[UP, UP])
         twist = (*estimate.vel_body, *estimate.rate_body)
         return cdr.odometry(self._stamp, frames, for_ros(pose), cov, twist, self._twist_cov)
 
@@ -136,6 +138,11 @@ class Messages:
 
     def local(self) -> bytes:
         return self._odometry(self._frame.odom, self.pose_o, self._cov_local)
+
+    def for_feed(self, mark: Mark, *, in_map: bool) -> bytes:
+        """In map, whichever way that points, or in odom. `mark` changes the height's variance."""
+        frame, pose = (self._frame.map, self.pose_m) if in_map else (self._frame.odom, self.pose_o)
+        return self._odometry(frame, pose, self._cov_local, mark)
 
     def fix(self) -> bytes:
         estimate = self._estimate

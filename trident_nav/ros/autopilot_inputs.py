@@ -8,6 +8,7 @@ from trident_nav.autopilots.adapter import VERSION, Adapter, UnreadableError
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.messages.gnss import FIX
 from trident_nav.messages.streams import Record, Stream
+from trident_nav.ros import types
 from trident_nav.ros.inputs import Input, full_name
 from trident_nav.ros.runtime import BaseNode
 from trident_nav.ros.transforms import Transforms
@@ -71,20 +72,16 @@ class AutopilotInput(Input):
 
 def _adapter(pipeline: Pipeline) -> tuple[Adapter, dict[str, str]]:
     """And each type that it reads and that is installed, with the suffix of its topics."""
-
-    def note(level: str, code: str, text: str) -> None:
-        pipeline.journal.note(pipeline.clock.t, level, code, text)
-
     if pipeline.config.autopilot.sensors == "ardupilot":
         from trident_nav.autopilots.ardupilot import Ardupilot
 
-        return Ardupilot(pipeline.config, note, pipeline.state), {}
+        return Ardupilot(pipeline.config, pipeline.note, pipeline.state), {}
     from trident_nav.autopilots import px4, px4_messages
     from trident_nav.ros import px4_types
 
     px4_types.require("autopilot.sensors", px4_messages.COMBINED)
-    adapter = px4.Px4(pipeline.config, note, pipeline.state)
-    kinds = list(filter(px4_types.find, px4_messages.KNOWN))
+    adapter = px4.Px4(pipeline.config, pipeline.note, pipeline.state)
+    kinds = list(filter(types.find, px4_messages.KNOWN))
     adapter.defined = {kind: own for kind in kinds if (own := px4_types.layout_of(kind))}
     return adapter, {kind: px4_types.suffix(kind) for kind in kinds}
 

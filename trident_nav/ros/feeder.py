@@ -1,113 +1,137 @@
 """Sends the estimate to an autopilot, and says when it does not."""
 
-import time
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from nav_msgs.msg import Odometry
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_srvs.srv import SetBool
 
 from trident_nav._schema import ConfigError
-from trident_nav.autopilots.feed import Feed
-from trident_nav.config import Config
+from trident_nav.autopilots.backlog import Backlog
+from trident_nav.engine import requests
 from trident_nav.intake.pipeline import Pipeline
+from trident_nav.messages.gnss import FIX
 from trident_nav.outputs.navigation import MapFrame
-from trident_nav.ros import types
-from trident_nav.ros.inputs import Input, full_name
-from trident_nav.ros.runtime import LATCHED, BaseNode, Status
-from trident_nav.samples import Estimate
+from trident_nav.ros import feed_paths
+from trident_nav.ros.inputs import Input, Source
+from trident_nav.ros.runtime import BaseNode, Status
+from trident_nav.samples import Estimate, Mode
 
-_DEPTH = 10
+if TYPE_CHECKING:
+    from trident_nav.ros.link import NodeLink
+
 _LEAST_RATE = 10.0  # Hz; PX4 begins to fuse only above 5 Hz, and asks for 30
 # s within which the IMU's stamps are taken to be in ROS time. A simulated clock comes in steps.
 _SAME_CLOCK, _SAME_SIMULATED_CLOCK = 0.1, 1.0
-_PATIENCE = 5.0  # s for the autopilot's side to be discovered
-
-
-def _px4(node: BaseNode, config: Config) -> tuple[Feed, Any, str]:
-    from trident_nav.autopilots import px4_feed, px4_messages
-    from trident_nav.ros import px4_types
-
-    kind, settings = px4_messages.ODOMETRY, config.autopilot
-    px4_types.require("autopilot.feed", kind)
-    layout = px4_types.layout_of(kind)
-    if layout is None or not px4_feed.can_write(layout):
-        raise ConfigError(f"the installed {kind} lacks fields that PX4 v1.14 to v1.18 have")
-    root = settings.root.rstrip("/") if settings.sensors != "ardupilot" else ""
-    usual = f"{root or px4_messages.ROOT}/{px4_feed.TOPIC}{px4_types.suffix(kind)}"
-    topic = settings.feed_topic or usual
-    full_name(node, "autopilot.feed_topic" if settings.feed_topic else "autopilot.root", topic)
-    qos = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-    advice = f"Start MicroXRCEAgent. If it runs, PX4 may have another version of {kind}: build the "
-    advice += "px4_msgs of the firmware's release"
-    return px4_feed.Px4Feed(layout), node.create_publisher(px4_types.find(kind), topic, qos), advice
-
-
-def _mavros(node: BaseNode, config: Config) -> tuple[Feed, Any, str]:
-    from trident_nav.autopilots import mavros_feed
-
-    # MAVROS sends nonsense if it cannot look the frames up, so they go out long before a pose.
-    if (tf_class := types.tf_class()) is None:
-        raise ConfigError(
-            "autopilot.feed is mavros, which needs TF, but tf2_msgs is missing. Install ROS's "
-            "tf2_msgs, or with the PyPI wheels run: trident-nav setup"
-        )
-    frames = mavros_feed.static_tf(MapFrame(config.frames, None), node.ros_time())
-    node.create_publisher(tf_class, "/tf_static", LATCHED).publish(frames)
-    topic = config.autopilot.feed_topic or mavros_feed.TOPIC
-    full_name(node, "autopilot.feed_topic", topic)
-    publisher = node.create_publisher(Odometry, topic, _DEPTH)  # MAVROS hears only reliable ones
-    return mavros_feed.MavrosFeed(), publisher, "Start MAVROS with its odometry plugin"
 
 
 class Feeder:
-    def __init__(self, node: BaseNode, pipeline: Pipeline, inputs: Sequence[Input]) -> None:
+    def __init__(
+        self, node: BaseNode, pipeline: Pipeline, inputs: Sequence[Source], link: "NodeLink | None"
+    ) -> None:
         """Raises ConfigError."""
-        config, self._node, self._clock = pipeline.config, node, pipeline.clock
+        config, self._node, self._pipeline = pipeline.config, node, pipeline
         settings, self._imu = config.autopilot, inputs[0]
         if config.rate.output < _LEAST_RATE:
             raise ConfigError(
                 f"autopilot.feed needs a rate.output of {_LEAST_RATE:g} Hz or more, as autopilots "
                 "give up a slower source. 30 to 50 is best"
             )
-        path = _px4 if settings.feed == "px4" else _mavros
-        self._feed, self._publisher, self._if_unheard = path(node, config)
-        self._is_round_trip = settings.sensors == settings.feed
-        self._heard_by, self._said = time.monotonic() + _PATIENCE, ""
-        node.say("info", f"the estimate is to be fed to {self._publisher.topic_name}")
-        if shared := [own.stream.name for own in inputs if own.is_autopilots]:
+        shared = [own for own in inputs if own.is_autopilots]
+        self._path: feed_paths.Path
+        if link and settings.feeds_over_link:
+            by_ros = any(own.stream is FIX and isinstance(own, Input) for own in shared)
+            self._path = feed_paths.LinkPath(link, config, hears_its_fixes=by_ros)
+        else:
+            path = feed_paths.Px4Path if settings.feed == "px4" else feed_paths.MavrosPath
+            self._path = path(node, config)
+        self._feed, self._backlog = self._path.feed, Backlog()
+        self._sent = self._stale = self._stale_before = self._sent_before = 0
+        self._said, self._origin = "", self._feed.vehicle.origin
+        self._service = node.create_service(SetBool, "~/feed", self._on_switch).srv_name
+        node.say("info", f"the estimate is to be fed to {self._path.name}")
+        if shared:
+            names = ", ".join(own.stream.name for own in shared)
             node.say(
-                "warning",
-                f"the autopilot is fed its own sensors back ({', '.join(shared)}). What it also "
-                "fuses itself is counted twice, so it trusts that too much and cannot catch its "
-                "faults. Turn its own use of them off where you can (docs/autopilots.md)",
+                "info",
+                f"the autopilot is fed its own sensors back ({names}). What it also fuses itself "
+                "is counted twice, so the feed is no independent check of those",
             )
+        self.poll()
+
+    def _on_switch(self, request: Any, response: Any) -> Any:
+        if request.data:
+            self._feed.turn_on()
+        else:
+            self._feed.off = "it was turned off"
+        response.success, response.message = True, f"the feed is {'on' if request.data else 'off'}"
+        return response
 
     def _stamp(self, t: float) -> float:
-        """PX4 takes its own stamps back as it gave them. All else must be in ROS time."""
-        stamp, node = t - self._clock.shift, self._node
-        if self._is_round_trip and self._imu.is_foreign:
+        """An autopilot may take its own stamps back as it gave them. All else is in ROS time."""
+        clock, node, sensors = (
+            self._pipeline.clock,
+            self._node,
+            self._pipeline.config.autopilot.sensors,
+        )
+        stamp = t - clock.shift
+        if self._imu.is_foreign and self._path.is_round_trip(sensors):
             return stamp
-        by_arrival = node.ros_time() - (self._clock.now(node.arrival_time()) - t)
+        by_arrival = node.ros_time() - (clock.now(node.arrival_time()) - t)
         near = _SAME_SIMULATED_CLOCK if node.sim_time else _SAME_CLOCK
         return stamp if abs(stamp - by_arrival) < near else by_arrival
 
-    def send(self, frame: MapFrame, estimate: Estimate | None) -> None:
-        stamp = self._stamp(estimate.t) if estimate else 0.0
-        if data := self._feed.message(frame, estimate, stamp):
-            self._publisher.publish(data)
+    def _offer(self, frame: MapFrame, estimate: Estimate | None, *, is_stale: bool) -> None:
+        """The feed sees a stale estimate too, so that it can follow the frame through a backlog."""
+        stamp = self._stamp(self._pipeline.clock.t)
+        message = self._feed.message(frame, estimate, stamp if math.isfinite(stamp) else 0.0)
+        if message and is_stale:
+            self._stale += 1
+        elif message and self._path.send(message):
+            self._sent += not self._feed.withheld
 
-    def review(self, *, stalled: bool) -> Status:
+    def send(self, frame: MapFrame, estimate: Estimate | None, arrival: float) -> None:
+        """`arrival` is that of the newest IMU sample."""
+        t, now = self._pipeline.clock.t, self._node.arrival_time()
+        self._offer(frame, estimate, is_stale=self._backlog.is_stale(t, arrival, now))
+
+    def poll(self) -> None:
+        """Unless the user has given a datum, the autopilot's origin becomes that of map too."""
+        self._path.poll()
+        vehicle, engine = self._feed.vehicle, self._pipeline.engine
+        if vehicle.origin is None or vehicle.origin == self._origin:
+            return
+        estimate, datum = engine.estimate(), engine.datum
+        if datum and estimate and estimate.mode in (Mode.ALIGNING, Mode.NAVIGATING):
+            self._origin = lat, lon, sea_level = vehicle.origin
+            height, (*_, own_height) = sea_level + vehicle.separation, datum
+            if not self._pipeline.config.datum.is_given:
+                requests.set_datum(engine, lat, lon, own_height if math.isnan(height) else height)
+
+    def _state(self, *, stalled: bool) -> tuple[str, str]:
+        feed = self._feed
+        if problem := self._path.problem():
+            return "error", problem
+        if feed.off:
+            call = f"ros2 service call {self._service} std_srvs/srv/SetBool '{{data: true}}'"
+            return (
+                "error",
+                f"off, as {feed.off}. When the autopilot does not fly on it, run: {call}",
+            )
+        if why := "there is no IMU data" if stalled else feed.withheld:
+            return "warning", f"sending nothing, as {why}"
+        if self._stale - self._stale_before > self._sent - self._sent_before:
+            return "warning", "leaving most poses out, as they are stale by the time they are made"
+        return "info", "sending" + feed.caveat
+
+    def review(self, frame: MapFrame, *, stalled: bool) -> Status:
         """Its status, each change of which is also logged."""
-        topic, now = self._publisher.topic_name, time.monotonic()
-        if self._publisher.get_subscription_count():
-            self._heard_by = now
-        level, text = "info", "sending" + self._feed.caveat
-        if why := "there is no IMU data" if stalled else self._feed.withheld:
-            level, text = "warning", f"sending nothing, as {why}"
-        if now > self._heard_by:
-            level, text = "error", f"nothing subscribes to {topic}. {self._if_unheard}"
+        if stalled:
+            self._offer(frame, None, is_stale=False)
+        level, text = self._state(stalled=stalled)
+        self._stale_before, self._sent_before = self._stale, self._sent
         if text != self._said:
             self._said = text
             self._node.say(level, f"feed: {text}")
-        return level, text, {"topic": topic, **self._feed.values()}
+        counts = {"sent": self._sent, "stale": self._stale}
+        return level, text, {"topic": self._path.name, **counts, **self._feed.values()}

@@ -1,5 +1,6 @@
 """The navigator's subscriptions, and why one of them is silent."""
 
+import abc
 import operator
 import time
 from collections import deque
@@ -62,8 +63,50 @@ def resolve(
     return {name: full_name(node, stream.parameter, name) for name in names}
 
 
-class Input:
-    """One sensor topic. It does not wake the node, but waits to be polled."""
+class Source(abc.ABC):
+    """Where one stream comes from. It does not wake the node, but waits to be polled."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream, self.count, self.heard = stream, 0, time.monotonic()
+        self.from_log = False  # whether its latest publisher was playing a recording
+
+    @property
+    @abc.abstractmethod
+    def topic(self) -> str: ...
+
+    @property
+    @abc.abstractmethod
+    def is_foreign(self) -> bool:
+        """Whether its messages are of no standard type."""
+
+    @property
+    @abc.abstractmethod
+    def is_autopilots(self) -> bool:
+        """Whether an autopilot has this sensor too, as far as can be told at start."""
+
+    @property
+    @abc.abstractmethod
+    def has_publisher(self) -> bool: ...
+
+    @abc.abstractmethod
+    def waiting(self) -> list[tuple[int, Any]]:
+        """Each message, after the ns on the system clock at which it came."""
+
+    @abc.abstractmethod
+    def decode(self, arrival: float, data: Any) -> Record | None:
+        """None if the message has nothing for this stream."""
+
+    @abc.abstractmethod
+    def why_silent(self) -> str: ...
+
+
+def _knows_arrival() -> bool:
+    """Cyclone DDS gives zero or the time of taking, so the time of sending has to stand in."""
+    return "cyclone" not in get_rmw_implementation_identifier()
+
+
+class Input(Source):
+    """One sensor topic."""
 
     def __init__(
         self,
@@ -74,14 +117,14 @@ class Input:
         kinds: Sequence[str] = (),
     ) -> None:
         """`names` and `kinds` take the place of the stream's own topics and types."""
-        self._node, self.stream = node, stream
+        super().__init__(stream)
+        self._node = node
+        self._key = "received_timestamp" if _knows_arrival() else "source_timestamp"
         self._topics, self._kinds = resolve(node, config, stream, names), kinds or stream.types
         self._name, self._kind, self._subscription = next(iter(self._topics)), "", None
         self._group = Unwatched()
-        self.count, self.heard = 0, time.monotonic()
         self._discovered_by = self.heard + _DISCOVERY_TIME
         self.has_choice = len(self._topics) * len(self._kinds) > 1
-        self.from_log = False  # whether its latest publisher was playing a recording
         if len(self._kinds) == 1:
             self._subscribe(self._name, self._kinds[0])
 
@@ -91,12 +134,10 @@ class Input:
 
     @property
     def is_foreign(self) -> bool:
-        """Whether its messages are of no standard type."""
         return bool(self._kind) and self._kind not in self.stream.types
 
     @property
     def is_autopilots(self) -> bool:
-        """Whether an autopilot has this sensor too, as far as can be told at start."""
         return any("mavros" in topic for topic in self._topics.values())
 
     def _subscribe(self, name: str, kind: str) -> None:
@@ -129,11 +170,12 @@ class Input:
             if name == self._name and self.count:
                 return  # our driver is down for now, and a later name may be another sensor's
 
-    def waiting(self) -> list[tuple[bytes, dict[str, int]]]:
-        return list(take_all(self._subscription)) if self._subscription else []
+    def waiting(self) -> list[tuple[int, bytes]]:
+        if not self._subscription:
+            return []
+        return [(info[self._key], data) for data, info in take_all(self._subscription)]
 
     def decode(self, arrival: float, data: bytes) -> Record | None:
-        """None if the message has nothing for this stream."""
         self.count, self.heard = self.count + 1, time.monotonic()
         return self._read(arrival, data)
 
@@ -181,8 +223,8 @@ class Input:
 
 class Taken(NamedTuple):
     order: int  # ns on the system clock
-    source: Input
-    data: bytes
+    source: Source
+    data: Any
 
 
 class Inbox:
@@ -191,20 +233,18 @@ class Inbox:
     After a stall, topic by topic would put a second of IMU data ahead of the fixes that came in it.
     """
 
-    def __init__(self, sources: Sequence[Input]) -> None:
+    def __init__(self, sources: Sequence[Source]) -> None:
         self._sources = sources
         self._taken: deque[Taken] = deque()  # so that a message that raises costs no other
-        self.full: list[Input] = []  # those that may have lost messages before the last `take`
-        # Cyclone DDS gives zero or the time of taking, so the time of sending has to stand in.
-        self._knows_arrival = "cyclone" not in get_rmw_implementation_identifier()
-        self._key = "received_timestamp" if self._knows_arrival else "source_timestamp"
+        self.full: list[Source] = []  # those that may have lost messages before the last `take`
+        self._knows_arrival = _knows_arrival()
 
     def take(self) -> Iterator[Taken]:
         taken, self.full = [], []
         for source in self._sources:
             waiting, order = source.waiting(), 0
-            for data, info in waiting:
-                order = max(order, info[self._key])  # a topic keeps its order if the clock steps
+            for came, data in waiting:
+                order = max(order, came)  # a topic keeps its order if the clock steps
                 taken.append(Taken(order, source, data))
             if len(waiting) == DEPTH:
                 self.full.append(source)

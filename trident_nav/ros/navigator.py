@@ -3,7 +3,7 @@
 import importlib.util
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from nav_msgs.msg import Odometry
@@ -11,14 +11,16 @@ from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from trident_nav import _jit
+from trident_nav import _install, _jit
+from trident_nav._schema import ConfigError
 from trident_nav.config import Config
 from trident_nav.engine import loop, roster
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.messages.imu import IMU
+from trident_nav.messages.streams import Stream
 from trident_nav.outputs.navigation import MapFrame, Messages, Pace
 from trident_nav.ros import status
-from trident_nav.ros.inputs import Inbox, Input
+from trident_nav.ros.inputs import Inbox, Input, Source
 from trident_nav.ros.requests import Requests
 from trident_nav.ros.runtime import LATCHED, BaseNode, Status
 from trident_nav.ros.transforms import Transforms
@@ -26,6 +28,7 @@ from trident_nav.samples import Mode
 
 if TYPE_CHECKING:
     from trident_nav.ros.feeder import Feeder
+    from trident_nav.ros.link import NodeLink
 
 # Seconds, by judgement.
 _REVIEW_PERIOD = 0.5
@@ -74,24 +77,40 @@ class NavigatorNode(BaseNode):
         )
         self._serve_places = self._robot_localization()
 
-        self._inputs = self._subscribe(config)
+        # The IMU is polled first, so that what comes during a poll can only make a fix early.
+        streams = [IMU, *(stream for stream in roster.OWNERS if stream.is_wanted(config))]
+        self._link = self._connect(config, streams)
+        self._inputs = self._subscribe(config, streams)
+        for source in self._inputs:
+            if clock := self._pipeline.clocks.get(source.stream):
+                clock.is_relayed = source.is_autopilots
+        self._topics = [source for source in self._inputs if isinstance(source, Input)]
         self._imu, *_ = self._inputs
         self._feeder = self._feed(config)
         self._inbox, self._polled_t = Inbox(self._inputs), time.monotonic()
         self._stall = -math.inf, 0.0  # when the last long one ended, and its length
-        self._choosy = [source for source in self._inputs if source.has_choice]
+        self._choosy = [source for source in self._topics if source.has_choice]
         self._monitor = status.Monitor(self._pipeline, self._inputs)
         self._announce(Mode.WAITING)
         self._publish_datum(self.ros_time())
         self.often(1.0 / config.rate.propagate, self._on_timer)
         self.every(_REVIEW_PERIOD, self._review)
 
-    # These three import an adapter only if it is to be used.
-    def _subscribe(self, config: Config) -> list[Input]:
-        # The IMU is polled first, so that what comes during a poll can only make a fix early.
-        streams = [IMU, *(stream for stream in roster.OWNERS if stream.is_wanted(config))]
-        if config.autopilot.sensors == "none":
-            return [Input(self, config, stream) for stream in streams]
+    # These four import an adapter only if it is to be used.
+    def _connect(self, config: Config, streams: Sequence[Stream]) -> "NodeLink | None":
+        if not config.autopilot.uses_link:
+            return None
+        try:
+            from trident_nav.ros.link import NodeLink
+        except ImportError as error:
+            cause = _install.explain_import("pymavlink", error)
+            raise ConfigError(f"the MAVLink link needs pymavlink, but {cause}") from None
+        return NodeLink(self, self._pipeline, streams)
+
+    def _subscribe(self, config: Config, streams: Sequence[Stream]) -> Sequence[Source]:
+        if config.autopilot.sensors in ("none", "mavlink"):
+            linked = self._link.inputs if self._link else {}
+            return [linked.get(stream) or Input(self, config, stream) for stream in streams]
         from trident_nav.ros import autopilot_inputs
 
         return autopilot_inputs.subscribe(self, self._pipeline, streams, self._transforms)
@@ -101,7 +120,7 @@ class NavigatorNode(BaseNode):
             return None
         from trident_nav.ros.feeder import Feeder
 
-        return Feeder(self, self._pipeline, self._inputs)
+        return Feeder(self, self._pipeline, self._inputs, self._link)
 
     def _robot_localization(self) -> Callable[[], None]:
         """Returns what is to be called once there is a datum."""
@@ -120,6 +139,8 @@ class NavigatorNode(BaseNode):
             self._stall = now, paused
 
         pipeline, inbox = self._pipeline, self._inbox
+        if self._link:
+            self._link.poll()
         messages, arrival, now_ns = inbox.take(), self.arrival_time(), time.time_ns()
         for message in messages:
             waited = 0.0 if self.sim_time else inbox.waited(message, now_ns)
@@ -127,7 +148,7 @@ class NavigatorNode(BaseNode):
                 pipeline.add(*record)
             if message.source is self._imu and self._pace.due(pipeline.clock.t):
                 pipeline.flush()
-                self._publish()
+                self._publish(arrival - waited)
         for source in inbox.full:
             text = (
                 f"cannot keep up with {source.topic}: its queue is full, so messages are "
@@ -141,6 +162,8 @@ class NavigatorNode(BaseNode):
         if (now := time.monotonic()) - self._discovered > _DISCOVERY_PERIOD:
             self._discovered = now
             self._requests.poll()
+            if self._feeder:
+                self._feeder.poll()
             for source in self._choosy:
                 if not source.count or now - source.heard > status.SILENT:
                     source.follow()
@@ -161,12 +184,12 @@ class NavigatorNode(BaseNode):
             self._datum_publisher.publish(self._frame.datum_fix(stamp))
             self.say("info", "datum: {:.7f}°, {:.7f}°, {:.2f} m above the ellipsoid".format(*datum))
 
-    def _publish(self) -> None:
+    def _publish(self, arrival: float) -> None:
         estimate = self._pipeline.engine.estimate()
         self._announce(estimate.mode if estimate else Mode.WAITING)
         if estimate is None:
             if self._feeder:
-                self._feeder.send(self._frame, None)
+                self._feeder.send(self._frame, None, arrival)
             return
         # After a clock step, stamp by whichever of the old clock and the new is ROS time.
         stamp, shift = estimate.t, self._pipeline.clock.shift
@@ -174,7 +197,7 @@ class NavigatorNode(BaseNode):
             stamp -= shift
         self._publish_datum(stamp)
         if self._feeder:  # first, as something flies on it
-            self._feeder.send(self._frame, estimate)
+            self._feeder.send(self._frame, estimate, arrival)
         messages = Messages(self._frame, estimate, stamp)
         has_odom = self._transforms.rebase(messages, stamp)
         for publisher, build in self._outputs:
@@ -193,7 +216,7 @@ class NavigatorNode(BaseNode):
 
     def _review(self) -> None:
         self._drain()
-        for source in self._inputs:
+        for source in self._topics:
             source.follow()
         self._pipeline.health.review()
         self._transforms.check_for_rivals()
@@ -206,8 +229,10 @@ class NavigatorNode(BaseNode):
         if stalled:  # output has stopped with the IMU, and the latched mode must not say otherwise
             self._announce(Mode.WAITING)
         statuses = self._monitor.statuses(None if stalled else self._pipeline.engine.estimate())
+        if self._link:
+            statuses["link"] = self._link.review()
         if self._feeder:
-            statuses["feed"] = self._feeder.review(stalled=stalled)
+            statuses["feed"] = self._feeder.review(self._frame, stalled=stalled)
         self._tell_silences(statuses, now)
         self.diagnose(statuses)
 

@@ -1,7 +1,5 @@
 """The installed px4_msgs."""
 
-from typing import Any
-
 from trident_nav._schema import ConfigError
 from trident_nav.autopilots import layout
 from trident_nav.autopilots.layout import Field, Layout
@@ -13,23 +11,15 @@ _HOW_TO_BUILD = (
 )
 
 
-def find(kind: str) -> Any:
-    """None if this release has no such type."""
-    try:
-        return types.message_class(kind)
-    except (ImportError, AttributeError):
-        return None
-
-
 def require(parameter: str, kind: str) -> None:
     """Raises ConfigError unless that type is there."""
-    if not find(kind):
+    if not types.find(kind):
         raise ConfigError(f"{parameter} is px4, but {kind} cannot be imported. {_HOW_TO_BUILD}")
 
 
 def suffix(kind: str) -> str:
     """Of the topics on which firmware of the same release has that type."""
-    version = getattr(find(kind), "MESSAGE_VERSION", 0)
+    version = getattr(types.find(kind), "MESSAGE_VERSION", 0)
     return f"_v{version}" if version else ""
 
 

@@ -20,6 +20,7 @@ from trident_nav import _interrupts, _schema
 from trident_nav._errors import CANNOT_START
 from trident_nav._schema import ConfigError
 from trident_nav.config import without_siblings
+from trident_nav.ros import overrides
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -74,6 +75,8 @@ class BaseNode(Node):  # type: ignore[misc]
             for n, p in self.get_parameters_by_prefix("").items()
             if not _schema.is_ros_own(n)
         }
+        latest = overrides.contested(sys.argv, self.get_fully_qualified_name())
+        given = {name: latest.get(name, value) for name, value in given.items()}
         config = _schema.updated(defaults, without_siblings(given, defaults))
         for name in given:
             self.undeclare_parameter(name)

@@ -9,7 +9,7 @@ from trident_nav.algebra.vector import UP
 from trident_nav.engine import roster
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.messages.imu import IMU
-from trident_nav.ros.inputs import Input
+from trident_nav.ros.inputs import Source
 from trident_nav.ros.runtime import Status
 from trident_nav.samples import ATTITUDE, POSITION, Estimate, Mode
 
@@ -34,13 +34,13 @@ def describe(mode: Mode) -> tuple[str, str]:
 
 
 class Monitor:
-    def __init__(self, pipeline: Pipeline, inputs: Sequence[Input]) -> None:
+    def __init__(self, pipeline: Pipeline, inputs: Sequence[Source]) -> None:
         self._pipeline, self._inputs = pipeline, inputs
         self._imu = next(own for own in inputs if own.stream is IMU)
         self.log_ended = False  # as of the latest `statuses`
         self._counts = deque([(time.monotonic() - 1e-3, [0] * len(inputs))], maxlen=_RATE_REVIEWS)
 
-    def _input(self, own: Input, rate: float) -> Status:
+    def _input(self, own: Source, rate: float) -> Status:
         pipeline, age = self._pipeline, time.monotonic() - own.heard
         values: dict[str, object] = {
             "topic": own.topic,

@@ -1,0 +1,140 @@
+"""The estimate in an autopilot's local frame, for the paths that have a reset counter."""
+
+import abc
+import math
+from typing import NamedTuple
+
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra.quaternion import Quat
+from trident_nav.algebra.vector import Vec
+from trident_nav.autopilots import axes, feed, jumps, marks
+from trident_nav.autopilots.feed import Message
+from trident_nav.autopilots.vehicle import Vehicle
+from trident_nav.outputs.navigation import MapFrame, Messages, from_xyzw, local_covariance
+from trident_nav.samples import ATTITUDE, POSITION, VELOCITY, Estimate
+
+UNKNOWN_Q = (math.nan,) * 4  # as both autopilots ask for it
+COUNTS = 256  # of the reset counter, which wraps
+_LAST_STAMP = 2**64 - 1  # µs
+# s. PX4 takes north only from a source that starts with it, and a source may start after 1 s.
+_RESTART = 1.2
+# rad, by judgement. Sent no attitude, PX4 turns a position by the last difference of tilt it saw.
+_FROZEN_TILT_SD = math.radians(1.0)
+
+
+class LocalPose(NamedTuple):
+    """North, east and down, or any other heading if there is no north. The body is FRD."""
+
+    microseconds: int
+    has_north: bool
+    has_yaw: bool
+    position: Vec
+    velocity: Vec
+    q: Quat
+    position_var: Vec
+    velocity_var: Vec
+    attitude_var: Vec  # about the body's axes
+    resets: int
+
+
+class _Basis(NamedTuple):
+    """What the numbers refer to."""
+
+    origin: Vec
+    has_north: bool
+    has_yaw: bool
+
+
+class PoseFeed(feed.Feed[Message]):
+    def __init__(self, vehicle: Vehicle, first_count: int = 0) -> None:
+        """After a restart, `first_count` should differ from what the autopilot saw last."""
+        super().__init__(vehicle)
+        self._first_count, self._resets = first_count, 0
+        self._last: tuple[_Basis, jumps.Sent] | None = None
+        self._is_broken = self._is_vouched = False
+
+    def values(self) -> dict[str, object]:
+        return {"resets": self._resets}
+
+    def turn_on(self) -> None:
+        self._is_vouched = bool(self.off)
+        super().turn_on()
+
+    def _interrupt(self, stamp: float) -> None:
+        self._is_broken = True
+
+    def _place(self, frame: MapFrame, estimate: Estimate) -> tuple[Vec, Vec, Quat]:
+        """The origin, and the pose from it in ENU.
+
+        The autopilot's own origin outlives this node, and its missions and its fixes count from it.
+        """
+        vehicle = self.vehicle
+        if not (vehicle.origin and feed.is_on_earth(estimate)):
+            return frame.datum, *Messages(frame, estimate, 0.0).pose_m
+        (*_, origin_height), (*_, datum_height) = vehicle.origin, frame.datum
+        east, north = vehicle.east_and_north(vehicle.origin, estimate.lat, estimate.lon)
+        up = vehicle.above_sea_level(estimate.alt) - origin_height
+        up = estimate.alt - datum_height if math.isnan(up) else up
+        return vehicle.origin, (east, north, up), from_xyzw(estimate.quat_enu)
+
+    def _may_have_turned(self, frame: MapFrame, estimate: Estimate, has_north: bool) -> bool:
+        if not self._last:  # then an earlier run of this node has fed the flight
+            return not has_north
+        basis, last = self._last
+        if has_north or basis.has_north:
+            return has_north != basis.has_north
+        now = jumps.sent(estimate, *Messages(frame, estimate, 0.0).pose_m)
+        return self._is_broken or jumps.is_gap(last, now) or jumps.has_turned(last, now)
+
+    def _judge(self, frame: MapFrame, estimate: Estimate) -> str:
+        vehicle, has_north = self.vehicle, feed.has_north(estimate)
+        if vehicle.awaits_origin and vehicle.is_armed is not False and not self._last:
+            return "the autopilot has yet to tell its origin"
+        if vehicle.is_px4 and self._last:
+            basis, last = self._last
+            if has_north != basis.has_north and 0.0 <= estimate.t - last.t < _RESTART:
+                return "PX4 is being given time to let go of the old frame"
+        is_at_stake = vehicle.is_armed and not (vehicle.is_px4 or self._is_vouched)
+        if is_at_stake and self._may_have_turned(frame, estimate, has_north):
+            self.off = (
+                "the frame may have turned in flight, and ArduPilot can be told only of shifts"
+            )
+        return ""
+
+    def _count_resets(self, basis: _Basis, now: jumps.Sent) -> None:
+        if self._last:
+            last_basis, last = self._last
+            is_new = self._is_broken or basis != last_basis or jumps.is_gap(last, now)
+            has_turned = basis.has_yaw and jumps.has_turned(last, now)
+            self._resets += is_new or has_turned or jumps.is_step(last, now)
+        self._last, self._is_broken, self._is_vouched = (basis, now), False, False
+
+    def _build(self, frame: MapFrame, estimate: Estimate, stamp: float) -> Message:
+        origin, pos_m, q_mb = self._place(frame, estimate)
+        basis = _Basis(origin, feed.has_north(estimate), feed.has_yaw(estimate))
+        now = jumps.sent(estimate, pos_m, q_mb)
+        self._count_resets(basis, now)
+        self.caveat = "" if basis.has_yaw else " all but attitude, as yaw is not valid"
+
+        cov, q_nb = local_covariance(estimate), quat.matrix(from_xyzw(estimate.quat_enu))
+        variances = cov.diagonal().tolist()
+        east_var, north_var, up_var = variances[POSITION]
+        if self.vehicle.is_px4 and not basis.has_yaw:
+            up_var += (_FROZEN_TILT_SD * math.hypot(*pos_m)) ** 2
+        vel_east_var, vel_north_var, vel_up_var = variances[VELOCITY]
+        pose = LocalPose(
+            min(max(round(1e6 * stamp), 0), _LAST_STAMP),
+            basis.has_north,
+            basis.has_yaw,
+            axes.swap(pos_m),
+            axes.swap(now.vel),
+            quat.normalise(quat.product(axes.Q_ENU_NED, quat.product(q_mb, axes.Q_FLU_FRD))),
+            (north_var, east_var, marks.marked(up_var)),
+            (vel_north_var, vel_east_var, vel_up_var),
+            tuple((q_nb.T @ cov[ATTITUDE, ATTITUDE] @ q_nb).diagonal().tolist()),
+            (self._first_count + self._resets) % COUNTS,
+        )
+        return self._write(pose, estimate)
+
+    @abc.abstractmethod
+    def _write(self, pose: LocalPose, estimate: Estimate) -> Message: ...

@@ -1,0 +1,131 @@
+"""The navigator's MAVLink link, and the inputs that come over it."""
+
+import time
+from collections.abc import Sequence
+
+from trident_nav.autopilots.vehicle import Vehicle
+from trident_nav.intake.pipeline import Pipeline
+from trident_nav.mavlink import readings, streams
+from trident_nav.mavlink.frames import Values
+from trident_nav.mavlink.link import Link
+from trident_nav.messages.gnss import FIX, VELOCITY
+from trident_nav.messages.streams import Fields, Record, Stream, quickly
+from trident_nav.ros.inputs import Source
+from trident_nav.ros.runtime import BaseNode, Status
+
+_PATIENCE = 5.0  # s for the port to open, and for a heartbeat
+_REBOOTED = 1.0  # s by which the autopilot's clock must go back to show it
+_ECHOED = (
+    "ArduPilot's first receiver is our own feed, so its fixes are not fused. Make the real "
+    "receiver the first and us the second (docs/autopilots.md)"
+)
+
+
+class LinkInput(Source):
+    def __init__(self, stream: Stream, link: Link) -> None:
+        super().__init__(stream)
+        self._link = link
+        self.queue: list[tuple[int, tuple[float, Fields]]] = []
+
+    @property
+    def topic(self) -> str:
+        return self._link.port.url
+
+    @property
+    def is_autopilots(self) -> bool:
+        return True
+
+    @property
+    def is_foreign(self) -> bool:
+        return True
+
+    @property
+    def has_publisher(self) -> bool:
+        return False
+
+    def waiting(self) -> list[tuple[int, tuple[float, Fields]]]:
+        taken, self.queue = self.queue, []
+        return taken
+
+    def decode(self, arrival: float, data: tuple[float, Fields]) -> Record:
+        self.count, self.heard = self.count + 1, time.monotonic()
+        return quickly(Record, (self.stream, arrival, *data))
+
+    def why_silent(self) -> str:
+        return self._link.problem() or "the autopilot is asked for it, but sends none"
+
+
+def _is_over_link(pipeline: Pipeline, stream: Stream) -> bool:
+    """A topic parameter overrides one sensor, and a velocity must be of the fixes' receiver."""
+    config = pipeline.config
+    if config.autopilot.sensors != "mavlink" or stream not in readings.STREAMS:
+        return False
+    named = (stream, FIX) if stream is VELOCITY else (stream,)
+    return all(own.topic_names(config) == [own.topic] for own in named)
+
+
+class NodeLink:
+    def __init__(self, node: BaseNode, pipeline: Pipeline, wanted: Sequence[Stream]) -> None:
+        """Raises ConfigError."""
+        self._node, self._pipeline, config = node, pipeline, pipeline.config
+        settings, self.vehicle = config.autopilot, Vehicle()
+        self.link = Link(settings.url, settings.system, streams.NAMES)
+        self.inputs = {s: LinkInput(s, self.link) for s in wanted if _is_over_link(pipeline, s)}
+        self._streams = streams.Streams(self.link, self.inputs, settings.imu_rate, settings.feed)
+        base_link = config.frames.prefix + config.frames.base_link
+        self._readings = readings.Readings(self.inputs, base_link, self.vehicle, pipeline.note)
+        self._heard_by, self._said = time.monotonic() + _PATIENCE, ""
+
+    @property
+    def is_echoed(self) -> bool:
+        return self._readings.is_echoed
+
+    def _take_origin(self, message: Values) -> None:
+        lat, lon = 1e-7 * message["latitude"], 1e-7 * message["longitude"]
+        self.vehicle.take_origin(lat, lon, 1e-3 * message["altitude"])
+
+    def poll(self) -> None:
+        """Put what has come in the inputs' queues."""
+        link, vehicle, order, before = self.link, self.vehicle, time.time_ns(), self._readings.t
+        for name, message in link.receive():
+            self._streams.count(name)
+            if name == "HEARTBEAT":
+                vehicle.is_px4, vehicle.is_armed = link.is_px4, link.is_armed
+            elif name == streams.ORIGIN:
+                self._take_origin(message)
+            for stream, stamp, fields in self._readings.read(name, message, self._streams.imu):
+                if own := self.inputs.get(stream):
+                    order += 1  # so that the inbox keeps them in the link's order
+                    own.queue.append((order, (stamp, fields)))
+        if self._readings.t < before - _REBOOTED:
+            self._streams.ask_again()
+        self._streams.tend(time.monotonic())
+        vehicle.awaits_origin = self._streams.awaits_origin
+
+    def problem(self) -> str:
+        """Why the autopilot is not heard, once it has had the time to be."""
+        is_early = not self.link.counts["received"] and time.monotonic() < self._heard_by
+        return "" if is_early else self.link.problem()
+
+    def _state(self) -> tuple[str, str]:
+        link = self.link
+        if problem := self.problem():
+            return "error", problem
+        if not link.is_up:
+            return "info", f"waiting for an autopilot on {link.port.url}"
+        if self.is_echoed and FIX in self.inputs:
+            return "error", _ECHOED
+        if self._streams.too_slow:
+            return "warning", self._streams.too_slow
+        if link.others and not self._pipeline.config.autopilot.system:
+            text = f"several autopilots are heard, and system {link.system} is taken, as the first"
+            return "warning", f"{text}. Set autopilot.system"
+        return "info", f"{'PX4' if link.is_px4 else 'ArduPilot'} is heard, as system {link.system}"
+
+    def review(self) -> Status:
+        """Its status, each change of which is also logged."""
+        level, text = self._state()
+        if (gist := text.partition(":")[0]) != self._said:  # what follows may be a changing rate
+            self._said = gist
+            self._node.say(level, f"link: {text}")
+        return level, text, self.link.values()
