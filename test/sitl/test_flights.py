@@ -6,7 +6,6 @@ import re
 import signal
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +16,7 @@ from support.simulators import Copter, Plane, Px4
 from trident_nav import load_config
 from trident_nav.autopilots import setups
 from trident_nav.ros import types
+from trident_nav.ros.inputs import Unwatched, take_all
 
 pytestmark = pytest.mark.sitl
 SETUPS = {
@@ -30,6 +30,7 @@ ROTORS = [name for name, (kind, *_) in SETUPS.items() if kind is not Plane]
 RUNS = int(os.environ.get("RUNS", "1"))
 SQUARE, HEIGHT = [(0.0, 30.0), (30.0, 30.0), (30.0, 0.0), (0.0, 0.0)], 10.0
 CIRCUIT, CRUISE_HEIGHT = [(0.0, 500.0), (400.0, 500.0), (400.0, 0.0), (0.0, 0.0)], 50.0
+SENDING = r"feed: sending( all but .*)?$"
 AT_A_CORNER, UNASKED, HEIGHT_KEPT = 1.0, 3.0, 2.0  # m
 
 
@@ -41,6 +42,7 @@ class Flight:
         documented = {own: f"{need.value:g}" for need in needs for own in need.names}
         if sensors == "px4":
             pytest.importorskip("px4_msgs", reason="the px4_msgs of that PX4 is not sourced")
+            documented["UXRCE_DDS_SYNCT"] = 0  # as for any simulated clock
             port = 8888 + simulators.INSTANCE
             graph.run(simulators.binary("XRCE_AGENT"), "udp4", "-p", port)
         self.vehicle = kind(folder, documented, yaw=(37 + 101 * run) % 360)
@@ -48,17 +50,13 @@ class Flight:
         stack.callback(self._keep, folder)
         self.values["autopilot.url"] = self.vehicle.cable.url
         self.ours, self.nodes = [], []
-        graph.node.create_subscription(
-            types.message_class(live.FIX), "fix/filtered", self._take, live.BEST_EFFORT
+        self._fixes = graph.node.create_subscription(
+            types.message_class(live.FIX), "fix/filtered", print, 1, callback_group=Unwatched()
         )
+        self.vehicle.on_belief = self._take
         self.reset = graph.node.create_client(
             types.message_class("std_srvs/srv/Trigger"), "navigator_node/reset"
         )
-        self._is_over = False
-        spinner = threading.Thread(target=self._spin)
-        spinner.start()
-        stack.callback(spinner.join)
-        stack.callback(setattr, self, "_is_over", True)
         self.vehicle.connect()
 
     def _keep(self, folder):
@@ -68,20 +66,16 @@ class Flight:
             folder / "tracks", true=self.vehicle.truth, its=self.vehicle.belief, ours=self.ours
         )
 
-    def _spin(self):
-        while not self._is_over:
-            self.graph.executor.spin_once(0.05)
-
-    def _take(self, fix):
+    def _take(self):
         """ArduPilot's time is exact. PX4 flies slowly, so the latest that it has told will do."""
-        t = self.vehicle.t if self.vehicle.is_px4 else live.stamp(fix)
-        if not self.ours or t > self.ours[-1][0] + 0.09:
+        for fix, _ in take_all(self._fixes):
+            t = self.vehicle.t if self.vehicle.is_px4 else live.stamp(fix)
             self.ours.append((t, *simulators.enu(fix.latitude, fix.longitude)))
 
     def start_node(self):
         preset = f"{self.values['autopilot.sensors']}.yaml"
         self.nodes.append(self.graph.start("navigator_node", "uav.yaml", preset, **self.values))
-        self.vehicle.until(lambda: re.search(r"feed: sending$", self.nodes[-1].said, re.M))
+        self.vehicle.until(lambda: re.search(SENDING, self.nodes[-1].said, re.M))
 
     def doctor(self):
         words = [f"--{name.partition('.')[2]}={value}" for name, value in self.values.items()]
@@ -121,7 +115,7 @@ class Flight:
         self.vehicle.jam(False)
 
     def realignment(self):
-        self.vehicle.until(self.reset.call_async(self.reset.srv_type.Request()).done)
+        self.graph.until(self.reset.call_async(self.reset.srv_type.Request()).done)
 
     def restart(self):
         self.nodes[-1].process.kill()
@@ -219,5 +213,5 @@ def test_mishaps(flight_of, name):
         )
         is_kept = off.max() < UNASKED + drift and sag < HEIGHT_KEPT and off[-1] < AT_A_CORNER
         failures += [label] * (not is_kept or vehicle.mode != mode)
-    assert re.findall(r"feed: (.*)", flight.nodes[-1].said)[-1] == "sending"
+    assert re.match(SENDING, re.findall(r"feed: .*", flight.nodes[-1].said)[-1])
     assert not failures, vehicle.texts

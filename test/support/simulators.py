@@ -21,6 +21,8 @@ import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 HOME = (-35.363262, 149.165237, 584.0)
+# Metres east and north for each degree.
+_METRES = 1e4 * np.array(pymap3d.geodetic2enu(HOME[0] + 1e-4, HOME[1] + 1e-4, HOME[2], *HOME)[:2])
 LOCALHOST = "127.0.0.1"
 PATIENCE = 120.0  # s
 # Flights run side by side, each on the ports of its own instance.
@@ -52,11 +54,11 @@ def binary(variable):
 
 
 def enu(lat, lon, alt=HOME[2]):
-    return np.array(pymap3d.geodetic2enu(lat, lon, alt, *HOME))
+    return *np.multiply((lon - HOME[1], lat - HOME[0]), _METRES), alt - HOME[2]
 
 
 def place(east, north):
-    lat, lon, _ = pymap3d.enu2geodetic(east, north, 0.0, *HOME)
+    lon, lat = np.divide((east, north), _METRES) + HOME[1::-1]
     return round(1e7 * lat), round(1e7 * lon)
 
 
@@ -100,7 +102,7 @@ class Simulator:
         self.cable, self._socket = Cable(cable_port), udp(station_port)
         self.latest, self.texts, self.truth, self.belief, self.t = {}, [], [], [], 0.0
         self._mav, self._peer, self.system = mavlink.MAVLink(self, 255, 190), None, 0
-        self._mav.robust_parsing = True
+        self._mav.robust_parsing, self.on_belief = True, lambda: None
         with (folder / "simulator.log").open("w") as log:
             self._process = subprocess.Popen(
                 list(map(str, command)),
@@ -138,6 +140,7 @@ class Simulator:
         elif kind == "GLOBAL_POSITION_INT":
             self.t = 1e-3 * message.time_boot_ms
             self.belief.append((self.t, *enu(1e-7 * message.lat, 1e-7 * message.lon)))
+            self.on_belief()
         elif kind == "HIL_STATE_QUATERNION":
             true = enu(1e-7 * message.lat, 1e-7 * message.lon, 1e-3 * message.alt)
             self.truth.append((self.t, *true))
@@ -153,7 +156,7 @@ class Simulator:
             if time.monotonic() > due:
                 again()
                 due = time.monotonic() + 1.0
-            time.sleep(0.02)
+            time.sleep(0.05)
 
     def wait(self, seconds):
         end = self.t + seconds
@@ -217,7 +220,7 @@ class Ardupilot(Simulator):
     TRUTH, UNWANTED = ("SIMSTATE", "SIM_STATE", "GPS2_RAW"), ()
 
     def __init__(self, folder, parameters, yaw):
-        path, ports = binary(self.VARIABLE), (14550 + 10 * INSTANCE, 14551 + 10 * INSTANCE)
+        path, ports = binary(self.VARIABLE), (15550 + 10 * INSTANCE, 15551 + 10 * INSTANCE)
         values = _CALIBRATED | _WEATHER | self.AIRFRAME | parameters
         (folder / "own.parm").write_text("".join(f"{k} {v}\n" for k, v in values.items()))
         command = [path, "--wipe", "--model", self.MODEL, "--instance", INSTANCE]
@@ -265,6 +268,7 @@ class Px4(Simulator):
             "PATH": f"{path.parent}:{os.environ['PATH']}",
             "PX4_SYS_AUTOSTART": "10040",
             "PX4_SIMULATOR": "sihsim",
+            "PX4_PARAM_SDLOG_BACKEND": "0",  # opening a log has stopped the simulated sensors
             "PX4_UXRCE_DDS_NS": "",
             "PX4_UXRCE_DDS_PORT": str(8888 + INSTANCE),
             **{"PX4_HOME_LAT": str(lat), "PX4_HOME_LON": str(lon), "PX4_HOME_ALT": str(alt)},
@@ -284,9 +288,10 @@ class Px4(Simulator):
 
     def take_off(self, up):
         def again():
-            self.command("DO_SET_MODE", 1, 4, 2)  # AUTO, and its TAKEOFF
+            x, y = place(0.0, 0.0)
+            self.command("NAV_TAKEOFF", *[math.nan] * 4, x=x, y=y, z=HOME[2] + up)
             self.command("COMPONENT_ARM_DISARM", 1)
 
-        self.until(lambda: self.is_armed and self.truth[-1][3] > 1.5, again)
+        self.until(lambda: self.is_armed and self.truth[-1][3] > 1.0, again)
+        self.until(lambda: self.truth[-1][3] > up - 1.5)
         self.wait(3.0)
-        self.until(lambda: self.truth[-1][3] > up - 1.5, lambda: self.go_to(0.0, 0.0, up))

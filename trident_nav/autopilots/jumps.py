@@ -65,8 +65,7 @@ def is_step(last: Sent, now: Sent) -> bool:
     return is_shift or kick > max(_MOST_KICK, _FUSED_SIGMAS * now.vel_sd)
 
 
-def is_leap(last: Sent, now: Sent) -> bool:
-    """Whether even the sigmas that were sent do not explain a shift. It may span a break."""
+def is_leap(last: Sent, now: Sent, sigma: float) -> bool:
+    """Whether a shift is far beyond that sigma. It may span a break."""
     unseen = 0.5 * _UNSEEN_ACCEL * (now.t - last.t) ** 2
-    doubt = math.hypot(last.pos_sd, now.pos_sd)
-    return _shift(last, now) > _MOST_SHIFT + unseen + _EXPLAINED_SIGMAS * doubt
+    return _shift(last, now) > _MOST_SHIFT + unseen + _EXPLAINED_SIGMAS * sigma

@@ -1,5 +1,7 @@
 """The estimate as Odometry for MAVROS. That path has no reset counter, so it stops at a change."""
 
+import math
+
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import ZERO, Vec
 from trident_nav.autopilots import axes, feed, jumps, marks
@@ -48,7 +50,9 @@ class MavrosFeed(feed.Feed[bytes]):
         if not is_tied and (self._is_broken or not 0.0 <= now.t - last.t < _LONGEST_GAP):
             return "the frame may have shifted and turned in a break"
         has_turned = not is_tied and jumps.has_turned(last, now)
-        if self._in_map and (basis != last_basis or has_turned or jumps.is_leap(last, now)):
+        # A correction that the variances had allowed for, as after an outage, is no new frame.
+        has_leapt = jumps.is_leap(last, now, math.hypot(last.pos_sd, now.pos_sd))
+        if self._in_map and (basis != last_basis or has_turned or has_leapt):
             return "map has shifted or turned under the vehicle"
         return ""
 

@@ -18,6 +18,9 @@ COUNTS = 256  # of the reset counter, which wraps
 _LAST_STAMP = 2**64 - 1  # µs
 # s. PX4 takes north only from a source that starts with it, and a source may start after 1 s.
 _RESTART = 1.2
+# s, by judgement. ArduPilot's filters take its first origin 0.2 s apart, and in between one of them
+# puts a pose thousands of kilometres off. A reset to that ruins it.
+_ORIGIN_SETTLED = 1.0
 # rad, by judgement. Sent no attitude, PX4 turns a position by the last difference of tilt it saw.
 _FROZEN_TILT_SD = math.radians(1.0)
 
@@ -52,6 +55,8 @@ class PoseFeed(feed.Feed[Message]):
         self._first_count, self._resets = first_count, 0
         self._last: tuple[_Basis, jumps.Sent] | None = None
         self._is_broken = self._is_vouched = False
+        self._origin: Vec | None = None
+        self._origin_t = -math.inf  # when it was last new
 
     def values(self) -> dict[str, object]:
         return {"resets": self._resets}
@@ -90,6 +95,11 @@ class PoseFeed(feed.Feed[Message]):
         vehicle, has_north = self.vehicle, feed.has_north(estimate)
         if vehicle.awaits_origin and vehicle.is_armed is not False and not self._last:
             return "the autopilot has yet to tell its origin"
+        if vehicle.origin != self._origin:
+            self._origin, self._origin_t = vehicle.origin, estimate.t
+        is_settling = 0.0 <= estimate.t - self._origin_t < _ORIGIN_SETTLED
+        if is_settling and not (vehicle.is_px4 or vehicle.is_armed):
+            return "ArduPilot is being given time to settle on its origin"
         if vehicle.is_px4 and self._last:
             basis, last = self._last
             if has_north != basis.has_north and 0.0 <= estimate.t - last.t < _RESTART:

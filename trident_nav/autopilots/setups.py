@@ -7,7 +7,9 @@ from typing import NamedTuple
 from trident_nav.config import Autopilot
 from trident_nav.estimator.integrity.protection import LOST_SD
 
-VELOCITY_NOISE = 0.5  # m/s that ArduPilot is to allow our velocity
+# m/s that an autopilot is to allow our velocity. Its errors last for seconds, and taken for white
+# at 50 Hz they would outweigh our position.
+VELOCITY_NOISE = 0.5
 _EXTERNAL, _BAROMETER, _COMPASS, _RECEIVER = 6, 1, 1, 3  # ArduPilot's sources
 _RECEIVER_YAW, _RECEIVER_OR_COMPASS, _MAVLINK_RECEIVER = 2, 3, 14
 _POSITION, _HEIGHT, _VELOCITY, _YAW = 1, 2, 4, 8  # bits of EKF2_EV_CTRL
@@ -96,6 +98,12 @@ _PX4 = (
         lambda bits: int(bits) | _HEIGHT | _YAW == _POSITION | _HEIGHT | _VELOCITY | _YAW,
     ),
     _need("EKF2_EV_NOISE_MD", 0, "it is to go by our variances"),
+    _need(
+        "EKF2_EVV_NOISE",
+        VELOCITY_NOISE,
+        "with less, it follows our velocity away from our position",
+        lambda noise: noise > VELOCITY_NOISE,
+    ),
     _need("EKF2_EV_QMIN", 0, "we state no quality"),
     _need("EKF2_EV_DELAY", 0, "our estimate is late only by the link", lambda delay: delay <= 30),
     _need("EKF2_BARO_CTRL", 1, "height must hold when the feed stops"),

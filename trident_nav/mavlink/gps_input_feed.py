@@ -17,7 +17,7 @@ _SECOND_RECEIVER = 1
 _SATELLITES = 12  # enough for its checks before arming
 _FULL_CIRCLE = 36000  # centidegrees, which stand for north, as 0 says that there is no yaw
 # s without a fix, in which ArduPilot changes to its own receiver. At each change of receiver it
-# resets its position, and that is the only way to tell it of a leap.
+# resets its position, and that is the only way to tell it of a leap, as after an outage.
 _HANDOVER = 1.0
 
 
@@ -61,7 +61,7 @@ class GpsInputFeed(feed.Feed[Any]):
         if not feed.is_on_earth(estimate):
             return "a receiver needs a latitude, a longitude and north"
         now = jumps.sent(estimate, estimate.pos_ecef, from_xyzw(estimate.quat_ecef))
-        if self._last and jumps.is_leap(self._last, now):
+        if self._last and jumps.is_leap(self._last, now, now.pos_sd):
             self._leapt = now.t
         self._last = now
         is_handing_over = 0.0 <= now.t - self._leapt < _HANDOVER

@@ -16,6 +16,7 @@ NAMES = (*sensors.IMUS, sensors.FIXES, sensors.PRESSURE, ORIGIN)
 # Hz. Fixes are asked for faster than receivers give them, so that none is lost or held up.
 _FIX_RATE, _PRESSURE_RATE, _SLOW_RATE = 20.0, 10.0, 2.0
 _HIGHRES_RATE = 50.0  # as PX4 sends it to any companion, so that others on the link lose nothing
+_HEADROOM = 1.25  # PX4 sends only new samples, and skips some if asked at just their rate
 # These are by judgement.
 _WINDOW = 2.0  # s over which messages are counted
 _ENOUGH = 0.4  # of the IMU's rate; an autopilot rounds a rate down to a fraction of its own
@@ -40,7 +41,7 @@ class Streams:
             (FIX in needed, sensors.FIXES, _FIX_RATE),
             (baro.STREAM in needed, sensors.PRESSURE, _PRESSURE_RATE),
             (mag.STREAM in needed, sensors.compass_in(imu, is_px4=is_px4), _HIGHRES_RATE),
-            (IMU in needed, imu, self._imu_rate),
+            (IMU in needed, imu, self._imu_rate * (_HEADROOM if is_px4 else 1.0)),
         )
         return {name: rate for is_wanted, name, rate in wishes if is_wanted}
 

@@ -166,7 +166,7 @@ class LinkPath(Path):
         return sensors == "mavlink" and not self.feed.vehicle.is_px4
 
     def problem(self) -> str:
-        return self._link.problem()
+        return self._link.problem() and "nothing is sent, as the link is down"
 
     def poll(self) -> None:
         if self._hears_its_fixes and self._link.is_echoed:

@@ -22,14 +22,14 @@ _ECHOED = (
 
 
 class LinkInput(Source):
-    def __init__(self, stream: Stream, link: Link) -> None:
+    def __init__(self, stream: Stream, url: str) -> None:
         super().__init__(stream)
-        self._link = link
+        self._url = url
         self.queue: list[tuple[int, tuple[float, Fields]]] = []
 
     @property
     def topic(self) -> str:
-        return self._link.port.url
+        return self._url
 
     @property
     def is_autopilots(self) -> bool:
@@ -52,7 +52,7 @@ class LinkInput(Source):
         return quickly(Record, (self.stream, arrival, *data))
 
     def why_silent(self) -> str:
-        return self._link.problem() or "the autopilot is asked for it, but sends none"
+        return "none comes over the link"
 
 
 def _is_over_link(pipeline: Pipeline, stream: Stream) -> bool:
@@ -70,7 +70,7 @@ class NodeLink:
         self._node, self._pipeline, config = node, pipeline, pipeline.config
         settings, self.vehicle = config.autopilot, Vehicle()
         self.link = Link(settings.url, settings.system, streams.NAMES)
-        self.inputs = {s: LinkInput(s, self.link) for s in wanted if _is_over_link(pipeline, s)}
+        self.inputs = {s: LinkInput(s, settings.url) for s in wanted if _is_over_link(pipeline, s)}
         self._streams = streams.Streams(self.link, self.inputs, settings.imu_rate, settings.feed)
         base_link = config.frames.prefix + config.frames.base_link
         self._readings = readings.Readings(self.inputs, base_link, self.vehicle, pipeline.note)
@@ -91,7 +91,7 @@ class NodeLink:
             self._streams.count(name)
             if name == "HEARTBEAT":
                 vehicle.is_px4, vehicle.is_armed = link.is_px4, link.is_armed
-            elif name == streams.ORIGIN:
+            elif name == streams.ORIGIN and self._pipeline.config.autopilot.feed == "mavlink":
                 self._take_origin(message)
             for stream, stamp, fields in self._readings.read(name, message, self._streams.imu):
                 if own := self.inputs.get(stream):
