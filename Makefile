@@ -12,7 +12,7 @@ unexport PYTHONPATH AMENT_PREFIX_PATH LD_LIBRARY_PATH _ROS_WHEELS_BOOTSTRAP_COMP
 unexport PYTHONDONTWRITEBYTECODE
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 
-.PHONY: demo test test-arm lint checked bench
+.PHONY: demo test test-arm test-sitl lint checked bench
 
 demo: $(VENV)/.ready
 	$(BIN)/trident-nav demo
@@ -21,7 +21,7 @@ demo: $(VENV)/.ready
 # `nice` give way to the longest, which leads to `.ready`.
 test:
 	@$(MAKE) --no-print-directory -j3 PIP_FLAGS=--no-compile .venv-oldest/.ready checked
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not campaign"
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "not campaign and not sitl"
 
 # `.ready` runs pip too, so it waits for `.test`.
 checked: $(VENV)/.test
@@ -29,6 +29,12 @@ checked: $(VENV)/.test
 
 test-arm:
 	test/machines/arm.sh $(ONLY)
+
+# The simulators get a network of their own, with loopback alone.
+test-sitl: $(VENV)/.ready $(VENV)/.test
+	$(if $(PX4_MSGS),PYTHONPATH=$(wildcard $(PX4_MSGS)/lib/python*/site-packages) LD_LIBRARY_PATH=$(PX4_MSGS)/lib) \
+	  unshare --map-root-user --net sh -c 'ip link set lo up && exec "$$@"' - \
+	  $(BIN)/pytest -q -rPsf -n 2 --dist load test/sitl $(if $(ONLY),-k "$(ONLY)")
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

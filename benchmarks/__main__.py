@@ -18,6 +18,7 @@ PARTS = (
     "limits",
     "fuzz",
     "live",
+    "link",
     "endurance",
     "corpus_pyins",
 )

@@ -34,7 +34,7 @@ OUTPUTS = (
 )
 
 
-def _cpu(pid: int) -> float:
+def cpu_seconds(pid: int) -> float:
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
@@ -86,7 +86,7 @@ def _stamp(data: bytes, kind: str) -> int:
     return sec * 10**4 + round(nanosec / 1e5)
 
 
-def _measure(
+def measure(
     bare: bool,
     imu_rate: float,
     seconds: float,
@@ -124,7 +124,7 @@ def _measure(
         begin = math.ceil(time.time() + LEAD)  # a feed keeps only such stamps as are of the present
         messages = _messages(sensors, imu_rate, seconds, begin - flights.EPOCH, fault)
         time.sleep(begin - time.time())
-        cpu, start = _cpu(node.process.pid), time.monotonic()
+        cpu, start = cpu_seconds(node.process.pid), time.monotonic()
         for count, (arrival, topic, _, data) in enumerate(messages):
             time.sleep(max(0.0, arrival - time.time()))
             sent.setdefault(round(arrival * 1e4), time.time_ns())
@@ -134,7 +134,7 @@ def _measure(
                 left = info["source_timestamp"] - sent[_stamp(pose, outputs[0][1])]
                 if not fault or arrival > begin + ONSET:
                     latencies.append(1e-9 * left)
-        load = (_cpu(node.process.pid) - cpu) / (time.monotonic() - start)
+        load = (cpu_seconds(node.process.pid) - cpu) / (time.monotonic() - start)
         median, worst = 1e3 * np.nanpercentile(latencies, [50, 99])
         return (
             f"CPU {100 * load:.1f} %, latency median {median:.1f} ms and p99 {worst:.1f} "
@@ -145,11 +145,11 @@ def _measure(
 
 
 def main() -> None:
-    print("bare:", _measure(True, 200.0, SECONDS))
-    print("ours:", _measure(False, 200.0, SECONDS))
+    print("bare:", measure(True, 200.0, SECONDS))
+    print("ours:", measure(False, 200.0, SECONDS))
     for fault in FAULTS:
-        print(f"under {fault}:", _measure(False, 200.0, SECONDS, fault=fault))
+        print(f"under {fault}:", measure(False, 200.0, SECONDS, fault=fault))
     foreign_packages.use()
     for sensors, feed in (("none", "px4"), ("px4", "px4"), ("ardupilot", "mavros")):
-        print(f"sensors {sensors}, feed {feed}:", _measure(False, 200.0, SECONDS, sensors, feed))
-    print("ours at 2 kHz:", _measure(False, 2000.0, 20.0))
+        print(f"sensors {sensors}, feed {feed}:", measure(False, 200.0, SECONDS, sensors, feed))
+    print("ours at 2 kHz:", measure(False, 2000.0, 20.0))

@@ -2,4 +2,4 @@
 /**/navigator_node:
   ros__parameters:
     autopilot.sensors: mavlink
-    gnss.delay: 0.13  # a first guess, between those of the two autopilots
+    gnss.delay: 0.12  # a first guess for a u-blox behind either autopilot

@@ -190,12 +190,10 @@ def _choose(path: Path, owners: Sequence[Tokens], node: str, namespace: str | No
     return [o for o in owners if vehicles[o] is None or o in of(wanted)]
 
 
-def values_for(tree: Mapping[Any, Any], node: str) -> Iterator[tuple[str, Any]]:
-    """In the file's order, from just the sections that ROS gives to a node of that full name."""
-    for key, value in _flatten(tree):
-        owner, _, name = key.rpartition(f"{_MARKER}.")
-        if _matches(_tokens(owner), _tokens(node)):
-            yield name, value
+def reaches(key: str, node: str) -> str:
+    """The parameter that ROS gives a node of that full name, for a file's dotted key. Or empty."""
+    owner, _, name = key.rpartition(f"{_MARKER}.")
+    return name if _matches(_tokens(owner), _tokens(node)) else ""
 
 
 def read_section(path: Path, node: str, namespace: str | None = None) -> dict[str, Any]:

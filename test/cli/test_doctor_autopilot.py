@@ -58,6 +58,8 @@ def test_arducopter_is_told_each_value_and_then_passes():
     frames = (bytearray(own) for _, own in peer.telemetry(peer.COPTER) if own[7] == 22)
     stated = {m.param_id: m.param_value for m in map(mavlink.MAVLink(None).decode, frames)}
     wrong = advice(examine(stated, "gps_input"))
+    assert wrong.pop("AHRS_EKF_TYPE") == 3  # that flight was steered by the truth
+    stated["AHRS_EKF_TYPE"] = 3
     assert wrong == {"GPS_TYPE2": 14, "GPS_PRIMARY": 1, "GPS_AUTO_SWITCH": 4, "GPS_DELAY_MS2": 10}
     stated |= wrong
     stated["GPS2_TYPE"] = stated.pop("GPS_TYPE2")  # as from 4.6 on
@@ -66,23 +68,36 @@ def test_arducopter_is_told_each_value_and_then_passes():
 
 
 def test_px4s_integers_are_read_and_what_is_missing_is_named():
-    wrong = advice(examine(PX4 | {"EKF2_BARO_CTRL": 0}, "mavlink", is_px4=True))
-    assert wrong == {"EKF2_EV_CTRL": 13, "EKF2_BARO_CTRL": 1, "EKF2_HGT_REF": 0, "COM_POS_FS_EPH": 25}
+    wrong = advice(examine(PX4 | {"EKF2_BARO_CTRL": 0, "EKF2_HGT_REF": 3}, "mavlink", is_px4=True))
+    assert wrong == {
+        "EKF2_EV_CTRL": 13,
+        "EKF2_BARO_CTRL": 1,
+        "EKF2_HGT_REF": 1,
+        "COM_POS_FS_EPH": 25,
+    }
     right = PX4 | {"EKF2_EV_CTRL": 15, "EKF2_HGT_REF": 0}
     del right["COM_POS_FS_EPH"]
     (text,) = examine(right, "mavlink", is_px4=True)
     assert text.startswith("COM_POS_FS_EPH gets no answer, and should be 25")
-    assert examine(PX4, "gps_input", is_px4=True) == ["PX4 cannot take the feed gps_input. Use mavlink"]
+    assert examine(PX4, "gps_input", is_px4=True) == [
+        "PX4 cannot take the feed gps_input. Use mavlink"
+    ]
 
 
 @pytest.mark.parametrize(
     ("heading", "feed", "is_px4"),
-    [("ArduPilot", "gps_input", False), ("PX4", "mavlink", True), ("ArduPilot on odometry", "mavlink", False)],
+    [
+        ("ArduPilot", "gps_input", False),
+        ("PX4", "mavlink", True),
+        ("ArduPilot on odometry", "mavlink", False),
+    ],
 )
 def test_the_docs_list_just_the_values_that_are_checked_and_flown(heading, feed, is_px4):
     page = (ROOT / "docs/autopilots.md").read_text()
     table = re.search(rf"^#+ {heading}\n.*?\n(\| Parameter.*?)\n\n", page, re.M | re.S)[1]
     cells = [row.split("|")[1:3] for row in table.splitlines()[2:]]
-    listed = {name: float(value) for names, value in cells for name in re.findall(r"`(\w+)`", names)}
+    listed = {
+        name: float(value) for names, value in cells for name in re.findall(r"`(\w+)`", names)
+    }
     needs = setups.needs(settings(feed), is_px4=is_px4)
     assert listed == {name: need.value for need in needs for name in need.names}

@@ -5,6 +5,7 @@ import pytest
 
 from support import fleet, flights
 from trident_nav import Mode
+from trident_nav.estimator import repeats
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
 
@@ -81,3 +82,13 @@ def test_sensors_without_any_noise_are_not_frozen():
     exact = dict.fromkeys(("gyro_noise", "accel_noise", "gyro_bias_walk", "accel_bias_walk"), 0.0)
     flight = flights.fly(6, {"duration": 30.0}, velocity_sd=0.0, position_sd=(0, 0, 0), **exact)
     assert flights.navigate(flight).codes == {"fix_covariance"}
+
+
+@pytest.mark.parametrize(("noise", "is_frozen"), [(0.3, False), (1.0, False), (8.0, True)])
+def test_a_run_counts_only_if_the_noise_is_wider_than_the_resolution(noise, is_frozen):
+    """A turn ends, on a gyro that cuts its readings off towards zero. Noise is in its steps."""
+    rng, cells = np.random.default_rng(0), np.zeros(repeats.WIDTH)
+    turn = np.tile(np.r_[np.linspace(300.0, 0.0, 300), np.zeros(200)], 30)
+    readings = np.trunc(turn + noise * rng.normal(size=len(turn)))
+    assert not any(repeats.is_improbable(cells, 0.0, 1e-3 * own) for own in readings)
+    assert any(repeats.is_improbable(cells, 0.0, 0.0) for _ in range(20)) == is_frozen

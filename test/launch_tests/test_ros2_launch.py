@@ -11,6 +11,7 @@ import pytest
 pytest.importorskip("launch_ros", reason="launch_ros is not on PyPI: see docs/development.md")
 
 from support import autopilot_logs, autopilots, bags, flights, indoors, live, streams
+from support.peer import Peer
 from trident_nav import _parameter_file
 from trident_nav.messages.vision import POSE
 
@@ -115,6 +116,25 @@ def test_only_the_argument_feeds_a_played_log_to_an_autopilot(graph, launch, tmp
     names = "autopilot.sensors", "autopilot.feed", "gnss.delay"
     assert graph.parameters("/navigator_node", *names) == ["none", feed or "none", 0.11]
     graph.until(lambda: "datum" in own.said)
+
+
+@pytest.mark.parametrize("arguments", [{"feed": "none"}, {"sim": "true"}])
+def test_no_order_of_sections_turns_a_feed_on(graph, launch, tmp_path, arguments):
+    (tmp_path / "mine.yaml").write_text(
+        "/navigator_node: {ros__parameters: {imu.position: [1., 2., 3.]}}\n"
+        "/**: {ros__parameters: {autopilot.feed: mavros}}\n"
+        "navigator_node: {ros__parameters: {autopilot.feed: mavros}}\n"
+    )
+    launch(config=tmp_path / "mine.yaml", sensors="mavros", **arguments)
+    assert graph.parameters("/navigator_node", "autopilot.feed") == ["none"]
+
+
+def test_the_link_is_launched(graph, launch):
+    with contextlib.closing(Peer()) as autopilot:
+        own = launch(sensors="mavlink", feed="gps_input", url=autopilot.url)
+        autopilot.greet(lambda: "RAW_IMU" in autopilot.requests() and autopilot.of("GPS_INPUT"))
+    assert interrupt(own) == 0
+    assert launch(sensors="mavlink").process.wait(live.PATIENCE) == 1  # it has no default URL
 
 
 def test_a_bag_is_played_on_the_topics_in_config(graph, launch, tmp_path):

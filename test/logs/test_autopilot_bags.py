@@ -12,8 +12,9 @@ from support import autopilots, bags, flights, foreign_types, shared
 from support.command import trident_nav
 from support.streams import BARO, FIX, IMU, MAG, VELOCITY
 from trident_nav import Config, earth, load_config
-from trident_nav.autopilots import px4_messages
+from trident_nav.autopilots import marks, px4_messages
 from trident_nav.autopilots.adapter import UnreadableError
+from trident_nav.autopilots.ardupilot import Ardupilot
 from trident_nav.autopilots.px4 import Px4
 from trident_nav.logs.log import LogError
 from trident_nav.logs.reader import open_log
@@ -308,3 +309,17 @@ def test_px4s_flags_of_interference_are_heeded(flags, codes, is_used):
     assert (read_one(reader, FIX, GPS, **values).fields.status >= 0) == is_used
     assert bool(read_one(reader, VELOCITY, GPS, **values)) == is_used
     assert [code for _, code, _ in said] == codes
+
+
+def test_our_own_feed_never_stands_in_for_ardupilots_receiver():
+    """ArduPilot squares each accuracy in single precision."""
+    reader = Ardupilot(load_config(), lambda *_: None, lambda _: None)
+
+    def passed(accuracy):
+        sd = math.sqrt(np.float32(accuracy) ** 2)
+        fields = A_FIX._replace(sd_e=sd, sd_n=sd, sd_u=sd, frame="1")
+        plain = lambda arrival, _: Record(FIX, arrival, arrival, fields)  # noqa: E731
+        return any(reader.read(FIX, FIX.written_type, 0.1 * i, b"", plain) for i in range(50))
+
+    assert not any(passed(marks.marked(own)) for own in np.geomspace(0.01, 100.0, 30))
+    assert passed(1.234)

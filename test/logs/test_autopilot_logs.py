@@ -193,3 +193,14 @@ def test_the_trimmed_plane_is_aligned_with_its_autopilot(tmp_path):
     trident_nav("replay", path, "-o", tmp_path, "--no-report")
     reference = json.loads((tmp_path / "summary.json").read_text())["reference"]
     assert np.linalg.norm(reference["misalignment_deg"]) < 2.0
+
+
+def test_our_own_feed_as_the_first_receiver_is_not_fused(tmp_path):
+    imu = "IMU", "Qffffff", "TimeUS,GyrX,GyrY,GyrZ,AccX,AccY,AccZ", [(10**6, 0, 0, 0, 0, 0, -9)]
+    rows = [(t, 3, 474000000, 85000000, 40000, 75) for t in (10**6, 2 * 10**6)]
+    gps = "GPS", "QBLLeC", "TimeUS,Status,Lat,Lng,Alt,HDop", rows
+    gpa = "GPA", "QC", "TimeUS,VDop", [(10**6, 25), (2 * 10**6, 120)]
+    (tmp_path / "log").write_bytes(dataflash([imu, gps, gpa]))
+    log = open_log(tmp_path / "log")
+    assert [r.fields.status for r in log.read() if r.stream is FIX] == [-1, 0]
+    assert "first receiver is our own feed" in log.warnings[0]

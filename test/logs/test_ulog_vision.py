@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from support import autopilot_logs
+from trident_nav.autopilots import marks
 from trident_nav.logs.reader import open_log
 from trident_nav.messages.heading import HEADING
 from trident_nav.messages.vision import POSE
@@ -55,3 +56,28 @@ def test_the_heading_is_the_baselines_whoever_knows_its_offset(tmp_path, heading
     found = [record.fields for record in log.read() if record.stream is HEADING]
     assert found == [pytest.approx((-0.3, 0.01))] * 4
     assert log.settings["heading.baseline"] == (0.0, -1.0, 0.0)
+
+
+def test_a_heading_on_its_own_topic_is_made_as_late_as_the_fixes(tmp_path):
+    fixes = {"timestamp": TIMES, "lat": 4e8 * ONES, "lon": 8e7 * ONES, "alt": ONES}
+    fixes |= {"fix_type": np.full(5, 3, np.uint8)}
+    headings = {"timestamp": TIMES, "timestamp_sample": TIMES - 60_000, "heading": 0.3 * ONES}
+    headings |= {"heading_accuracy": 0.01 * ONES, "heading_offset": np.pi / 2 * ONES}
+    topics = {"sensor_combined": IMU, "vehicle_gnss": fixes, "vehicle_gnss_heading": headings}
+    (tmp_path / "log").write_bytes(autopilot_logs.ulog([(k, 0, v) for k, v in topics.items()], {}))
+    log = open_log(tmp_path / "log")
+    _, _, stamp, fields = next(record for record in log.read() if record.stream is HEADING)
+    assert (stamp - log.settings["gnss.delay"], *fields) == pytest.approx((9.94, -0.3, 0.01))
+    assert log.settings["heading.baseline"] == (0.0, -1.0, 0.0)
+
+
+@pytest.mark.parametrize("is_ours", [False, True])
+def test_our_own_feed_is_not_fused(tmp_path, is_ours):
+    fixes = {"timestamp": TIMES, "lat": 4e8 * ONES, "lon": 8e7 * ONES, "alt": ONES}
+    fixes |= {"fix_type": np.full(5, 3, np.uint8)}
+    variances = np.full((5, 3), marks.marked(0.3) if is_ours else 0.3)
+    poses = COMMON | NEWER | {"position_variance": variances}
+    topics = {"sensor_combined": IMU, "sensor_gps": fixes, "vehicle_visual_odometry": poses}
+    (tmp_path / "log").write_bytes(autopilot_logs.ulog([(k, 0, v) for k, v in topics.items()], {}))
+    log = open_log(tmp_path / "log")
+    assert (POSE not in log.sources) == is_ours == any("own feed" in text for text in log.warnings)

@@ -75,7 +75,9 @@ def test_garbage_costs_no_frame_and_is_counted():
     data = b"".join(own + foreign + imu(number) for number, own in enumerate(noise)) + bytes(300)
     while data:
         size = rng.randrange(1, 200)
-        found += [frames.values_of(f.number, own)["time_usec"] for f, own in splitter.split(data[:size])]
+        found += [
+            frames.values_of(f.number, own)["time_usec"] for f, own in splitter.split(data[:size])
+        ]
         data = data[size:]
     assert set(found) <= set(range(500)) and len(found) > 490
     assert splitter.garbage == pytest.approx(sum(map(len, noise)) + 300, rel=0.1)
@@ -114,7 +116,15 @@ def test_a_wrong_baud_rate_and_a_taken_port_are_named(rig_of):
 
 @pytest.mark.parametrize(
     "url",
-    ["", "udp://:14540@", "/dev/ttyACM0:57600", "/dev/ttyS0,fast", "tcp:host", "udpin:x:70000", "a.tlog"],
+    [
+        "",
+        "udp://:14540@",
+        "/dev/ttyACM0:57600",
+        "/dev/ttyS0,fast",
+        "tcp:host",
+        "udpin:x:70000",
+        "a.tlog",
+    ],
 )
 def test_a_url_in_another_spelling_is_refused(url):
     with pytest.raises(ConfigError, match=r"autopilot.url must be like /dev/"):

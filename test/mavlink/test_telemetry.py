@@ -21,7 +21,9 @@ from trident_nav.messages.streams import Record
 
 
 def replayed(entries, folder):
-    (folder / "log").write_bytes(exports.tlog((round(1.79e15 + 1e6 * t), own) for t, own in entries))
+    (folder / "log").write_bytes(
+        exports.tlog((round(1.79e15 + 1e6 * t), own) for t, own in entries)
+    )
     return open_log(folder / "log", load_config())
 
 
@@ -94,7 +96,9 @@ def test_fixes_as_mavros_relays_them_draw_no_warning():
         for wait in (0.0, 0.1)[: 1 + is_fix]:
             arrival = record.arrival + wait
             stamp = record.stamp + 3.6e9 if is_fix and arrival > 70.0 else arrival
-            records.append(record._replace(arrival=arrival, stamp=stamp if is_fix else record.stamp))
+            records.append(
+                record._replace(arrival=arrival, stamp=stamp if is_fix else record.stamp)
+            )
     records.sort(key=lambda record: record.arrival)
     assert flown(records)[1] == {"gnss_fix_clock", "gnss_velocity_clock"}
     assert not flown(records, *readings.STREAMS[1:])[1]
@@ -119,9 +123,22 @@ def test_absurd_messages_raise_nothing():
     for name in rng.choice(streams.NAMES, 600):
         kind = frames.KINDS[frames.NUMBERS[name]]
         values = struct.unpack(kind.unpacker.format, rng.bytes(kind.unpacker.size))
-        entries.append((0.0, peer.packed(kind(**dict(zip(kind.ordered_fieldnames, values, strict=True))))))
+        entries.append(
+            (0.0, peer.packed(kind(**dict(zip(kind.ordered_fieldnames, values, strict=True)))))
+        )
     pipeline = Pipeline(load_config())
     for record in live(entries, "HIGHRES_IMU"):
         pipeline.add(*record)
     pipeline.finish()
     assert pipeline.received[IMU] > 50
+
+
+def test_our_own_feed_as_the_first_receiver_is_no_fix(tmp_path):
+    entries = [(0.0, peer.heartbeat())]
+    for i, vdop in ((1, 25), (2, 120)):
+        fix = mavlink.MAVLink_gps_raw_int_message(5000 * i, 3, i, 10, 1000, 75, vdop, 0, 0, 9)
+        imu = mavlink.MAVLink_raw_imu_message(5000 * i, 0, 0, -1000, *[0] * 6)
+        entries += [(0.005 * i, peer.packed(own)) for own in (imu, fix)]
+    for records in (replayed(entries, tmp_path).read(), live(entries, "RAW_IMU")):
+        fixes = [r.fields for r in records if r.stream is FIX and r.fields.status >= 0]
+        assert [own.lat for own in fixes] == [pytest.approx(2e-7)]

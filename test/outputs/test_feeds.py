@@ -1,17 +1,25 @@
 """What the feeds send through the rarer events of a flight. test/ros has the usual ones."""
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
+import pymap3d
 import pytest
+from pymavlink.dialects.v20 import common as mavlink
+from scipy.spatial.transform import Rotation
 
 from support import fed, flights, foreign_types, indoors
 from support.streams import FIX, IMU
 from trident_nav import Mode, load_config
-from trident_nav.autopilots import layout, mavros_feed, px4_feed
+from trident_nav.autopilots import layout, marks, mavros_feed, px4_feed
+from trident_nav.autopilots.backlog import Backlog
+from trident_nav.autopilots.vehicle import Vehicle
 from trident_nav.engine import requests
 from trident_nav.intake.pipeline import Pipeline
+from trident_nav.mavlink.gps_input_feed import GpsInputFeed
+from trident_nav.mavlink.odometry_feed import OdometryFeed
 from trident_nav.outputs.navigation import MapFrame, Pace
 from trident_nav.sim.flight import EPOCH
 
@@ -50,10 +58,31 @@ def send(feed, outputs):
     return list(filter(None, sent))
 
 
+def through_mavros(outputs, *, in_map=False, feed=None):
+    frames = [mavros_feed.static_tf(outputs[0][0], 0.0, in_map=in_map)]
+    return fed.from_mavros(send(feed or mavros_feed.MavrosFeed(in_map=in_map), outputs), frames)[0]
+
+
 def both(outputs):
-    frames = [mavros_feed.static_tf(outputs[0][0], 0.0)]
-    continuous, _ = fed.from_mavros(send(mavros_feed.MavrosFeed(), outputs), frames)
-    return *fed.from_px4(send(px4_feed.Px4Feed(ODOMETRY), outputs)), continuous
+    return *fed.from_px4(send(px4_feed.Px4Feed(ODOMETRY), outputs)), through_mavros(outputs)
+
+
+@functools.cache
+def plain():
+    return published(r for r in FLIGHT.records() if r.stamp < EPOCH + 14.0)
+
+
+def changed(outputs, where, **change):
+    found = list(outputs)
+    for i in range(len(found))[where]:
+        found[i] = found[i][0], dataclasses.replace(found[i][1], **change)
+    return found
+
+
+def over_link(feed_class, outputs, **vehicle):
+    """As pymavlink reads them from the wire."""
+    feed, parser = feed_class(Vehicle(**vehicle)), mavlink.MAVLink(None)
+    return feed, [parser.decode(bytearray(own.pack(parser))) for own in send(feed, outputs)]
 
 
 def jumped(record):
@@ -83,7 +112,7 @@ def test_a_jump_is_counted_for_px4_and_kept_from_mavros(event):
     assert track.steps()[~counted].max() < 0.5
     assert event or track.steps().max() > 20.0
     assert continuous.steps()[np.diff(continuous.t) < 0.2].max() < 0.05
-    assert continuous.t[-1] > 44.0
+    assert (continuous.t[-1] > 44.0) == bool(event)  # the jump of the fixes leaves it lost at first
 
 
 def test_indoors_north_is_not_claimed_until_fixes_give_it():
@@ -111,18 +140,161 @@ def test_variances_keep_to_their_axes():
     estimate = dataclasses.replace(estimate, cov_enu=cov, cov_local=cov, quat_enu=facing_north)
     _, sent = fed.from_px4(send(px4_feed.Px4Feed(ODOMETRY), [(frame, estimate)]))
     variances = [sent[f"{name}_variance"][0] for name in ("orientation", "velocity", "position")]
-    assert 1e3 * np.ravel(variances) == pytest.approx([2, 1, 3, 5, 4, 6, 8, 7, 9])
+    assert 1e3 * np.ravel(variances) == pytest.approx([2, 1, 3, 5, 4, 6, 8, 7, 9], rel=0.01)
 
 
-def test_a_moment_of_being_lost_is_a_break_that_the_autopilot_sees():
-    outputs = published(r for r in FLIGHT.records() if r.stamp < EPOCH + 14.0)
-    for change in ({"mode": Mode.LOST}, {"vel_body": (math.nan, 0.0, 0.0)}):
-        frame, estimate = outputs[-100]
-        spoilt = [*outputs[:-100], (frame, dataclasses.replace(estimate, **change)), *outputs[-99:]]
-        track, sent, continuous = both(spoilt)
-        assert sent["reset_counter"][-99] == sent["reset_counter"][-100] + 1
-        assert np.diff(track.t[-101:]).max() == pytest.approx(0.04, abs=0.005)
-        assert np.diff(continuous.t[-101:]).max() == pytest.approx(1.0, abs=0.03)
+@pytest.mark.parametrize("change", [{"mode": Mode.LOST}, {"vel_body": (math.nan, 0.0, 0.0)}])
+def test_a_break_is_counted_for_px4_ends_odom_and_leaves_map_alone(change):
+    spoilt, feed = changed(plain(), slice(-100, -99), **change), mavros_feed.MavrosFeed()
+    track, sent, _ = both(spoilt)
+    assert sent["reset_counter"][-99] == sent["reset_counter"][-100] + 1
+    assert np.diff(track.t[-101:]).max() == pytest.approx(0.04, abs=0.005)
+    assert through_mavros(spoilt, feed=feed).t[-1] == pytest.approx(track.t[-100])
+    assert "in a break" in feed.off
+    feed.turn_on()
+    assert len(send(feed, spoilt[-20:])) == 20
+    in_map = through_mavros(spoilt, in_map=True)
+    np.testing.assert_allclose(in_map.position[-150:], track.position[-150:], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "event", [None, lambda engine: requests.set_datum(engine, *np.add(engine.datum, (0, 0, 2.0)))]
+)
+def test_map_through_mavros_ends_before_it_shifts(event):
+    outputs = published(FLIGHT.records() if event else map(jumped, FLIGHT.records()), event)
+    track = through_mavros(outputs, in_map=True)
+    assert EVENT - 0.1 < track.t[-1] < 44.0 and track.steps().max() < 0.5
+
+
+@pytest.mark.parametrize(
+    ("is_armed", "start", "in_map", "has_fixed_datum", "sends"),
+    [
+        (True, 0, False, True, False),
+        (True, 0, True, False, False),
+        (True, 0, True, True, True),
+        (False, -50, False, False, True),
+        (None, -50, False, False, False),
+        (None, 0, False, False, True),
+    ],
+)
+def test_a_restart_in_flight_sends_mavros_no_new_frame(
+    is_armed, start, in_map, has_fixed_datum, sends
+):
+    feed = mavros_feed.MavrosFeed(in_map=in_map, has_fixed_datum=has_fixed_datum)
+    feed.vehicle.is_armed = is_armed
+    assert bool(send(feed, plain()[start:])) == sends == (not feed.off)
+
+
+def test_an_outage_is_no_run_of_resets_and_its_end_is_a_change_of_receiver():
+    flight = flights.fly(
+        3, {"duration": 55.0, "takeoff": 1.0, "manoeuvre": 3.0}, outages=((25.0, 50.0),)
+    )
+    outputs = published(flight.records())
+    track, sent = fed.from_px4(send(px4_feed.Px4Feed(ODOMETRY), outputs))
+    assert len(set(sent["reset_counter"][(track.t > 25.0) & (track.t < 50.0)])) <= 2
+    _, fixes = over_link(GpsInputFeed, published(map(jumped, FLIGHT.records())))
+    leap = np.argmax(np.abs(np.diff([m.lat for m in fixes if m.fix_type == 3])))
+    before, after = [m.time_usec for m in fixes if m.fix_type == 3][leap : leap + 2]
+    assert after - before > 1e6 and max(np.diff([m.time_usec for m in fixes[1:]])) < 0.15e6
+
+
+@pytest.mark.parametrize("is_px4", [False, True])
+def test_odometry_is_the_truth_in_the_frames_that_each_autopilot_takes(is_px4):
+    _, sent = over_link(OdometryFeed, plain(), is_px4=is_px4)
+    assert np.isnan(sent[0].q).all() and np.isnan(sent[0].vx) != is_px4
+    assert np.isfinite([m.pose_covariance + m.velocity_covariance for m in sent]).all()
+    sent = sent[-200:]
+    assert {(m.frame_id, m.child_frame_id) for m in sent} == {(1, 1) if is_px4 else (20, 12)}
+    t, xyzw = (
+        np.array([1e-6 * m.time_usec - EPOCH for m in sent]),
+        np.roll([m.q for m in sent], -1, 1),
+    )
+    velocity, rate = np.hsplit(
+        np.array([(m.vx, m.vy, m.vz, m.rollspeed, m.pitchspeed, m.yawspeed) for m in sent]), 2
+    )
+    velocity = velocity if is_px4 else Rotation.from_quat(xyzw).apply(velocity)
+    track = fed.Track(t, np.array([(m.x, m.y, m.z) for m in sent]), velocity, xyzw, rate)
+    misses = fed.misses(track, fed.truth(FLIGHT, t, plain()[-1][0].datum))
+    assert (
+        np.array([fed.rms(own).max() for own in misses]) < (2.5, 0.3, np.radians(3.0), 0.06)
+    ).all()
+    assert marks.is_marked([m.pose_covariance[11] for m in sent]).all()
+
+
+def test_a_receivers_message_is_the_estimate_and_north_is_not_zero():
+    *_, (frame, estimate) = plain()
+    north = dataclasses.replace(estimate, quat_enu=(0.0, 0.0, math.sqrt(0.5), math.sqrt(0.5)))
+    east = dataclasses.replace(estimate, quat_enu=(0.0, 0.0, 0.0, 1.0))
+    for own, yaw in ((north, 36000), (east, 9000), (dataclasses.replace(east, yaw_valid=False), 0)):
+        _, (sent,) = over_link(GpsInputFeed, [(frame, own)], separation=40.0)
+        assert sent.yaw == yaw
+    assert (sent.lat, sent.lon) == (round(1e7 * estimate.lat), round(1e7 * estimate.lon))
+    numbers = sent.alt + 40.0, sent.ve, sent.vn, -sent.vd
+    assert numbers == pytest.approx((estimate.alt, *estimate.vel_enu), rel=1e-6)
+    assert sent.vert_accuracy == pytest.approx(math.sqrt(estimate.cov_enu[8, 8]), rel=0.01)
+    feed, (sent,) = over_link(GpsInputFeed, [(frame, estimate)], is_px4=True)
+    assert sent.fix_type == 1 and "PX4 does not take" in feed.withheld
+
+
+@pytest.mark.parametrize(("is_px4", "radius"), [(True, 6371000.0), (False, 6378100.0)])
+def test_a_pose_counts_from_the_autopilots_origin_on_its_own_sphere(is_px4, radius):
+    *_, (frame, estimate) = plain()
+    origin = estimate.lat - 0.02, estimate.lon - 0.03, 100.0
+    own = {"is_px4": is_px4, "is_armed": True, "origin": origin, "separation": 40.0}
+    _, (sent,) = over_link(OdometryFeed, [(frame, estimate)], **own)
+    sphere = pymap3d.Ellipsoid(radius, radius)
+    east, north, _ = pymap3d.geodetic2enu(estimate.lat, estimate.lon, 0.0, *origin[:2], 0.0, sphere)
+    # ArduPilot's meridians are parallel, which makes 0.4 m here. The ellipsoid would make 7 m.
+    assert (sent.x, sent.y) == pytest.approx((north, east), abs=0.01 if is_px4 else 0.6)
+    assert sent.z == pytest.approx(140.0 - estimate.alt, abs=1e-3)
+
+
+def test_the_origin_is_waited_for():
+    assert not over_link(OdometryFeed, plain(), is_armed=True, awaits_origin=True)[1]
+    _, sent = over_link(OdometryFeed, plain()[-100:], is_armed=False, origin=plain()[-1][0].datum)
+    assert len(sent) == pytest.approx(50, abs=1)  # while ArduPilot's filters take a new one
+
+
+def test_a_turn_of_the_frame_restarts_px4s_source_and_ends_ardupilots_in_flight():
+    outputs = published(indoors.draw(2, 40.0).records(aided=False))
+    _, sent = over_link(OdometryFeed, outputs, is_px4=True, is_armed=True)
+    (turn,) = np.flatnonzero(np.diff([m.frame_id for m in sent]))
+    assert sent[turn + 1].time_usec - sent[turn].time_usec > 1.1e6
+    feed = OdometryFeed(Vehicle(is_armed=False))
+    count = len(send(feed, outputs[:200]))
+    feed.vehicle.is_armed = True
+    assert count + len(send(feed, outputs[200:])) == turn + 1 and "turned in flight" in feed.off
+    feed.turn_on()
+    assert len(send(feed, outputs[-20:])) == 20
+    assert not over_link(OdometryFeed, outputs[100:200], is_armed=True)[1]  # a restart
+
+
+def test_without_attitude_px4_is_told_that_height_errs_with_distance():
+    *_, (frame, estimate) = changed(plain(), slice(-1, None), yaw_valid=False)
+    origin = estimate.lat - 0.0045, estimate.lon, estimate.alt
+    _, (sent,) = over_link(OdometryFeed, [(frame, estimate)], is_px4=True, origin=origin)
+    assert math.sqrt(sent.pose_covariance[11]) > 4.4
+
+
+@pytest.mark.parametrize(
+    ("now_of", "arrival_of", "stale"),
+    [
+        (lambda t: 1.25 * t, None, 0),
+        (lambda t: t / 3.0, None, 0),
+        (
+            lambda t: 8.0 + 0.01 * (t - 5.0) if 5.0 < t <= 8.0 else max(t, 8.03) if t > 8 else t,
+            None,
+            148,
+        ),
+        (lambda t: t + 0.5 * (t > 5.0), None, 13),
+        (lambda t: 1.1 * t, lambda t: t, 470),
+    ],
+    ids=["a slow clock", "a fast one", "a backlog", "a new latency", "falling behind"],
+)
+def test_which_poses_are_stale(now_of, arrival_of, stale):
+    backlog, times = Backlog(), 0.02 * np.arange(500)
+    found = sum(backlog.is_stale(t + 1e6, (arrival_of or now_of)(t), now_of(t)) for t in times)
+    assert found == pytest.approx(stale, abs=2 * bool(stale))
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from support import autopilots, fed, flights, foreign_packages, streams
 from support.cases import first_of
-from support.live import BEST_EFFORT, FIX, LATCHED, ODOMETRY, TF, values
+from support.live import BEST_EFFORT, FIX, LATCHED, NEVER_STALE, ODOMETRY, TF, values
 from trident_nav.ros import types
 from trident_nav.sim.flight import EPOCH
 
@@ -91,7 +91,7 @@ def test_a_flight_goes_from_px4_and_back(graph):
     node = graph.start(
         "navigator_node",
         "px4.yaml",
-        prelude=foreign_packages.PRELUDE,
+        prelude=f"{foreign_packages.PRELUDE}; {NEVER_STALE}",
         **{"autopilot.feed": "px4"},
         **NO_MODEL,
     )
@@ -142,14 +142,16 @@ def test_a_flight_goes_from_px4_and_back(graph):
     assert track.t[back] < lost[1] + 0.2 and counter[back] != counter[back - 1]
 
 
-def test_a_flight_goes_from_ardupilot_and_back_through_mavros(graph):
+@pytest.mark.parametrize("frame", first_of(["map", "odom"]))
+def test_a_flight_goes_from_ardupilot_and_back_through_mavros(graph, frame):
     options = {
+        **({"autopilot.feed_frame": frame} if frame == "map" else {}),
         "autopilot.feed": "mavros",
         "frames.prefix": "uav/",
         "use_sim_time": True,
         **NO_MODEL,
     }
-    node = graph.start("navigator_node", "ardupilot.yaml", **options)
+    node = graph.start("navigator_node", "ardupilot.yaml", prelude=NEVER_STALE, **options)
     # Until its first fix, its clock counts from boot.
     records = (r for r in FLIGHT.records() if r.stream is streams.IMU or r.stamp > EPOCH + 0.6)
     messages = autopilots.as_ardupilot(
@@ -175,22 +177,22 @@ def test_a_flight_goes_from_ardupilot_and_back_through_mavros(graph):
     assert "sending nothing, as yaw is not valid" in node.said
 
     track, sent = fed.from_mavros(heard, static)
-    assert (sent[0].header.frame_id, sent[0].child_frame_id) == ("uav/odom", "uav/base_link")
+    assert (sent[0].header.frame_id, sent[0].child_frame_id) == (f"uav/{frame}", "uav/base_link")
     assert all(
         (m.pose.covariance[::7] > 0.0).all() and (m.twist.covariance[::7] > 0.0).all() for m in sent
     )
     own = track.between(11.0, RESET)
     true = fed.truth(FLIGHT, own.t, datum)
-    assert_is_true(fed.laid_on(own, true), true)
+    assert_is_true(own if frame == "map" else fed.laid_on(own, true), true)
     # Just after a realignment on positions alone, and in outages, it is as good as it says.
     true = fed.truth(FLIGHT, track.t, datum)
     miss = fed.in_body(track) - fed.in_body(true)
     assert np.abs(miss / np.sqrt([m.twist.covariance[:15:7] for m in sent])).max() < 4.0
-    # The pose never steps, and each break is long enough for an autopilot to give the source up.
-    waits = np.diff(track.t)
-    assert track.steps()[waits < 0.2].max() < 0.05
-    assert (waits[waits >= 0.2] >= 1.0).all()
     assert not len(track.between(0.0, 3.0).t) + len(track.between(RESET + 0.05, RESET + 1.0).t)
+    if frame == "odom":  # it never steps, and ends at the first break
+        assert track.steps().max() < 0.05 and track.t[-1] < RESET + 0.05
+        assert "run: ros2 service call /navigator_node/feed std_srvs/srv/SetBool" in node.said
+        return
     assert np.diff(track.between(*SHORT).t).max() < 0.2
     assert not len(track.between(lost[0] - 1e-3, lost[1] + 1e-3).t)
     assert track.t[-1] > END - 0.2
@@ -285,7 +287,7 @@ def test_what_px4_says_of_its_antennas_is_used_at_once(graph, release):
     node = graph.start(
         "navigator_node",
         "px4.yaml",
-        prelude=f"{foreign_packages.PRELUDE}; {suffix}",
+        prelude=f"{foreign_packages.PRELUDE}; {suffix}; {NEVER_STALE}",
         **{"autopilot.feed": "px4", "autopilot.root": "/px4_1/fmu"},
     )
     messages = autopilots.as_px4(
@@ -352,6 +354,7 @@ def test_a_node_that_uses_none_of_this_imports_none_of_it(graph):
         "autopilot",
         "px4",
         "mavros",
+        "mavlink",
         "ardupilot",
         "feeder",
         "robot_localization",

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from support import flights, live, peer, streams
+from support import exports, flights, live, peer, streams
 from support.live import FIX, LATCHED, ODOMETRY, values
 from support.peer import Peer
 from support.shared import needs_data
@@ -34,6 +34,11 @@ class Rig:
     def play(self, entries):
         self.peer.play(entries, pause=self.graph.pause)
 
+    def settle(self):
+        """Until the node has taken in all that was played."""
+        self.graph.pause(0.6)
+        self.graph.until(lambda: float(values(self.status("imu"))["age_s"]) > 0.2)
+
     def switch(self, is_on):
         kind = types.message_class("std_srvs/srv/SetBool")
         client = self.graph.node.create_client(kind, "navigator_node/feed")
@@ -54,18 +59,25 @@ def decoded(entries, name):
 
 @needs_data
 def test_a_copter_is_fed_as_a_receiver_through_garbage_and_a_reboot(rig_of):
-    rig = rig_of("gps_input", "mavlink.yaml")
+    rig = rig_of("gps_input", "mavlink.yaml", prelude=live.NEVER_STALE)
     assert rig.peer.requests() == {"RAW_IMU": 200, "GPS_RAW_INT": 20, "SCALED_PRESSURE": 10}
-    flight, rng, entries = peer.between(peer.telemetry(peer.COPTER), 38.0, 62.0), random.Random(0), []
+    flight, rng, entries = (
+        peer.between(peer.telemetry(peer.COPTER), 38.0, 62.0),
+        random.Random(0),
+        [],
+    )
     stranger = peer.packed(mavlink.MAVLink_raw_imu_message(1, *[9000] * 9), system=7)
     for count, (arrival, frame) in enumerate(flight):
         entries += [(arrival, frame)] + [(arrival, stranger + rng.randbytes(9))] * (count % 50 == 0)
     rig.play(entries)
+    rig.settle()
     sent = [m for m in rig.peer.of("GPS_INPUT") if m.fix_type == 3 and m.time_usec > 48e6]
     assert len(sent) > 100 and {m.gps_id for m in sent} == {1}
     t, *ours = np.array([(1e-3 * m.time_usec, m.lat, m.lon, m.vn, m.ve, m.yaw) for m in sent]).T
     own = decoded(flight, "GLOBAL_POSITION_INT")
-    own_t, *its = np.array([(m.time_boot_ms, m.lat, m.lon, m.vx / 100, m.vy / 100, m.hdg) for m in own]).T
+    own_t, *its = np.array(
+        [(m.time_boot_ms, m.lat, m.lon, m.vx / 100, m.vy / 100, m.hdg) for m in own]
+    ).T
     misses = [mine - np.interp(t, own_t, theirs) for mine, theirs in zip(ours, its, strict=True)]
     misses[-1] = (misses[-1] + 18000) % 36000 - 18000
     assert (np.median(np.abs(misses), axis=1) < (100, 100, 0.2, 0.2, 500)).all()
@@ -80,7 +92,7 @@ def test_a_copter_is_fed_as_a_receiver_through_garbage_and_a_reboot(rig_of):
     rig.peer.heard.clear()
     rig.play(peer.between(peer.telemetry(peer.COPTER), 10.0, 16.0))
     rig.graph.until(lambda: "RAW_IMU" in rig.peer.requests())
-    assert any(m.fix_type == 3 for m in rig.peer.of("GPS_INPUT"))
+    rig.graph.until(lambda: any(m.fix_type == 3 for m in rig.peer.of("GPS_INPUT")))
     rig.node.stop()
 
 
@@ -91,12 +103,15 @@ def test_px4_is_fed_map_from_its_own_origin_and_never_a_backlog(graph, rig_of):
     origin = mavlink.MAVLink_gps_global_origin_message(-353633000, 1491652000, 580000)
     rig.peer.send(peer.packed(origin))
     rig.play(peer.between(peer.telemetry(peer.PX4), 20.0, 35.0))
-    graph.until(lambda: poses and live.stamp(poses[-1]) > 34.9)
+    rig.settle()
     assert [datum[-1].latitude, datum[-1].altitude] == pytest.approx([-35.3633, 580.0], abs=1e-7)
-    last, (east, north, up) = rig.peer.of("ODOMETRY")[-1], live.xyz(poses[-1].pose.pose.position)
-    assert (last.frame_id, last.estimator_type) == (1, 2) and np.hypot(east, north) > 3.0
-    assert [last.x, last.y, last.z] == pytest.approx([north, east, -up], abs=0.5)
-    assert abs(1e-6 * last.time_usec - time.time()) < 60.0
+    last = rig.peer.of("ODOMETRY")[-1]
+    assert (last.frame_id, last.estimator_type) == (1, 2) and np.hypot(last.x, last.y) > 3.0
+    places = [live.xyz(own.pose.pose.position) for own in poses]
+    assert np.abs(np.subtract(places, (last.y, last.x, -last.z))).max(axis=1).min() < 0.1
+    assert [1e-6 * last.time_usec, live.stamp(poses[-1])] == pytest.approx(
+        [time.time()] * 2, abs=60
+    )
 
     rig.node.process.send_signal(signal.SIGSTOP)
     rig.peer.play(peer.between(peer.telemetry(peer.PX4), 35.0, 37.0), rate=1.0)
@@ -108,15 +123,15 @@ def test_px4_is_fed_map_from_its_own_origin_and_never_a_backlog(graph, rig_of):
     for is_on, start in ((False, 37.0), (True, 39.0)):
         rig.switch(is_on)
         before = len(rig.peer.of("ODOMETRY"))
-        rig.play(peer.between(peer.telemetry(peer.PX4), start, start + 2.0))
-        graph.until(lambda end=start + 1.9: live.stamp(poses[-1]) > end)
+        rig.peer.play(peer.between(peer.telemetry(peer.PX4), start, start + 2.0), 1.0, graph.pause)
+        rig.settle()
         assert (len(rig.peer.of("ODOMETRY")) > before) == is_on
     assert {m.get_type() for m in rig.peer.heard} == REQUESTS | {"ODOMETRY"}
     rig.node.stop()
 
 
 def test_sensors_of_ones_own_are_fed_above_the_autopilots_sea_level(graph, rig_of):
-    rig, publishers = rig_of("gps_input"), graph.sensors()
+    rig, publishers = rig_of("gps_input", prelude=live.NEVER_STALE), graph.sensors()
     assert rig.peer.requests() == {"GPS_RAW_INT": 2}
     flight = flights.fly(0, {"duration": 6.0})
     _, lat, lon, alt, *_ = flight.gnss[0]
@@ -130,10 +145,29 @@ def test_sensors_of_ones_own_are_fed_above_the_autopilots_sea_level(graph, rig_o
         publishers[stream].publish(stream.encode(stamp, fields))
 
     graph.play(flight.records(aided=False), publish)
+    rig.settle()
     *_, last = (m for m in rig.peer.of("GPS_INPUT") if m.fix_type == 3)
     assert last.alt == pytest.approx(alt - 47.0, abs=5.0) and abs(last.lat - 1e7 * lat) < 500
     assert last.yaw == 0  # it stands, and has no compass
     assert "counted twice" not in rig.node.said
+
+
+def test_a_receiver_of_ones_own_keeps_its_stamps_beside_the_autopilots_imu(graph, rig_of):
+    rig = rig_of("none", "mavlink.yaml", **{"gnss.fix_topic": "/gnss/fix"})
+    assert set(rig.peer.requests()) == {"RAW_IMU", "SCALED_PRESSURE"}
+    publisher = graph.publisher("/gnss/fix", FIX)
+    graph.connect([publisher])
+    flight = flights.fly(0, {"duration": 4.0}, imu_rate=100.0)
+    entries = [(1e-6 * t, own) for t, own in exports.tlog_entries(exports.from_boot(flight), "raw")]
+    fix = next(r.fields for r in flight.records() if r.stream is streams.FIX)
+    for count in range(0, len(entries), 40):
+        rig.peer.play(entries[count : count + 40], rate=1.0, pause=graph.pause)
+        publisher.publish(
+            streams.FIX.encode(time.time() - 0.1, fix._replace(alt=400 + 1e-3 * count))
+        )
+    rig.settle()
+    counts = values(rig.status("gnss_fix"))
+    assert int(counts["fused"]) > 5 and -1.0 < float(counts["clock_offset_s"]) < 0.0
 
 
 def test_our_own_feed_as_the_first_receiver_is_named_and_not_fused(rig_of):

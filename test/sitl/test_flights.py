@@ -6,6 +6,7 @@ import re
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -67,9 +68,10 @@ class Flight:
         )
 
     def _take(self):
-        """ArduPilot's time is exact. PX4 flies slowly, so the latest that it has told will do."""
+        """The autopilot has just told its time. Over DDS, the node's stamps are on that clock."""
         for fix, _ in take_all(self._fixes):
-            t = self.vehicle.t if self.vehicle.is_px4 else live.stamp(fix)
+            is_linked = self.values["autopilot.sensors"] == "mavlink"
+            t = live.stamp(fix) + is_linked * (self.vehicle.t - time.time())
             self.ours.append((t, *simulators.enu(fix.latitude, fix.longitude)))
 
     def start_node(self):
@@ -153,11 +155,16 @@ def test_a_square(flight_of, name, run):
     flight.start_node()
     before = len(flight.nodes[0].said)
     vehicle.take_off(HEIGHT)
+    start = vehicle.t
     misses = [flight.reach(*corner) for corner in SQUARE]
     flight.assert_flies_on_us()
     vehicle.land()
     warnings = warnings_in(flight.nodes[0].said[before:])
-    print(f"\nFLOWN {name} {run}: corners {np.round(misses, 2)} m off, warnings {warnings}")
+    its, ours = (flight.errors(own, start).max() for own in (vehicle.belief, flight.ours))
+    print(
+        f"\nFLOWN {name} {run}: corners {np.round(misses, 2)} m off; largest error of its estimate "
+        f"{its:.2f} m and of ours {ours:.2f} m; warnings {warnings}"
+    )
     assert max(misses) < AT_A_CORNER and flight.off(0.0, 0.0) < 2.0 * AT_A_CORNER
     assert not warnings
 
@@ -183,9 +190,10 @@ def test_a_circuit(flight_of):
 
 
 @pytest.mark.parametrize("name", SETUPS)
-def test_mishaps(flight_of, name):
+@pytest.mark.parametrize("run", range(RUNS))
+def test_mishaps(flight_of, name, run):
     """Far from where the node started. A plane circles, so its own error stands for its motion."""
-    flight = flight_of(name)
+    flight = flight_of(name, run)
     vehicle, spot, failures = flight.vehicle, SQUARE[1], []
     is_plane = isinstance(vehicle, Plane)
     flight.start_node()
@@ -208,7 +216,7 @@ def test_mishaps(flight_of, name):
         drift = flight.errors(flight.ours, start).max() if mishap == flight.outage else 0.0
         sag, label = np.abs(true[:, 3] - true[0, 3]).max(), f"{name} {mishap.__name__}"
         print(
-            f"\nFLOWN {label} at {start:.0f} s, for {ended - start:.1f} s: moved {off.max():.2f} m, "
+            f"\nFLOWN {label} at {start:.0f} s, for {ended - start:.1f} s: {off.max():.2f} m off, "
             f"our drift {drift:.2f} m, height {sag:.2f} m, then {off[-1]:.2f} m off"
         )
         is_kept = off.max() < UNASKED + drift and sag < HEIGHT_KEPT and off[-1] < AT_A_CORNER

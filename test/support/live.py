@@ -26,6 +26,8 @@ from trident_nav.ros import types  # noqa: E402
 ODOMETRY, FIX, TF = "nav_msgs/msg/Odometry", "sensor_msgs/msg/NavSatFix", tf.TYPE
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 BEST_EFFORT = QoSProfile(depth=400, reliability=ReliabilityPolicy.BEST_EFFORT)
+# For a node that is played to faster than real time, where each hiccup would make poses stale.
+NEVER_STALE = "from trident_nav.autopilots import backlog; backlog._STALE = 1e9"
 PATIENCE = 120.0  # s; a node may have to compile first
 
 

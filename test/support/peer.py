@@ -1,4 +1,4 @@
-"""An autopilot's end of a MAVLink link, on loopback or a pseudo-terminal. pymavlink speaks for it."""
+"""An autopilot's end of a MAVLink link, on loopback or a pseudo-terminal, through pymavlink."""
 
 import contextlib
 import functools
@@ -49,11 +49,13 @@ class Peer:
     def __init__(self, kind="udpin", folder=None):
         self.kind, self.heard, self._parser = kind, [], mavlink.MAVLink(None)
         self._parser.robust_parsing = True
-        self._own = self._listener = self._address = None
+        self.socket = self._listener = self._address = None
         if kind == "serial":
             self.url = f"{folder}/by-path:0,921600"
         else:
-            with socket.socket(type=socket.SOCK_STREAM if "tcp" in kind else socket.SOCK_DGRAM) as s:
+            with socket.socket(
+                type=socket.SOCK_STREAM if "tcp" in kind else socket.SOCK_DGRAM
+            ) as s:
                 s.bind((LOCALHOST, 0))
                 self._where = s.getsockname()
             self.url = "{}:{}:{}".format(kind, *self._where)
@@ -64,46 +66,50 @@ class Peer:
             master, self._slave = os.openpty()
             tty.setraw(master)
             os.set_blocking(master, False)
-            self._own = open(master, "r+b", buffering=0)  # noqa: SIM115
+            self.socket = open(master, "r+b", buffering=0)  # noqa: SIM115
             os.symlink(os.ttyname(self._slave), self.url.partition(",")[0])
         elif self.kind == "tcp":
             self._listener = socket.create_server(self._where)
             self._listener.setblocking(False)
         elif self.kind != "tcpin":
-            self._own = socket.socket(type=socket.SOCK_DGRAM)
-            self._own.bind(self._where if self.kind == "udpout" else (LOCALHOST, 0))
-            self._own.setblocking(False)
+            self.socket = socket.socket(type=socket.SOCK_DGRAM)
+            self.socket.bind(self._where if self.kind == "udpout" else (LOCALHOST, 0))
+            self.socket.setblocking(False)
             self._address = self._where if self.kind == "udpin" else None
 
     def close(self):
-        for own in filter(None, (self._own, self._listener)):
+        for own in filter(None, (self.socket, self._listener)):
             own.close()
-        if self.kind == "serial" and self._own:
+        if self.kind == "serial" and self.socket:
             os.close(self._slave)
             os.unlink(self.url.partition(",")[0])
-        self._own = self._listener = None
+        self.socket = self._listener = None
 
     def listen(self):
         with contextlib.suppress(BlockingIOError, ConnectionError):
-            if self.kind.startswith("tcp") and not self._own:
+            if self.kind.startswith("tcp") and not self.socket:
                 is_server = self.kind == "tcp"
-                self._own = (
-                    self._listener.accept()[0] if is_server else socket.create_connection(self._where)
+                self.socket = (
+                    self._listener.accept()[0]
+                    if is_server
+                    else socket.create_connection(self._where)
                 )
-                self._own.setblocking(False)
+                self.socket.setblocking(False)
             while True:
                 if self.kind.startswith("udp"):
-                    data, self._address = self._own.recvfrom(4096)
-                elif not (data := os.read(self._own.fileno(), 4096)):
+                    data, self._address = self.socket.recvfrom(4096)
+                elif not (data := os.read(self.socket.fileno(), 4096)):
+                    if self._listener:  # the other end will call again
+                        self.socket = self.socket.close()
                     return
                 self.heard += self._parser.parse_buffer(data) or ()
 
     def send(self, data):
         with contextlib.suppress(BlockingIOError, ConnectionError):
             if self._address:
-                self._own.sendto(data, self._address)
-            elif self._own and not self.kind.startswith("udp"):
-                os.write(self._own.fileno(), data)
+                self.socket.sendto(data, self._address)
+            elif self.socket and not self.kind.startswith("udp"):
+                os.write(self.socket.fileno(), data)
 
     def of(self, name):
         self.listen()

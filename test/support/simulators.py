@@ -3,7 +3,6 @@
 Their binaries are named by the variables ARDUCOPTER, ARDUPLANE and PX4.
 """
 
-import contextlib
 import math
 import os
 import select
@@ -68,6 +67,26 @@ def udp(port=0):
     return own
 
 
+class Listener:
+    """Gives each datagram to a function, on a thread of its own."""
+
+    def __init__(self, sockets, take):
+        self._sockets, self._is_over = sockets, False
+        self._thread = threading.Thread(target=self._run, args=[take], daemon=True)
+        self._thread.start()
+
+    def _run(self, take):
+        while not self._is_over:
+            for own in select.select(self._sockets, [], [], 0.2)[0]:
+                take(own, *own.recvfrom(4096))
+
+    def close(self):
+        self._is_over = True
+        self._thread.join()
+        for own in self._sockets:
+            own.close()
+
+
 class Cable:
     """Passes datagrams between the autopilot and the node, unless it is cut."""
 
@@ -76,20 +95,12 @@ class Cable:
         with udp() as spare:
             self._ends = {self._node: spare.getsockname()}
         self.url = "udpin:{}:{}".format(*self._ends[self._node])
-        threading.Thread(target=self._run, daemon=True).start()
+        self.close = Listener([self._autopilot, self._node], self._pass_on).close
 
-    def _run(self):
-        with contextlib.suppress(OSError, ValueError):
-            while True:
-                for own in select.select([self._autopilot, self._node], [], [], 0.2)[0]:
-                    data, self._ends[own] = own.recvfrom(4096)
-                    other = self._node if own is self._autopilot else self._autopilot
-                    if not self.is_cut and other in self._ends:
-                        other.sendto(data, self._ends[other])
-
-    def close(self):
-        self._autopilot.close()
-        self._node.close()
+    def _pass_on(self, own, data, sender):
+        self._ends[own], other = sender, self._node if own is self._autopilot else self._autopilot
+        if not self.is_cut and other in self._ends:
+            other.sendto(data, self._ends[other])
 
 
 class Simulator:
@@ -113,24 +124,23 @@ class Simulator:
                 stderr=log,
                 start_new_session=True,
             )
-        threading.Thread(target=self._listen, daemon=True).start()
+        self._beaten = 0.0
+        self._listener = Listener([self._socket], self._hear)
 
     def write(self, data):
         self._socket.sendto(data, self._peer)
 
-    def _listen(self):
-        beaten = 0.0
-        with contextlib.suppress(OSError):
-            while True:
-                data, self._peer = self._socket.recvfrom(4096)
-                for message in self._mav.parse_buffer(data) or ():
-                    if message.get_srcComponent() == 1:
-                        self._take(message)
-                if time.monotonic() - beaten > 0.5:
-                    self._mav.heartbeat_send(
-                        mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0
-                    )
-                    beaten = time.monotonic()
+    def _beat(self):
+        self._mav.heartbeat_send(mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0)
+        self._beaten = time.monotonic()
+
+    def _hear(self, _, data, sender):
+        self._peer = sender
+        for message in self._mav.parse_buffer(data) or ():
+            if message.get_srcComponent() == 1:
+                self._take(message)
+        if time.monotonic() - self._beaten > 0.5:
+            self._beat()
 
     def _take(self, message):
         kind, self.system = message.get_type(), message.get_srcSystem()
@@ -213,7 +223,7 @@ class Simulator:
         os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()
         self.cable.close()
-        self._socket.close()
+        self._listener.close()
 
 
 class Ardupilot(Simulator):
@@ -268,10 +278,14 @@ class Px4(Simulator):
             "PATH": f"{path.parent}:{os.environ['PATH']}",
             "PX4_SYS_AUTOSTART": "10040",
             "PX4_SIMULATOR": "sihsim",
-            "PX4_PARAM_SDLOG_BACKEND": "0",  # opening a log has stopped the simulated sensors
+            # No log and no buzzer, to save CPU.
+            "PX4_PARAM_SDLOG_BACKEND": "0",
+            "PX4_PARAM_CBRK_BUZZER": "782097",
             "PX4_UXRCE_DDS_NS": "",
             "PX4_UXRCE_DDS_PORT": str(8888 + INSTANCE),
-            **{"PX4_HOME_LAT": str(lat), "PX4_HOME_LON": str(lon), "PX4_HOME_ALT": str(alt)},
+            "PX4_HOME_LAT": str(lat),
+            "PX4_HOME_LON": str(lon),
+            "PX4_HOME_ALT": str(alt),
             **{f"PX4_PARAM_{name}": str(value) for name, value in parameters.items()},
         }
         command = [path, "-d", "-i", INSTANCE, "-w", folder, path.parents[1] / "etc"]
@@ -279,8 +293,7 @@ class Px4(Simulator):
         self._peer = LOCALHOST, 18570 + INSTANCE
 
     def connect(self):
-        hello = mavlink.MAV_TYPE_GCS, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, 0
-        self.until(lambda: self.latest, lambda: self._mav.heartbeat_send(*hello))
+        self.until(lambda: self.latest, self._beat)
         super().connect()
 
     def jam(self, is_jammed):

@@ -9,13 +9,12 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.outputs.navigation import from_xyzw, local_covariance
-from trident_nav.samples import POSITION, VELOCITY, Estimate
+from trident_nav.samples import POSITION, VELOCITY, Estimate, Mode
 
 _LONGEST_STEP = 0.2  # s; EKF2 takes a longer one as a break
 # The rest are by judgement. A reset makes an autopilot move its setpoint along, so that the vehicle
 # does not lurch, but it also leaves the error in place. These corrections never call for one:
 _MOST_SHIFT, _MOST_KICK, _MOST_TURN = 0.5, 0.5, math.radians(3.0)  # m, m/s and rad
-_FUSED_SIGMAS = 0.3  # nor does this share of the sigma that is sent, which is far inside any gate
 _EXPLAINED_SIGMAS = 3.0
 _UNSEEN_ACCEL = 2.0  # m/s² that the vehicle may have kept up through a break
 
@@ -28,6 +27,7 @@ class Sent(NamedTuple):
     most_accel: float
     pos_sd: float
     vel_sd: float
+    is_coasting: bool
 
 
 def sent(estimate: Estimate, pos: Vec, q: Quat) -> Sent:
@@ -41,6 +41,7 @@ def sent(estimate: Estimate, pos: Vec, q: Quat) -> Sent:
         vec.norm(estimate.force_body) + earth.STANDARD_GRAVITY,
         math.sqrt(sum(variances[POSITION])),
         math.sqrt(sum(variances[VELOCITY])),
+        estimate.mode == Mode.DEAD_RECKONING,
     )
 
 
@@ -58,11 +59,14 @@ def has_turned(last: Sent, now: Sent) -> bool:
 
 
 def is_step(last: Sent, now: Sent) -> bool:
-    """Whether a correction is too large for the autopilot simply to fuse."""
+    """Whether a correction is too large for the autopilot simply to fuse.
+
+    In an outage, the aids move the estimate by metres, but within the sigmas that it is sent.
+    """
     accelerated = (now.t - last.t) * max(last.most_accel, now.most_accel)
     kick = vec.norm(vec.sub(now.vel, last.vel)) - accelerated
-    is_shift = _shift(last, now) > max(_MOST_SHIFT, _FUSED_SIGMAS * now.pos_sd)
-    return is_shift or kick > max(_MOST_KICK, _FUSED_SIGMAS * now.vel_sd)
+    is_shift = _shift(last, now) > max(_MOST_SHIFT, now.is_coasting * now.pos_sd)
+    return is_shift or kick > max(_MOST_KICK, now.is_coasting * now.vel_sd)
 
 
 def is_leap(last: Sent, now: Sent, sigma: float) -> bool:

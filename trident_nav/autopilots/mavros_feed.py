@@ -1,7 +1,5 @@
 """The estimate as Odometry for MAVROS. That path has no reset counter, so it stops at a change."""
 
-import math
-
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import ZERO, Vec
 from trident_nav.autopilots import axes, feed, jumps, marks
@@ -12,7 +10,7 @@ from trident_nav.samples import Estimate
 
 TOPIC = "mavros/odometry/out"
 _LONGEST_GAP = 1.0  # s without IMU data, through which odom is taken to follow the vehicle
-_UNDER_WAY = 1.0  # m/s beyond three sigmas, that no vehicle has before it is armed
+_UNDER_WAY, _SURELY = 1.0, 3.0  # m/s, and sigmas on top, that no vehicle has before it is armed
 _CANNOT_TELL = ", and MAVROS cannot tell the autopilot so"
 
 
@@ -28,46 +26,52 @@ class MavrosFeed(feed.Feed[bytes]):
         super().__init__(Vehicle())
         self._in_map, self._has_fixed_datum = in_map, has_fixed_datum
         self._last: tuple[tuple[Vec, bool], jumps.Sent] | None = None  # after the map's basis
-        self._is_broken = self._is_vouched = False
+        self._is_first, self._has_heard, self._is_broken = True, False, False
 
     def turn_on(self) -> None:
-        self._is_vouched = bool(self.off)
+        if self.off:
+            self._last = None
         super().turn_on()
 
     def _interrupt(self, stamp: float) -> None:
         self._is_broken = True
 
-    def _change(self, basis: tuple[Vec, bool], now: jumps.Sent, *, is_on_earth: bool) -> str:
+    def _has_begun_in_flight(self, now: jumps.Sent) -> bool:
+        """By the autopilot's first word on that; until then, by the speed of the first estimate."""
+        is_first, self._is_first, is_armed = self._is_first, False, self.vehicle.is_armed
+        if is_armed is None:
+            return is_first and vec.norm(now.vel) > _UNDER_WAY + _SURELY * now.vel_sd
+        had_heard, self._has_heard = self._has_heard, True
+        return is_armed and not had_heard
+
+    def _change(self, basis: tuple[Vec, bool], now: jumps.Sent, *, is_tied: bool) -> str:
         """What has become of the frame since the autopilot last saw it."""
-        is_tied = self._in_map and is_on_earth
         if not self._last:
-            is_flying = self.vehicle.is_armed
-            if is_flying is None:
-                is_flying = vec.norm(now.vel) > _UNDER_WAY + 3.0 * now.vel_sd
-            is_new = is_flying and not (is_tied and self._has_fixed_datum)
-            return "this node has started in flight with a new frame" if is_new else ""
+            return ""
         last_basis, last = self._last
         if not is_tied and (self._is_broken or not 0.0 <= now.t - last.t < _LONGEST_GAP):
             return "the frame may have shifted and turned in a break"
         has_turned = not is_tied and jumps.has_turned(last, now)
         # A correction that the variances had allowed for, as after an outage, is no new frame.
-        has_leapt = jumps.is_leap(last, now, math.hypot(last.pos_sd, now.pos_sd))
+        has_leapt = jumps.is_leap(last, now, last.pos_sd)
         if self._in_map and (basis != last_basis or has_turned or has_leapt):
             return "map has shifted or turned under the vehicle"
         return ""
 
     def _judge(self, frame: MapFrame, estimate: Estimate) -> str:
+        is_tied = self._in_map and feed.is_on_earth(estimate)
+        now = jumps.sent(estimate, *Messages(frame, estimate, 0.0).pose_m)
+        if self._has_begun_in_flight(now) and not (is_tied and self._has_fixed_datum):
+            self.off = "this node has started in flight with a new frame" + _CANNOT_TELL
         if not feed.has_yaw(estimate):  # and the velocity, in body axes, is no better
             return (
                 "yaw is not valid, and MAVROS cannot send a pose without it. With no compass, "
                 "give the heading by set_pose"
             )
         basis = frame.datum, feed.has_north(estimate)
-        now = jumps.sent(estimate, *Messages(frame, estimate, 0.0).pose_m)
-        change = self._change(basis, now, is_on_earth=feed.is_on_earth(estimate))
-        if change and not self._is_vouched:
+        if change := self._change(basis, now, is_tied=is_tied):
             self.off = change + _CANNOT_TELL
-        self._last, self._is_broken, self._is_vouched = (basis, now), False, False
+        self._last, self._is_broken = (basis, now), False
         return ""
 
     def _build(self, frame: MapFrame, estimate: Estimate, stamp: float) -> bytes:

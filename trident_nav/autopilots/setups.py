@@ -107,7 +107,7 @@ _PX4 = (
     _need("EKF2_EV_QMIN", 0, "we state no quality"),
     _need("EKF2_EV_DELAY", 0, "our estimate is late only by the link", lambda delay: delay <= 30),
     _need("EKF2_BARO_CTRL", 1, "height must hold when the feed stops"),
-    _need("EKF2_HGT_REF", 0, "height must hold through an outage and when the feed stops"),
+    _need("EKF2_HGT_REF", 1, "the zero of our height moves at a restart", lambda own: own != 3),
     _need(
         "COM_POS_FS_EPH",
         LOST_SD,

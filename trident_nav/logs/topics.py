@@ -54,7 +54,7 @@ def choose(
                 raise LogError(text)
             warnings.append(text)
             continue
-        is_asked_for = config.autopilot.sensors != "none"
+        is_asked_for = config.autopilot.sensors not in ("none", "mavlink")
         if autopilot and wanted == [stream.topic] and (is_asked_for or not found):
             found = offers(autopilot, stream, types, chosen, config.autopilot.root) or found
         standard = [topic for topic in typed if types[topic] in stream.types]

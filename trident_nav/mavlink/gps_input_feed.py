@@ -61,7 +61,7 @@ class GpsInputFeed(feed.Feed[Any]):
         if not feed.is_on_earth(estimate):
             return "a receiver needs a latitude, a longitude and north"
         now = jumps.sent(estimate, estimate.pos_ecef, from_xyzw(estimate.quat_ecef))
-        if self._last and jumps.is_leap(self._last, now, now.pos_sd):
+        if self._last and jumps.is_leap(self._last, now, min(self._last.pos_sd, now.pos_sd)):
             self._leapt = now.t
         self._last = now
         is_handing_over = 0.0 <= now.t - self._leapt < _HANDOVER

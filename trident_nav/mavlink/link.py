@@ -1,5 +1,6 @@
 """A link to one autopilot: who is on it, what is asked of it, and what is wrong with it."""
 
+import errno
 import math
 import time
 from collections import Counter
@@ -120,7 +121,9 @@ class Link:
         if self.is_up:
             return ""
         if port.error:
-            return f"{port.url} is not open ({port.error}). Check autopilot.url, and what is on it"
+            is_denied = port.device and getattr(port.error, "errno", 0) == errno.EACCES
+            advice = "Join the group dialout" if is_denied else "Check it, and autopilot.url"
+            return f"{port.url} is not open ({port.error}). {advice}"
         if self.others and self._component is None:
             heard = ", ".join(map(str, sorted(self.others)))
             return (

@@ -32,7 +32,7 @@ class Port:
             self.device, self._baud = serial[1], int(serial[2] or _USUAL_BAUD)
         elif (network := _NETWORK.fullmatch(url)) and 0 < int(network[3]) <= _LAST_PORT:
             scheme, host, number = network.groups("udp")
-            self._bound = (host, int(number)) if scheme in ("udp", "udpin") else None
+            self._address = scheme, host, int(number)
         else:
             given = f", not {url!r}" if url else ". It has no default"
             raise ConfigError(f"autopilot.url must be like {SPELLINGS}{given}")
@@ -48,10 +48,12 @@ class Port:
     def _connect(self) -> Any:
         if self.device:
             return mavutil.mavserial(self.device, self._baud)
-        if self._bound:  # pymavlink would share the port, and so take another program's data
+        scheme, name, number = self._address
+        host = socket.gethostbyname(name)  # here, as pymavlink would do it while it writes
+        if scheme in ("udp", "udpin"):  # it would share the port, and take another program's data
             with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as trial:
-                trial.bind(self._bound)
-        connection = mavutil.mavlink_connection(self.url, retries=1)
+                trial.bind((host, number))
+        connection = mavutil.mavlink_connection(f"{scheme}:{host}:{number}", retries=1)
         if isinstance(connection, mavutil.mavtcp | mavutil.mavtcpin):
             own = connection.port or connection.listen
             own.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _LONGEST_UNACKNOWLEDGED)
@@ -60,7 +62,7 @@ class Port:
     def _open(self) -> None:
         try:
             self._connection, self.error = self._connect(), None
-        except (OSError, ValueError) as error:
+        except Exception as error:  # termios and pyserial have errors of their own
             self.error = error
 
     def close(self, error: Exception | None = None) -> None:

@@ -1,6 +1,5 @@
 """Sends the estimate to an autopilot, and says when it does not."""
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
 _LEAST_RATE = 10.0  # Hz; PX4 begins to fuse only above 5 Hz, and asks for 30
 # s within which the IMU's stamps are taken to be in ROS time. A simulated clock comes in steps.
 _SAME_CLOCK, _SAME_SIMULATED_CLOCK = 0.1, 1.0
+_FURTHEST_BELOW = 5e3  # m from our first fix, beyond which the height of an origin is not believed
 
 
 class Feeder:
@@ -48,7 +48,8 @@ class Feeder:
         self._feed, self._backlog = self._path.feed, Backlog()
         self._sent = self._stale = self._stale_before = self._sent_before = 0
         self._said, self._origin = "", self._feed.vehicle.origin
-        self._service = node.create_service(SetBool, "~/feed", self._on_switch).srv_name
+        self._service = f"{node.get_fully_qualified_name()}/feed"
+        node.create_service(SetBool, "~/feed", self._on_switch)
         node.say("info", f"the estimate is to be fed to {self._path.name}")
         if shared:
             names = ", ".join(own.stream.name for own in shared)
@@ -81,19 +82,18 @@ class Feeder:
         near = _SAME_SIMULATED_CLOCK if node.sim_time else _SAME_CLOCK
         return stamp if abs(stamp - by_arrival) < near else by_arrival
 
-    def _offer(self, frame: MapFrame, estimate: Estimate | None, *, is_stale: bool) -> None:
-        """The feed sees a stale estimate too, so that it can follow the frame through a backlog."""
-        stamp = self._stamp(self._pipeline.clock.t)
-        message = self._feed.message(frame, estimate, stamp if math.isfinite(stamp) else 0.0)
+    def send(self, frame: MapFrame, estimate: Estimate | None, arrival: float) -> None:
+        """`arrival` is that of the newest IMU sample.
+
+        The feed sees a stale estimate too, so that it can follow the frame through a backlog.
+        """
+        t = self._pipeline.clock.t
+        is_stale = self._backlog.is_stale(t, arrival, self._node.arrival_time())
+        message = self._feed.message(frame, estimate, self._stamp(t))
         if message and is_stale:
             self._stale += 1
         elif message and self._path.send(message):
             self._sent += not self._feed.withheld
-
-    def send(self, frame: MapFrame, estimate: Estimate | None, arrival: float) -> None:
-        """`arrival` is that of the newest IMU sample."""
-        t, now = self._pipeline.clock.t, self._node.arrival_time()
-        self._offer(frame, estimate, is_stale=self._backlog.is_stale(t, arrival, now))
 
     def poll(self) -> None:
         """Unless the user has given a datum, the autopilot's origin becomes that of map too."""
@@ -106,7 +106,8 @@ class Feeder:
             self._origin = lat, lon, sea_level = vehicle.origin
             height, (*_, own_height) = sea_level + vehicle.separation, datum
             if not self._pipeline.config.datum.is_given:
-                requests.set_datum(engine, lat, lon, own_height if math.isnan(height) else height)
+                height = height if abs(height - own_height) < _FURTHEST_BELOW else own_height
+                requests.set_datum(engine, lat, lon, height)
 
     def _state(self, *, stalled: bool) -> tuple[str, str]:
         feed = self._feed
@@ -126,8 +127,8 @@ class Feeder:
 
     def review(self, frame: MapFrame, *, stalled: bool) -> Status:
         """Its status, each change of which is also logged."""
-        if stalled:
-            self._offer(frame, None, is_stale=False)
+        if stalled and (message := self._feed.message(frame, None, self._node.ros_time())):
+            self._path.send(message)
         level, text = self._state(stalled=stalled)
         self._stale_before, self._sent_before = self._stale, self._sent
         if text != self._said:

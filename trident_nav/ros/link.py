@@ -1,5 +1,6 @@
 """The navigator's MAVLink link, and the inputs that come over it."""
 
+import math
 import time
 from collections.abc import Sequence
 
@@ -9,12 +10,14 @@ from trident_nav.mavlink import readings, streams
 from trident_nav.mavlink.frames import Values
 from trident_nav.mavlink.link import Link
 from trident_nav.messages.gnss import FIX, VELOCITY
+from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Fields, Record, Stream, quickly
 from trident_nav.ros.inputs import Source
 from trident_nav.ros.runtime import BaseNode, Status
 
 _PATIENCE = 5.0  # s for the port to open, and for a heartbeat
 _REBOOTED = 1.0  # s by which the autopilot's clock must go back to show it
+_CLOCK_STEP = 2e-3  # s by which the offset between the clocks must change to be followed
 _ECHOED = (
     "ArduPilot's first receiver is our own feed, so its fixes are not fused. Make the real "
     "receiver the first and us the second (docs/autopilots.md)"
@@ -75,10 +78,22 @@ class NodeLink:
         base_link = config.frames.prefix + config.frames.base_link
         self._readings = readings.Readings(self.inputs, base_link, self.vehicle, pipeline.note)
         self._heard_by, self._said = time.monotonic() + _PATIENCE, ""
+        self._lead = 0.0
 
     @property
     def is_echoed(self) -> bool:
         return self._readings.is_echoed
+
+    def lead(self) -> float:
+        """Seconds by which the autopilot's IMU is stamped ahead of ROS time, if that one is used.
+
+        Its stamps count from its boot. The filter keeps them, as they are exact, but ROS cannot.
+        """
+        if IMU in self.inputs:
+            lead = self._pipeline.clock.now(self._node.arrival_time()) - self._node.ros_time()
+            if _CLOCK_STEP < abs(lead - self._lead) < math.inf:
+                self._lead = lead
+        return self._lead
 
     def _take_origin(self, message: Values) -> None:
         lat, lon = 1e-7 * message["latitude"], 1e-7 * message["longitude"]

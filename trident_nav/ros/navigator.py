@@ -145,6 +145,8 @@ class NavigatorNode(BaseNode):
         for message in messages:
             waited = 0.0 if self.sim_time else inbox.waited(message, now_ns)
             if record := message.source.decode(arrival - waited, message.data):
+                if self._link and record.stamp and isinstance(message.source, Input):
+                    record = record._replace(stamp=record.stamp + self._link.lead())
                 pipeline.add(*record)
             if message.source is self._imu and self._pace.due(pipeline.clock.t):
                 pipeline.flush()
@@ -184,6 +186,14 @@ class NavigatorNode(BaseNode):
             self._datum_publisher.publish(self._frame.datum_fix(stamp))
             self.say("info", "datum: {:.7f}°, {:.7f}°, {:.2f} m above the ellipsoid".format(*datum))
 
+    def _stamp(self, t: float) -> float:
+        """After a clock step, by whichever of the old clock and the new is ROS time."""
+        if self._link and (lead := self._link.lead()):
+            return t - lead
+        shift = self._pipeline.clock.shift
+        is_nearer = shift and abs(t - shift - self.ros_time()) < abs(t - self.ros_time())
+        return t - shift if is_nearer else t
+
     def _publish(self, arrival: float) -> None:
         estimate = self._pipeline.engine.estimate()
         self._announce(estimate.mode if estimate else Mode.WAITING)
@@ -191,10 +201,7 @@ class NavigatorNode(BaseNode):
             if self._feeder:
                 self._feeder.send(self._frame, None, arrival)
             return
-        # After a clock step, stamp by whichever of the old clock and the new is ROS time.
-        stamp, shift = estimate.t, self._pipeline.clock.shift
-        if shift and abs(stamp - shift - self.ros_time()) < abs(stamp - self.ros_time()):
-            stamp -= shift
+        stamp = self._stamp(estimate.t)
         self._publish_datum(stamp)
         if self._feeder:  # first, as something flies on it
             self._feeder.send(self._frame, estimate, arrival)
