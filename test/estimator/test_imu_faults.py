@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from support import fleet, flights
-from trident_nav import Mode
+from trident_nav import Mode, Navigator, load_config
 from trident_nav.estimator import repeats
 from trident_nav.sim.errors import errors
 from trident_nav.sim.flight import EPOCH
@@ -92,3 +92,16 @@ def test_a_run_counts_only_if_the_noise_is_wider_than_the_resolution(noise, is_f
     readings = np.trunc(turn + noise * rng.normal(size=len(turn)))
     assert not any(repeats.is_improbable(cells, 0.0, 1e-3 * own) for own in readings)
     assert any(repeats.is_improbable(cells, 0.0, 0.0) for _ in range(20)) == is_frozen
+
+
+@pytest.mark.parametrize("is_clipped", [False, True])
+def test_a_coarse_accelerometer_in_a_steep_turn_has_no_rail_by_chance(is_clipped):
+    rng, t = np.random.default_rng(0), np.arange(0.0, 20.0, 0.005)
+    force = 9.8 + 8.0 * np.sin(0.15 * t) + 0.02 * rng.normal(size=len(t))
+    imu = np.column_stack(
+        [t, 1e-3 * rng.normal(size=(len(t), 5)), force.clip(max=17.0 if is_clipped else 99.0)]
+    )
+    imu[:, -1] = np.trunc(imu[:, -1] / 0.0098) * 0.0098
+    navigator = Navigator(load_config())
+    navigator.process(imu, np.empty((0, 13)))
+    assert (navigator._engine.core.conditioning.clipped > 0) == is_clipped

@@ -8,6 +8,7 @@ import numpy as np
 import pymap3d
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
+from scipy.integrate import trapezoid
 from scipy.spatial.transform import Rotation
 
 from support import fed, flights, foreign_types, indoors
@@ -192,6 +193,19 @@ def test_an_outage_is_no_run_of_resets_and_its_end_is_a_change_of_receiver():
     outputs = published(flight.records())
     track, sent = fed.from_px4(send(px4_feed.Px4Feed(ODOMETRY), outputs))
     assert len(set(sent["reset_counter"][(track.t > 25.0) & (track.t < 50.0)])) <= 2
+    climb_var = [own.cov_enu[5, 5] for _, own in outputs if own and own.t < EPOCH + 49.0][-1]
+    assert sent["velocity_variance"][track.t < 49.0][-1, 2] == pytest.approx(100 * climb_var)
+
+    # A receiver's velocities lead to its positions, which the estimate's own do not.
+    fixes = [
+        m for m in over_link(GpsInputFeed, outputs)[1] if 25.0 < 1e-6 * m.time_usec - EPOCH < 49.9
+    ]
+    t, north = np.array([(1e-6 * m.time_usec, m.vn) for m in fixes]).T
+    own_north = np.interp(t - EPOCH, track.t, track.velocity[:, 0])
+    way = 0.011117 * (fixes[-1].lat - fixes[0].lat)
+    sent_miss, own_miss = (abs(way - trapezoid(own, t)) for own in (north, own_north))
+    assert own_miss > 2.0 and sent_miss < 0.4 * own_miss
+
     _, fixes = over_link(GpsInputFeed, published(map(jumped, FLIGHT.records())))
     leap = np.argmax(np.abs(np.diff([m.lat for m in fixes if m.fix_type == 3])))
     before, after = [m.time_usec for m in fixes if m.fix_type == 3][leap : leap + 2]

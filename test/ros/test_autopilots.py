@@ -221,6 +221,37 @@ def test_sensors_on_another_clock_are_fed_in_the_computers_time(graph):
     assert "counted twice" not in node.said
 
 
+def start_beside(graph, feed, topic, kind, **fields):
+    """A flight's first seconds on standard topics, beside an autopilot that tells of itself."""
+    foreign_packages.use()
+    prelude = f"{foreign_packages.PRELUDE}; {NEVER_STALE}"
+    node = graph.start("navigator_node", prelude=prelude, **{"autopilot.feed": feed})
+    publishers, teller = graph.sensors(), graph.publisher(topic, kind, LATCHED)
+    graph.connect([teller, *publishers.values()])
+    teller.publish(types.message_class(kind)(**fields))
+    graph.play((r for r in FLIGHT.records(aided=False) if r.stamp < EPOCH + 2.0), publishers)
+    return node
+
+
+@needs_packages
+def test_px4_is_fed_from_its_own_origin(graph):
+    foreign_packages.use()
+    heard, (_, lat, lon, *_) = graph.listen(FEED, VEHICLE_ODOMETRY, BEST_EFFORT), FLIGHT.gnss[0]
+    origin = {"xy_global": True, "ref_lat": lat - 0.01, "ref_lon": lon}
+    kind = "px4_msgs/msg/VehicleLocalPosition"
+    start_beside(graph, "px4", "/fmu/out/vehicle_local_position", kind, **origin)
+    graph.until(lambda: heard and heard[-1].position[0] > 100.0)
+    assert heard[-1].position[:2] == pytest.approx([1111.95, 0.0], abs=1.5)
+
+
+@needs_packages
+def test_a_start_beside_an_armed_mavros_leaves_the_feed_off(graph):
+    graph.listen("/mavros/odometry/out", ODOMETRY)
+    state = {"connected": True, "armed": True}
+    node = start_beside(graph, "mavros", "/mavros/state", "mavros_msgs/msg/State", **state)
+    graph.until(lambda: "feed: off, as this node has started in flight" in node.said)
+
+
 @needs_packages
 def test_px4_msgs_is_named_when_the_firmware_is_another(graph):
     """Fixes of v1.14 are read, a barometer of no known layout is not, and the IMU has moved on."""

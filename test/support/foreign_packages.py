@@ -27,9 +27,11 @@ def generate():
     from trident_nav import tf2_build
 
     texts = foreign_types.px4_msgs(18) | foreign_types.px4_msgs(19)
+    texts["VehicleLocalPosition"] = foreign_types.LOCAL_POSITION
     px4 = {f"msg/{name}.msg": text for name, text in texts.items()}
     for package, files, dependencies in (
         ("px4_msgs", px4, ["builtin_interfaces"]),
+        ("mavros_msgs", foreign_types.MAVROS_MSGS, ["builtin_interfaces"]),
         ("geographic_msgs", foreign_types.GEOGRAPHIC_MSGS, ["geometry_msgs"]),
         (
             "robot_localization",
@@ -49,7 +51,12 @@ def use():
     assert not waiting, waiting
     before = sys.path.copy()
     sys.path += map(str, PREFIX.glob("lib/python*/site-packages"))
-    for name in ("px4_msgs.msg", "geographic_msgs.msg", "robot_localization.srv"):
+    for name in (
+        "px4_msgs.msg",
+        "mavros_msgs.msg",
+        "geographic_msgs.msg",
+        "robot_localization.srv",
+    ):
         importlib.import_module(name)
     sys.path[:] = before
 

@@ -81,6 +81,9 @@ def px4_msgs(release):
     return {name: _text(listing) for name, listing in own.items()}
 
 
+# Of these two, only the fields that are read.
+LOCAL_POSITION = _text("bool xy_global, float64 ref_lat, float64 ref_lon")
+MAVROS_MSGS = {"msg/State.msg": _text("bool connected, bool armed")}
 GEOGRAPHIC_MSGS = {
     "msg/GeoPoint.msg": _text("float64 latitude, float64 longitude, float64 altitude"),
     "msg/GeoPose.msg": _text("GeoPoint position, geometry_msgs/Quaternion orientation"),

@@ -45,9 +45,10 @@ def sent(estimate: Estimate, pos: Vec, q: Quat) -> Sent:
     )
 
 
-def _shift(last: Sent, now: Sent) -> float:
+def shift(last: Sent, now: Sent) -> Vec:
+    """The change of position that the velocities do not explain."""
     expected = vec.add_scaled(last.pos, vec.add(last.vel, now.vel), 0.5 * (now.t - last.t))
-    return vec.norm(vec.sub(now.pos, expected))
+    return vec.sub(now.pos, expected)
 
 
 def is_gap(last: Sent, now: Sent) -> bool:
@@ -65,11 +66,11 @@ def is_step(last: Sent, now: Sent) -> bool:
     """
     accelerated = (now.t - last.t) * max(last.most_accel, now.most_accel)
     kick = vec.norm(vec.sub(now.vel, last.vel)) - accelerated
-    is_shift = _shift(last, now) > max(_MOST_SHIFT, now.is_coasting * now.pos_sd)
+    is_shift = vec.norm(shift(last, now)) > max(_MOST_SHIFT, now.is_coasting * now.pos_sd)
     return is_shift or kick > max(_MOST_KICK, now.is_coasting * now.vel_sd)
 
 
 def is_leap(last: Sent, now: Sent, sigma: float) -> bool:
     """Whether a shift is far beyond that sigma. It may span a break."""
     unseen = 0.5 * _UNSEEN_ACCEL * (now.t - last.t) ** 2
-    return _shift(last, now) > _MOST_SHIFT + unseen + _EXPLAINED_SIGMAS * sigma
+    return vec.norm(shift(last, now)) > _MOST_SHIFT + unseen + _EXPLAINED_SIGMAS * sigma

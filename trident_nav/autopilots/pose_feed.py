@@ -23,6 +23,9 @@ _RESTART = 1.2
 _ORIGIN_SETTLED = 1.0
 # rad, by judgement. Sent no attitude, PX4 turns a position by the last difference of tilt it saw.
 _FROZEN_TILT_SD = math.radians(1.0)
+# Messages for which an error of climb lasts in an outage, by judgement. PX4 would take each for
+# news, and follow them away from its barometer.
+_LASTING = 100.0
 
 
 class LocalPose(NamedTuple):
@@ -132,6 +135,8 @@ class PoseFeed(feed.Feed[Message]):
         if self.vehicle.is_px4 and not basis.has_yaw:
             up_var += (_FROZEN_TILT_SD * math.hypot(*pos_m)) ** 2
         vel_east_var, vel_north_var, vel_up_var = variances[VELOCITY]
+        if self.vehicle.is_px4 and now.is_coasting:
+            vel_up_var *= _LASTING
         pose = LocalPose(
             min(max(round(1e6 * stamp), 0), _LAST_STAMP),
             basis.has_north,

@@ -32,13 +32,22 @@ def has_never_changed(cells: Array) -> bool:
 
 
 @jitable
-def _surprise(cells: Array) -> float:
-    """Of one repeat. Runs are short while the signal moves, so they alone would promise too much.
+def _noise_surprise(cells: Array) -> float:
+    """Of one repeat, whose chance is about the resolution over the swing of the noise."""
+    return math.log(cells[_SWING] / cells[_RESOLUTION]) if cells[_SWING] else math.inf
 
-    Once it settles, a repeat's chance is about the resolution over the swing of the noise.
-    """
+
+@jitable
+def is_rare(cells: Array, run: float) -> bool:
+    """Whether the sensor's noise gives so long a run no more than once in an hour or so."""
+    return run * _noise_surprise(cells) > 0.5 * _SURPRISE
+
+
+@jitable
+def _surprise(cells: Array) -> float:
+    """Of one repeat. Runs are short while the signal moves, so they alone promise too much."""
     by_runs = math.log1p(1.0 / (cells[USUAL_RUN] + _LEAST_RUN))
-    return min(by_runs, math.log(cells[_SWING] / cells[_RESOLUTION]))
+    return min(by_runs, _noise_surprise(cells))
 
 
 @jitable

@@ -5,6 +5,8 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
+from trident_nav import earth
+from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import ZERO, Vec
 from trident_nav.autopilots import axes, feed, jumps, marks
 from trident_nav.autopilots.vehicle import Vehicle
@@ -19,6 +21,9 @@ _FULL_CIRCLE = 36000  # centidegrees, which stand for north, as 0 says that ther
 # s without a fix, in which ArduPilot changes to its own receiver. At each change of receiver it
 # resets its position, and that is the only way to tell it of a leap, as after an outage.
 _HANDOVER = 1.0
+# s, by judgement. In an outage ArduPilot follows our velocity, and hardly our position, whose
+# accuracy is poor. So a correction of position is also sent as velocity, spread over this time.
+_CATCH_UP = 2.0
 
 
 def _message(
@@ -50,6 +55,7 @@ class GpsInputFeed(feed.Feed[Any]):
         super().__init__(vehicle)
         self._pace, self._leapt = Pace(_RATE), -math.inf
         self._last: jumps.Sent | None = None
+        self._owed_e = ZERO  # m of corrections that the velocity has yet to carry
 
     def _interrupt(self, stamp: float) -> Any:
         """Told nothing, ArduPilot would wait 4 s before it turns to its own receiver."""
@@ -61,9 +67,12 @@ class GpsInputFeed(feed.Feed[Any]):
         if not feed.is_on_earth(estimate):
             return "a receiver needs a latitude, a longitude and north"
         now = jumps.sent(estimate, estimate.pos_ecef, from_xyzw(estimate.quat_ecef))
-        if self._last and jumps.is_leap(self._last, now, min(self._last.pos_sd, now.pos_sd)):
+        last, self._last, owed_e, self._owed_e = self._last, now, self._owed_e, ZERO
+        if last and jumps.is_leap(last, now, min(last.pos_sd, now.pos_sd)):
             self._leapt = now.t
-        self._last = now
+        elif last and now.is_coasting and not jumps.is_gap(last, now):
+            left = math.exp((last.t - now.t) / _CATCH_UP)
+            self._owed_e = vec.add_scaled(jumps.shift(last, now), owed_e, left)
         is_handing_over = 0.0 <= now.t - self._leapt < _HANDOVER
         return "the estimate has leapt, so ArduPilot must start anew on it" * is_handing_over
 
@@ -80,11 +89,12 @@ class GpsInputFeed(feed.Feed[Any]):
         sigmas = map(math.sqrt, (max(variances[VELOCITY]), max(east_var, north_var), up_var))
         speed_sd, level_sd, height_sd = map(marks.marked, sigmas)
         heading = 90.0 - math.degrees(yaw_of(from_xyzw(estimate.quat_enu)))
+        east, north, _ = earth.in_enu(estimate.pos_ecef, self._owed_e)
         return _message(
             stamp,
             mavlink.GPS_FIX_TYPE_3D_FIX,
             (estimate.lat, estimate.lon, height),
-            axes.swap(estimate.vel_enu),
+            axes.swap(vec.add_scaled(estimate.vel_enu, (east, north, 0.0), 1.0 / _CATCH_UP)),
             (speed_sd, level_sd, height_sd),
             round(100.0 * heading) % _FULL_CIRCLE or _FULL_CIRCLE if estimate.yaw_valid else 0,
         )

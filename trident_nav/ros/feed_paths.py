@@ -12,6 +12,7 @@ from trident_nav._schema import ConfigError
 from trident_nav.autopilots.feed import Feed
 from trident_nav.autopilots.pose_feed import COUNTS
 from trident_nav.config import Config
+from trident_nav.messages.imu import IMU
 from trident_nav.outputs.navigation import MapFrame
 from trident_nav.ros import inputs, types
 from trident_nav.ros.inputs import full_name
@@ -39,8 +40,8 @@ class Path(abc.ABC):
         """False if it has not gone."""
 
     @abc.abstractmethod
-    def is_round_trip(self, sensors: str) -> bool:
-        """Whether the autopilot takes the stamps of those sensors back as it gave them."""
+    def is_round_trip(self) -> bool:
+        """Whether the autopilot takes the stamps of the sensors back as it gave them."""
 
     @abc.abstractmethod
     def problem(self) -> str:
@@ -72,9 +73,9 @@ class _TopicPath(Path):
 
     def problem(self) -> str:
         if self._publisher.get_subscription_count():
-            self._heard_by = math.inf
+            self._heard_by = 0.0
             return ""
-        is_early = time.monotonic() < self._heard_by < math.inf
+        is_early = time.monotonic() < self._heard_by
         return "" if is_early else f"nothing subscribes to {self.name}. {self._advice}"
 
 
@@ -96,14 +97,15 @@ class Px4Path(_TopicPath):
         advice = f"Start MicroXRCEAgent. If it runs, PX4 may have another version of {kind}: build "
         advice += "the px4_msgs of the firmware's release"
         super().__init__(node, node.create_publisher(types.find(kind), topic, qos), advice)
-        self.feed = px4_feed.Px4Feed(layout, _first_count())
+        self.feed, self._sensors = px4_feed.Px4Feed(layout, _first_count()), settings.sensors
         origins = f"{root}/out/vehicle_local_position{px4_types.suffix(_LOCAL_POSITION)}"
+        self._origins = full_name(node, "autopilot.root", origins)
         latest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._watch(types.find(_LOCAL_POSITION), full_name(node, "autopilot.root", origins), latest)
+        self._watch(types.find(_LOCAL_POSITION), self._origins, latest)
         self._origin_due = time.monotonic() + _PATIENCE if self._subscription else 0.0
 
-    def is_round_trip(self, sensors: str) -> bool:
-        return sensors == "px4"
+    def is_round_trip(self) -> bool:
+        return self._sensors == "px4"
 
     def poll(self) -> None:
         """Of PX4's own estimate, only the origin is read. Our heights may have another zero."""
@@ -111,7 +113,10 @@ class Px4Path(_TopicPath):
             self._origin_due = 0.0
             if own.xy_global:
                 self.feed.vehicle.take_origin(own.ref_lat, own.ref_lon, math.nan)
-        self.feed.vehicle.awaits_origin = time.monotonic() < self._origin_due
+        may_come = time.monotonic() < self._origin_due and self._node.count_publishers(
+            self._origins
+        )
+        self.feed.vehicle.awaits_origin = bool(may_come)
 
 
 class MavrosPath(_TopicPath):
@@ -131,15 +136,14 @@ class MavrosPath(_TopicPath):
         node.create_publisher(tf_class, "/tf_static", LATCHED).publish(frames)
         topic = config.autopilot.feed_topic or mavros_feed.TOPIC
         full_name(node, "autopilot.feed_topic", topic)
-        publisher = node.create_publisher(
-            Odometry, topic, _DEPTH
-        )  # MAVROS hears only reliable ones
+        # MAVROS hears only a reliable publisher.
+        publisher = node.create_publisher(Odometry, topic, _DEPTH)
         super().__init__(node, publisher, "Start MAVROS with its odometry plugin")
         self.feed = mavros_feed.MavrosFeed(in_map=in_map, has_fixed_datum=config.datum.is_given)
         states = self.name.removesuffix("/odometry/out") + "/state"
         self._watch(types.find(_STATE), states, LATCHED)
 
-    def is_round_trip(self, sensors: str) -> bool:
+    def is_round_trip(self) -> bool:
         return False
 
     def poll(self) -> None:
@@ -161,9 +165,9 @@ class LinkPath(Path):
     def send(self, message: Any) -> bool:
         return self._link.link.send(message)
 
-    def is_round_trip(self, sensors: str) -> bool:
+    def is_round_trip(self) -> bool:
         """PX4 goes by arrival, unless a MAVROS on the same link has synchronised it to ROS time."""
-        return sensors == "mavlink" and not self.feed.vehicle.is_px4
+        return IMU in self._link.inputs and not self.feed.vehicle.is_px4
 
     def problem(self) -> str:
         return self._link.problem() and "nothing is sent, as the link is down"

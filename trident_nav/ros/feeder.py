@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _LEAST_RATE = 10.0  # Hz; PX4 begins to fuse only above 5 Hz, and asks for 30
 # s within which the IMU's stamps are taken to be in ROS time. A simulated clock comes in steps.
 _SAME_CLOCK, _SAME_SIMULATED_CLOCK = 0.1, 1.0
-_FURTHEST_BELOW = 5e3  # m from our first fix, beyond which the height of an origin is not believed
+_FURTHEST = 5e3  # m from the height of our first fix, beyond which that of an origin is absurd
 
 
 class Feeder:
@@ -70,13 +70,9 @@ class Feeder:
 
     def _stamp(self, t: float) -> float:
         """An autopilot may take its own stamps back as it gave them. All else is in ROS time."""
-        clock, node, sensors = (
-            self._pipeline.clock,
-            self._node,
-            self._pipeline.config.autopilot.sensors,
-        )
+        clock, node = self._pipeline.clock, self._node
         stamp = t - clock.shift
-        if self._imu.is_foreign and self._path.is_round_trip(sensors):
+        if self._imu.is_foreign and self._path.is_round_trip():
             return stamp
         by_arrival = node.ros_time() - (clock.now(node.arrival_time()) - t)
         near = _SAME_SIMULATED_CLOCK if node.sim_time else _SAME_CLOCK
@@ -106,7 +102,7 @@ class Feeder:
             self._origin = lat, lon, sea_level = vehicle.origin
             height, (*_, own_height) = sea_level + vehicle.separation, datum
             if not self._pipeline.config.datum.is_given:
-                height = height if abs(height - own_height) < _FURTHEST_BELOW else own_height
+                height = height if abs(height - own_height) < _FURTHEST else own_height
                 requests.set_datum(engine, lat, lon, height)
 
     def _state(self, *, stalled: bool) -> tuple[str, str]:
@@ -115,10 +111,8 @@ class Feeder:
             return "error", problem
         if feed.off:
             call = f"ros2 service call {self._service} std_srvs/srv/SetBool '{{data: true}}'"
-            return (
-                "error",
-                f"off, as {feed.off}. When the autopilot does not fly on it, run: {call}",
-            )
+            advice = f"When the autopilot does not fly on it, run: {call}"
+            return "error", f"off, as {feed.off}. {advice}"
         if why := "there is no IMU data" if stalled else feed.withheld:
             return "warning", f"sending nothing, as {why}"
         if self._stale - self._stale_before > self._sent - self._sent_before:

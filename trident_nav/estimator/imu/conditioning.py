@@ -7,6 +7,7 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
+from trident_nav.estimator import repeats
 from trident_nav.estimator.findings import Findings
 from trident_nav.estimator.imu import buffer, screening
 from trident_nav.estimator.imu.buffer import FORCE, RATE, TOTALS, ImuBuffer, T
@@ -27,7 +28,7 @@ _CLIPPED = 0.01  # s: a third of the reading may be missing, for a tenth of a se
 _NEAR_RANGE = 0.98  # an autopilot's own calibration moves the limit by a percent or two
 _LOWEST_RAIL = (4.0, 15.0)  # just under the narrowest ranges made: 250 deg/s and 2 g
 _SAME = 1e-6  # relative; single precision is rounded more finely, and 16 bits more coarsely
-_RAIL_REPEATS = 3.0  # noise seldom repeats a large value so often
+_RAIL_REPEATS = 3.0  # noise seldom repeats a large value so often, unless the sensor is coarse
 
 # In periods. Jitter stays under the first, and the second leaves room for two rows in the gap.
 _LEAST_MISSING, _SHORTEST_GAP = 1.6, 3.5
@@ -79,7 +80,8 @@ def _is_clipped(own: Conditioning, reading: float, axis: int, full_scale: float)
         return False
     same = abs(size - own.last_large[axis]) < _SAME * size
     own.last_large[axis], own.repeats[axis] = size, own.repeats[axis] + 1.0 if same else 0.0
-    if own.repeats[axis] >= _RAIL_REPEATS:
+    run = own.repeats[axis]
+    if run >= _RAIL_REPEATS and repeats.is_rare(own.screening.channels[axis], run):
         own.rail[axis] = size
     return abs(size - own.rail[axis]) < _SAME * size
 
