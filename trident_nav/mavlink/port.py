@@ -15,8 +15,9 @@ from pymavlink import mavutil
 from trident_nav._schema import ConfigError
 from trident_nav.mavlink import frames
 
-SPELLINGS = "/dev/ttyAMA0,921600, udpin:127.0.0.1:14540, udpout:HOST:PORT or tcp:HOST:PORT"
+_SPELLINGS = "/dev/ttyAMA0,921600, udpin:127.0.0.1:14540, udpout:HOST:PORT or tcp:HOST:PORT"
 _NETWORK = re.compile(r"(?:(udp|udpin|udpout|udpbcast|tcp|tcpin):)?([\w.-]*):(\d{1,5})", re.A)
+# MAVROS puts a colon before the baud rate, which is refused here and not taken for part of a name.
 _SERIAL = re.compile(r"(/[^,]*?)(?<!:\d{5})(?<!:\d{6})(?: *, *([1-9]\d{3,6}))?", re.A)
 _USUAL_BAUD, _LAST_PORT = 115200, 65535
 _RETRY = 0.5  # s between two attempts to open it
@@ -35,7 +36,7 @@ class Port:
             self._address = scheme, host, int(number)
         else:
             given = f", not {url!r}" if url else ". It has no default"
-            raise ConfigError(f"autopilot.url must be like {SPELLINGS}{given}")
+            raise ConfigError(f"autopilot.url must be like {_SPELLINGS}{given}")
         self.error: Exception | None = None  # by which it last failed to open, or was closed
         self._connection: Any = None
         self._opener, self._tried = threading.Thread(), -_RETRY

@@ -74,11 +74,10 @@ class Readings:
         if not fix.is_valid:
             yield FIX, self._time_of(0.0), FixFields(gnss.NO_FIX, *UNKNOWN, *UNKNOWN)
             return
-        self._heights.learn(fix.sea_level, fix.ellipsoid)
-        self._vehicle.sea_level = fix.sea_level
-        if not math.isnan(self._heights.separation):
-            self._vehicle.separation = self._heights.separation
         if FIX not in self._needed:
+            self._vehicle.sea_level = fix.sea_level
+            if gnss.is_ellipsoidal(fix.sea_level, fix.ellipsoid):
+                self._vehicle.separation = fix.ellipsoid - fix.sea_level
             return
         t, height = self._time_of(stamp), self._heights.best(fix.sea_level, fix.ellipsoid)
         self._vehicle.separation = height - fix.sea_level

@@ -86,7 +86,7 @@ class Streams:
         if not self._is_asked:
             lacking: Collection[str] = NAMES
         elif now - self._since > _WINDOW:
-            has_come = {*+self._counts, *[ORIGIN] * self._has_origin}
+            has_come = {*self._counts, ORIGIN} if self._has_origin else set(self._counts)
             lacking = NAMES if self._judge_imu(now - self._since) else set(NAMES) - has_come
             self.awaits_origin = False
         else:

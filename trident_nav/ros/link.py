@@ -18,6 +18,7 @@ from trident_nav.ros.runtime import BaseNode, Status
 _PATIENCE = 5.0  # s for the port to open, and for a heartbeat
 _REBOOTED = 1.0  # s by which the autopilot's clock must go back to show it
 _CLOCK_STEP = 2e-3  # s by which the offset between the clocks must change to be followed
+_FEW = 2  # messages between two reviews that may fail to go without a warning
 _ECHOED = (
     "ArduPilot's first receiver is our own feed, so its fixes are not fused. Make the real "
     "receiver the first and us the second (docs/autopilots.md)"
@@ -78,7 +79,7 @@ class NodeLink:
         base_link = config.frames.prefix + config.frames.base_link
         self._readings = readings.Readings(self.inputs, base_link, self.vehicle, pipeline.note)
         self._heard_by, self._said = time.monotonic() + _PATIENCE, ""
-        self._lead = 0.0
+        self._lead, self._unsent = 0.0, 0
 
     @property
     def is_echoed(self) -> bool:
@@ -132,6 +133,9 @@ class NodeLink:
             return "error", _ECHOED
         if self._streams.too_slow:
             return "warning", self._streams.too_slow
+        unsent, self._unsent = link.counts["unsent"] - self._unsent, link.counts["unsent"]
+        if unsent > _FEW:
+            return "warning", "the link is too slow for the feed. Raise its baud rate"
         if link.others and not self._pipeline.config.autopilot.system:
             text = f"several autopilots are heard, and system {link.system} is taken, as the first"
             return "warning", f"{text}. Set autopilot.system"
