@@ -130,6 +130,20 @@ def test_px4_is_fed_map_from_its_own_origin_and_never_a_backlog(graph, rig_of):
     rig.node.stop()
 
 
+@needs_data
+def test_the_pause_at_ardupilots_origin_is_no_warning(rig_of):
+    rig = rig_of("mavlink", "mavlink.yaml", prelude=live.NEVER_STALE)
+    rig.play(peer.between(peer.telemetry(peer.COPTER), 12.0, 18.0))
+    rig.graph.until(lambda: rig.peer.of("ODOMETRY"))
+    for start in np.arange(18.0, 22.0, 0.5):  # the origin keeps moving, so that a review sees it
+        origin = mavlink.MAVLink_gps_global_origin_message(-353633000, 1491652000, int(1e3 * start))
+        rig.peer.send(peer.packed(origin))
+        rig.peer.play(peer.between(peer.telemetry(peer.COPTER), start, start + 0.5), 1.0)
+    rig.graph.until(lambda: "settle on its origin" in rig.node.said)
+    lines = [line for line in rig.node.said.splitlines() if "settle on its origin" in line]
+    assert all(line.startswith("[INFO]") for line in lines)
+
+
 def test_sensors_of_ones_own_are_fed_above_the_autopilots_sea_level(graph, rig_of):
     rig, publishers = rig_of("gps_input", prelude=live.NEVER_STALE), graph.sensors()
     assert rig.peer.requests() == {"GPS_RAW_INT": 2}

@@ -21,6 +21,8 @@ _RESTART = 1.2
 # s, by judgement. ArduPilot's filters take its first origin 0.2 s apart, and in between one of them
 # puts a pose thousands of kilometres off. A reset to that ruins it.
 _ORIGIN_SETTLED = 1.0
+# That pause is part of every start, and is made only on the ground, so it calls for no warning.
+SETTLING = "ArduPilot is being given time to settle on its origin"
 # rad, by judgement. Sent no attitude, PX4 turns a position by the last difference of tilt it saw.
 _FROZEN_TILT_SD = math.radians(1.0)
 # Messages for which an error of climb lasts in an outage, by judgement. PX4 would take each for
@@ -102,7 +104,7 @@ class PoseFeed(feed.Feed[Message]):
             self._origin, self._origin_t = vehicle.origin, estimate.t
         is_settling = 0.0 <= estimate.t - self._origin_t < _ORIGIN_SETTLED
         if is_settling and not (vehicle.is_px4 or vehicle.is_armed):
-            return "ArduPilot is being given time to settle on its origin"
+            return SETTLING
         if vehicle.is_px4 and self._last:
             basis, last = self._last
             if has_north != basis.has_north and 0.0 <= estimate.t - last.t < _RESTART:

@@ -7,6 +7,7 @@ from std_srvs.srv import SetBool
 
 from trident_nav._schema import ConfigError
 from trident_nav.autopilots.backlog import Backlog
+from trident_nav.autopilots.pose_feed import SETTLING
 from trident_nav.engine import requests
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.messages.gnss import FIX
@@ -114,7 +115,7 @@ class Feeder:
             advice = f"When the autopilot does not fly on it, run: {call}"
             return "error", f"off, as {feed.off}. {advice}"
         if why := "there is no IMU data" if stalled else feed.withheld:
-            return "warning", f"sending nothing, as {why}"
+            return "info" if why == SETTLING else "warning", f"sending nothing, as {why}"
         if self._stale - self._stale_before > self._sent - self._sent_before:
             return "warning", "leaving most poses out, as they are stale by the time they are made"
         return "info", "sending" + feed.caveat
