@@ -162,7 +162,7 @@ class Simulator:
         """`again` is called every second, as commands get lost or refused."""
         deadline, due = time.monotonic() + patience, 0.0
         while not condition():
-            assert time.monotonic() < deadline, "\n".join(self.texts[-30:])
+            assert time.monotonic() < deadline, "\n".join(["waited in vain", *self.texts[-30:]])
             if time.monotonic() > due:
                 again()
                 due = time.monotonic() + 1.0

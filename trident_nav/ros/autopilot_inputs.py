@@ -66,7 +66,8 @@ class AutopilotInput(Input):
         ours = re.compile(f"({'|'.join(stems)}){VERSION}")
         for topic, _ in self._node.get_topic_names_and_types():
             if ours.fullmatch(topic) and self._node.count_publishers(topic):
-                return f"{topic} is offered, but nothing arrives. {self._adapter.IF_MUTE}"
+                advice = "Give ROS a moment" if self._is_early else self._adapter.IF_MUTE
+                return f"{topic} is offered, but nothing arrives. {advice}"
         return f"{super().why_silent()}. {self._adapter.IF_ABSENT}"
 
 

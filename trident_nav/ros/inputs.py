@@ -187,6 +187,11 @@ class Input(Source):
     def has_publisher(self) -> bool:
         return bool(self._node.count_publishers(self.topic))
 
+    @property
+    def _is_early(self) -> bool:
+        """Whether a publisher and this node may have yet to find each other."""
+        return not self.count and time.monotonic() < self._discovered_by
+
     def why_silent(self) -> str:
         kinds = self._kinds
         wanted = [self.topic] if self.count else self._topics.values()
@@ -204,8 +209,7 @@ class Input(Source):
             hint = (
                 f", or set {self.stream.parameter} to one of {', '.join(others)}" if others else ""
             )
-            early = not self.count and time.monotonic() < self._discovered_by
-            advice = "Give ROS a moment to find one" if early else "Start its driver"
+            advice = "Give ROS a moment to find one" if self._is_early else "Start its driver"
             return f"no publisher on {' or '.join(offers)}. {advice}{hint}"
         fitting = [info for info in publishers if info.topic_type in kinds]
         if not fitting:
