@@ -165,8 +165,8 @@ def test_a_square(flight_of, name, run):
         f"\nFLOWN {name} {run}: corners {np.round(misses, 2)} m off; largest error of its estimate "
         f"{its:.2f} m and of ours {ours:.2f} m; warnings {warnings}"
     )
-    assert max(misses) < AT_A_CORNER and flight.off(0.0, 0.0) < 2.0 * AT_A_CORNER
     assert not warnings
+    assert max(misses) < AT_A_CORNER and flight.off(0.0, 0.0) < 2.0 * AT_A_CORNER
 
 
 def test_a_circuit(flight_of):
