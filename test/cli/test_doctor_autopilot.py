@@ -17,7 +17,7 @@ from trident_nav.doctor.finding import Verdict
 
 PX4 = {"EKF2_EV_CTRL": 0, "EKF2_EV_NOISE_MD": 0, "EKF2_EV_QMIN": 0, "EKF2_EV_DELAY": 0.0}
 PX4 |= {"EKF2_BARO_CTRL": 1, "EKF2_HGT_REF": 1, "COM_POS_FS_EPH": 5.0, "EKF2_GPS_CTRL": 7}
-PX4 |= {"EKF2_EVV_NOISE": 0.5}
+PX4 |= {"EKF2_EVV_NOISE": 0.1}
 
 
 def settings(feed, **more):
@@ -76,6 +76,8 @@ def test_px4s_integers_are_read_and_what_is_missing_is_named():
         "COM_POS_FS_EPH": 25,
     }
     right = PX4 | {"EKF2_EV_CTRL": 15, "EKF2_HGT_REF": 0}
+    by_mavros = examine(right | {"COM_POS_FS_EPH": -1.0}, "mavros", is_px4=True)
+    assert advice(by_mavros) == {"EKF2_EVV_NOISE": 0.5}
     del right["COM_POS_FS_EPH"]
     (text,) = examine(right, "mavlink", is_px4=True)
     assert text.startswith("COM_POS_FS_EPH gets no answer, and should be 25")

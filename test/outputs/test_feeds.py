@@ -135,13 +135,13 @@ def test_indoors_north_is_not_claimed_until_fixes_give_it():
 def test_variances_keep_to_their_axes():
     frame, estimate = published(r for r in FLIGHT.records() if r.stamp < EPOCH + 10.0)[-1]
     cov, facing_north = (
-        np.diag(1e-3 * np.arange(1.0, 10.0)),
+        np.diag(0.1 * np.arange(1.0, 10.0)),
         (0.0, 0.0, math.sqrt(0.5), math.sqrt(0.5)),
     )
     estimate = dataclasses.replace(estimate, cov_enu=cov, cov_local=cov, quat_enu=facing_north)
     _, sent = fed.from_px4(send(px4_feed.Px4Feed(ODOMETRY), [(frame, estimate)]))
     variances = [sent[f"{name}_variance"][0] for name in ("orientation", "velocity", "position")]
-    assert 1e3 * np.ravel(variances) == pytest.approx([2, 1, 3, 5, 4, 6, 8, 7, 9], rel=0.01)
+    assert 10.0 * np.ravel(variances) == pytest.approx([2, 1, 3, 5, 4, 6, 8, 7, 9], rel=0.01)
 
 
 @pytest.mark.parametrize("change", [{"mode": Mode.LOST}, {"vel_body": (math.nan, 0.0, 0.0)}])
@@ -196,6 +196,9 @@ def test_an_outage_is_no_run_of_resets_and_its_end_is_a_change_of_receiver():
     climb_var = [own.cov_enu[5, 5] for _, own in outputs if own and own.t < EPOCH + 49.0][-1]
     assert sent["velocity_variance"][track.t < 49.0][-1, 2] == pytest.approx(100 * climb_var)
 
+    assert sent["velocity_variance"][:, 2].min() == 0.25
+    assert sent["velocity_variance"][(track.t > 28.0) & (track.t < 50.0)].min() >= 0.25
+
     # A receiver's velocities lead to its positions, which the estimate's own do not.
     fixes = [
         m for m in over_link(GpsInputFeed, outputs)[1] if 25.0 < 1e-6 * m.time_usec - EPOCH < 49.9
@@ -210,6 +213,19 @@ def test_an_outage_is_no_run_of_resets_and_its_end_is_a_change_of_receiver():
     leap = np.argmax(np.abs(np.diff([m.lat for m in fixes if m.fix_type == 3])))
     before, after = [m.time_usec for m in fixes if m.fix_type == 3][leap : leap + 2]
     assert after - before > 1e6 and max(np.diff([m.time_usec for m in fixes[1:]])) < 0.15e6
+
+
+@pytest.mark.parametrize(("mode", "way"), [(Mode.NAVIGATING, 0.3), (Mode.DEAD_RECKONING, 0.0)])
+def test_px4s_velocity_carries_a_correction_of_position_but_not_in_an_outage(mode, way):
+    *_, (frame, estimate) = changed(plain(), slice(-1, None), vel_body=(0.0, 0.0, 0.0), mode=mode)
+    origin, shifted = (estimate.lat, estimate.lon, 0.0), estimate.lat + 0.3 / 111195.0
+    outputs = [(frame, estimate)] + [
+        (frame, dataclasses.replace(estimate, t=estimate.t + 0.02 * step, lat=shifted))
+        for step in range(1, 600)
+    ]
+    _, sent = over_link(OdometryFeed, outputs, is_px4=True, origin=origin)
+    assert sent[-1].x == pytest.approx(0.3, abs=1e-3) and not sent[-1].reset_counter
+    assert 0.02 * sum(m.vx for m in sent) == pytest.approx(way, abs=0.005)
 
 
 @pytest.mark.parametrize("is_px4", [False, True])

@@ -5,10 +5,13 @@ import math
 from typing import NamedTuple
 
 from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.autopilots import axes, feed, jumps, marks
+from trident_nav.autopilots.catch_up import CatchUp
 from trident_nav.autopilots.feed import Message
+from trident_nav.autopilots.setups import VELOCITY_NOISE
 from trident_nav.autopilots.vehicle import Vehicle
 from trident_nav.outputs.navigation import MapFrame, Messages, from_xyzw, local_covariance
 from trident_nav.samples import ATTITUDE, POSITION, VELOCITY, Estimate
@@ -53,6 +56,14 @@ class _Basis(NamedTuple):
     has_yaw: bool
 
 
+def _for_px4(velocity_var: Vec, *, is_coasting: bool) -> Vec:
+    """In ENU. It is to follow closely only those parts that catch up with our position."""
+    (east, north, up), least = velocity_var, VELOCITY_NOISE**2
+    if is_coasting:
+        return max(east, least), max(north, least), max(_LASTING * up, least)
+    return east, north, max(up, least)
+
+
 class PoseFeed(feed.Feed[Message]):
     def __init__(self, vehicle: Vehicle, first_count: int = 0) -> None:
         """After a restart, `first_count` should differ from what the autopilot saw last."""
@@ -60,6 +71,7 @@ class PoseFeed(feed.Feed[Message]):
         self._first_count, self._resets = first_count, 0
         self._last: tuple[_Basis, jumps.Sent] | None = None
         self._is_broken = self._is_vouched = False
+        self._catch_up = CatchUp()
         self._origin: Vec | None = None
         self._origin_t = -math.inf  # when it was last new
 
@@ -116,19 +128,25 @@ class PoseFeed(feed.Feed[Message]):
             )
         return ""
 
-    def _count_resets(self, basis: _Basis, now: jumps.Sent) -> None:
+    def _follow(self, basis: _Basis, now: jumps.Sent) -> None:
         if self._last:
             last_basis, last = self._last
             is_new = self._is_broken or basis != last_basis or jumps.is_gap(last, now)
             has_turned = basis.has_yaw and jumps.has_turned(last, now)
-            self._resets += is_new or has_turned or jumps.is_step(last, now)
+            is_reset = is_new or has_turned or jumps.is_step(last, now)
+            self._resets += is_reset
+            # In an outage our position swings by metres, and PX4 must not be driven to follow.
+            if self.vehicle.is_px4 and not (is_reset or now.is_coasting):
+                self._catch_up.follow(last, now)
+            else:
+                self._catch_up.clear()
         self._last, self._is_broken, self._is_vouched = (basis, now), False, False
 
     def _build(self, frame: MapFrame, estimate: Estimate, stamp: float) -> Message:
         origin, pos_m, q_mb = self._place(frame, estimate)
         basis = _Basis(origin, feed.has_north(estimate), feed.has_yaw(estimate))
         now = jumps.sent(estimate, pos_m, q_mb)
-        self._count_resets(basis, now)
+        self._follow(basis, now)
         self.caveat = "" if basis.has_yaw else " all but attitude, as yaw is not valid"
 
         cov, q_nb = local_covariance(estimate), quat.matrix(from_xyzw(estimate.quat_enu))
@@ -136,15 +154,17 @@ class PoseFeed(feed.Feed[Message]):
         east_var, north_var, up_var = variances[POSITION]
         if self.vehicle.is_px4 and not basis.has_yaw:
             up_var += (_FROZEN_TILT_SD * math.hypot(*pos_m)) ** 2
-        vel_east_var, vel_north_var, vel_up_var = variances[VELOCITY]
-        if self.vehicle.is_px4 and now.is_coasting:
-            vel_up_var *= _LASTING
+        vel_var = tuple(variances[VELOCITY])
+        vel_east_var, vel_north_var, vel_up_var = (
+            _for_px4(vel_var, is_coasting=now.is_coasting) if self.vehicle.is_px4 else vel_var
+        )
+        extra_east, extra_north, _ = self._catch_up.velocity
         pose = LocalPose(
             min(max(round(1e6 * stamp), 0), _LAST_STAMP),
             basis.has_north,
             basis.has_yaw,
             axes.swap(pos_m),
-            axes.swap(now.vel),
+            axes.swap(vec.add(now.vel, (extra_east, extra_north, 0.0))),
             quat.normalise(quat.product(axes.Q_ENU_NED, quat.product(q_mb, axes.Q_FLU_FRD))),
             (north_var, east_var, marks.marked(up_var)),
             (vel_north_var, vel_east_var, vel_up_var),

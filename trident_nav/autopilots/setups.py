@@ -98,12 +98,6 @@ _PX4 = (
         lambda bits: int(bits) | _HEIGHT | _YAW == _POSITION | _HEIGHT | _VELOCITY | _YAW,
     ),
     _need("EKF2_EV_NOISE_MD", 0, "it is to go by our variances"),
-    _need(
-        "EKF2_EVV_NOISE",
-        VELOCITY_NOISE,
-        "with less, it follows our velocity away from our position",
-        lambda noise: noise > VELOCITY_NOISE,
-    ),
     _need("EKF2_EV_QMIN", 0, "we state no quality"),
     _need("EKF2_EV_DELAY", 0, "our estimate is late only by the link", lambda delay: delay <= 30),
     _need("EKF2_BARO_CTRL", 1, "height must hold when the feed stops"),
@@ -114,9 +108,18 @@ _PX4 = (
         "a smaller limit lands it in an outage that we would have bridged",
         lambda limit: limit > LOST_SD or limit < 0.0,
     ),
+    _need(
+        "EKF2_GPS_CTRL",
+        7,
+        "its own receiver gives the origin, and stands in when the feed stops",
+        bool,
+    ),
 )
-_PX4_RECEIVER = _need(
-    "EKF2_GPS_CTRL", 7, "its own receiver gives the origin, and stands in when the feed stops", bool
+_PX4_BY_MAVROS = _need(
+    "EKF2_EVV_NOISE",
+    VELOCITY_NOISE,
+    "with less, it follows this feed's velocity away from our position",
+    lambda noise: noise > VELOCITY_NOISE,
 )
 
 
@@ -129,8 +132,10 @@ def needs(settings: Autopilot, *, is_px4: bool) -> tuple[Need, ...]:
     found: tuple[Need, ...] = ()
     if feed == "gps_input":
         found = _GPS_INPUT
+    elif is_px4 and feed != "none":
+        found = (*_PX4, _PX4_BY_MAVROS) if feed == "mavros" else _PX4
     elif feed != "none":
-        found = (*_PX4, _PX4_RECEIVER) if is_px4 else _ardupilot_odometry(has_north=has_north)
+        found = _ardupilot_odometry(has_north=has_north)
     if settings.sensors == "mavlink" and not is_px4:
         least = settings.imu_rate / _LOOP_SHARE
         why = "it sends the IMU no faster than most of its main loop's rate"

@@ -9,6 +9,7 @@ from trident_nav import earth
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import ZERO, Vec
 from trident_nav.autopilots import axes, feed, jumps, marks
+from trident_nav.autopilots.catch_up import CatchUp
 from trident_nav.autopilots.vehicle import Vehicle
 from trident_nav.engine.requests import yaw_of
 from trident_nav.outputs.navigation import MapFrame, Pace, from_xyzw
@@ -21,9 +22,6 @@ _FULL_CIRCLE = 36000  # centidegrees, which stand for north, as 0 says that ther
 # s without a fix, in which ArduPilot changes to its own receiver. At each change of receiver it
 # resets its position, and that is the only way to tell it of a leap, as after an outage.
 _HANDOVER = 1.0
-# s, by judgement. In an outage ArduPilot follows our velocity, and hardly our position, whose
-# accuracy is poor. So a correction of position is also sent as velocity, spread over this time.
-_CATCH_UP = 2.0
 
 
 def _message(
@@ -55,7 +53,7 @@ class GpsInputFeed(feed.Feed[Any]):
         super().__init__(vehicle)
         self._pace, self._leapt = Pace(_RATE), -math.inf
         self._last: jumps.Sent | None = None
-        self._owed_e = ZERO  # m of corrections that the velocity has yet to carry
+        self._catch_up = CatchUp()  # needed only in an outage, where our accuracy is poor
 
     def _interrupt(self, stamp: float) -> Any:
         """Told nothing, ArduPilot would wait 4 s before it turns to its own receiver."""
@@ -67,12 +65,14 @@ class GpsInputFeed(feed.Feed[Any]):
         if not feed.is_on_earth(estimate):
             return "a receiver needs a latitude, a longitude and north"
         now = jumps.sent(estimate, estimate.pos_ecef, from_xyzw(estimate.quat_ecef))
-        last, self._last, owed_e, self._owed_e = self._last, now, self._owed_e, ZERO
+        last, self._last = self._last, now
         if last and jumps.is_leap(last, now, min(last.pos_sd, now.pos_sd)):
             self._leapt = now.t
+            self._catch_up.clear()
         elif last and now.is_coasting and not jumps.is_gap(last, now):
-            left = math.exp((last.t - now.t) / _CATCH_UP)
-            self._owed_e = vec.add_scaled(jumps.shift(last, now), owed_e, left)
+            self._catch_up.follow(last, now)
+        else:
+            self._catch_up.clear()
         is_handing_over = 0.0 <= now.t - self._leapt < _HANDOVER
         return "the estimate has leapt, so ArduPilot must start anew on it" * is_handing_over
 
@@ -89,12 +89,12 @@ class GpsInputFeed(feed.Feed[Any]):
         sigmas = map(math.sqrt, (max(variances[VELOCITY]), max(east_var, north_var), up_var))
         speed_sd, level_sd, height_sd = map(marks.marked, sigmas)
         heading = 90.0 - math.degrees(yaw_of(from_xyzw(estimate.quat_enu)))
-        east, north, _ = earth.in_enu(estimate.pos_ecef, self._owed_e)
+        east, north, _ = earth.in_enu(estimate.pos_ecef, self._catch_up.velocity)
         return _message(
             stamp,
             mavlink.GPS_FIX_TYPE_3D_FIX,
             (estimate.lat, estimate.lon, height),
-            axes.swap(vec.add_scaled(estimate.vel_enu, (east, north, 0.0), 1.0 / _CATCH_UP)),
+            axes.swap(vec.add(estimate.vel_enu, (east, north, 0.0))),
             (speed_sd, level_sd, height_sd),
             round(100.0 * heading) % _FULL_CIRCLE or _FULL_CIRCLE if estimate.yaw_valid else 0,
         )
