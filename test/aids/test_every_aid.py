@@ -70,10 +70,14 @@ def test_the_held_slopes_of_the_compass_never_tell_yaw_from_the_fields_azimuth(e
 
 @pytest.mark.parametrize("words", ["baro|pressure", r"compass|magnet|MagSample|(\b|_)mag(\b|_)"])
 def test_few_files_name_a_sensor(words):
-    """Readers of logs and of PX4, the simulator and the drivers must name what they handle."""
+    """Readers of logs and of autopilots, the simulator and the drivers must name what they handle.
+
+    So must the list of an autopilot's parameters, which speaks of its own sensors.
+    """
     package = ROOT / "trident_nav"
     paths = (path.relative_to(package).as_posix() for path in package.rglob("*.py"))
     sources = ("logs/", "autopilots/px4", "sim/", "drivers/", "ros/mpu9250")
+    sources += ("mavlink/sensors", "mavlink/readings", "mavlink/streams", "autopilots/setups")
     others = [p for p in paths if not p.startswith(sources)]
     naming = {
         re.sub(r"^(aids/\w+)/.*", r"\1", p)  # an aid's own folder counts once

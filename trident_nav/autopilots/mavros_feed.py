@@ -65,7 +65,7 @@ class MavrosFeed(feed.Feed[bytes]):
             self.off = "this node has started in flight with a new frame" + _CANNOT_TELL
         if not feed.has_yaw(estimate):  # and the velocity, in body axes, is no better
             return (
-                "yaw is not valid, and MAVROS cannot send a pose without it. With no compass, "
+                "yaw is not valid, and MAVROS cannot send a pose without it. If it stays so, "
                 "give the heading by set_pose"
             )
         basis = frame.datum, feed.has_north(estimate)

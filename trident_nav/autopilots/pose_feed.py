@@ -29,7 +29,7 @@ SETTLING = "ArduPilot is being given time to settle on its origin"
 # rad, by judgement. Sent no attitude, PX4 turns a position by the last difference of tilt it saw.
 _FROZEN_TILT_SD = math.radians(1.0)
 # Messages for which an error of climb lasts in an outage, by judgement. PX4 would take each for
-# news, and follow them away from its barometer.
+# news, and follow them away from its own height.
 _LASTING = 100.0
 
 
