@@ -23,7 +23,8 @@ from trident_nav.messages.streams import UNKNOWN, Fields, Stream
 _WAIT = 0.25  # s for a fix's velocity
 _FIRST_PERIOD = 0.3  # s, until the fixes have shown theirs
 _SAME_EPOCH = 0.45  # periods; just under half, so that a velocity fits one fix at the most
-_RESENT = 0.25  # s within which the same fix and velocity are one: autopilots want 5 Hz or more
+# s within which the same fix and velocity are one: the period of an autopilot's slowest receiver.
+_RESENT = 0.2
 _LONELY_RUN = 2  # fixes in a row without a velocity, after which none is waited for
 _TELLING_RUN = 10  # in a row without a velocity, or with its z exactly 0: that is no chance
 
