@@ -155,9 +155,9 @@ class PoseFeed(feed.Feed[Message]):
         if self.vehicle.is_px4 and not basis.has_yaw:
             up_var += (_FROZEN_TILT_SD * math.hypot(*pos_m)) ** 2
         vel_var = tuple(variances[VELOCITY])
-        vel_east_var, vel_north_var, vel_up_var = (
-            _for_px4(vel_var, is_coasting=now.is_coasting) if self.vehicle.is_px4 else vel_var
-        )
+        if self.vehicle.is_px4:
+            vel_var = _for_px4(vel_var, is_coasting=now.is_coasting)
+        vel_east_var, vel_north_var, vel_up_var = vel_var
         extra_east, extra_north, _ = self._catch_up.velocity
         pose = LocalPose(
             min(max(round(1e6 * stamp), 0), _LAST_STAMP),

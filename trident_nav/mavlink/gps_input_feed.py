@@ -66,10 +66,9 @@ class GpsInputFeed(feed.Feed[Any]):
             return "a receiver needs a latitude, a longitude and north"
         now = jumps.sent(estimate, estimate.pos_ecef, from_xyzw(estimate.quat_ecef))
         last, self._last = self._last, now
-        if last and jumps.is_leap(last, now, min(last.pos_sd, now.pos_sd)):
+        if has_leapt := last and jumps.is_leap(last, now, min(last.pos_sd, now.pos_sd)):
             self._leapt = now.t
-            self._catch_up.clear()
-        elif last and now.is_coasting and not jumps.is_gap(last, now):
+        if last and now.is_coasting and not (has_leapt or jumps.is_gap(last, now)):
             self._catch_up.follow(last, now)
         else:
             self._catch_up.clear()
