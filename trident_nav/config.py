@@ -97,6 +97,38 @@ class Autopilot:
         return self.sensors == "mavlink" or self.feeds_over_link
 
 
+@dataclass(frozen=True)
+class State:
+    file: str = parameter("", "Save the state here, and resume from it. Keep it in RAM.")
+    max_age: float = parameter(
+        60.0, "Longest break after which map and odom carry on, s.", (0.0, 3600.0)
+    )
+
+
+@dataclass(frozen=True)
+class Recorder:
+    folder: str = parameter("", "Record all that the node receives in this folder.")
+    max_size: float = parameter(
+        2000.0, "Megabytes of recordings there, beyond which the oldest are deleted.", (1.0, 1e6)
+    )
+
+
+@dataclass(frozen=True)
+class Ready:
+    """The default sigmas of place and velocity are those at which PX4 gives its own up."""
+
+    horizontal_sd: float = parameter(5.0, "Largest horizontal sigma that is ready, m.", (0.0, 1e4))
+    vertical_sd: float = parameter(10.0, "Likewise of height, m.", (0.0, 1e4))
+    velocity_sd: float = parameter(1.0, "Likewise of velocity, m/s.", (0.0, 1e3))
+    yaw_sd_deg: float = parameter(15.0, "Likewise of yaw; 180 does without yaw.", (0.0, 180.0))
+    imu_rate: float = parameter(40.0, "Least rate of the IMU, Hz.", (0.0, 1e4))
+    position_rate: float = parameter(0.5, "Least rate of fixes, or else of poses, Hz.", (0.0, 1e3))
+    fault_time: float = parameter(
+        12.0, "Seconds for which a warning counts. A lasting fault warns every 10.", (0.0, 3600.0)
+    )
+    ignore: str = parameter("", "Codes of warnings that do not count, separated by commas.")
+
+
 def _unit(of: str, *units: str) -> str:
     return parameter("auto", f"The unit of {of}.", choices=("auto", *units))
 
@@ -157,6 +189,9 @@ class Config:
     autopilot: Autopilot = Autopilot()
     csv: Csv = Csv()
     integrity: IntegritySettings = IntegritySettings()
+    state: State = State()
+    record: Recorder = Recorder()
+    ready: Ready = Ready()
 
 
 @dataclass(frozen=True)
@@ -203,6 +238,7 @@ class UbloxConfig:
     baseline_length: float = parameter(
         0.0, "Between the antennas of a moving-base pair, m; 0 takes the usual one.", (0.0, 20.0)
     )
+    rtcm_topic: str = parameter("rtcm", "Topic of RTCM 3 corrections; empty takes none.")
 
 
 def without_siblings(values: Mapping[str, Any], own: object) -> dict[str, Any]:

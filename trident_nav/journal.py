@@ -33,6 +33,11 @@ class Journal:
             self.latest[code] = Notice(t, level, code, text)
             self._unread.append(self.latest[code])
 
+    def warnings_within(self, seconds: float, t: float) -> list[Notice]:
+        """The latest warning or error of each code. Before the first sample, t is NaN."""
+        latest = self.latest.values()
+        return [own for own in latest if own.level != "info" and not abs(t - own.t) > seconds]
+
     def take(self) -> list[Notice]:
         """The notices recorded since the last call."""
         return [self._unread.popleft() for _ in range(len(self._unread))]

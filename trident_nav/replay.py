@@ -86,7 +86,7 @@ def _write_bag(log: Log, config: Config, write: Callable[[str, str, float, bytes
         if (estimate := pipeline.engine.estimate()) is None:
             continue
         t = estimate.t
-        if not frame.has_datum and pipeline.engine.datum:
+        if pipeline.engine.datum not in (None, frame.datum if frame.has_datum else None):
             frame = _map_frame(pipeline)
             write("/tf_static", tf.TYPE, t, frame.static_tf(t))
         messages = Messages(frame, estimate, t)

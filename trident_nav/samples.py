@@ -71,6 +71,7 @@ class Estimate:
     rate_variance: float
     pos_map: _Vec = (0.0, 0.0, 0.0)  # it is known even where `lat`, `lon` and `alt` are NaN
     cov_local: Array | None = None  # as `cov_enu`, less the doubt of a heading that nothing gives
+    force_variance: float = 0.0
 
 
 class Notice(NamedTuple):

@@ -161,7 +161,7 @@ def test_mounting_comes_from_tf_static_through_any_chain():
 def test_a_reset_keeps_the_datum_and_aligns_again():
     pipeline = flights.run(SOURCE[:900]).pipeline
     datum = pipeline.engine.datum
-    pipeline.reset()
+    pipeline.request("reset")
     assert pipeline.engine.estimate() is None
     for record in SOURCE[900:]:
         pipeline.add(*record)

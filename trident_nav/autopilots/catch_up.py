@@ -8,7 +8,7 @@ import math
 
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import ZERO, Vec
-from trident_nav.autopilots import jumps
+from trident_nav.outputs import jumps
 
 _SPREAD = 2.0  # s over which a correction is sent, by judgement
 

@@ -2,7 +2,8 @@
 
 import abc
 import math
-from typing import Generic, TypeVar
+from collections.abc import Mapping
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Feed(abc.ABC, Generic[Message]):
         self.withheld = "there is no estimate"  # why; empty while it sends
         self.caveat = ""  # to go after "sending"
         self.off = ""  # why it sends nothing until the user turns it on
+        self.has_earlier_map = False  # whether map is that of the run before a restart
 
     def message(self, frame: MapFrame, estimate: Estimate | None, stamp: float) -> Message | None:
         """Give it every estimate that is published. `stamp` is on the path's own clock."""
@@ -63,6 +65,15 @@ class Feed(abc.ABC, Generic[Message]):
     def turn_on(self) -> None:
         """The user vouches for the frame, as it is at the next message."""
         self.off = ""
+
+    def saved(self) -> dict[str, Any]:
+        """What it is to know after a restart."""
+        separation = self.vehicle.separation
+        return {"off": self.off} | ({} if math.isnan(separation) else {"separation": separation})
+
+    def resume(self, saved: Mapping[str, Any]) -> None:
+        self.off = saved.get("off", "")
+        self.vehicle.separation = saved.get("separation", self.vehicle.separation)
 
     def values(self) -> dict[str, object]:
         """For diagnostics."""

@@ -2,9 +2,10 @@
 
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import ZERO, Vec
-from trident_nav.autopilots import axes, feed, jumps, marks
+from trident_nav.autopilots import axes, feed, marks
 from trident_nav.autopilots.vehicle import Vehicle
 from trident_nav.messages import cdr
+from trident_nav.outputs import jumps
 from trident_nav.outputs.navigation import MapFrame, Messages, for_ros
 from trident_nav.samples import Estimate
 
@@ -61,7 +62,8 @@ class MavrosFeed(feed.Feed[bytes]):
     def _judge(self, frame: MapFrame, estimate: Estimate) -> str:
         is_tied = self._in_map and feed.is_on_earth(estimate)
         now = jumps.sent(estimate, *Messages(frame, estimate, 0.0).pose_m)
-        if self._has_begun_in_flight(now) and not (is_tied and self._has_fixed_datum):
+        is_same_map = is_tied and (self._has_fixed_datum or self.has_earlier_map)
+        if self._has_begun_in_flight(now) and not is_same_map:
             self.off = "this node has started in flight with a new frame" + _CANNOT_TELL
         if not feed.has_yaw(estimate):  # and the velocity, in body axes, is no better
             return (

@@ -2,17 +2,19 @@
 
 import abc
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
-from trident_nav.autopilots import axes, feed, jumps, marks
+from trident_nav.autopilots import axes, feed, marks
 from trident_nav.autopilots.catch_up import CatchUp
 from trident_nav.autopilots.feed import Message
 from trident_nav.autopilots.setups import VELOCITY_NOISE
 from trident_nav.autopilots.vehicle import Vehicle
+from trident_nav.outputs import jumps
 from trident_nav.outputs.navigation import MapFrame, Messages, from_xyzw, local_covariance
 from trident_nav.samples import ATTITUDE, POSITION, VELOCITY, Estimate
 
@@ -77,6 +79,14 @@ class PoseFeed(feed.Feed[Message]):
 
     def values(self) -> dict[str, object]:
         return {"resets": self._resets}
+
+    def saved(self) -> dict[str, Any]:
+        return super().saved() | {"count": self._first_count + self._resets}
+
+    def resume(self, saved: Mapping[str, Any]) -> None:
+        super().resume(saved)
+        if "count" in saved:
+            self._first_count = saved["count"] + 1
 
     def turn_on(self) -> None:
         self._is_vouched = bool(self.off)

@@ -29,6 +29,7 @@ from trident_nav.estimator.aiding.aid import Aid, States
 from trident_nav.estimator.aiding.log import INNOVATIONS
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.imu.mount import SAME_TURN
 from trident_nav.estimator.placing import Placing
 from trident_nav.journal import Journal
 from trident_nav.samples import Estimate, Mode
@@ -37,7 +38,6 @@ from trident_nav.trajectory import Table, TrajectoryRow, as_table
 _ROW = dtype_of(TrajectoryRow)
 _NO_ROWS = np.empty(0, _ROW)
 _NO_INPUTS = np.empty((0, inputs.WIDTH))
-_SAME_TURN = 1.0 - 1e-8  # the dot product of two quaternions that are 0.016° apart
 # The fields of an estimate that a snapshot has under the same name, and how to pick them from it.
 _PICKED = [f.name for f in dataclasses.fields(Estimate) if f.name in places(Snapshot)]
 _pick = operator.itemgetter(*(places(Snapshot)[name] for name in _PICKED))
@@ -63,7 +63,7 @@ def _enlist(core: Core, aid: Aid, config: Config, earlier: Sequence[Member]) -> 
     core.scene.ranking.is_angle[member.angles] = True
     for index, walk in member.walk.items():
         slot.walk_var[index] = walk * walk
-        slot.most_var[index] = member.prior_sd.get(index, math.inf) ** 2
+        slot.most_var[index] = member.most_sd(index) ** 2
     own = core.scene.bounds
     for field, declared in aid.declared(States).items():
         if slot.own[field] in lent:
@@ -125,13 +125,8 @@ class Engine:
             self.cores, self.bank, self.supervisor, self._replay, enabled=config.integrity.enabled
         )
         self.supervisor.on_break = self.integrity.forget
-        given = config.datum
-        self._given_datum = (given.lat, given.lon, given.alt) if given.is_given else None
-        if self._given_datum:
-            lat, lon, alt = self._given_datum
-            self.supervisor.placing.set_datum(
-                (math.radians(lat), math.radians(lon), alt), given=True
-            )
+        if (datum := config.datum).is_given:
+            self.supervisor.placing.set_datum((datum.lat, datum.lon, datum.alt), given=True)
         self.mount(*mounting_of(config))
         _, q_bc, sensor_b = local_mounting_of(config)
         self.mount_local(q_bc, sensor_b)
@@ -143,7 +138,7 @@ class Engine:
     ) -> None:
         """Set the IMU's attitude (scalar first) and the places of IMU and antenna in base_link."""
         own = self.core.scene.mount
-        turned = abs(float(np.dot(own.q_bi, q_bi))) < _SAME_TURN
+        turned = abs(float(np.dot(own.q_bi, q_bi))) < SAME_TURN
         own.q_bi[:], own.imu_b[:], own.lever_b[:] = q_bi, imu_b, np.subtract(antenna_b, imu_b)
         if turned:
             self.supervisor.stop(forget_time=True)
@@ -220,17 +215,13 @@ class Engine:
         return {roster.drops_key(name): dict(sorted(own.items())) for name, own in counts}
 
     def move_datum(self, lat_deg: float, lon_deg: float, alt: float) -> None:
-        self._given_datum = lat_deg, lon_deg, alt
-        self.supervisor.move_datum((math.radians(lat_deg), math.radians(lon_deg), alt))
+        self.supervisor.move_datum((lat_deg, lon_deg, alt))
         self.refresh()
 
     @property
     def datum(self) -> Vec | None:
         """Origin of the map frame in degrees and metres: as given, or the first good fix."""
-        if self._given_datum or self.supervisor.placing.datum is None:
-            return self._given_datum
-        lat, lon, alt = self.supervisor.placing.datum
-        return math.degrees(lat), math.degrees(lon), float(alt)
+        return self.supervisor.placing.datum
 
     @property
     def delay_sd(self) -> float:

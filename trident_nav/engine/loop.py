@@ -240,7 +240,7 @@ def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
     if core.head_live and head.t < now:
         h, (_, vel_before_e, _) = now - head.t, state.navigation(head)
         buffer.integrate(scene.imu, head, now)
-        odom.step(out.odom, head, vel_before_e, h)
+        odom.step(out.odom, head, vel_before_e, h, scene.ranking.yaw_valid)
     if scene.ranking.changed:
         q_before = state.attitude(head)
         bank[HEAD], scene.ranking.changed = bank[scene.ranking.best], False

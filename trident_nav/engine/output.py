@@ -57,6 +57,7 @@ class Snapshot(Row):
     rate_body: Array = array(3)
     force_body: Array = array(3)
     rate_variance: float
+    force_variance: float
 
 
 class Output:
@@ -203,3 +204,5 @@ def take_snapshot(out: Output, scene: Scene, f: Filter) -> None:
     vec.store(snapshot.force_body, 0, force_b)
     sd_x, sd_y, sd_z = vec.load(out.sd, GYRO_BIAS)
     snapshot.rate_variance = snapshot.row.gyro_vibration**2 + max(sd_x, sd_y, sd_z) ** 2
+    sd_x, sd_y, sd_z = vec.load(out.sd, ACCEL_BIAS)
+    snapshot.force_variance = snapshot.row.accel_vibration**2 + max(sd_x, sd_y, sd_z) ** 2

@@ -5,7 +5,7 @@ from typing import Any
 from trident_nav._structs import width
 from trident_nav.aids import AIDS
 from trident_nav.estimator.aiding.aid import Aid, Feed, Source, States
-from trident_nav.estimator.filter.state import INERTIAL
+from trident_nav.estimator.filter.state import ACCEL_BIAS, GYRO_BIAS, GYRO_SCALE, INERTIAL, LEVER
 from trident_nav.estimator.integrity.faults import POSITION_OFFSET
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
@@ -34,6 +34,19 @@ def _number_fields() -> tuple[dict[Aid, dict[str, int]], int, list[Source]]:
 # The first state or the source's number for each declared field; and the totals.
 NUMBERS, STATE_COUNT, SOURCES = _number_fields()
 FIRST_OFFSET = STATE_COUNT + POSITION_OFFSET  # of the states that the fault modes share
+# The states that are saved for the next run, by the names under which they are stored.
+_BLOCKS = {
+    "gyro_bias": GYRO_BIAS,
+    "accel_bias": ACCEL_BIAS,
+    "gyro_scale": GYRO_SCALE,
+    "lever": LEVER,
+}
+LASTING = {f"{name}.{i}": first + i for name, first in _BLOCKS.items() for i in range(3)} | {
+    f"{aid.name}.{field}.{i}": NUMBERS[aid][field] + i
+    for aid in AIDS
+    for field, declared in aid.declared(States).items()
+    for i in range(declared.size * declared.lasting)
+}
 
 # An input's kind is its number. The IMU's is 0, and the aids that have a sensor follow.
 IMU_KIND = 0
@@ -59,6 +72,10 @@ FIX_SOURCES = [NUMBERS[FIXING][field] for field in FIXING.declared(Source)]
 ((LOCAL, LOCATING),) = [(aid, aid.locating) for aid in AIDS if aid.locating]
 LOCAL_KIND = KINDS[LOCAL]
 LOCAL_SOURCES = [NUMBERS[LOCAL][field] for field in LOCAL.declared(Source)]
+
+
+def switched_off(config: object) -> set[Aid]:
+    return {aid for aid in AIDS if not getattr(getattr(config, aid.name), "enabled", True)}
 
 
 def drops_key(name: str) -> str:

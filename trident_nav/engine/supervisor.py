@@ -14,6 +14,7 @@ from trident_nav.algebra.vector import Vec
 from trident_nav.engine import inputs, loop, queues, roster
 from trident_nav.engine.assumptions import Assumptions
 from trident_nav.engine.loop import Core
+from trident_nav.engine.resuming import Resumption
 from trident_nav.engine.roster import FIX_KIND, LOCAL_KIND
 from trident_nav.estimator import alignment, findings, hypotheses, levelling
 from trident_nav.estimator.aiding import inflation, resets, status
@@ -45,6 +46,7 @@ class Supervisor:
         self.on_break: Callable[[], None] = lambda: None  # the estimate has been moved or dropped
         self.attitude_at: Callable[[float], Quat | None] = lambda t: None
         self.placing = Placing(core.scene, bank, members, self.alignment)
+        self.resumption = Resumption(core, bank, members, self.placing, self.note)
         self._last: Filter | None = None  # the estimate before a break, to carry on from
         self._unlevel_t = math.nan  # of the first reading that was tried as a start
 
@@ -125,6 +127,7 @@ class Supervisor:
 
     def move_datum(self, place: Vec) -> None:
         self.placing.move_datum(place, self._last)
+        self.resumption.move_datum(place)
         self.on_break()
 
     def restart_locally(self, origin: LocalOrigin) -> None:
@@ -219,7 +222,8 @@ class Supervisor:
 
     def _start(self, kind: int, slot: Any) -> None:
         """From the reading in the slot, if it and the IMU's data are good enough."""
-        waiting = self._core.queues
+        waiting, resumption = self._core.queues, self.resumption
+        resumption.prepare()
         t = slot.reading.t - self.bank[0].value[int(waiting.delay[kind])]
         if not self._has_history(t):
             return
@@ -227,12 +231,20 @@ class Supervisor:
             if not self._can_level(Level(levelling.mean_force(self.scene.imu, t)), t):
                 return
             local_origin = roster.LOCATING.origin(slot.own, self.scene, slot.reading, t)
-            self._begin_locally(local_origin, self._last, vec.ZERO)
+            if resumption.saved:
+                resumption.start_locally(local_origin, slot)
+            else:
+                self._begin_locally(local_origin, self._last, vec.ZERO)
         else:
             origin = roster.POSITIONING.origin(slot.own, self, slot.reading, t)
             if not (origin and self._can_level(level := self.alignment.level_at(origin), t)):
                 return
-            self._begin(origin, level)
+            if resumption.would_wait(level, t):
+                return
+            if resumption.saved:
+                resumption.start_at_fix(origin, level)
+            else:
+                self._begin(origin, level)
         for other in roster.KINDS.values():
             while other != FIX_KIND and queues.oldest_stamp(waiting, other) < t:
                 waiting.taken[other] += 1

@@ -1,7 +1,8 @@
 """Starts the bank from a fix and the IMU alone, and spreads it round the circle of yaw."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,15 +44,48 @@ _SHAKEN_SD = (0.1, 1.0, 2.0, 0.01)  # by a wrong yaw: attitude, velocity, positi
 _LEAST_LOG_WEIGHT = -9.0  # so that motion can still overrule a sensor that gave a wrong heading
 
 
+class YawPrior(NamedTuple):
+    q_eb: Quat  # the likeliest attitude, which agrees with the levelling
+    sd: float  # of its yaw
+    weights: Sequence[float]  # of the hypotheses, from that one on anticlockwise
+
+
+class Prior(NamedTuple):
+    """What an earlier run has left for a start."""
+
+    states: Mapping[int, tuple[float, float]] = {}  # the value and the sigma of each
+    share: float = 0.0  # of a state's first sigma, by which that one is inflated
+    fix_error_e: Vec = vec.ZERO
+    yaw: YawPrior | None = None
+
+
+NO_PRIOR = Prior()
+
+
 def _unmeasured_var(level: Level) -> Array:
     """Of a velocity in ENU."""
     return np.square((level.speed_sd, level.speed_sd, _CLIMB_SD))
 
 
+def velocity_at(origin: Origin, level: Level) -> tuple[Vec, Array]:
+    """In ENU, with its variances."""
+    known = ~np.isnan(origin.vel_n)
+    vel_n = vec.load(np.where(known, origin.vel_n, level.vel_n), 0)
+    return vel_n, np.where(known, origin.vel_var, _unmeasured_var(level))
+
+
+def _tip(level: Level, pos_e: Vec) -> Quat:
+    """From the vertical to the specific force."""
+    return quat.between(earth.up(pos_e), quat.adjoint(rigid.enu_at(pos_e), level.force_n))
+
+
 class Alignment:
     def __init__(self, scene: Scene, bank: Records, members: Sequence[Member]) -> None:
         self._scene, self._bank, self._members = scene, bank, members
-        self._aids_sd = {i: sd for member in members for i, sd in member.prior_sd.items()}
+
+    @property
+    def _aids_sd(self) -> dict[int, float]:
+        return {i: sd for member in self._members for i, sd in member.prior_sd.items()}
 
     def _prior_sd(self) -> Array:
         """Of the states that a first fix says nothing about."""
@@ -76,8 +110,8 @@ class Alignment:
         guess_eb = guess_eb or q_en
         force_e = quat.adjoint(guess_eb, level.force_b)
         q_eb = quat.product(quat.between(force_e, quat.adjoint(q_en, vec.AXES[vec.UP])), guess_eb)
-        known = ~np.isnan(origin.vel_n)
-        vel_e = quat.adjoint(q_en, vec.load(np.where(known, origin.vel_n, level.vel_n), 0))
+        vel_n, vel_var = velocity_at(origin, level)
+        vel_e = quat.adjoint(q_en, vel_n)
         lever_b = vec.load(scene.mount.lever_b, 0)
         pos_e = vec.sub(origin.antenna_e, quat.adjoint(q_eb, lever_b))
 
@@ -90,7 +124,6 @@ class Alignment:
 
         cov, vel, pos, lever = f.cov, block(VEL), block(POS), block(LEVER)
         to_body = quat.matrix(quat.product(quat.conjugate(q_eb), q_en))
-        vel_var = np.where(known, origin.vel_var, _unmeasured_var(level))
         cov[:] = np.diag(self._prior_sd() ** 2)
         cov[block(ATT), block(ATT)] = level.tilt_sd**2 * np.eye(3)
         cov[vel, vel] = to_body * vel_var @ to_body.T
@@ -138,13 +171,32 @@ class Alignment:
         ranking.count, ranking.best, ranking.changed = 1, 0, True
         ranking.yaw_spread = ranking.tilt_spread = ranking.vel_spread = ranking.pos_spread = 0.0
 
+    def _take_states(self, f: Filter, prior: Prior) -> None:
+        """The fix still holds, so position changes along with its errors and with the lever."""
+        first_sd, change = self._prior_sd(), np.eye(len(f.cov))
+        for i, (value, sd) in prior.states.items():
+            if first_sd[i] > 0.0:
+                f.value[i], change[i, i] = (
+                    value,
+                    min(math.hypot(sd / first_sd[i], prior.share), 1.0),
+                )
+        change[block(POS), block(LEVER)] = np.eye(3) - change[block(LEVER), block(LEVER)]
+        rigid.change_covariance(f, change)
+        (q_eb, vel_e, pos_e), fixes = state.navigation(f), self._scene.fixes
+        f.value[block(fixes.error)] = prior.fix_error_e
+        shift_e = vec.add(prior.fix_error_e, quat.adjoint(q_eb, vec.load(f.value, LEVER)))
+        shift_e = vec.add_scaled(shift_e, vel_e, f.value[fixes.lead] * fixes.has_velocity)
+        rigid.move(self._scene.local, f, quat.IDENTITY, pos_e, vec.sub(pos_e, shift_e))
+
     def level_at(self, origin: Origin) -> Level:
         scene = self._scene
         return levelling.find(
             scene, origin, self._bank[scene.ranking.best].value[scene.fixes.delay]
         )
 
-    def start(self, origin: Origin, level: Level, guess_eb: Quat | None, keeps_bias: bool) -> None:
+    def start(
+        self, origin: Origin, level: Level, guess_eb: Quat | None, keeps_bias: bool, prior: Prior
+    ) -> None:
         """Begin at a fix. Without a guess of attitude, begin at every yaw.
 
         With `keeps_bias`, a bias of the gyro that has been learned still holds. An unknown one
@@ -153,10 +205,14 @@ class Alignment:
         ranking, gyro = self._scene.ranking, block(GYRO_BIAS)
         last = self._bank[ranking.best]
         bias_b, bias_cov = last.value[gyro].copy(), last.cov[gyro, gyro].copy()
-        first = self._first_filter(origin, level, guess_eb)
+        untip = quat.conjugate(_tip(level, origin.antenna_e))
+        upright_eb = quat.product(untip, prior.yaw.q_eb) if prior.yaw else guess_eb
+        first = self._first_filter(origin, level, upright_eb)
         if keeps_bias and bias_cov.trace() < _LEARNED_SHARE**2 * first.cov[gyro, gyro].trace():
             first.value[gyro], first.cov[gyro, gyro] = bias_b, bias_cov
         self._begin(first, origin)
+        if prior != NO_PRIOR:
+            self._take_states(first, prior)
         _, vel_e, _ = state.navigation(first)
         timing.note_motion(first, vec.ZERO, vec.ZERO)
         timing.follow_noise(self._scene.fixes, first, vel_e, vec.ZERO, 1.0)
@@ -165,6 +221,10 @@ class Alignment:
             self._scene.fixes.guessed_until = origin.t + levelling.LONGEST_SPAN
         if guess_eb is None:
             self.spread(math.inf)
+        if prior.yaw:
+            self.doubt_yaw(first, prior.yaw.sd)
+            least = math.exp(_LEAST_LOG_WEIGHT)
+            self._bank["log_weight"][: ranking.count] = np.log(np.maximum(prior.yaw.weights, least))
         for f in self._bank[: ranking.count]:
             self._lean(f, level)
         hypotheses.measure_spread(ranking, self._bank)
@@ -172,8 +232,7 @@ class Alignment:
     def _lean(self, f: Filter, level: Level) -> None:
         """Tip a filter into the acceleration. Its unknown turn is then about the force."""
         (q_eb, vel_e, pos_e), change = state.navigation(f), np.eye(len(f.cov))
-        q_en = rigid.enu_at(pos_e)
-        tip = quat.between(earth.up(pos_e), quat.adjoint(q_en, level.force_n))
+        q_en, tip = rigid.enu_at(pos_e), _tip(level, pos_e)
         lever_e = quat.adjoint(q_eb, mount.lever(self._scene.mount, f))
         pos_e = vec.add(pos_e, vec.sub(lever_e, quat.adjoint(tip, lever_e)))
         trident.store(f.trident, trident.compose(quat.product(tip, q_eb), vel_e, pos_e))
@@ -189,7 +248,14 @@ class Alignment:
             observability.note_excitation(f)
 
     def start_locally(
-        self, t: float, q_eb: Quat, vel_b: Vec, at_e: Vec, pos_var: float, yaw_sd: float
+        self,
+        t: float,
+        q_eb: Quat,
+        vel_b: Vec,
+        at_e: Vec,
+        pos_var: float,
+        yaw_sd: float,
+        prior: Prior,
     ) -> None:
         """Begin without fixes, with base_link at `at_e`. One filter will do, as yaw is a choice.
 
@@ -205,6 +271,8 @@ class Alignment:
         f.cov[pos, pos] = pos_var * np.eye(3) + f.cov[lever, lever]
         self._scene.fixes.has_velocity, self._scene.ranking.yaw_given = False, True
         self._begin(f)
+        if prior != NO_PRIOR:
+            self._take_states(f, prior)
         self._scene.local.fused_t = t
         rigid.doubt_heading(self._scene.local, f, yaw_sd)
 

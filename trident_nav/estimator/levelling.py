@@ -22,7 +22,7 @@ TILT_SD = 0.2  # rad: the vehicle may be accelerating by 2 m/s² that nothing ha
 SPEED_SD = 15.0  # m/s, if no velocity is measured,
 ANY_SPEED_SD = 100.0  # and when fixes return to an estimate that was lost
 _CALM = 0.2  # m/s² by which the force of a standing vehicle may vary
-_LEVELLING_TIME = 0.5  # s over which the force is averaged, if no fixes set the span
+LEVELLING_TIME = 0.5  # s over which the force is averaged, if no fixes set the span
 _SPANS = (0.15, 1.5)  # s that velocities, and positions, must span to show an acceleration
 LONGEST_SPAN = 3.0  # s; the gyro's unknown bias spoils a longer one
 _STEP_SHARE = 0.03  # of a position's variance, that changes from fix to fix
@@ -63,7 +63,7 @@ def _forces(imu: ImuBuffer, start: float, t: float) -> tuple[Array, Array]:
 
 def mean_force(imu: ImuBuffer, t: float) -> Vec:
     """Specific force over the moments up to t, in the body axes of that time."""
-    _, forces_b = _forces(imu, t - _LEVELLING_TIME, t)
+    _, forces_b = _forces(imu, t - LEVELLING_TIME, t)
     return vec.load(forces_b.mean(axis=0), 0)
 
 

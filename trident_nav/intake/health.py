@@ -37,11 +37,15 @@ class Statistics:
 
 class Health:
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._journal = engine, engine.journal
+        self._journal = engine.journal
         self.sources = {source.name: Statistics() for source in roster.SOURCES}
-        self.clipped = 0
         self._late: Counter[str] = Counter()
+        self.watch(engine)
         engine.on_innovations.append(self._count)
+
+    def watch(self, engine: Engine) -> None:
+        """A later one has taken over the listeners of the first."""
+        self._engine, self.clipped = engine, 0
 
     def _count(self, table: Table) -> None:
         for _, number, rows, fused, nis, *_ in table.tolist():

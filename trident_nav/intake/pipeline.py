@@ -12,10 +12,11 @@ from trident_nav import _schema
 from trident_nav._jit import Array
 from trident_nav._schema import ConfigError
 from trident_nav.config import Config
-from trident_nav.engine import inputs, roster
+from trident_nav.engine import inputs, roster, switches
 from trident_nav.engine.engine import Engine
-from trident_nav.estimator.aiding.aid import Intake
-from trident_nav.estimator.aiding.member import Member
+from trident_nav.engine.saved_state import SavedState
+from trident_nav.estimator.aiding.aid import Aid, Intake
+from trident_nav.intake import requests
 from trident_nav.intake.clocks import ImuClock, SensorClock
 from trident_nav.intake.health import Health
 from trident_nav.intake.imu_check import ImuCheck
@@ -23,6 +24,7 @@ from trident_nav.intake.mounting import Mounting
 from trident_nav.journal import Journal
 from trident_nav.messages import tf
 from trident_nav.messages.batches import Batch
+from trident_nav.messages.events import EVENTS, Event, event
 from trident_nav.messages.imu import IMU, ImuFields
 from trident_nav.messages.streams import Fields, Stream
 from trident_nav.trajectory import Table
@@ -38,31 +40,43 @@ class Pipeline:
         # Listeners to what goes into the filter at each flush, and to the trajectory it gives.
         self.on_inputs: list[Callable[[Array], object]] = []
         self.on_rows: list[Callable[[Table], object]] = []
+        # A recorder steps in here. It gives back the arrival and the stamp as it has stored them.
+        self.keep: Callable[[Stream, float, float, Fields], tuple[float, float]] | None = None
         self.engine = Engine(config, self.journal)
         # Replay steps in at these: to try outages, and to give the filter a thread of its own.
-        self.feed = self.engine.feed
+        self.feed: Callable[..., Table] = lambda given, **how: self.engine.feed(given, **how)
         self.defer: Callable[[Callable[[], object]], object] = lambda job: job()
         self.health = Health(self.engine)
-        self.clock = ImuClock(self.journal)
+        self.received: defaultdict[Stream, int] = defaultdict(int)
+        self.rows: list[bytes] = []
+        self.clocks: dict[Stream, SensorClock] = {}
+        self._first_config = config
+        self._untouched = {n for n, entry, value in _schema.walk(config) if value == entry.default}
+        self._begin()
+
+    def _begin(self) -> None:
+        """All of the intake that a restart of the node forgets."""
+        config = self.config = self._first_config
+        self.clock, before = ImuClock(self.journal), self.clocks
         self.clocks = {
             s: SensorClock(s.name, self.clock, self.journal, may_lag=aid is roster.FIXING)
             for s, aid in roster.OWNERS.items()
         }
+        for stream, clock in before.items():
+            self.clocks[stream].is_relayed = clock.is_relayed
         self.mounting = Mounting(config)
-        self.received: defaultdict[Stream, int] = defaultdict(int)
-        self.rows: list[bytes] = []
-        fed = (member for member in self.engine.members if member.aid.feed and member.enabled)
-        self._intakes = {member.aid: self._intake_of(member) for member in fed}
+        self._intakes = {aid: self._intake_of(aid) for aid in roster.FEEDS}
+        self._off = roster.switched_off(config)
         self._deadline = math.inf  # the earliest that an intake has
         self._imu_check = ImuCheck(config.imu, self.journal)
         self._latest: dict[Stream, tuple[float, Fields]] = {}
         self._rewinds = 0
-        self._untouched = {n for n, entry, value in _schema.walk(config) if value == entry.default}
+        self._waiting: tuple[SavedState, bool] | None = None  # until a sample shows the gap
 
-    def _intake_of(self, member: Member) -> Intake:
-        pack, intake = inputs.packer(roster.KINDS[member.aid]), roster.FEEDS[member.aid].intake
-        return intake(
-            member.settings, self.journal, lambda *sample: self.rows.append(pack(*sample))
+    def _intake_of(self, aid: Aid) -> Intake:
+        pack, settings = inputs.packer(roster.KINDS[aid]), getattr(self.config, aid.name)
+        return roster.FEEDS[aid].intake(
+            settings, self.journal, lambda *sample: self.rows.append(pack(*sample))
         )
 
     def note(self, level: str, code: str, text: str) -> None:
@@ -71,6 +85,11 @@ class Pipeline:
 
     def add(self, stream: Stream, arrival: float, stamp: float, fields: Fields) -> None:
         """Take one record. Nothing reaches the filter until `flush`."""
+        if self.keep:
+            arrival, stamp = self.keep(stream, arrival, stamp, fields)
+        if stream is EVENTS:
+            self._take_event(fields)
+            return
         self.received[stream] += 1
         if stream is tf.STATIC:
             self.mounting.add(fields)
@@ -133,6 +152,8 @@ class Pipeline:
         t = self.clock.time(arrival, stamp)
         if t is None:
             return
+        if self._waiting:
+            self._resume(t, *self._waiting)
         if frame != self.mounting.imu_frame:
             self.mounting.imu_frame = frame
             self._remount()
@@ -154,7 +175,8 @@ class Pipeline:
         if stream is _LOCAL_STREAM and fields.frame != self.mounting.local_frame:
             self.mounting.local_frame = fields.frame
             self._remount()
-        if intake := self._intakes.get(roster.OWNERS[stream]):
+        if (aid := roster.OWNERS[stream]) not in self._off:
+            intake = self._intakes[aid]
             intake.add(stream, t, self.clock.t, fields)
             self._deadline = min(self._deadline, intake.deadline)
 
@@ -165,22 +187,76 @@ class Pipeline:
                 intake.release()
         self._deadline = min(intake.deadline for intake in self._intakes.values())
 
+    def request(self, name: str, **arguments: Any) -> None:
+        """An event of `_take_event`, at once."""
+        self.add(*event(name, **arguments))
+
     def state(self, values: Mapping[str, Any]) -> None:
         """Take parameters of mounting that the data itself states. The user's own values win."""
+        self.request("state", values=dict(values))
+
+    def _take_event(self, own: Event) -> None:
+        self.flush()
+        if own.name in requests.REQUESTS:
+            self._tell_engine(functools.partial(requests.carry_out, own, self.clock.t))
+        else:
+            acts: dict[str, Callable[..., None]] = {
+                "start": self._start,
+                "state": self._state,
+                "switch": self._switch,
+            }
+            acts[own.name](**own.arguments)
+
+    def _tell_engine(self, job: Callable[[Engine], object]) -> None:
+        """Whichever one it is when the job's turn comes."""
+        self.defer(lambda: job(self.engine))
+
+    def _start(self, saved: Mapping[str, Any] | None, is_recent: bool) -> None:
+        """The node has started. `is_recent` says that by its host's clock, so did the last one."""
+        if self.received:
+            self._begin()
+            self.defer(self._renew_engine)
+        self._waiting = (SavedState.from_dict(saved), is_recent) if saved else None
+
+    def _renew_engine(self) -> None:
+        self.health.review()
+        listeners, self.engine = (
+            self.engine.on_innovations,
+            Engine(self._first_config, self.journal),
+        )
+        self.engine.on_innovations = listeners
+        self.health.watch(self.engine)
+
+    def _resume(self, t: float, saved: SavedState, is_recent: bool) -> None:
+        is_soon, self._waiting = is_recent and 0.0 < t - saved.t < self.config.state.max_age, None
+        self._tell_engine(lambda own: own.supervisor.resumption.expect(saved, is_soon=is_soon))
+        if not is_soon:
+            text = "the saved state is old, so only the sensors' errors are taken from it"
+            self.journal.note(t, "info", "state_old", text, always=True)
+
+    def _state(self, values: Mapping[str, Any]) -> None:
+        config = self.config
         for name in values.keys() & self._untouched:
             try:
-                self.config = _schema.updated(self.config, {name: values[name]})
+                config = _schema.updated(config, {name: values[name]})
                 text = f"the autopilot's {name} is used: {list(values[name])}"
             except ConfigError as error:
                 text = f"the autopilot's own setting is ignored: {error}"
             self.journal.note(self.clock.t, "info", "stated_setting", text, always=True)
-        self.mounting.config = self.config
+        self.config = self.mounting.config = config
         self._remount()
-        self.engine.restate(self.config)
+        self._tell_engine(lambda engine: engine.restate(config))
+
+    def _switch(self, values: Mapping[str, bool]) -> None:
+        config = self.config = _schema.updated(self.config, values)
+        self._off = roster.switched_off(config)
+        self._tell_engine(lambda engine: switches.switch(engine, config))
+        text = ", ".join(f"{name} is now {str(on).lower()}" for name, on in values.items())
+        self.journal.note(self.clock.t, "info", "switched", text, always=True)
 
     def _remount(self) -> None:
         self.flush()
-        self.defer(functools.partial(self._mounter(), self.engine))
+        self._tell_engine(self._mounter())
 
     def _mounter(self) -> Callable[[Engine], None]:
         """What mounts an engine's sensors as they are now."""
@@ -210,6 +286,12 @@ class Pipeline:
         """A fresh filter with the same mounting, to run the same inputs again."""
         engine = Engine(config or self.config)
         self._mounter()(engine)
+        if (supervisor := self.engine.supervisor).placing.datum and (
+            supervisor.placing.is_given or supervisor.resumption.has_frames
+        ):  # the inputs alone would give it another map
+            engine.supervisor.placing.set_datum(
+                supervisor.placing.datum, given=supervisor.placing.is_given
+            )
         return engine
 
     def finish(self) -> None:
@@ -217,8 +299,3 @@ class Pipeline:
         self._release()
         self.flush()
         self.defer(self.health.review)
-
-    def reset(self) -> None:
-        self.rows.clear()
-        self.engine.supervisor.stop(forget_time=True)
-        self.journal.note(self.clock.t, "info", "reset", "reset on request", always=True)

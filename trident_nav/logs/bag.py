@@ -43,14 +43,14 @@ def typestore(ros1: bool = False) -> Any:
     return store
 
 
-def _message(ros1: bool, kind: str, data: bytes) -> Any:
+def message(ros1: bool, kind: str, data: bytes) -> Any:
     store = typestore(ros1)
     return (store.deserialize_ros1 if ros1 else store.deserialize_cdr)(data, kind)
 
 
-def _plain(ros1: bool, stream: Stream, kind: str, arrival: float, data: bytes) -> Record:
+def plain(ros1: bool, stream: Stream, kind: str, arrival: float, data: bytes) -> Record:
     record = None if ros1 else stream.read_serialised(arrival, kind, data)
-    return record or stream.read(arrival, _message(ros1, kind, data))
+    return record or stream.read(arrival, message(ros1, kind, data))
 
 
 class _Decoder:
@@ -69,13 +69,13 @@ class _Decoder:
                 data = chunks.inflate(b"zstd", data)
             for stream in self._streams[topic]:
                 if stream is tf.STATIC:
-                    edges = tf.edges(arrival, _message(ros1, tf.TYPE, data))
+                    edges = tf.edges(arrival, message(ros1, tf.TYPE, data))
                     yield from adapter.mend_all(edges) if adapter else edges
                 elif adapter is None:
-                    yield _plain(ros1, stream, kind, arrival, data)
+                    yield plain(ros1, stream, kind, arrival, data)
                 else:
-                    plain = functools.partial(_plain, ros1, stream, kind)
-                    if record := adapter.read(stream, kind, arrival, data, plain):
+                    standard = functools.partial(plain, ros1, stream, kind)
+                    if record := adapter.read(stream, kind, arrival, data, standard):
                         yield record
         except _UNREADABLE as error:
             self._unreadable[topic] += 1

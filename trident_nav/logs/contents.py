@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trident_nav.config import Config
-from trident_nav.logs import archives, limits
+from trident_nav.logs import archives, limits, recording_format
 from trident_nav.logs.formats import Format, format_of
 from trident_nav.logs.log import LogError, listing
 
@@ -37,6 +37,11 @@ def _natural(path: Path) -> list[int | str]:
     return [int(s) if s.isdecimal() else s for s in re.split(r"(\d+)", path.name)]
 
 
+def _is_recorded(path: Path) -> bool:
+    """By our node, which may have deleted a flight's first files, or have left its last empty."""
+    return bool(recording_format.NAME.fullmatch(archives.plain_name(path).name))
+
+
 def _bags(folder: Path, files: Sequence[Path]) -> list[tuple[Path, ...]]:
     """The files of a split bag are numbered from 0."""
     if (folder / METADATA).exists():
@@ -45,7 +50,8 @@ def _bags(folder: Path, files: Sequence[Path]) -> list[tuple[Path, ...]]:
     firsts = {split[1] for split in splits.values() if split and not int(split[2])}
     groups: defaultdict[str | Path, list[Path]] = defaultdict(list)
     for path, split in splits.items():
-        groups[split[1] if split and split[1] in firsts else path].append(path)
+        is_part = split and (split[1] in firsts or _is_recorded(path))
+        groups[split[1] if split and is_part else path].append(path)
     return [tuple(group) for group in groups.values()]
 
 
@@ -53,6 +59,7 @@ def _in_folder(folder: Path, formats: Mapping[Path, Format], config: Config) -> 
     def suffix(path: Path) -> str:
         return archives.plain_name(path).suffix.lower()
 
+    formats = {path: Format.BAG if _is_recorded(path) else own for path, own in formats.items()}
     for path, own in formats.items():
         is_spoiled = own != Format.BAG and suffix(path) in _LOG_SUFFIXES
         if (own in _SINGLE and suffix(path) not in _OTHER_ZIPS) or is_spoiled:

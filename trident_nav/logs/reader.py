@@ -8,7 +8,7 @@ import numpy as np
 
 from trident_nav.config import Config
 from trident_nav.engine import roster
-from trident_nav.logs import archives, bag, contents
+from trident_nav.logs import archives, bag, contents, recordings
 from trident_nav.logs.contents import Contents, Found
 from trident_nav.logs.formats import Format
 from trident_nav.logs.log import CUT_SHORT, Log, LogError, listing, not_a_log
@@ -82,6 +82,8 @@ class Source:
 def _read(found: Found, config: Config, ask: Ask | None, needed: Iterable[Stream]) -> Log:
     """Each format's libraries are imported only when it is met."""
     path, kind, (file, *_) = found.path, found.format, found.files
+    if kind == Format.BAG and any(map(recordings.is_ours, found.files)):
+        return recordings.read(path, found.files, needed)
     if kind == Format.BAG:
         return bag.read(path, found.files, needed, config, ask)
     if kind == Format.ULOG:

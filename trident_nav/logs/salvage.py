@@ -2,6 +2,7 @@
 
 import io
 import struct
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
@@ -32,11 +33,11 @@ def _mcap_records(
         data = file.read(min(length, _LARGEST))
         body = io.BytesIO(data)
         if opcode == mcap.CHUNK:
-            body.seek(mcap.CHUNK_HEAD.size)
-            method = _sized(body)
-            yield from _mcap_records(
-                _inflate(method, body.read()[mcap.DATA_LENGTH :]), types, topics
-            )
+            (checksum,) = mcap.CHUNK_HEAD.unpack(body.read(mcap.CHUNK_HEAD.size))
+            inner = chunks.inflate(_sized(body), body.read()[mcap.DATA_LENGTH :])
+            if len(data) == length and checksum not in (0, zlib.crc32(inner)):
+                return  # its space was taken, but not all of it was written
+            yield from _mcap_records(io.BytesIO(inner), types, topics)
         elif len(data) < length or opcode in (mcap.UNWRITTEN, mcap.DATA_END):
             return
         elif opcode == mcap.SCHEMA:

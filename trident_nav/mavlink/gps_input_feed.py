@@ -8,10 +8,11 @@ from pymavlink.dialects.v20 import common as mavlink
 from trident_nav import earth
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import ZERO, Vec
-from trident_nav.autopilots import axes, feed, jumps, marks
+from trident_nav.autopilots import axes, feed, marks
 from trident_nav.autopilots.catch_up import CatchUp
 from trident_nav.autopilots.vehicle import Vehicle
 from trident_nav.engine.requests import yaw_of
+from trident_nav.outputs import jumps
 from trident_nav.outputs.navigation import MapFrame, Pace, from_xyzw
 from trident_nav.samples import POSITION, VELOCITY, Estimate
 

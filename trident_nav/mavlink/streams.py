@@ -24,7 +24,7 @@ _ENOUGH = 0.4  # of the IMU's rate; an autopilot rounds a rate down to a fractio
 
 class Streams:
     def __init__(self, link: Link, needed: Collection[Stream], imu_rate: float, feed: str) -> None:
-        self._link, self._needed, self._imu_rate, self._feed = link, needed, imu_rate, feed
+        self._link, self._needed, self._imu_rate, self.feed = link, needed, imu_rate, feed
         self._counts: Counter[str] = Counter()
         self._since, self._is_asked = -math.inf, False
         self._has_origin = self._was_slow = False
@@ -36,8 +36,8 @@ class Streams:
         is_px4, needed = self._link.is_px4, self._needed
         imu = sensors.SCALED if is_px4 else sensors.RAW
         wishes = (  # of two for one message, the later counts
-            (self._feed == "mavlink", ORIGIN, _SLOW_RATE),
-            (self._feed in ("mavlink", "gps_input"), sensors.FIXES, _SLOW_RATE),  # for sea level
+            (self.feed == "mavlink", ORIGIN, _SLOW_RATE),
+            (self.feed in ("mavlink", "gps_input"), sensors.FIXES, _SLOW_RATE),  # for sea level
             (FIX in needed, sensors.FIXES, _FIX_RATE),
             (baro.STREAM in needed, sensors.PRESSURE, _PRESSURE_RATE),
             (mag.STREAM in needed, sensors.compass_in(imu, is_px4=is_px4), _HIGHRES_RATE),
@@ -51,6 +51,11 @@ class Streams:
             self._has_origin, self.awaits_origin = True, False
         elif not self.imu and name in sensors.IMUS:
             self.imu = name
+
+    def serve(self, feed: str) -> None:
+        if feed != self.feed:
+            self.feed, self.awaits_origin, self._has_origin = feed, feed == "mavlink", False
+            self.ask_again()
 
     def ask_again(self) -> None:
         """A reboot undoes all requests."""

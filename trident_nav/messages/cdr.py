@@ -132,6 +132,19 @@ def heading(t: float, frame: str, xyzw: Numbers, yaw_variance: float) -> bytes:
     return bytes(out)
 
 
+def string(text: str) -> bytes:
+    out = bytearray(START)
+    _text(out, text)
+    return bytes(out)
+
+
+def acceleration(t: float, frame: str, linear: Numbers, linear_cov: Array) -> bytes:
+    """An AccelWithCovarianceStamped whose angular part is marked absent."""
+    out, cov = bytearray(twist(t, frame, linear)), np.diag([0.0, 0.0, 0.0, -1.0, 0.0, 0.0])
+    cov[: len(linear), : len(linear)] = linear_cov
+    return bytes(out + np.asarray(cov, "<f8").tobytes())
+
+
 def numbers(t: float, frame: str, *values: float) -> bytes:
     """Any message that is a header followed by float64s alone."""
     out = _begin(t, frame)

@@ -164,6 +164,23 @@ class Messages:
             orientation,
         )
 
+    def acceleration(self) -> bytes:
+        """Over the Earth, in base_link's axes. An error of tilt leaves some of gravity in it."""
+        estimate, to_body = self._estimate, quat.matrix(self._q_nb).T
+        pos_e, q_eb = self._pose_e
+        if self._has_place:
+            coriolis_e = vec.cross(earth.RATE_E, quat.adjoint(q_eb, estimate.vel_body))
+            pull_b = quat.inverse_adjoint(
+                q_eb, vec.add_scaled(earth.gravity(pos_e), coriolis_e, -2.0)
+            )
+        else:
+            pull_b = quat.inverse_adjoint(self._q_nb, (0.0, 0.0, -earth.STANDARD_GRAVITY))
+        slope = to_body @ np.cross(np.eye(3), (0.0, 0.0, earth.STANDARD_GRAVITY))
+        cov = slope @ self._cov_local[ATTITUDE, ATTITUDE] @ slope.T
+        cov += estimate.force_variance * np.eye(3)
+        accel_b = vec.add(estimate.force_body, pull_b)
+        return cdr.acceleration(self._stamp, self._frame.base_link, accel_b, cov)
+
     def bias(self) -> bytes:
         estimate = self._estimate
         return cdr.imu(self._stamp, self._frame.base_link, estimate.gyro_bias, estimate.accel_bias)

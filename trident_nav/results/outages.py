@@ -69,7 +69,7 @@ class Outages:
 
     def __init__(self, pipeline: Pipeline, worker: Worker, samples: int) -> None:
         """`samples` is how many the IMU has in the log."""
-        self._engine, self._worker, self._samples = pipeline.engine, worker, samples
+        self._pipeline, self._worker, self._samples = pipeline, worker, samples
         self._spare: Engine | None = None
         self._open: list[_Outage] = []
         self._due = self._last_t = -math.inf  # of the next look at the filter, and of the last
@@ -77,6 +77,11 @@ class Outages:
         self._tried = 0.0  # s of flight that the outages so far stand for
         self.trials: list[Trial] = []
         pipeline.feed = self._feed
+
+    @property
+    def _engine(self) -> Engine:
+        """A recording's restart brings a new one."""
+        return self._pipeline.engine
 
     def _feed(self, given: Array, *, record: bool = False) -> Table:
         pieces = []

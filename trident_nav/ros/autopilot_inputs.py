@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from trident_nav.autopilots.adapter import VERSION, Adapter, UnreadableError
 from trident_nav.intake.pipeline import Pipeline
@@ -87,10 +87,10 @@ def _adapter(pipeline: Pipeline) -> tuple[Adapter, dict[str, str]]:
     return adapter, {kind: px4_types.suffix(kind) for kind in kinds}
 
 
-def subscribe(
-    node: BaseNode, pipeline: Pipeline, streams: Sequence[Stream], transforms: Transforms
-) -> list[Input]:
-    """An input for each stream. Raises ConfigError if the message package is missing."""
+def subscriber(
+    node: BaseNode, pipeline: Pipeline, transforms: Transforms
+) -> Callable[[Stream], Input]:
+    """What makes a stream's input. Raises ConfigError if the message package is missing."""
     config, (adapter, suffixes) = pipeline.config, _adapter(pipeline)
     root = config.autopilot.root.rstrip("/") or adapter.ROOT
     if adapter.STATIC_TOPIC:
@@ -118,4 +118,4 @@ def subscribe(
         kinds = [*stream.types, *own]
         return AutopilotInput(node, pipeline, adapter, stream, names_of(stream), kinds)
 
-    return [input_of(stream) for stream in streams]
+    return input_of

@@ -1,14 +1,12 @@
 """Sends the estimate to an autopilot, and says when it does not."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
-
-from std_srvs.srv import SetBool
+from typing import TYPE_CHECKING
 
 from trident_nav._schema import ConfigError
 from trident_nav.autopilots.backlog import Backlog
 from trident_nav.autopilots.pose_feed import SETTLING
-from trident_nav.engine import requests
+from trident_nav.config import Config
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.messages.gnss import FIX
 from trident_nav.outputs.navigation import MapFrame
@@ -28,10 +26,15 @@ _FURTHEST = 5e3  # m from the height of our first fix, beyond which that of an o
 
 class Feeder:
     def __init__(
-        self, node: BaseNode, pipeline: Pipeline, inputs: Sequence[Source], link: "NodeLink | None"
+        self,
+        node: BaseNode,
+        pipeline: Pipeline,
+        config: Config,
+        inputs: Sequence[Source],
+        link: "NodeLink | None",
     ) -> None:
         """Raises ConfigError."""
-        config, self._node, self._pipeline = pipeline.config, node, pipeline
+        self._node, self._pipeline = node, pipeline
         settings, self._imu = config.autopilot, inputs[0]
         if config.rate.output < _LEAST_RATE:
             raise ConfigError(
@@ -46,11 +49,11 @@ class Feeder:
         else:
             path = feed_paths.Px4Path if settings.feed == "px4" else feed_paths.MavrosPath
             self._path = path(node, config)
-        self._feed, self._backlog = self._path.feed, Backlog()
+        self.feed, self._backlog = self._path.feed, Backlog()
         self._sent = self._stale = self._stale_before = self._sent_before = 0
-        self._said, self._origin = "", self._feed.vehicle.origin
+        self._said, self._origin = "", self.feed.vehicle.origin
         self._service = f"{node.get_fully_qualified_name()}/feed"
-        node.create_service(SetBool, "~/feed", self._on_switch)
+        self.keeps_datum = False  # at the first origin that it hears, as map is already in use
         node.say("info", f"the estimate is to be fed to {self._path.name}")
         if shared:
             names = ", ".join(own.stream.name for own in shared)
@@ -59,15 +62,6 @@ class Feeder:
                 f"the autopilot is fed its own sensors back ({names}). What it also fuses itself "
                 "is counted twice, so the feed is no independent check of those",
             )
-        self.poll()
-
-    def _on_switch(self, request: Any, response: Any) -> Any:
-        if request.data:
-            self._feed.turn_on()
-        else:
-            self._feed.off = "it was turned off"
-        response.success, response.message = True, f"the feed is {'on' if request.data else 'off'}"
-        return response
 
     def _stamp(self, t: float) -> float:
         """An autopilot may take its own stamps back as it gave them. All else is in ROS time."""
@@ -85,29 +79,33 @@ class Feeder:
         The feed sees a stale estimate too, so that it can follow the frame through a backlog.
         """
         t = self._pipeline.clock.t
+        self.feed.has_earlier_map = self._pipeline.engine.supervisor.resumption.has_frames
         is_stale = self._backlog.is_stale(t, arrival, self._node.arrival_time())
-        message = self._feed.message(frame, estimate, self._stamp(t))
+        message = self.feed.message(frame, estimate, self._stamp(t))
         if message and is_stale:
             self._stale += 1
         elif message and self._path.send(message):
-            self._sent += not self._feed.withheld
+            self._sent += not self.feed.withheld
 
     def poll(self) -> None:
         """Unless the user has given a datum, the autopilot's origin becomes that of map too."""
         self._path.poll()
-        vehicle, engine = self._feed.vehicle, self._pipeline.engine
+        vehicle, engine = self.feed.vehicle, self._pipeline.engine
         if vehicle.origin is None or vehicle.origin == self._origin:
             return
         estimate, datum = engine.estimate(), engine.datum
         if datum and estimate and estimate.mode in (Mode.ALIGNING, Mode.NAVIGATING):
+            is_kept = self._origin is None and (
+                self.keeps_datum or engine.supervisor.resumption.has_frames
+            )
             self._origin = lat, lon, sea_level = vehicle.origin
             height, (*_, own_height) = sea_level + vehicle.separation, datum
-            if not self._pipeline.config.datum.is_given:
+            if not (is_kept or self._pipeline.config.datum.is_given):
                 height = height if abs(height - own_height) < _FURTHEST else own_height
-                requests.set_datum(engine, lat, lon, height)
+                self._pipeline.request("set_datum", place=(lat, lon, height))
 
     def _state(self, *, stalled: bool) -> tuple[str, str]:
-        feed = self._feed
+        feed = self.feed
         if problem := self._path.problem():
             return "error", problem
         if feed.off:
@@ -122,7 +120,7 @@ class Feeder:
 
     def review(self, frame: MapFrame, *, stalled: bool) -> Status:
         """Its status, each change of which is also logged."""
-        if stalled and (message := self._feed.message(frame, None, self._node.ros_time())):
+        if stalled and (message := self.feed.message(frame, None, self._node.ros_time())):
             self._path.send(message)
         level, text = self._state(stalled=stalled)
         self._stale_before, self._sent_before = self._stale, self._sent
@@ -130,4 +128,4 @@ class Feeder:
             self._said = text
             self._node.say(level, f"feed: {text}")
         counts = {"sent": self._sent, "stale": self._stale}
-        return level, text, {"topic": self._path.name, **counts, **self._feed.values()}
+        return level, text, {"topic": self._path.name, **counts, **self.feed.values()}

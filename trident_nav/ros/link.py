@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Sequence
 
 from trident_nav.autopilots.vehicle import Vehicle
 from trident_nav.intake.pipeline import Pipeline
@@ -69,17 +68,28 @@ def _is_over_link(pipeline: Pipeline, stream: Stream) -> bool:
 
 
 class NodeLink:
-    def __init__(self, node: BaseNode, pipeline: Pipeline, wanted: Sequence[Stream]) -> None:
+    def __init__(self, node: BaseNode, pipeline: Pipeline) -> None:
         """Raises ConfigError."""
         self._node, self._pipeline, config = node, pipeline, pipeline.config
         settings, self.vehicle = config.autopilot, Vehicle()
         self.link = Link(settings.url, settings.system, streams.NAMES)
-        self.inputs = {s: LinkInput(s, settings.url) for s in wanted if _is_over_link(pipeline, s)}
+        self.inputs: dict[Stream, LinkInput] = {}
         self._streams = streams.Streams(self.link, self.inputs, settings.imu_rate, settings.feed)
         base_link = config.frames.prefix + config.frames.base_link
         self._readings = readings.Readings(self.inputs, base_link, self.vehicle, pipeline.note)
         self._heard_by, self._said = time.monotonic() + _PATIENCE, ""
         self._lead, self._unsent = 0.0, 0
+
+    def take_on(self, stream: Stream) -> LinkInput | None:
+        """None if that stream is not to come over the link."""
+        if _is_over_link(self._pipeline, stream):
+            self.inputs[stream] = LinkInput(stream, self._pipeline.config.autopilot.url)
+            self._streams.ask_again()
+        return self.inputs.get(stream)
+
+    def serve(self, feed: str) -> None:
+        self._streams.serve(feed)
+        self.vehicle.awaits_origin = self._streams.awaits_origin
 
     @property
     def is_echoed(self) -> bool:
@@ -107,7 +117,7 @@ class NodeLink:
             self._streams.count(name)
             if name == "HEARTBEAT":
                 vehicle.is_px4, vehicle.is_armed = link.is_px4, link.is_armed
-            elif name == streams.ORIGIN and self._pipeline.config.autopilot.feed == "mavlink":
+            elif name == streams.ORIGIN and self._streams.feed == "mavlink":
                 self._take_origin(message)
             for stream, stamp, fields in self._readings.read(name, message, self._streams.imu):
                 if own := self.inputs.get(stream):

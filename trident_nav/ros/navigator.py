@@ -3,32 +3,31 @@
 import importlib.util
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import Any
 
+from geometry_msgs.msg import AccelWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix
-from std_msgs.msg import String
+from std_msgs.msg import String, UInt32
 from std_srvs.srv import Trigger
 
-from trident_nav import _install, _jit
-from trident_nav._schema import ConfigError
+from trident_nav import _jit
 from trident_nav.config import Config
 from trident_nav.engine import loop, roster
 from trident_nav.intake.pipeline import Pipeline
-from trident_nav.messages.imu import IMU
-from trident_nav.messages.streams import Stream
 from trident_nav.outputs.navigation import MapFrame, Messages, Pace
-from trident_nav.ros import status
-from trident_nav.ros.inputs import Inbox, Input, Source
+from trident_nav.outputs.resets import ResetCounter
+from trident_nav.ros import keeper, status, switches
+from trident_nav.ros.feeds import Feeds
+from trident_nav.ros.inputs import Inbox, Input
+from trident_nav.ros.ready import Ready
 from trident_nav.ros.requests import Requests
 from trident_nav.ros.runtime import LATCHED, BaseNode, Status
+from trident_nav.ros.sources import Sources
 from trident_nav.ros.transforms import Transforms
 from trident_nav.samples import Mode
-
-if TYPE_CHECKING:
-    from trident_nav.ros.feeder import Feeder
-    from trident_nav.ros.link import NodeLink
+from trident_nav.service import readiness
 
 # Seconds, by judgement.
 _REVIEW_PERIOD = 0.5
@@ -45,6 +44,7 @@ _OUTPUTS = (
     ("fix/filtered", NavSatFix, Messages.fix),
     ("imu/corrected", Imu, Messages.imu),
     ("imu/bias", Imu, Messages.bias),
+    ("accel/filtered", AccelWithCovarianceStamped, Messages.acceleration),
 )
 
 
@@ -53,12 +53,14 @@ class NavigatorNode(BaseNode):
 
     def __init__(self) -> None:
         super().__init__("navigator_node")
-        config = self.configure(Config())
+        config = self.configure(Config(), switches.NAMES)
         _jit.warn_if_plain(lambda text: self.say("warning", text))
         _jit.skip_blas()
         if _jit.is_cold(loop.run):
             self.say("info", _jit.COMPILING)
         self._pipeline = Pipeline(config)
+        self._keeper = keeper.Keeper(self, self._pipeline)
+        earlier = self._keeper.recall()
         self._pace = Pace(config.rate.output)
         self._frame = MapFrame(config.frames, None)
         self._mode: Mode | None = None
@@ -70,6 +72,10 @@ class NavigatorNode(BaseNode):
         ]
         self._datum_publisher = self.create_publisher(NavSatFix, "datum", LATCHED)
         self._mode_publisher = self.create_publisher(String, "~/mode", LATCHED)
+        self._resets = ResetCounter(earlier.get("resets"))
+        self._resets_publisher = self.create_publisher(UInt32, "~/resets", LATCHED)
+        self._resets_publisher.publish(UInt32(data=self._resets.count))
+        self._ready = Ready(self, self._pipeline, self._review)
         self._transforms = Transforms(self, self._pipeline)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._requests = Requests(
@@ -77,50 +83,27 @@ class NavigatorNode(BaseNode):
         )
         self._serve_places = self._robot_localization()
 
-        # The IMU is polled first, so that what comes during a poll can only make a fix early.
-        streams = [IMU, *(stream for stream in roster.OWNERS if stream.is_wanted(config))]
-        self._link = self._connect(config, streams)
-        self._inputs = self._subscribe(config, streams)
-        for source in self._inputs:
-            if clock := self._pipeline.clocks.get(source.stream):
-                clock.is_relayed = source.is_autopilots
-        self._topics = [source for source in self._inputs if isinstance(source, Input)]
-        self._imu, *_ = self._inputs
-        self._feeder = self._feed(config)
-        self._inbox, self._polled_t = Inbox(self._inputs), time.monotonic()
+        self._sources = Sources(self, self._pipeline, self._transforms)
+        self._feeds = Feeds(self, self._pipeline, self._sources, earlier.get("feeds", {}))
+        self._switches = switches.Switches(self, self._pipeline, self._sources, self._feeds)
+        self._switches.restore(earlier.get("switches", {}))
+        self._inbox, self._polled_t = Inbox(self._sources.all), time.monotonic()
         self._stall = -math.inf, 0.0  # when the last long one ended, and its length
-        self._choosy = [source for source in self._topics if source.has_choice]
-        self._monitor = status.Monitor(self._pipeline, self._inputs)
+        self._monitor = status.Monitor(self._pipeline, self._sources.all)
         self._announce(Mode.WAITING)
         self._publish_datum(self.ros_time())
         self.often(1.0 / config.rate.propagate, self._on_timer)
         self.every(_REVIEW_PERIOD, self._review)
 
-    # These four import an adapter only if it is to be used.
-    def _connect(self, config: Config, streams: Sequence[Stream]) -> "NodeLink | None":
-        if not config.autopilot.uses_link:
-            return None
-        try:
-            from trident_nav.ros.link import NodeLink
-        except ImportError as error:
-            cause = _install.explain_import("pymavlink", error)
-            raise ConfigError(f"the MAVLink link needs pymavlink, but {cause}") from None
-        return NodeLink(self, self._pipeline, streams)
+    def _own_state(self) -> dict[str, Any]:
+        """What the node saves besides the estimator's state."""
+        feeds, changed = self._feeds.saved(), self._switches.changed
+        return {"resets": self._resets.count, "feeds": feeds, "switches": changed}
 
-    def _subscribe(self, config: Config, streams: Sequence[Stream]) -> Sequence[Source]:
-        if config.autopilot.sensors in ("none", "mavlink"):
-            linked = self._link.inputs if self._link else {}
-            return [linked.get(stream) or Input(self, config, stream) for stream in streams]
-        from trident_nav.ros import autopilot_inputs
-
-        return autopilot_inputs.subscribe(self, self._pipeline, streams, self._transforms)
-
-    def _feed(self, config: Config) -> "Feeder | None":
-        if config.autopilot.feed == "none":
-            return None
-        from trident_nav.ros.feeder import Feeder
-
-        return Feeder(self, self._pipeline, self._inputs, self._link)
+    def destroy_node(self) -> None:
+        self._ready.withdraw("the node is stopping")
+        self._keeper.close(self._own_state())
+        super().destroy_node()
 
     def _robot_localization(self) -> Callable[[], None]:
         """Returns what is to be called once there is a datum."""
@@ -133,22 +116,22 @@ class NavigatorNode(BaseNode):
     def _drain(self) -> None:
         now, longest = time.monotonic(), _PAUSE + 1.0 / self._pipeline.config.rate.propagate
         paused, self._polled_t = now - self._polled_t, now
-        for source in self._inputs if paused > longest else ():
+        for source in self._sources.all if paused > longest else ():
             source.heard = min(now, source.heard + paused)  # it was we who were not listening
         if paused > longest + _LOSSY_PAUSE:
             self._stall = now, paused
 
         pipeline, inbox = self._pipeline, self._inbox
-        if self._link:
-            self._link.poll()
+        if self._sources.link:
+            self._sources.link.poll()
         messages, arrival, now_ns = inbox.take(), self.arrival_time(), time.time_ns()
         for message in messages:
             waited = 0.0 if self.sim_time else inbox.waited(message, now_ns)
             if record := message.source.decode(arrival - waited, message.data):
-                if self._link and record.stamp and isinstance(message.source, Input):
-                    record = record._replace(stamp=record.stamp + self._link.lead())
+                if self._sources.link and record.stamp and isinstance(message.source, Input):
+                    record = record._replace(stamp=record.stamp + self._sources.link.lead())
                 pipeline.add(*record)
-            if message.source is self._imu and self._pace.due(pipeline.clock.t):
+            if message.source is self._sources.imu and self._pace.due(pipeline.clock.t):
                 pipeline.flush()
                 self._publish(arrival - waited)
         for source in inbox.full:
@@ -164,14 +147,14 @@ class NavigatorNode(BaseNode):
         if (now := time.monotonic()) - self._discovered > _DISCOVERY_PERIOD:
             self._discovered = now
             self._requests.poll()
-            if self._feeder:
-                self._feeder.poll()
-            for source in self._choosy:
-                if not source.count or now - source.heard > status.SILENT:
+            self._feeds.poll()
+            for source in self._sources.topics:
+                if source.has_choice and (not source.count or now - source.heard > status.SILENT):
                     source.follow()
+            self._keeper.tend(self._own_state())
 
     def _on_reset(self, _: Any, response: Any) -> Any:
-        self._pipeline.reset()
+        self._pipeline.request("reset")
         self._announce(Mode.WAITING)
         response.success, response.message = True, "aligning again; the datum and odom are kept"
         return response
@@ -188,7 +171,7 @@ class NavigatorNode(BaseNode):
 
     def _stamp(self, t: float) -> float:
         """After a clock step, by whichever of the old clock and the new is ROS time."""
-        if self._link and (lead := self._link.lead()):
+        if self._sources.link and (lead := self._sources.link.lead()):
             return t - lead
         shift = self._pipeline.clock.shift
         is_nearer = shift and abs(t - shift - self.ros_time()) < abs(t - self.ros_time())
@@ -198,14 +181,14 @@ class NavigatorNode(BaseNode):
         estimate = self._pipeline.engine.estimate()
         self._announce(estimate.mode if estimate else Mode.WAITING)
         if estimate is None:
-            if self._feeder:
-                self._feeder.send(self._frame, None, arrival)
+            self._feeds.send(self._frame, None, arrival)
             return
         stamp = self._stamp(estimate.t)
         self._publish_datum(stamp)
-        if self._feeder:  # first, as something flies on it
-            self._feeder.send(self._frame, estimate, arrival)
+        self._feeds.send(self._frame, estimate, arrival)  # first, as something flies on it
         messages = Messages(self._frame, estimate, stamp)
+        if self._resets.follow(estimate, messages.pose_m, self._frame.datum):
+            self._resets_publisher.publish(UInt32(data=self._resets.count))
         has_odom = self._transforms.rebase(messages, stamp)
         for publisher, build in self._outputs:
             is_known = messages.can(build) and (has_odom or build is not Messages.local)
@@ -220,10 +203,14 @@ class NavigatorNode(BaseNode):
             self._mode_publisher.publish(String(data=mode.label))
             level, text = status.describe(mode)
             self.say(level if mode > Mode.NAVIGATING else "info", text)
+            if mode == Mode.WAITING:
+                self._resets.interrupt()
+            if mode in readiness.UNFIT:
+                self._ready.withdraw(f"the mode is {mode.label}")
 
     def _review(self) -> None:
         self._drain()
-        for source in self._topics:
+        for source in self._sources.topics:
             source.follow()
         self._pipeline.health.review()
         self._transforms.check_for_rivals()
@@ -232,14 +219,17 @@ class NavigatorNode(BaseNode):
             ours = notice.code in ("imu_dropout", "imu_gap") and now - stall_t < _AFTERMATH
             cause = f". This node had stalled for {stall:.1f} s, so the middleware may have lost it"
             self.say(notice.level, notice.text + cause * ours)
-        stalled = now - self._imu.heard > _STALLED
+        stalled = now - self._sources.imu.heard > _STALLED
         if stalled:  # output has stopped with the IMU, and the latched mode must not say otherwise
             self._announce(Mode.WAITING)
-        statuses = self._monitor.statuses(None if stalled else self._pipeline.engine.estimate())
-        if self._link:
-            statuses["link"] = self._link.review()
-        if self._feeder:
-            statuses["feed"] = self._feeder.review(self._frame, stalled=stalled)
+        estimate, feeder = None if stalled else self._pipeline.engine.estimate(), self._feeds.chosen
+        statuses = self._monitor.statuses(estimate) | self._keeper.review()
+        if self._sources.link:
+            statuses["link"] = self._sources.link.review()
+        if feeder:
+            statuses["feed"] = feeder.review(self._frame, stalled=stalled)
+        is_withheld, rates = bool(feeder and feeder.feed.withheld), self._monitor.rates
+        statuses["ready"] = self._ready.judge(estimate, statuses, rates, is_withheld=is_withheld)
         self._tell_silences(statuses, now)
         self.diagnose(statuses)
 

@@ -14,6 +14,7 @@ from rosgraph_msgs.msg import Clock
 from trident_nav import _interrupts
 from trident_nav.config import Config
 from trident_nav.messages import tf
+from trident_nav.messages.events import EVENTS
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Record, Stream
 from trident_nav.ros import inputs, types
@@ -97,5 +98,5 @@ class Player:
                 _publish(self._clock, tick)
             if record.stream is tf.STATIC:
                 self._publish_static(record.serialise())
-            else:
+            elif record.stream is not EVENTS:  # those of a recording were for the node that flew
                 _publish(self._publishers[record.stream], record.serialise())

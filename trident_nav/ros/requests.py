@@ -10,6 +10,7 @@ from sensor_msgs.msg import NavSatFix
 
 from trident_nav.engine import requests
 from trident_nav.intake.pipeline import Pipeline
+from trident_nav.intake.requests import refuse
 from trident_nav.messages.gnss import NO_FIX
 from trident_nav.messages.heading import yaw_in
 from trident_nav.messages.streams import xyz
@@ -40,8 +41,7 @@ class Requests:
                 take(message)
 
     def refuse(self, name: str, why: object) -> None:
-        text, pipeline = f"{name} is refused: {why}", self._pipeline
-        pipeline.journal.note(pipeline.clock.t, "warning", "request_refused", text, always=True)
+        refuse(self._pipeline.journal, self._pipeline.clock.t, name, why)
 
     def _take_fix(self, fix: Any) -> None:
         if fix.status.status == NO_FIX:
@@ -51,13 +51,7 @@ class Requests:
 
     def set_datum(self, place: Any) -> None:
         """`place` has a latitude, a longitude and an altitude."""
-        self._pipeline.flush()
-        try:
-            requests.set_datum(
-                self._pipeline.engine, place.latitude, place.longitude, place.altitude
-            )
-        except ValueError as error:
-            self.refuse("the datum", error)
+        self._pipeline.request("set_datum", place=(place.latitude, place.longitude, place.altitude))
         self._on_datum()
 
     def set_pose(self, message: Any) -> None:
@@ -73,14 +67,10 @@ class Requests:
         has_x, has_y, has_z = (0.0 < own < _UNKNOWN_PLACE for own in (x_var, y_var, z_var))
         count = (3 if has_z else 2) if has_x and has_y else 0
         has_yaw = 0.0 < yaw_var < _UNKNOWN_YAW
-        self._pipeline.flush()
-        try:
-            requests.set_pose(
-                self._pipeline.engine,
-                xyz(pose.position)[:count],
-                yaw_in(pose.orientation) if has_yaw else None,
-                math.sqrt(max(variances[:count], default=0.0)),
-                math.sqrt(yaw_var) if has_yaw else 0.0,
-            )
-        except ValueError as error:
-            self.refuse("set_pose", error)
+        self._pipeline.request(
+            "set_pose",
+            position=xyz(pose.position)[:count],
+            yaw=yaw_in(pose.orientation) if has_yaw else None,
+            position_sd=math.sqrt(max(variances[:count], default=0.0)),
+            yaw_sd=math.sqrt(yaw_var) if has_yaw else 0.0,
+        )

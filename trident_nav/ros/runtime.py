@@ -4,7 +4,7 @@ import signal
 import sys
 import time
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any, TypeVar
 
 import rclpy
@@ -38,9 +38,9 @@ _LEVELS = {
 }
 
 
-def _descriptor(entry: _schema.Parameter) -> ParameterDescriptor:
+def _descriptor(entry: _schema.Parameter, *, read_only: bool) -> ParameterDescriptor:
     descriptor = ParameterDescriptor(
-        description=entry.help, additional_constraints=entry.allowed, read_only=True
+        description=entry.help, additional_constraints=entry.allowed, read_only=read_only
     )
     if entry.limits and isinstance(entry.default, float):
         low, high = map(float, entry.limits)
@@ -68,7 +68,7 @@ class BaseNode(Node):  # type: ignore[misc]
         options["event_callbacks"] = SubscriptionEventCallbacks(use_default_callbacks=False)
         return super().create_subscription(*arguments, **options)
 
-    def configure(self, defaults: T) -> T:
+    def configure(self, defaults: T, settable: Container[str] = ()) -> T:
         """Check the parameters that were given, and declare them all. Raises ConfigError."""
         given = {
             n: p.value
@@ -82,7 +82,8 @@ class BaseNode(Node):  # type: ignore[misc]
             self.undeclare_parameter(name)
         for name, entry, value in _schema.walk(config):
             plain = list(value) if isinstance(value, tuple) else value
-            self.declare_parameter(name, plain, _descriptor(entry), ignore_override=True)
+            descriptor = _descriptor(entry, read_only=name not in settable)
+            self.declare_parameter(name, plain, descriptor, ignore_override=True)
         return config
 
     def every(self, period: float, callback: Callable[[], None]) -> Any:

@@ -16,7 +16,7 @@ from trident_nav.samples import ATTITUDE, POSITION, Estimate, Mode
 LOG_ENDED = "the log has ended"
 SILENT = 2.0  # s; twice the period of the slowest usual sensor
 _FRESH = 12.0  # s for which a notice colours the status; a lasting fault is repeated sooner
-_RATE_REVIEWS = 4  # over which a rate is measured
+_RATE_TIME = 2.0  # s over which a rate is measured
 _MODES = {
     Mode.WAITING: ("warning", "waiting for IMU data and a valid fix or pose"),
     Mode.ALIGNING: ("warning", "aligning: yaw is unknown until the vehicle accelerates sideways"),
@@ -38,14 +38,15 @@ class Monitor:
         self._pipeline, self._inputs = pipeline, inputs
         self._imu = next(own for own in inputs if own.stream is IMU)
         self.log_ended = False  # as of the latest `statuses`
-        self._counts = deque([(time.monotonic() - 1e-3, [0] * len(inputs))], maxlen=_RATE_REVIEWS)
+        self.rates: dict[str, float] = {}  # likewise, in Hz by stream
+        self._counts = deque([(time.monotonic() - 1e-3, dict[str, int]())])
 
-    def _input(self, own: Source, rate: float) -> Status:
+    def _input(self, own: Source) -> Status:
         pipeline, age = self._pipeline, time.monotonic() - own.heard
         values: dict[str, object] = {
             "topic": own.topic,
             "received": own.count,
-            "rate_hz": rate,
+            "rate_hz": self.rates[own.stream.name],
             "age_s": age,
         }
         if own.stream is IMU:
@@ -66,8 +67,13 @@ class Monitor:
         for reason, count in pipeline.journal.drops.get(own.stream.name, {}).items():
             values[f"dropped: {reason}"] = count
         values = {k: v for k, v in values.items() if not isinstance(v, float) or math.isfinite(v)}
+        off = roster.switched_off(pipeline.config)
+        if roster.OWNERS.get(own.stream) in off:
+            return "info", "switched off", values
         covered = any(
-            other.count and other.stream.stands_in_for is own.stream for other in self._inputs
+            other.count and other.stream.stands_in_for is own.stream
+            for other in self._inputs
+            if roster.OWNERS.get(other.stream) not in off
         )
         needed = own.stream.needed and not covered
         if not (needed or own.count or (own.has_publisher and not own.stream.offered_idle)):
@@ -97,21 +103,23 @@ class Monitor:
         return *describe(mode), values
 
     def _notices(self) -> Status:
-        journal, now = self._pipeline.journal, self._pipeline.clock.t
-        fresh = [
-            n for n in journal.latest.values() if n.level != "info" and not abs(now - n.t) > _FRESH
-        ]
+        journal = self._pipeline.journal
+        fresh = journal.warnings_within(_FRESH, self._pipeline.clock.t)
         level = (
             "error" if any(n.level == "error" for n in fresh) else "warning" if fresh else "info"
         )
         return level, "; ".join(n.text for n in fresh) or "none lately", dict(journal.counts)
 
-    def statuses(self, estimate: Estimate | None) -> dict[str, Status]:
-        now, counts = time.monotonic(), [own.count for own in self._inputs]
-        then, before = self._counts[0]
+    def _measure_rates(self) -> None:
+        now, counts = time.monotonic(), {own.stream.name: own.count for own in self._inputs}
         self._counts.append((now, counts))
+        while now - self._counts[1][0] > _RATE_TIME:
+            self._counts.popleft()
+        then, before = self._counts[0]
+        self.rates = {name: (n - before.get(name, 0)) / (now - then) for name, n in counts.items()}
+
+    def statuses(self, estimate: Estimate | None) -> dict[str, Status]:
+        self._measure_rates()
         self.log_ended = self._imu.from_log and not self._imu.has_publisher
         found = {"mode": self._filter(estimate), "notices": self._notices()}
-        for own, count, earlier in zip(self._inputs, counts, before, strict=True):
-            found[own.stream.name] = self._input(own, (count - earlier) / (now - then))
-        return found
+        return found | {own.stream.name: self._input(own) for own in self._inputs}

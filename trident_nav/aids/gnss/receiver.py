@@ -34,10 +34,14 @@ class Receiver:
         walk=lambda settings: _DELAY_WALK if settings.delay_sd > 0.0 else 0.0,
         observable=IN_MANOEUVRES,
         limits=DELAYS,
+        lasting=True,
     )
     # Of position over velocity, as receivers smooth their velocity.
     lead: int = states(
-        sd=lambda settings: _LEAD_SHARE * settings.delay_sd, observable=IN_MANOEUVRES, limits=_LEADS
+        sd=lambda settings: _LEAD_SHARE * settings.delay_sd,
+        observable=IN_MANOEUVRES,
+        limits=_LEADS,
+        lasting=True,
     )
     position: Status = source(
         "gnss_position",

@@ -38,3 +38,4 @@ class GnssSettings:
     min_velocity_sd: float = parameter(0.15, "Floor on a velocity's sigma, m/s.", (1e-3, 10.0))
     gate: float = parameter(5.5, "Sigmas at which a fix has half its weight.", (2.0, 1e3))
     allow_reset: bool = parameter(True, "False never resets to fixes that the estimate rejects.")
+    enabled: bool = parameter(True, "Fuse the receiver. False is the same as an outage.")

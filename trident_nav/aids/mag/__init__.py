@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from trident_nav.aids.mag.compass import (
 from trident_nav.aids.mag.world_model import declination_and_dip
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.aiding import inflation
 from trident_nav.estimator.aiding.aid import Aid, Feed, frozen
 from trident_nav.estimator.aiding.scene import Scene
@@ -35,14 +36,34 @@ from trident_nav.estimator.integrity.fault_modes import FREQUENT, FaultMode, Wal
 __all__ = ["AID", "STREAM", "MagSample", "MagSettings", "declination_and_dip"]
 
 
+def _iron_i(own: Compass, scene: Scene, f: Filter) -> Vec:
+    """All of it, in the IMU's axes and the topic's unit."""
+    iron_b = vec.scale(vec.load(f.value, own.iron), own.unit)
+    iron_i = quat.inverse_adjoint(quat.load(scene.mount.q_bi, 0), iron_b)
+    return vec.add(iron_i, vec.load(own.known_iron_i, 0))
+
+
 def _learned(own: Compass, scene: Scene, f: Filter) -> dict[str, Any]:
     """The iron as a setting, once turns have shown that there is some."""
-    iron_b, iron_var = vec.load(f.value, own.iron), kalman.total_variance(f.cov, own.iron)
-    if not (own.status.started and iron_var < 3.0 * IRON_SD**2 < vec.norm(iron_b) ** 2 / 3.0):
+    iron_i, iron_var = _iron_i(own, scene, f), kalman.total_variance(f.cov, own.iron)
+    least = 3.0 * IRON_SD * own.unit
+    if not (own.status.started and iron_var < 3.0 * IRON_SD**2 and vec.norm(iron_i) > least):
         return {}
-    iron_i = quat.inverse_adjoint(quat.load(scene.mount.q_bi, 0), vec.scale(iron_b, own.unit))
     change = np.linalg.pinv(np.reshape(own.settings.matrix, (3, 3))) @ iron_i
     return {"mag.offset": (own.settings.offset + change).tolist()}
+
+
+def _save(own: Compass, scene: Scene, f: Filter) -> Sequence[float]:
+    """Only while it agrees with a valid yaw."""
+    is_sound = not (own.status.rejections or own.status.offset or scene.protection.yaw_var)
+    if not (own.status.started and is_sound and scene.ranking.yaw_valid):
+        return ()
+    return own.known_offset + f.value[own.offset], *_iron_i(own, scene, f)
+
+
+def _restore(own: Compass, saved: Sequence[float]) -> None:
+    own.known_offset, *own.known_iron_i[:] = saved
+    own.is_known = True
 
 
 def _advise(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -95,6 +116,8 @@ AID = Aid(
     spread=_spread,
     turn=_turn,
     attend=starting.try_to_begin,
+    save=_save,
+    restore=_restore,
     learned=_learned,
     advise=_advise,
     heading_from="a compass",

@@ -94,6 +94,10 @@ class Compass:
     variance: float  # of its noise, as learned
     doubt: HeadingDoubt
     reviewed_t: float
+    # What the run before a restart had learned. The states count from there.
+    is_known: bool
+    known_offset: float
+    known_iron_i: Array = array(3)  # in the IMU's axes and the topic's unit
 
 
 @jitable
@@ -102,7 +106,7 @@ def prepare(own: Compass, scene: Scene, sample: MagSample, reading: Reading) -> 
     raw_i, field_b = (sample.x, sample.y, sample.z), reading.field_b
     centred_i = vec.sub(raw_i, vec.load(own.settings.offset, 0))
     for i in range(3):
-        field_b[i] = vec.dot(vec.load(own.settings.matrix, 3 * i), centred_i)
+        field_b[i] = vec.dot(vec.load(own.settings.matrix, 3 * i), centred_i) - own.known_iron_i[i]
     vec.store(field_b, 0, quat.adjoint(quat.load(scene.mount.q_bi, 0), vec.load(field_b, 0)))
     weakest, strongest = _STRENGTHS
     return weakest < vec.norm(vec.load(field_b, 0)) < strongest and vec.norm(raw_i) > 0.0

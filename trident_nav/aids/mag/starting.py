@@ -62,7 +62,7 @@ def try_to_begin(own: Compass, control: Control, reading: Reading) -> None:
         if control.scene.motion.at_rest or best.t - own.refused_t > _PATIENCE:
             control.note("warning", "mag_implausible", text, always=False)
         return
-    own.declination, own.dip, own.first_dip = declination, expected, dip
+    own.declination, own.dip, own.first_dip = declination + own.known_offset, expected, dip
     # Iron that turns the dip by so much may turn the heading just as well.
     _begin(own, control, reading, IRON_SD**2 + max(0.0, (dip - expected) ** 2 - 2.0 * tilt_var))
 
@@ -76,7 +76,9 @@ def _begin(own: Compass, control: Control, reading: Reading, iron_var: float) ->
         return heading_miss(own, field_enu(f, reading))
 
     yaw_var = hypotheses.yaw_variance(best) + ranking.yaw_spread
-    leads = yaw_var > alignment.SHARE_SD**2 and not ranking.yaw_given
+    # One that was borne out before a restart is better than any yaw that is not yet valid.
+    is_needed = yaw_var > alignment.SHARE_SD**2 or (own.is_known and not ranking.yaw_valid)
+    leads = is_needed and not ranking.yaw_given
     own.doubt.leads, own.reviewed_t = leads, best.t
     if leads:
         # One hypothesis covers so much of what iron may turn it by, and the others the rest.

@@ -9,7 +9,7 @@ import numpy as np
 from trident_nav._jit import Array, Records, jitable
 from trident_nav._schema import parameter
 from trident_nav._structs import array, clear, copy
-from trident_nav.aids.vehicle import models, trials
+from trident_nav.aids.vehicle import models, saved_model, trials
 from trident_nav.aids.vehicle.models import ANY, AZIMUTH, NONE, PARAMETERS, ROTOR, WHEELS, WING
 from trident_nav.aids.vehicle.trials import Evidence
 from trident_nav.algebra import quaternion as quat
@@ -196,4 +196,8 @@ AID = Aid(
     configure=_configure,
     start=_start,
     spread=_spread,
+    save=lambda own, scene, f: saved_model.of(own.evidence, own.recognised),
+    judge_yaw=lambda own, scene, f, saved, moment: saved_model.log_likelihood(
+        saved, own.parameters, f, moment, scene.innovation
+    ),
 )

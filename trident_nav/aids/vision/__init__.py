@@ -21,6 +21,7 @@ from trident_nav.aids.vision import (
     memory,
     mending,
     noise,
+    saved_frame,
     survey,
 )
 from trident_nav.aids.vision.intake import PoseOrTwist
@@ -36,6 +37,7 @@ from trident_nav.estimator.aiding.aid import Aid, Control, Feed, Locating
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.imu.mount import SAME_TURN
 from trident_nav.estimator.integrity.fault_modes import FREQUENT, STILL, FaultMode, Told, Walk
 from trident_nav.estimator.integrity.faults import (
     ACCELERATION_OFFSET,
@@ -47,7 +49,6 @@ from trident_nav.messages.vision import POSE
 # These are by judgement.
 _FIXED_SCALE_SD = 1e-3  # at the most, as a fixed frame has been calibrated
 _BREAK = 1.5  # s between the last pose and a start
-_SAME_TURN = 1.0 - 1e-8  # the dot product of two quaternions that are 0.016° apart
 
 
 @jitable
@@ -70,7 +71,7 @@ def _mounting(settings: VisionSettings) -> tuple[str, Quat, Vec]:
 def _mount(own: Tracker, q_bc: Quat, sensor_b: Vec) -> None:
     """A mounting that is given again as it was must not undo what the survey has found."""
     own.sensor_b[:] = sensor_b
-    if abs(float(np.dot(own.given_bc, q_bc))) < _SAME_TURN:
+    if abs(float(np.dot(own.given_bc, q_bc))) < SAME_TURN:
         own.given_bc[:] = own.q_bc[:] = q_bc
 
 
@@ -136,7 +137,12 @@ AID = Aid(
         tolerated=0.05,  # s, about as far as its measurements can carry the state back
         late="external poses arrive too late to be fused. Check the tracker's load and its stamps",
     ),
-    locating=Locating(origin=anchoring.origin, mounting=_mounting, mount=_mount),
+    locating=Locating(
+        origin=anchoring.origin,
+        mounting=_mounting,
+        mount=_mount,
+        pose_in=saved_frame.pose_in,
+    ),
     faults=(
         FaultMode(
             name="vision runaway",
@@ -157,4 +163,5 @@ AID = Aid(
     start=_start,
     spread=_spread,
     attend=_attend,
+    save=saved_frame.of,
 )

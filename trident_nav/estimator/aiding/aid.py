@@ -5,7 +5,7 @@ filled in by the engine: `settings`, and those that are declared with `states` a
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -40,6 +40,7 @@ class States:
     observable: int
     limits: tuple[float, float]
     shared: str
+    lasting: bool
 
 
 def states(
@@ -52,6 +53,7 @@ def states(
     observable: int = bounds.ALWAYS,
     limits: tuple[float, float] = (-math.inf, math.inf),
     shared: str = "",
+    lasting: bool = False,
 ) -> Any:
     """Declare error states. The field, an int, then holds the index of the first.
 
@@ -62,9 +64,10 @@ def states(
     must turn with a yaw hypothesis. `angles` marks states that mean the same a whole turn on, which
     matters when hypotheses merge. No measurement moves them but when they are `observable`, and
     none takes them beyond their `limits`. Aids that give one name as `shared`, such as "wind", get
-    the same states, which are as the first of those aids in the list declares them.
+    the same states, which are as the first of those aids in the list declares them. `lasting`
+    marks those with an `sd` that belong to the vehicle, and are saved for the next run.
     """
-    return States(size, sd, walk, in_ecef, angles, observable, limits, shared)
+    return States(size, sd, walk, in_ecef, angles, observable, limits, shared, lasting)
 
 
 @dataclass(frozen=True)
@@ -167,6 +170,23 @@ class LocalOrigin(NamedTuple):
     surveyed: bool  # the user vouches that the map's x is east
 
 
+class EarthPose(NamedTuple):
+    """Where a local source puts base_link, if its frame still lies where an earlier run had it."""
+
+    pos_e: Vec
+    q_eb: Quat
+    may_be_new: bool  # the reading also looks like that of a source which has started over
+
+
+class Moment(NamedTuple):
+    """The IMU's mean readings at the start that follows a restart."""
+
+    rate_b: Vec
+    force_b: Vec
+    span: float  # s over which they are averaged
+    gap: float  # s since the state was saved
+
+
 class Control(Protocol):
     """What an aid may do when it is called from Python."""
 
@@ -215,6 +235,8 @@ class Locating:
     # By the parameters: its sensor's frame, if one is named, and its attitude and place.
     mounting: Callable[[Settings], tuple[str, Quat, Vec]]
     mount: Callable[[Own, Quat, Vec], None]  # takes the last two, or those of /tf_static
+    # After a restart: where a reading puts the vehicle, by the frame that `Aid.save` has given.
+    pose_in: Callable[[Own, Sequence[float], Reading], EarthPose | None]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -242,6 +264,12 @@ class Aid:
     turn: Callable[[Own, Filter, float], None] | None = None  # its yaw has been turned by an angle
     unlearn: Callable[[Own], None] | None = None  # yaw has proved wrong
     attend: Callable[[Own, Control, Reading], None] | None = None  # `Feed.fuse` has asked for it
+
+    # For a restart in flight. Numbers that it will want then; they are stored, so keep their order.
+    save: Callable[[Own, Scene, Filter], Sequence[float]] | None = None
+    restore: Callable[[Own, Sequence[float]], None] | None = None  # them, before the first sample
+    # From them: the log likelihood of a filter's attitude, given its velocity.
+    judge_yaw: Callable[[Own, Scene, Filter, Sequence[float], Moment], float] | None = None
 
     # For the verdicts of a replay.
     # From the last filter: parameters that it has found better values for, by their names.

@@ -22,7 +22,6 @@ class Member:
         `lent` holds the states of the aids before it, of which it may share some.
         """
         self.aid, self.own = aid, own
-        self.enabled: bool = getattr(settings, "enabled", True)
         self.take_settings(settings)
 
         self.statuses = [own[field] for field in aid.declared(Source)]
@@ -33,7 +32,7 @@ class Member:
 
         # The indices of its states, and what is declared for each.
         self.states: list[int] = []
-        self.prior_sd: dict[int, float] = {}
+        self._prior_sd: dict[int, float] = {}
         self.walk: dict[int, float] = {}
         self.ecef_vectors: list[int] = []
         self.angles: list[int] = []
@@ -43,8 +42,8 @@ class Member:
                 continue
             indices = range(first, first + declared.size)
             self.states += indices
-            if declared.sd is not None and self.enabled:
-                self.prior_sd |= dict.fromkeys(indices, self._value_of(declared.sd))
+            if declared.sd is not None:
+                self._prior_sd |= dict.fromkeys(indices, self._value_of(declared.sd))
             if declared.walk is not None:
                 self.walk |= dict.fromkeys(indices, self._value_of(declared.walk))
             if declared.in_ecef:
@@ -52,8 +51,17 @@ class Member:
             if declared.angles:
                 self.angles += indices
 
+    @property
+    def prior_sd(self) -> Mapping[int, float]:
+        """While it is not enabled, its states start frozen."""
+        return self._prior_sd if self.enabled else {}
+
+    def most_sd(self, index: int) -> float:
+        return self._prior_sd.get(index, math.inf)
+
     def take_settings(self, settings: Settings) -> None:
         self.settings = settings
+        self.enabled: bool = getattr(settings, "enabled", True)
         if "settings" in self.own.dtype.names:
             mirror(settings, self.own.settings)
 

@@ -7,6 +7,7 @@ from trident_nav.estimator.filter.state import LEVER, Filter
 
 OFFSETS = (-100.0, 100.0)  # m from base_link that a sensor may lie; no vehicle is larger
 MOST_LEVER_ERROR = 2.0  # m
+SAME_TURN = 1.0 - 1e-8  # the dot product of two quaternions that are 0.016° apart
 
 
 class Mount:

@@ -1,4 +1,4 @@
-"""Tells the vehicle's motion, between two messages of a feed, from a step of the estimate."""
+"""Tells the vehicle's motion, between two published poses, from a step of the estimate."""
 
 import math
 from typing import NamedTuple
