@@ -24,6 +24,7 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/launch", glob("launch/*.py")),
         (f"share/{NAME}/config", glob("config/*")),
+        (f"share/{NAME}/systemd", glob("systemd/*")),
     ],
     install_requires=[library.requirement for library in LIBRARIES.values()],
     extras_require={

@@ -6,6 +6,7 @@
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 import threading
 from collections.abc import Callable
@@ -15,8 +16,14 @@ from typing import Any
 import launch.logging
 from ament_index_python.packages import get_package_share_directory
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
-from launch.event_handlers import OnProcessIO
+from launch.actions import (
+    DeclareLaunchArgument,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+    TimerAction,
+)
+from launch.event_handlers import OnProcessIO, OnShutdown
 from launch.events.process import ProcessExited
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
@@ -50,9 +57,15 @@ ARGUMENTS = (
     ("bus", "", "The IMU's bus; /dev/i2c-1 unless a file says otherwise.", None),
     ("port", "", "The receiver's port; /dev/ttyACM0 unless a file says otherwise.", None),
     ("use_sim_time", "auto", "Follow /clock; auto leaves it to the files.", SWITCH),
+    ("respawn", "false", "Restart a node that dies, and resume from its state.", ["true", "false"]),
+    ("record", "", "Record all that the navigator receives in this folder.", None),
+    ("udp", "auto", "Receive by UDP, which outlasts a stall; auto follows respawn.", SWITCH),
     ("rviz", "false", "Start RViz.", ["true", "false"]),
 )
 CANNOT_START = 2  # a node's exit code when it refuses its parameters, or lacks a library
+RESPAWN_DELAY = 0.1  # s, in which a refusal or a Ctrl-C has ended the launch
+# Fast DDS has renamed it.
+PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 PATIENCE = "900"  # s that the player waits, as the navigator's first start compiles its filter
 
 
@@ -92,24 +105,60 @@ def _failure(text: str) -> list[Action]:
     return [OpaqueFunction(function=fail)]
 
 
-def _node(name: str, given: dict[str, Any], files: list[Path], values: dict[str, Any]) -> Node:
+def _death(text: str) -> list[Action]:
+    """Another launch that includes this one may hold the rest of a flying stack, so it goes on."""
+    if any(Path(word).name == Path(__file__).name for word in sys.argv):
+        return _failure(text)
+    # An exception in a handler of the shutdown itself would keep that from the other handlers.
+    later = TimerAction(period=0.0, actions=_failure(text), cancel_on_shutdown=False)
+    return [RegisterEventHandler(OnShutdown(on_shutdown=[later]))]
+
+
+def _state_file(namespace: str, played: str) -> str:
+    """In RAM. What is learned from a log or the simulator must not reach the vehicle's file."""
+    folders = os.environ.get("RUNTIME_DIRECTORY") or os.environ.get("XDG_RUNTIME_DIR") or "/dev/shm"
+    owner = os.getuid(), os.environ.get("ROS_DOMAIN_ID", 0), *filter(None, namespace.split("/"))
+    name = "-".join(map(str, ("trident_nav", *owner, *(["played"] if played else []))))
+    return os.path.join(folders.partition(":")[0], f"{name}.json")
+
+
+def _udp(given: dict[str, Any], folder: Path) -> dict[str, str]:
+    """The navigator's environment. Unless it is asked for, a profile of the user's own stays."""
+    is_usual = given["respawn"] == "true" and not any(map(os.environ.get, PROFILE_VARIABLES))
+    if not (given["udp"] == "true" or (given["udp"] == "auto" and is_usual)):
+        return {}
+    is_new = os.environ.get("ROS_DISTRO", "") >= "kilted"  # which warns of the old name
+    return dict.fromkeys(PROFILE_VARIABLES[is_new:], str(folder / "udp.xml"))
+
+
+def _node(
+    name: str, given: dict[str, Any], files: list[Any], values: dict[str, Any], **options: Any
+) -> Node:
     values = {parameter: value for parameter, value in values.items() if value}
     if given["use_sim_time"] != "auto":
         values["use_sim_time"] = given["use_sim_time"] == "true"
+    respawns = given["respawn"] == "true"
 
-    def on_exit(event: ProcessExited, _: LaunchContext) -> list[Action]:
-        # Any other exit leaves the launch running, since it may hold the rest of a flying stack.
-        return _failure(f"{name} cannot start") if event.returncode == CANNOT_START else []
+    def on_exit(event: ProcessExited, context: LaunchContext) -> list[Action]:
+        if event.returncode == CANNOT_START:
+            return _failure(f"{name} cannot start")
+        has_died = event.returncode not in (0, -signal.SIGINT) and not context.is_shutdown
+        is_final = has_died and name == "navigator_node" and not respawns
+        return _death(f"{name} has died") if is_final else []
 
     return Node(
         package="trident_nav",
         executable=name,
         name=name,
+        exec_name=name,  # or else it is named after the prefix
         namespace=given["namespace"],
         output="screen",
         prefix=given["guard"],
         parameters=[*files, *([values] if values else [])],
         on_exit=on_exit,
+        respawn=respawns,
+        respawn_delay=RESPAWN_DELAY,
+        **options,
     )
 
 
@@ -134,6 +183,7 @@ def _playback(
     player = Node(
         package="trident_nav",
         executable="trident-nav",
+        exec_name="player",
         namespace=given["namespace"],
         output="screen",
         prefix=given["guard"],
@@ -161,13 +211,17 @@ def _actions(context: LaunchContext) -> list[Action]:
     prefix = given["frame_prefix"]
 
     def navigator(*log_file: Path) -> Node:
-        own = [*files, *log_file, *user_files]
+        state = {"state.file": _state_file(given["namespace"], played)}
+        own = [*files, *([state] if given["respawn"] == "true" else []), *log_file, *user_files]
         # The player sends standard messages, whatever the log holds. And a vehicle's own file must
         # not have a recorded flight fed to its autopilot.
         off = "none" if played else ""
         values = {"autopilot.sensors": off, "autopilot.feed": given["feed"] or off}
         values |= {"autopilot.url": given["url"], "frames.prefix": prefix}
-        return _node("navigator_node", given, own, values)
+        if given["record"]:  # each vehicle has a folder, and so a bound, of its own
+            record = Path(given["record"], given["namespace"].strip("/")).expanduser()
+            values["record.folder"] = str(record.absolute())
+        return _node("navigator_node", given, own, values, additional_env=_udp(given, folder))
 
     actions = _playback(played, given, user_files, navigator) if played else [navigator()]
     for driver, device, frame in (("mpu9250", "bus", "imu_link"), ("ublox", "port", "gnss_link")):

@@ -31,9 +31,9 @@ def package(tmp_path):
     return shutil.copytree(ROOT / "trident_nav", tmp_path / "trident_nav", ignore=ignored)
 
 
-def run(package, program):
+def run(package, program, prefix=()):
     environment = os.environ | {"PYTHONPATH": str(package.parent)}
-    command = [sys.executable, "-c", program]
+    command = [*prefix, sys.executable, "-c", program]
     return subprocess.check_output(command, cwd=package.parent, env=environment, text=True).strip()
 
 
@@ -50,6 +50,19 @@ def test_comments_and_docstrings_cost_no_compilation(package):
     edit(package / "estimator/filter/kalman.py", "Estimate the error.", "Find the error.")
     assert run(package, HITS_OF_A_SMALL_KERNEL) == "1"
     assert run(package, NAME_OF_THE_LOOP) == before
+
+
+@pytest.mark.parametrize("home", ["writable", "read-only"])
+def test_a_read_only_install_uses_its_cache(package, tmp_path, home):
+    assert run(package, HITS_OF_A_SMALL_KERNEL) == "0"
+    subprocess.run(["chmod", "-R", "a-w", package], check=True)
+    cache = tmp_path / "home" if home == "writable" else package
+    # Root may write anywhere, unless it gives that up.
+    prefix = ["setpriv", "--bounding-set=-dac_override"] * (os.geteuid() == 0)
+    prefix += ["env", f"XDG_CACHE_HOME={cache}"]
+    program = f"import os; assert not os.access('{package}', os.W_OK)\n{HITS_OF_A_SMALL_KERNEL}"
+    assert run(package, program, prefix) == "1"
+    subprocess.run(["chmod", "-R", "u+w", package], check=True)
 
 
 def test_each_constant_that_is_compiled_in_costs_one(package):
@@ -72,4 +85,4 @@ def test_no_kernel_uses_what_is_defined_after_it():
             importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
     assert len(_jit._CACHED) > 5
     for kernel, folder in _jit._CACHED.items():
-        assert _jit.cache_folder(kernel.py_func) == folder
+        assert _jit.cache_folder(kernel.py_func) == folder.name

@@ -7,11 +7,15 @@ is raised: the handler tidies up, and exits on the spot.
 import contextlib
 import os
 import signal
+import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from types import FrameType
 
 _SIGNAL_BASE = 128  # shells report a death by signal N as 128 + N
 _PATIENCE = 3  # s for the chores, after which SIGALRM ends the process
+# s. `ros2 launch` passes a Ctrl-C on, and if a process dies just then, asyncio reports code 255.
+_LINGER = 0.3
 _chores: list[Callable[[], object]] = []
 _postponed: list[Callable[[], None]] | None = None  # a list while inside `postponed`
 
@@ -38,6 +42,7 @@ def exit_at_once(code: int | None = None) -> None:
         for chore in reversed(_chores):
             with contextlib.suppress(Exception):
                 chore()
+        time.sleep(_LINGER if code == 0 else 0.0)
         os._exit(_SIGNAL_BASE + number if code is None else code)
 
     handle(heed)
@@ -55,6 +60,12 @@ def postponed() -> Iterator[None]:
         _postponed = None
         for leave in exits:
             leave()
+
+
+def interruptibly(job: Callable[[], object]) -> None:
+    """Python handles a signal only in its main thread, which one call to LLVM can hold for long."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(job).result()
 
 
 def forget() -> None:

@@ -1,12 +1,16 @@
 """Compilation with numba, and the plain-Python path when numba is absent."""
 
+import atexit
 import contextlib
+import functools
 import importlib
 import io
 import logging
 import os
 import platform
+import shutil
 import sys
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -34,20 +38,53 @@ F = TypeVar("F", bound=Callable[..., Any])
 COMPILING = "compiling the filter, once: a minute on a desktop, and several on a small board"
 _LOG = logging.getLogger("trident_nav")
 _PACKAGE = Path(__file__).resolve().parent
+_INSTALLED = _PACKAGE / "__pycache__" / "trident_nav"  # the cache that `setup` leaves there
 _unsaid = [PROBLEM] if PROBLEM else []
-_CACHED: dict[Callable[..., Any], str] = {}  # the folder of each kernel
+_CACHED: dict[Callable[..., Any], Path] = {}  # the folder of each kernel
 # Division by zero gives inf, as in numpy: the loop checks its results, and must not raise.
 # Kernels allocate nothing, so they need no reference counts.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def _cache_root() -> str:
+def can_write(folder: Path) -> bool:
+    existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
+    return existing.is_dir() and os.access(existing, os.W_OK)
+
+
+def _cache_root() -> Path:
+    if numba.config.CACHE_DIR:
+        return Path(numba.config.CACHE_DIR, "trident_nav")
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    default = _PACKAGE / "__pycache__" if os.access(_PACKAGE, os.W_OK) else Path(user_cache)
-    return str(Path(numba.config.CACHE_DIR or default, "trident_nav"))
+    return _INSTALLED if can_write(_INSTALLED) else Path(user_cache, "trident_nav")
 
 
-CACHE = _cache_root() if COMPILED else ""
+CACHE = str(_cache_root()) if COMPILED else ""
+
+
+@functools.cache
+def _writable_root() -> Path:
+    if can_write(Path(CACHE)):
+        return Path(CACHE)
+    root = tempfile.mkdtemp(prefix="trident_nav-")
+    atexit.register(shutil.rmtree, root, ignore_errors=True)
+    return Path(root)
+
+
+def _writable(folder: str) -> Path:
+    """numba reads a cache only where it may also write. So a read-only one is copied."""
+    compiled = (root / folder for root in (Path(CACHE), _INSTALLED))
+    source = next((own for own in compiled if any(own.glob("*/*.nbc"))), None)
+    if source is None or can_write(source):
+        return Path(CACHE, folder)
+    copy = _writable_root() / f"{folder}-{source.stat().st_mtime_ns}"
+    if not copy.exists():
+        scratch = copy.with_name(f"{copy.name}-{os.getpid()}")
+        for file in source.glob("*/*"):
+            (scratch / file.parent.name).mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, scratch / file.relative_to(source))
+        with contextlib.suppress(OSError):  # another node may have been quicker
+            scratch.rename(copy)
+    return copy
 
 
 def cache_folder(function: Callable[..., Any]) -> str:
@@ -64,7 +101,7 @@ def warn_if_plain(say: Callable[[str], object] = _LOG.warning) -> None:
 
 def is_cold(compiled: Callable[..., Any]) -> bool:
     """Whether the first call of a kernel must compile it, which can take a minute or more."""
-    return COMPILED and not any(Path(CACHE, _CACHED[compiled]).glob("*/*.nbc"))
+    return COMPILED and not any(_CACHED[compiled].glob("*/*.nbc"))
 
 
 def skip_blas() -> None:
@@ -84,14 +121,15 @@ def kernel(function: F) -> F:
     # numba discards its cache when the function's file or line changes, so it is shown neither.
     folder, code = cache_folder(function), function.__code__
     function.__code__ = code.replace(co_filename=str(_PACKAGE / "py.typed"), co_firstlineno=1)
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(Path(CACHE, folder))
+    previous = numba.config.CACHE_DIR
     try:
+        numba.config.CACHE_DIR = str(path := _writable(folder))
         compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # nowhere to write: compile on every start
-        compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    except (RuntimeError, OSError):  # nowhere to write: compile on every start
+        compiled, path = numba.njit(nogil=True, **_OPTIONS)(function), Path(os.devnull, folder)
     finally:
         numba.config.CACHE_DIR, function.__code__ = previous, code
-    _CACHED[compiled] = folder
+    _CACHED[compiled] = path
     return cast(F, compiled)
 
 

@@ -227,7 +227,7 @@ class UbloxConfig:
         "Baud rate to try first, and to move the receiver to.",
         choices=(9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600),
     )
-    configure: bool = parameter(True, "Set the receiver up, in RAM; false only listens.")
+    configure: bool = parameter(True, "Set the receiver up, in RAM; false sends it no command.")
     rate: float = parameter(5.0, "Fixes per second.", (0.1, 25.0))
     dynamics: str = parameter(
         "airborne_2g",

@@ -6,9 +6,11 @@ import pytest
 from pyubx2 import UBXReader
 from scipy.spatial.transform import Rotation
 
-from support import rig, shared
+from support import foreign_packages, rig, shared
+from support.cases import first_of
 from support.live import FIX, ODOMETRY, stamp, values, xyz, xyzw
-from support.receiver_model import Receiver, Terminal
+from support.receiver_model import Receiver, Terminal, rtcm_frames
+from trident_nav.estimator.imu.conditioning import LONGEST_GAP
 from trident_nav.sim.flight import EPOCH
 
 
@@ -101,3 +103,54 @@ def test_a_missing_device_is_said_once(graph, tmp_path, name, parameter):
     assert node.said.count("absent does not exist") == 1
     assert f"`{parameter}`" in status[f"{name}: device"].message
     node.stop()
+
+
+def test_an_unplug_of_two_seconds_leaves_a_gap_that_can_be_bridged(graph, tmp_path):
+    """The chip's own reset takes 0.3 s. With a retry that backs off, the gap is 4 s."""
+    start_file = tmp_path / "start"
+    chip = "import pathlib; from support import rig; rig.IMU_UNPLUGGED = (0.5, 2.5); "
+    chip += f"rig.install_chip(pathlib.Path({str(start_file)!r}))"
+    node = graph.start("mpu9250_node", "uav.yaml", prelude=chip)
+    heard = graph.listen("imu/data_raw", "sensor_msgs/msg/Imu")
+    graph.until(lambda: heard)
+    (tmp_path / "scratch").write_text(str(time.monotonic()))
+    (tmp_path / "scratch").rename(start_file)
+    back = time.time() + 2.5
+    graph.until(lambda: stamp(heard[-1]) > back)
+    node.stop()
+    assert 1.9 < np.diff([stamp(own) for own in heard]).max() < LONGEST_GAP
+
+
+@pytest.mark.parametrize(
+    ("kind", "field"),
+    first_of(
+        [
+            ("rtcm_msgs/msg/Message", "message"),
+            ("mavros_msgs/msg/RTCM", "data"),
+            ("std_msgs/msg/UInt8MultiArray", "data"),
+            ("std_msgs/msg/ByteMultiArray", "data"),
+        ]
+    ),
+)
+def test_corrections_reach_the_receiver(graph, tmp_path, kind, field):
+    foreign_packages.use()
+    receiver = Receiver(tmp_path / "gnss", time.monotonic)
+    node = graph.start("ublox_node", port=receiver.path, prelude=foreign_packages.PRELUDE)
+    publisher, status = graph.publisher("rtcm", kind), graph.diagnostics()
+    fixes = graph.listen("gnss/fix", FIX)
+    graph.until(lambda: receiver.step() or (fixes[5:] and publisher.get_subscription_count()))
+    first, second = rtcm_frames(2)
+    stream = first + first[:-1] + bytes([first[-1] ^ 1]) + second
+    for piece in (stream[:10], stream[10:]):
+        data = [bytes([byte]) for byte in piece] if "Byte" in kind else piece
+        publisher.publish(publisher.msg_type(**{field: data}))
+
+    def counts():
+        return values(status["ublox_node: corrections"]) if status else {}
+
+    graph.until(lambda: receiver.step() or counts().get("forwarded") == "2")
+    assert receiver.corrections == [first, second]
+    assert counts()["bad_checksums"] == "1"
+    assert 0.0 <= float(counts()["age_s"]) < 10.0
+    node.stop()
+    receiver.unplug()

@@ -13,7 +13,6 @@ from support import exports, flights, live, peer, streams
 from support.live import FIX, LATCHED, ODOMETRY, values
 from support.peer import Peer
 from support.shared import needs_data
-from trident_nav.ros import types
 
 REQUESTS = {"HEARTBEAT", "COMMAND_LONG"}
 
@@ -40,10 +39,8 @@ class Rig:
         self.graph.until(lambda: float(values(self.status("imu"))["age_s"]) > 0.2)
 
     def switch(self, is_on):
-        kind = types.message_class("std_srvs/srv/SetBool")
-        client = self.graph.node.create_client(kind, "navigator_node/feed")
-        self.graph.until(client.service_is_ready)
-        self.graph.until(client.call_async(kind.Request(data=is_on)).done)
+        call = self.graph.service("navigator_node/feed", "std_srvs/srv/SetBool")
+        self.graph.answer(call(data=is_on))
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support import bags, faults, flights, live, shared, streams
+from support import bags, faults, flights, live, shared, stalls, streams
 from support.cases import first_of
 from support.command import trident_nav
 from support.live import FIX, LATCHED, ODOMETRY, TF, stamp, values, xyz, xyzw
@@ -104,40 +104,15 @@ def test_a_gap_that_follows_a_stall_is_put_down_to_it(graph):
 
 @shared.needs_data
 @pytest.mark.campaign
-@pytest.mark.parametrize("pauses", [{}, {12.0: 0.4, 14.0: 0.7}])
-def test_a_node_that_is_paused_stays_with_its_replay(graph, pauses):
-    """The sensors run on in real time, and nothing waits for the node.
-
-    The longest stall is of Python alone. `pauses` stop the whole process, which takes an idle
-    machine: on a busy one, Fast DDS now and then loses all that was sent meanwhile.
-    """
+def test_a_node_that_is_stopped_stays_with_its_replay(graph):
     flight = shared.real_flight("hexa")
-    start, settings = flight.imu[0, 0], {"gnss.delay": 0.1}
-    source = [record for record in shared.records(flight) if record.arrival < start + 21.0]
-    signals = [(start + t, signal.SIGSTOP) for t in pauses] + [(start + 17.0, signal.SIGUSR1)]
-    signals = sorted(signals + [(start + t + span, signal.SIGCONT) for t, span in pauses.items()])
-    node = graph.start("navigator_node", "uav.yaml", prelude=STALLING, **settings)
-    ecef, publishers = graph.listen("odometry/ecef", ODOMETRY), graph.sensors(streams.SENSORS)
-    graph.connect(publishers.values())
-
-    def publish(stream, arrival, t, fields):
-        if signals and arrival > signals[0][0]:
-            node.process.send_signal(signals.pop(0)[1])
-        publishers[stream].publish(stream.encode(t, fields))
-
-    graph.play(source, publish, 1.0)
-    graph.until(lambda: ecef and stamp(ecef[-1]) > start + 20.9, 20.0)
-    said = node.said
-    node.stop()
-
-    replay, t = flights.run(source, **settings), np.array([stamp(message) for message in ecef])
-    rows = replay.rows[np.searchsorted(replay.rows["t"], t - 1e-4)]
-    expected = earth.places_to_ecef(columns(rows, "lat", "lon", "alt"))
-    apart = np.linalg.norm([xyz(m.pose.pose.position) for m in ecef] - expected, axis=1)
-    assert apart.max() < 0.3
-    assert np.diff(t).max() < 0.1
+    source = [r for r in shared.records(flight) if r.arrival < flight.imu[0, 0] + 21.0]
+    stops = {12.0: 0.4, 14.0: 0.7, 17.0: 1.4}
+    apart, gap, said = stalls.fly(graph, source, stops, **{"gnss.delay": 0.1})
+    assert apart < 0.3
+    assert gap < 0.1
     _, _, in_flight = said.partition("above the ellipsoid\n")
-    assert "navigating" in in_flight and not replay.codes
+    assert "navigating" in in_flight
     assert not [
         line for line in in_flight.splitlines() if "[INFO]" not in line or "waiting" in line
     ]

@@ -31,7 +31,8 @@ def generate():
     px4 = {f"msg/{name}.msg": text for name, text in texts.items()}
     for package, files, dependencies in (
         ("px4_msgs", px4, ["builtin_interfaces"]),
-        ("mavros_msgs", foreign_types.MAVROS_MSGS, ["builtin_interfaces"]),
+        ("mavros_msgs", foreign_types.MAVROS_MSGS, ["std_msgs"]),
+        ("rtcm_msgs", foreign_types.RTCM_MSGS, ["std_msgs"]),
         ("geographic_msgs", foreign_types.GEOGRAPHIC_MSGS, ["geometry_msgs"]),
         (
             "robot_localization",
@@ -54,6 +55,7 @@ def use():
     for name in (
         "px4_msgs.msg",
         "mavros_msgs.msg",
+        "rtcm_msgs.msg",
         "geographic_msgs.msg",
         "robot_localization.srv",
     ):

@@ -84,6 +84,8 @@ def px4_msgs(release):
 # Of these two, only the fields that are read.
 LOCAL_POSITION = _text("bool xy_global, float64 ref_lat, float64 ref_lon")
 MAVROS_MSGS = {"msg/State.msg": _text("bool connected, bool armed")}
+MAVROS_MSGS["msg/RTCM.msg"] = _text("std_msgs/Header header, uint8[] data")
+RTCM_MSGS = {"msg/Message.msg": _text("std_msgs/Header header, uint8[] message")}
 GEOGRAPHIC_MSGS = {
     "msg/GeoPoint.msg": _text("float64 latitude, float64 longitude, float64 altitude"),
     "msg/GeoPose.msg": _text("GeoPoint position, geometry_msgs/Quaternion orientation"),

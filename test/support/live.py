@@ -15,7 +15,7 @@ from support.shared import ROOT
 rclpy = pytest.importorskip("rclpy")
 
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
-from rclpy.parameter import parameter_value_to_python  # noqa: E402
+from rclpy.parameter import Parameter, parameter_value_to_python  # noqa: E402
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy  # noqa: E402
 
 from support import streams  # noqa: E402
@@ -106,14 +106,31 @@ class Graph:
         )
         return latest
 
-    def parameters(self, node, *names):
-        kind = types.message_class("rcl_interfaces/srv/GetParameters")
-        client = self.node.create_client(kind, f"{node}/get_parameters")
+    def service(self, name, kind):
+        """A function that starts a call with the request's fields, and gives its future."""
+        kind = types.message_class(kind)
+        client = self.node.create_client(kind, name)
         self.until(client.service_is_ready)
         self.pause(0.5)  # for the way back to be matched too
-        answer = client.call_async(kind.Request(names=names))
-        self.until(answer.done)
-        return [parameter_value_to_python(value) for value in answer.result().values]
+        return lambda **fields: client.call_async(kind.Request(**fields))
+
+    def answer(self, future):
+        self.until(future.done)
+        return future.result()
+
+    def parameters(self, node, *names):
+        get = self.service(f"{node}/get_parameters", "rcl_interfaces/srv/GetParameters")
+        return [parameter_value_to_python(own) for own in self.answer(get(names=names)).values]
+
+    def setter(self, node="/navigator_node"):
+        """A function that sets one parameter, and gives the result."""
+        call = self.service(f"{node}/set_parameters", "rcl_interfaces/srv/SetParameters")
+
+        def set_one(name, value):
+            message = Parameter(name, value=value).to_parameter_msg()
+            return self.answer(call(parameters=[message])).results[0]
+
+        return set_one
 
     def publisher(self, topic, kind, qos=400):
         return self.node.create_publisher(types.message_class(kind), topic, qos)

@@ -3,11 +3,13 @@
 import contextlib
 import copy
 import os
+import random
 import termios
 import tty
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pyrtcm import crc2bytes
 from pyubx2 import GET, SET, UBX_MSGIDS, UBXMessage, UBXReader
 
 from trident_nav import earth
@@ -59,6 +61,21 @@ def nav(name, tow, place=(47.4, 8.5, 450.0), vel=(1.0, -2.0, 0.5), *, short=Fals
     return (
         UBXMessage("NAV", "NAV-PVT", GET, payload=message.payload[:84]) if short else message
     ).serialize()
+
+
+def rtcm_frames(count, seed=0):
+    """With random payloads, and pyrtcm's checksums."""
+    rng = random.Random(seed)
+    payloads = (rng.randbytes(rng.randrange(2, 1024)) for _ in range(count))
+    heads = (b"\xd3" + len(own).to_bytes(2, "big") + own for own in payloads)
+    return [own + crc2bytes(own) for own in heads]
+
+
+def _frame_size(data):
+    """Of RTCM 3, or else of UBX."""
+    if data.startswith(b"\xd3"):
+        return 6 + int.from_bytes(data[1:3], "big")
+    return 8 + int.from_bytes(data[4:6], "little")
 
 
 class Terminal:
@@ -137,6 +154,7 @@ class Receiver(Terminal):
         self.power_on()
 
     def power_on(self):
+        self.corrections = []
         self.ports, self.period, self.model = copy.deepcopy(self.saved), 1.0, 0
         self.port = self.ports[self.port_name]
         self.epoch, self.heard = float(int(self.now() - self.start)), b""
@@ -169,9 +187,12 @@ class Receiver(Terminal):
     def step(self):
         data = self.read()
         self.heard += data if self._in_tune() and not self.deaf else b""
-        while len(self.heard) >= (size := 8 + int.from_bytes(self.heard[4:6], "little")):
+        while len(self.heard) >= (size := _frame_size(self.heard)):
             frame, self.heard = self.heard[:size], self.heard[size:]
-            (self._obey if size > 8 else self._tell)(frame)
+            if frame.startswith(b"\xd3"):
+                self.corrections.append(frame)
+            else:
+                (self._obey if size > 8 else self._tell)(frame)
         while self.start + self.epoch + self.period + self.latency <= self.now():
             self.epoch += self.period
             tow, state = (

@@ -74,8 +74,7 @@ def cache() -> Finding:
         return Finding(Verdict.WARNING, subject, f"{cause}, so it runs hundreds of times slower")
     if not _jit.is_cold(loop.run):
         return Finding(Verdict.OK, subject, f"cached in {folder}")
-    existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
-    if existing.is_dir() and os.access(existing, os.W_OK):
+    if _jit.can_write(folder):
         text = "not cached, so the first start will take minutes: run `trident-nav setup`"
     else:
         text = (

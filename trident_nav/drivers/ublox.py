@@ -9,6 +9,7 @@ from collections.abc import Callable
 from trident_nav.config import UbloxConfig
 from trident_nav.drivers import ubx, ubx_ports
 from trident_nav.drivers.device_clock import DeviceClock
+from trident_nav.drivers.rtcm import Corrections
 from trident_nav.drivers.ubx import Frame
 from trident_nav.drivers.ubx_commands import Commands, Port
 from trident_nav.drivers.ubx_fixes import Epochs, Fix
@@ -40,6 +41,7 @@ class Ublox:
         self.pair = Headings(config.baseline_length)
         self.headings: list[tuple[float, Heading]] = []  # those of the last poll, with stamps
         self._fix_t = -math.inf
+        self.is_found = False  # at the present baud rate, and set up
         self._weeks = self._tow = 0.0
         self._link = Link(config.port, config.baud, now)
         self.framer = self._link.framer
@@ -76,6 +78,11 @@ class Ublox:
         self.headings = [(stamps[heading], heading) for heading in headings]
         return [(stamps[fix], fix) for fix in fixes]
 
+    def correct(self, corrections: Corrections) -> None:
+        """Not during the search, as bytes at a wrong baud rate make a receiver stop listening."""
+        if self.is_found and (frames := corrections.due(self.baud, self._now())):
+            self._link.write(frames)
+
     def _age(self, own: Fix | Heading) -> float:
         return math.remainder(own.time_of_week - self._tow, _WEEK)
 
@@ -87,7 +94,9 @@ class Ublox:
 
     def _run(self) -> Steps[None]:
         while True:
+            self.is_found = False
             yield from self._search()
+            self.is_found = True
             # Fixes that stop mean a receiver that was restarted, and has forgotten its set-up.
             patience = max(_SILENCE, _MISSED_FIXES / self._config.rate)
             patience = patience if self._config.configure else _UNKNOWN_RATE_SILENCE

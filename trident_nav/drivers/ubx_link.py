@@ -77,7 +77,10 @@ class Link:
 
     def send(self, frame: Frame) -> None:
         self._answers.clear()
-        self._device.write(ubx.frame(*frame))
+        self.write(ubx.frame(*frame))
+
+    def write(self, data: bytes) -> None:
+        self._device.write(data)
 
     def wait(self, seconds: float, done: Callable[[], bool] = lambda: False) -> Steps[bool]:
         deadline = self.now() + seconds

@@ -86,7 +86,7 @@ def capture(engine: Engine, t: float, earlier: SavedState | None) -> SavedState:
         datum=placing.datum,
         datum_is_given=placing.is_given,
         has_had_fix=placing.has_had_fix,
-        faces_map=placing.faces_map,
+        faces_map=bool(placing.faces_map),
     )
     if engine.core.head_live:
         return dataclasses.replace(saved, pose=_pose(engine), **_learned(engine))

@@ -10,7 +10,7 @@ from trident_nav.drivers.device import Device, DeviceError, explain
 from trident_nav.ros.runtime import BaseNode, Status
 
 # These are by judgement.
-_FIRST_RETRY, _LAST_RETRY = 0.25, 3.0  # s
+_RETRY = 0.05  # s. A try costs little, and each wait lengthens a gap that the filter must bridge
 _REPEAT = 30.0  # s between two like messages
 _CLOCK_STEP = 0.02  # s
 _PROMPT = 1e-3  # s; two readings of a clock that lie further apart were interrupted
@@ -24,7 +24,7 @@ class DriverNode(BaseNode, Generic[D]):
     def start(self, path: str, parameter: str, poll_rate: float) -> None:
         self._path, self._parameter = path, parameter
         self._device: D | None = None
-        self._problem, self._retry_at, self._back_off, self._failures = "", 0.0, _FIRST_RETRY, 0
+        self._problem, self._retry_at, self._failures = "", 0.0, 0
         self._said: dict[str, float] = {}
         self._offset = self.ros_time() - time.monotonic()
         self.every(1.0 / poll_rate, self._tick)
@@ -39,6 +39,9 @@ class DriverNode(BaseNode, Generic[D]):
 
     def describe(self, device: D) -> Status:
         raise NotImplementedError
+
+    def other_statuses(self, device: D | None) -> dict[str, Status]:
+        return {}
 
     def stamp(self, monotonic: float) -> float:
         return monotonic + self._offset
@@ -64,7 +67,7 @@ class DriverNode(BaseNode, Generic[D]):
             if self._device is not None and self.poll(self._device):
                 if self._problem:
                     self.complain("info", f"{self._path} is delivering again")
-                self._problem, self._back_off = "", _FIRST_RETRY
+                self._problem = ""
         except (OSError, DeviceError) as error:
             self._problem = (
                 explain(error, self._path, self._parameter)
@@ -74,10 +77,7 @@ class DriverNode(BaseNode, Generic[D]):
             self.complain("error", f"{self._problem}. Retrying")
             self._close()
             self._failures += 1
-            self._retry_at, self._back_off = (
-                time.monotonic() + self._back_off,
-                min(2.0 * self._back_off, _LAST_RETRY),
-            )
+            self._retry_at = time.monotonic() + _RETRY
 
     def _close(self) -> None:
         device, self._device = self._device, None
@@ -90,9 +90,8 @@ class DriverNode(BaseNode, Generic[D]):
         level, text, values = (
             ("error", self._problem, {}) if self._device is None else self.describe(self._device)
         )
-        self.diagnose(
-            {"device": (level, text, {"device": self._path, "failures": self._failures, **values})}
-        )
+        values = {"device": self._path, "failures": self._failures, **values}
+        self.diagnose({"device": (level, text, values)} | self.other_statuses(self._device))
 
     def destroy_node(self) -> None:
         self._close()

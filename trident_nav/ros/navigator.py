@@ -12,13 +12,13 @@ from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import String, UInt32
 from std_srvs.srv import Trigger
 
-from trident_nav import _jit
+from trident_nav import _interrupts, _jit
 from trident_nav.config import Config
 from trident_nav.engine import loop, roster
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.outputs.navigation import MapFrame, Messages, Pace
 from trident_nav.outputs.resets import ResetCounter
-from trident_nav.ros import keeper, status, switches
+from trident_nav.ros import keeper, sockets, status, switches
 from trident_nav.ros.feeds import Feeds
 from trident_nav.ros.inputs import Inbox, Input
 from trident_nav.ros.ready import Ready
@@ -54,10 +54,12 @@ class NavigatorNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("navigator_node")
         config = self.configure(Config(), switches.NAMES)
+        sockets.enlarge_buffers()
         _jit.warn_if_plain(lambda text: self.say("warning", text))
         _jit.skip_blas()
         if _jit.is_cold(loop.run):
             self.say("info", _jit.COMPILING)
+            _interrupts.interruptibly(lambda: Pipeline(config))
         self._pipeline = Pipeline(config)
         self._keeper = keeper.Keeper(self, self._pipeline)
         earlier = self._keeper.recall()
@@ -218,6 +220,7 @@ class NavigatorNode(BaseNode):
         for notice in self._pipeline.journal.take():
             ours = notice.code in ("imu_dropout", "imu_gap") and now - stall_t < _AFTERMATH
             cause = f". This node had stalled for {stall:.1f} s, so the middleware may have lost it"
+            cause += " (docs/service.md#stalls)"
             self.say(notice.level, notice.text + cause * ours)
         stalled = now - self._sources.imu.heard > _STALLED
         if stalled:  # output has stopped with the IMU, and the latched mode must not say otherwise

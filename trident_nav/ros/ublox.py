@@ -9,6 +9,7 @@ from trident_nav.drivers.ublox import Ublox
 from trident_nav.drivers.ubx_fixes import FIX_TYPES, Fix
 from trident_nav.messages import cdr, heading
 from trident_nav.messages.gnss import HAS_FIX
+from trident_nav.ros.corrections import CorrectionsInput
 from trident_nav.ros.driver import DriverNode
 from trident_nav.ros.runtime import Status
 
@@ -23,6 +24,8 @@ class UbloxNode(DriverNode[Ublox]):
         self._velocity = self.create_publisher(TwistWithCovarianceStamped, "gnss/vel", 100)
         self._heading = self.create_publisher(Imu, heading.HEADING.topic, 100)
         self._fix: Fix | None = None
+        topic = self._config.rtcm_topic
+        self._rtcm = CorrectionsInput(self, topic) if topic else None
         self.start(self._config.port, "port", _POLL_RATE)
 
     def open_device(self) -> Ublox:
@@ -42,6 +45,8 @@ class UbloxNode(DriverNode[Ublox]):
             )
             if fix.status >= HAS_FIX:
                 self._velocity.publish(cdr.velocity(stamp, frame, fix.vel_enu, [fix.sd_vel**2] * 3))
+        if self._rtcm:
+            device.correct(self._rtcm.corrections)
         for t, own in device.headings:
             fields = heading.HeadingFields(own.yaw, own.sd)
             self._heading.publish(heading.serialise(self.stamp(t), fields, frame))
@@ -52,6 +57,14 @@ class UbloxNode(DriverNode[Ublox]):
         if device.problem:
             self.complain("error", device.problem)
         return bool(fixes)
+
+    def other_statuses(self, device: Ublox | None) -> dict[str, Status]:
+        if self._rtcm is None:
+            return {}
+        level, text, _ = status = self._rtcm.review(has_receiver=bool(device and device.is_found))
+        if level != "info":
+            self.complain(level, text)
+        return {"corrections": status}
 
     def describe(self, device: Ublox) -> Status:
         fix = self._fix
