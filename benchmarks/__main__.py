@@ -19,6 +19,8 @@ PARTS = (
     "fuzz",
     "live",
     "link",
+    "restarts",
+    "service",
     "endurance",
     "corpus_pyins",
 )

@@ -93,6 +93,8 @@ def measure(
     sensors: str = "none",
     feed: str = "none",
     fault: str = "",
+    prelude: str = "pass",
+    **more: object,
 ) -> str:
     """With a feed, the latency is the feed's, and the other outputs are subscribed to as well.
 
@@ -101,9 +103,9 @@ def measure(
     kinds = {topic: kind for _, topic, kind, _ in _messages(sensors, imu_rate, 1.0, 0.0, fault)}
     outputs, options = (
         (*FEEDS[feed], *OUTPUTS),
-        {"autopilot.sensors": sensors, "autopilot.feed": feed},
+        {"autopilot.sensors": sensors, "autopilot.feed": feed, **more},
     )
-    prelude = "pass" if feed == "none" else foreign_packages.PRELUDE
+    prelude = prelude if feed == "none" else foreign_packages.PRELUDE
     with contextlib.closing(live.Graph()) as graph:
         publishers = {topic: graph.publisher(topic, kind) for topic, kind in kinds.items()}
         start = time.monotonic()

@@ -2,6 +2,7 @@
 
 import os
 import platform
+import shutil
 import subprocess
 import sys
 
@@ -117,3 +118,10 @@ def test_the_remedy_fits_the_machine(monkeypatch, system, prefix, active, words)
 def test_nothing_advises_installing_us_from_pypi():
     files = [*(shared.ROOT / "trident_nav").rglob("*.py"), *shared.ROOT.glob("docs/*.md")]
     assert not [path for path in files if "trident_nav[" in path.read_text()]
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="there is no systemd")
+def test_systemd_accepts_the_unit():
+    command = ["systemd-analyze", "verify", shared.ROOT / "systemd/trident_nav.service"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "trident_nav" not in done.stderr  # a misspelt key is only a warning

@@ -72,7 +72,8 @@ def _writable_root() -> Path:
 
 def _writable(folder: str) -> Path:
     """numba reads a cache only where it may also write. So a read-only one is copied."""
-    compiled = (root / folder for root in (Path(CACHE), _INSTALLED))
+    roots = (CACHE,) if numba.config.CACHE_DIR else (_INSTALLED, CACHE)
+    compiled = (Path(root, folder) for root in roots)
     source = next((own for own in compiled if any(own.glob("*/*.nbc"))), None)
     if source is None or can_write(source):
         return Path(CACHE, folder)

@@ -3,15 +3,20 @@
 import contextlib
 import os
 import random
+import re
+import shlex
 import signal
 import time
+from pathlib import Path
 
 import pytest
 
 pytest.importorskip("launch_ros", reason="launch_ros is not on PyPI: see docs/development.md")
 
 from support import autopilot_logs, autopilots, bags, flights, indoors, live, streams
+from support.command import trident_nav
 from support.peer import Peer
+from support.shared import ROOT
 from trident_nav import _parameter_file
 from trident_nav.messages.vision import POSE
 
@@ -193,3 +198,79 @@ def test_an_interrupt_to_a_background_launch_alone_stops_it(graph, launch):
     graph.until(lambda: "datum" in own.said)
     own.process.send_signal(signal.SIGINT)
     assert own.process.wait(30) == 0
+
+
+def pid_of(own, name):
+    """The latest that the launch has started under that name."""
+    return int(re.findall(rf"\[{name}-\d+\]: process started with pid \[(\d+)", own.said)[-1])
+
+
+def test_a_navigator_that_dies_fails_the_launch(graph, launch):
+    own = launch(port="/absent", bus="/absent")
+    graph.until(lambda: "waiting for IMU" in own.said)
+    os.kill(pid_of(own, "ublox_node"), signal.SIGKILL)
+    graph.pause(1.0)
+    assert own.process.poll() is None
+    os.kill(pid_of(own, "navigator_node"), signal.SIGKILL)
+    assert own.process.wait(30) == 1
+    assert "navigator_node has died" in own.said
+    assert "env-" not in own.said
+
+
+def test_a_stack_that_includes_it_flies_on_and_fails_at_its_end(graph, tmp_path):
+    (tmp_path / "stack.launch.xml").write_text(
+        '<launch><include file="$(find-pkg-share trident_nav)/launch/uav.launch.py">'
+        '<arg name="sensors" value="mavros"/></include><executable cmd="sleep 100"/></launch>'
+    )
+    own = graph.run("ros2", "launch", tmp_path / "stack.launch.xml")
+    graph.until(lambda: "waiting for IMU" in own.said)
+    os.kill(pid_of(own, "navigator_node"), signal.SIGKILL)
+    graph.pause(2.0)
+    assert own.process.poll() is None
+    assert interrupt(own) == 1
+
+
+def test_the_units_command_respawns_resumes_and_records(graph, tmp_path):
+    (line,) = re.findall(r"ExecStart=(.*)", (ROOT / "systemd/trident_nav.service").read_text())
+    (tmp_path / "install").mkdir()
+    (tmp_path / "install/setup.bash").touch()
+    settings = f"WORKSPACE={tmp_path}", f"RUNTIME_DIRECTORY={tmp_path}"
+    arguments = f"ARGUMENTS=sim:=true ublox:=true port:=/absent record:={tmp_path}/recordings"
+    own = graph.run("env", *settings, arguments, *shlex.split(line.replace("$$", "$")))
+    try:
+        graph.until(lambda: "datum" in own.said)
+        graph.pause(1.0)
+        first = {name: pid_of(own, name) for name in ("navigator_node", "ublox_node")}
+        assert b"udp.xml" in Path(f"/proc/{first['navigator_node']}/environ").read_bytes()
+        for pid in first.values():
+            os.kill(pid, signal.SIGKILL)
+        graph.until(lambda: "carrying on in the saved map" in own.said)
+        assert all(pid_of(own, name) != pid for name, pid in first.items())
+        assert len(set(re.findall(r"datum: .*", own.said))) == 1
+        own.process.send_signal(signal.SIGINT)  # to the launch alone, as KillMode=mixed does
+        assert own.process.wait(30) == 0
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(own.process.pid, signal.SIGKILL)
+    trident_nav("replay", tmp_path / "recordings", "-o", tmp_path / "out", "--no-report")
+    assert '"resumed"' in (tmp_path / "out/summary.json").read_text()
+
+
+def test_a_refusal_is_not_respawned_and_the_users_state_file_wins(graph, launch, tmp_path):
+    own = launch(respawn="true", config=parameter_file(tmp_path, {"gnss.dealy": 0.1}))
+    assert own.process.wait(live.PATIENCE) == 1
+    assert own.said.count("Cannot start") == 1
+    launch(respawn="true", config=parameter_file(tmp_path, {"state.file": f"{tmp_path}/mine"}))
+    assert graph.parameters("/navigator_node", "state.file") == [f"{tmp_path}/mine"]
+
+
+@pytest.mark.parametrize("seconds", [0.0, 3.0])
+def test_an_interrupt_in_the_first_compilation_is_a_clean_exit(
+    graph, launch, tmp_path, monkeypatch, seconds
+):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    own = launch(sensors="mavros")
+    graph.until(lambda: "compiling" in own.said)
+    time.sleep(seconds)
+    assert interrupt(own) == 0
+    assert "process has finished cleanly" in own.said

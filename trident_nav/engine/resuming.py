@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from trident_nav import earth
 from trident_nav._jit import Records
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import trident
@@ -139,6 +140,9 @@ class Resumption:
         """A source that has run on through the gap says how the vehicle has moved in it."""
         assert self.saved
         pose, prior, own = self.saved.pose, self._prior(), self._scene.local
+        frame = pose.aids.get(roster.LOCAL.name, ()) if pose else ()
+        if found := roster.LOCATING.pose_in(slot.own, frame, slot.reading):
+            prior = prior._replace(up_b=quat.inverse_adjoint(found.q_eb, earth.up(found.pos_e)))
         self._take_frames(self.saved)
         if pose is None or (origin.absolute and not self.saved.has_had_fix):
             self._placing.start_locally(origin, None, vec.ZERO, prior)
@@ -148,9 +152,6 @@ class Resumption:
             return
         own.has_place, own.has_north, own.pivot_e[:] = pose.has_place, pose.has_north, pose.pivot_e
         last, gap = self._as_filter(pose), origin.t - pose.t
-        found = roster.LOCATING.pose_in(
-            slot.own, pose.aids.get(roster.LOCAL.name, ()), slot.reading
-        )
         distance = vec.norm(vec.sub(found.pos_e, pose.pos_e)) if found else math.inf
         if found and distance < (pose.speed + UNSEEN_SPEED) * gap:
             # If the source has started over, then all of that motion is false.
@@ -160,6 +161,6 @@ class Resumption:
             self._placing.resume_locally(origin.t, found, pos_sd, yaw_sd, prior)
             self._carry_odom(pose, is_placed=True)
         else:
-            self._placing.start_locally(origin, last, vec.ZERO, prior)
+            self._placing.start_locally(origin, last, vec.ZERO, prior._replace(up_b=None))
             self._carry_odom(pose, is_placed=False)
         self._finish(origin.t)

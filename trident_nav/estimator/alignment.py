@@ -57,6 +57,7 @@ class Prior(NamedTuple):
     share: float = 0.0  # of a state's first sigma, by which that one is inflated
     fix_error_e: Vec = vec.ZERO
     yaw: YawPrior | None = None
+    up_b: Vec | None = None  # by a local source's known frame, which no acceleration deceives
 
 
 NO_PRIOR = Prior()
@@ -265,7 +266,7 @@ class Alignment:
         antenna_b = vec.add(vec.load(own.imu_b, 0), vec.load(own.lever_b, 0))
         antenna_e = vec.add(at_e, quat.adjoint(q_eb, antenna_b))
         vel_n = np.array(earth.in_enu(at_e, quat.adjoint(q_eb, vel_b)))
-        exact, level = np.zeros(3), Level(levelling.mean_force(self._scene.imu, t))
+        exact, level = np.zeros(3), Level(prior.up_b or levelling.mean_force(self._scene.imu, t))
         origin = Origin(t, 0.0, antenna_e, exact, vel_n, _unmeasured_var(level), exact)
         f = self._first_filter(origin, level, q_eb)
         f.cov[pos, pos] = pos_var * np.eye(3) + f.cov[lever, lever]
