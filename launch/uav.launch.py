@@ -59,7 +59,7 @@ ARGUMENTS = (
     ("use_sim_time", "auto", "Follow /clock; auto leaves it to the files.", SWITCH),
     ("respawn", "false", "Restart a node that dies, and resume from its state.", ["true", "false"]),
     ("record", "", "Record all that the navigator receives in this folder.", None),
-    ("udp", "auto", "Receive by UDP, which outlasts a stall; auto follows respawn.", SWITCH),
+    ("udp", "auto", "Use the Fast DDS profile udp.xml; auto follows respawn.", SWITCH),
     ("rviz", "false", "Start RViz.", ["true", "false"]),
 )
 CANNOT_START = 2  # a node's exit code when it refuses its parameters, or lacks a library
@@ -122,18 +122,17 @@ def _state_file(namespace: str, played: str) -> str:
     return os.path.join(folders.partition(":")[0], f"{name}.json")
 
 
-def _udp(given: dict[str, Any], folder: Path) -> dict[str, str]:
-    """The navigator's environment. Unless it is asked for, a profile of the user's own stays."""
-    is_usual = given["respawn"] == "true" and not any(map(os.environ.get, PROFILE_VARIABLES))
-    if not (given["udp"] == "true" or (given["udp"] == "auto" and is_usual)):
+def _profile(udp: str, *, by_default: bool) -> dict[str, str]:
+    """A node's environment. Unless ours is asked for, a profile of the user's own stays."""
+    is_usual = by_default and not any(map(os.environ.get, PROFILE_VARIABLES))
+    if not (udp == "true" or (udp == "auto" and is_usual)):
         return {}
+    path = Path(get_package_share_directory("trident_nav"), "config", "udp.xml")
     is_new = os.environ.get("ROS_DISTRO", "") >= "kilted"  # which warns of the old name
-    return dict.fromkeys(PROFILE_VARIABLES[is_new:], str(folder / "udp.xml"))
+    return dict.fromkeys(PROFILE_VARIABLES[is_new:], str(path))
 
 
-def _node(
-    name: str, given: dict[str, Any], files: list[Any], values: dict[str, Any], **options: Any
-) -> Node:
+def _node(name: str, given: dict[str, Any], files: list[Any], values: dict[str, Any]) -> Node:
     values = {parameter: value for parameter, value in values.items() if value}
     if given["use_sim_time"] != "auto":
         values["use_sim_time"] = given["use_sim_time"] == "true"
@@ -158,7 +157,7 @@ def _node(
         on_exit=on_exit,
         respawn=respawns,
         respawn_delay=RESPAWN_DELAY,
-        **options,
+        additional_env=_profile(given["udp"], by_default=respawns),
     )
 
 
@@ -184,6 +183,7 @@ def _playback(
         package="trident_nav",
         executable="trident-nav",
         exec_name="player",
+        additional_env=_profile(given["udp"], by_default=True),  # the navigator starts after it
         namespace=given["namespace"],
         output="screen",
         prefix=given["guard"],
@@ -221,7 +221,7 @@ def _actions(context: LaunchContext) -> list[Action]:
         if given["record"]:  # each vehicle has a folder, and so a bound, of its own
             record = Path(given["record"], given["namespace"].strip("/")).expanduser()
             values["record.folder"] = str(record.absolute())
-        return _node("navigator_node", given, own, values, additional_env=_udp(given, folder))
+        return _node("navigator_node", given, own, values)
 
     actions = _playback(played, given, user_files, navigator) if played else [navigator()]
     for driver, device, frame in (("mpu9250", "bus", "imu_link"), ("ublox", "port", "gnss_link")):

@@ -115,7 +115,7 @@ class Recorder:
 
 @dataclass(frozen=True)
 class Ready:
-    """The default sigmas of place and velocity are those at which PX4 gives its own up."""
+    """5 m and 1 m/s are PX4's COM_POS_FS_EPH and COM_VEL_FS_EVH. The rest are by judgement."""
 
     horizontal_sd: float = parameter(5.0, "Largest horizontal sigma that is ready, m.", (0.0, 1e4))
     vertical_sd: float = parameter(10.0, "Likewise of height, m.", (0.0, 1e4))

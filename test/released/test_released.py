@@ -1,16 +1,20 @@
 """What a release has promised is still there. `surface.json` lists the names."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
 
-from support import bags, faults, flights, streams
+from support import bags, faults, flights, restarts, streams
 from support.command import trident_nav
 from support.surface import surface
 from trident_nav import load_config
+from trident_nav.service.state_file import StateFile
+from trident_nav.sim.flight import EPOCH
 
 HERE = Path(__file__).parent
+STORED_PLAN = {"duration": 32.0, "takeoff": 1.0, "manoeuvre": 3.0}
 RELEASED = json.loads((HERE / "surface.json").read_text())
 
 
@@ -64,3 +68,25 @@ def test_the_node_keeps_its_topics_and_diagnostics(graph):
     for name, expected in keys.items():
         assert set(live.values(status[f"navigator_node: {name}"])) >= expected, name
     node.stop()
+
+
+def test_a_state_file_of_format_1_resumes(tmp_path):
+    """Of `flights.fly(0)` with `STORED_PLAN`, after 25 s."""
+    shutil.copy(HERE / "state_1.json", tmp_path)
+    config = load_config(values={"state.file": str(tmp_path / "state_1.json"), "gnss.delay": 0.12})
+    stored = StateFile(config, "/navigator_node").read()
+    pipeline = restarts.resumed(stored.estimator, **{"gnss.delay": 0.12})
+    source = (own for own in flights.fly(0, STORED_PLAN).records() if own.arrival > EPOCH + 28.0)
+    assert restarts.estimates(pipeline, source)[-1].yaw_valid
+    assert pipeline.engine.datum == tuple(stored.estimator["datum"])
+    assert stored.node["resets"] == 2
+
+
+def test_a_recording_of_format_1_replays(tmp_path):
+    """It resumes from that state, and has one of each request."""
+    trident_nav("replay", HERE / "recording_1.mcap.gz", "-o", tmp_path, "--no-report")
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    codes = {own["code"] for own in summary["notices"]}
+    assert codes >= {"resumed", "stated_setting", "switched", "pose_set", "reset"}
+    assert summary["datum"] == {"lat": 47.4, "lon": 8.5, "alt": 400.0}
+    assert (summary["parameters"]["gnss.delay"], summary["warnings"]) == (0.12, [])

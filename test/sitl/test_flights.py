@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from support import live, simulators
+from support.command import trident_nav
 from support.simulators import Copter, Plane, Px4
 from trident_nav import load_config
 from trident_nav.autopilots import setups
@@ -223,3 +224,30 @@ def test_mishaps(flight_of, name, run):
         failures += [label] * (not is_kept or vehicle.mode != mode)
     assert re.match(SENDING, re.findall(r"feed: .*", flight.nodes[-1].said)[-1])
     assert not failures, vehicle.texts
+
+
+@pytest.mark.parametrize("name", ROTORS)
+@pytest.mark.parametrize("run", range(RUNS))
+def test_a_restart_under_way_that_resumes(flight_of, tmp_path, name, run):
+    """Halfway along a side, with the state file and the recorder on."""
+    flight = flight_of(name, run)
+    flight.values |= {"state.file": tmp_path / "state", "record.folder": tmp_path / "recordings"}
+    vehicle = flight.vehicle
+    flight.start_node()
+    vehicle.take_off(HEIGHT)
+    flight.reach(*SQUARE[0])
+    vehicle.go_to(*SQUARE[1], HEIGHT)
+    vehicle.until(lambda: flight.off(*SQUARE[1]) < 20.0)
+    start, mode = vehicle.t, vehicle.mode
+    flight.restart()
+    ended = vehicle.t
+    vehicle.wait(25.0)
+    erred, off = flight.errors(vehicle.belief, start).max(), flight.off(*SQUARE[1])
+    print(f"\nFLOWN {name} back in {ended - start:.1f} s: erred {erred:.2f} m, then {off:.2f} m")
+    before, after = (re.findall(r"datum: .*", node.said) for node in flight.nodes)
+    assert after == before[-1:]
+    assert vehicle.mode == mode
+    assert erred < UNASKED
+    assert off < AT_A_CORNER
+    trident_nav("replay", tmp_path / "recordings", "-o", tmp_path / "out", "--no-report")
+    assert '"resumed"' in (tmp_path / "out/summary.json").read_text()

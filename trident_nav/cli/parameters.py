@@ -9,8 +9,9 @@ from trident_nav.config import Config, Mpu9250Config, UbloxConfig
 
 _PREFACE = """# Parameters
 
-This page is the output of `trident-nav parameters`. Parameters are read at start. A wrong name or
-value stops the node with the nearest valid name or the range. [stack.md](stack.md#parameter-files)
+This page is the output of `trident-nav parameters`. Parameters are read at start, and only the
+[switches](service.md#switches) can be set later. A wrong name or value stops the node with the
+nearest valid name or the range. [stack.md](stack.md#parameter-files)
 describes the files. A topic parameter may list alternatives, as `gps/fix, fix`: the first that is
 being published is taken, and once it has been heard a later one never is."""
 

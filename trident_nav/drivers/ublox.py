@@ -79,7 +79,7 @@ class Ublox:
         return [(stamps[fix], fix) for fix in fixes]
 
     def correct(self, corrections: Corrections) -> None:
-        """Not during the search, as bytes at a wrong baud rate make a receiver stop listening."""
+        """Not during the search, as bytes at a wrong baud rate would spoil its exchanges."""
         if self.is_found and (frames := corrections.due(self.baud, self._now())):
             self._link.write(frames)
 

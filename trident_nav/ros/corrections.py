@@ -16,7 +16,7 @@ _FIELDS = {
     "std_msgs/msg/ByteMultiArray": "data",
 }
 _LOOK_PERIOD = 0.25  # s between two looks at what is offered
-_OLD = 10.0  # s, by judgement. Bases send each second, and a u-blox gives RTK up after 60
+_OLD = 10.0  # s, by judgement. Bases usually send each second
 
 
 class CorrectionsInput:

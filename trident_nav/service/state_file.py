@@ -17,7 +17,7 @@ from trident_nav.engine.saved_state import SavedState
 FORMAT_VERSION = 1
 _GENERATOR = "trident_nav state"
 _SIGNATURE = json.dumps({"generator": _GENERATOR}).removesuffix("}").encode()
-_LARGEST = 1 << 20  # bytes that are read; ours has some 3000
+_LARGEST = 1 << 20  # bytes that are read; ours has some 4000
 # The sections of parameters that say which vehicle and which frames the state is of.
 _DEFINING = ("imu.", f"{roster.FIXING.name}.", "datum.", "frames.")
 
@@ -65,6 +65,8 @@ class StateFile:
         if not self.path.exists():
             return None
         if self.path.is_file():
+            if not os.access(self.path, os.R_OK):
+                raise StateError("this user may not read it", is_others=True)
             with self.path.open("rb") as file:
                 text = file.read(_LARGEST)
             # A power cut may leave it empty, short, or filled with zeros.
