@@ -100,6 +100,11 @@ def warn_if_plain(say: Callable[[str], object] = _LOG.warning) -> None:
         say(f"the filter runs as plain Python, hundreds of times slower, as {_unsaid.pop()}")
 
 
+def cache_of(compiled: Callable[..., Any]) -> Path:
+    """The folder that has a kernel's cache, or is to have it."""
+    return _CACHED[compiled].parent
+
+
 def is_cold(compiled: Callable[..., Any]) -> bool:
     """Whether the first call of a kernel must compile it, which can take a minute or more."""
     return COMPILED and not any(_CACHED[compiled].glob("*/*.nbc"))

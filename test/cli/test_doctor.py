@@ -17,6 +17,7 @@ from trident_nav.config import Mpu9250Config, UbloxConfig
 from trident_nav.doctor import devices, software, speed
 from trident_nav.doctor.finding import Verdict
 from trident_nav.drivers.device import explain
+from trident_nav.engine import loop
 
 
 def test_a_whole_examination(graph, tmp_path):
@@ -69,6 +70,7 @@ def test_a_version_outside_our_range_is_a_warning(monkeypatch):
 
 def test_a_cold_or_unwritable_cache_has_its_remedy(monkeypatch, tmp_path):
     monkeypatch.setattr(_jit, "CACHE", str(tmp_path / "cold"))
+    monkeypatch.setitem(_jit._CACHED, loop.run, tmp_path / "cold/run")
     assert "not cached" in software.cache().text
     monkeypatch.setattr(_jit, "CACHE", f"{os.devnull}/cache")
     assert "NUMBA_CACHE_DIR" in software.cache().text

@@ -120,6 +120,24 @@ def test_from_an_old_state_only_the_sensors_errors_are_taken(seconds, is_recent)
     assert set(second.journal.counts) == {"state_old"}
 
 
+def test_an_old_state_stays_old_through_a_run_that_has_no_fix():
+    source = list(flights.fly(100, PLAN).records())
+    second = resumed(saved_by(flown(source)), is_recent=False, **DELAY)
+    estimates(second, (r for r in after(source, end=KILL + 5.0) if r.stream is streams.IMU))
+    third = resumed(saved_by(second), **DELAY)
+    estimates(third, after(source, KILL + 6.0, KILL + 6.7))
+    _, sd = saved_by(third)["states"]["gyro_bias.0"]
+    assert sd > 0.02
+
+
+def test_a_datum_that_is_set_before_the_first_sample_wins():
+    source = list(flights.fly(100, PLAN).records())
+    second = resumed(saved_by(flown(source)), **DELAY)
+    second.request("set_datum", place=(47.401, 8.501, 400.0))
+    assert estimates(second, after(source, end=KILL + GAP + 1.0))
+    assert second.engine.datum == (47.401, 8.501, 400.0)
+
+
 def test_a_state_of_another_place_is_not_taken():
     flight = flights.fly(100, PLAN)
     saved = saved_by(flown(flight.records()))

@@ -108,6 +108,7 @@ def test_requests_a_restart_and_odd_samples_are_replayed_exactly(tmp_path):
         at(8.0, event("switch", values={"mag.enabled": False})),
         at(9.0, event("set_datum", place=(float("nan"), 0.0, 0.0))),
         at(21.0, event("reset")),
+        at(29.5, event("switch", values={"gnss.enabled": False})),
         at(24.0, event("set_pose", position=(), yaw=1.0, position_sd=0.0, yaw_sd=0.1)),
     ]
     source.sort(key=lambda record: record.arrival)

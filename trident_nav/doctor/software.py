@@ -73,7 +73,7 @@ def cache() -> Finding:
         cause = "there is no numba" if _jit.PROBLEM else "NUMBA_DISABLE_JIT is set"
         return Finding(Verdict.WARNING, subject, f"{cause}, so it runs hundreds of times slower")
     if not _jit.is_cold(loop.run):
-        return Finding(Verdict.OK, subject, f"cached in {folder}")
+        return Finding(Verdict.OK, subject, f"cached in {_jit.cache_of(loop.run)}")
     if _jit.can_write(folder):
         text = "not cached, so the first start will take minutes: run `trident-nav setup`"
     else:

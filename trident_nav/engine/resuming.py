@@ -49,21 +49,21 @@ class Resumption:
         self._members, self._placing, self._note = members, placing, note
         self.saved: SavedState | None = None  # until the estimate has started from it
         self.has_frames = False  # whether map and odom are, or are to be, the earlier run's
-        self._share = _OLD_SHARE
+        self._requested_datum: Vec | None = None
 
-    def expect(self, saved: SavedState, *, is_soon: bool) -> None:
+    def expect(self, saved: SavedState) -> None:
         """Call it before the first sample. `saved` is on that sample's clock."""
-        old = SavedState(saved.t, q_bi=saved.q_bi, states=saved.states)
-        self.saved = saved if is_soon else old
-        self.has_frames = bool(self.saved.datum or self.saved.pose)
-        self._share = _SOON_SHARE if is_soon else _OLD_SHARE
-        of_aids = self.saved.pose.aids if self.saved.pose else {}
+        self.saved, self.has_frames = saved, bool(saved.datum or saved.pose)
+        if self._requested_datum:
+            self.move_datum(self._requested_datum)
+        of_aids = saved.pose.aids if saved.pose else {}
         for member in self._members:
             if member.aid.restore and (own := of_aids.get(member.aid.name)):
                 member.aid.restore(member.own, own)
 
     def move_datum(self, place: Vec) -> None:
         """The user's word wins. A pose that no fix has placed means nothing beside a new datum."""
+        self._requested_datum = place
         if saved := self.saved:
             pose = saved.pose if saved.has_had_fix else None
             self.saved = dataclasses.replace(saved, datum=place, datum_is_given=True, pose=pose)
@@ -71,9 +71,8 @@ class Resumption:
     def prepare(self) -> None:
         """The delay decides to which moment the first fix belongs."""
         delay = self._scene.fixes.delay
-        for index, (value, _) in self._prior().states.items() if self.saved else ():
-            if index == delay:
-                self._bank[0].value[delay] = value
+        if self.saved and (known := self._prior().states.get(delay)):
+            self._bank[0].value[delay], _ = known
 
     def would_wait(self, level: Level, t: float) -> bool:
         """For the fixes to show the manoeuvre, since a start on a guess is soon made again."""
@@ -87,7 +86,7 @@ class Resumption:
         saved = self.saved
         states = saved.states if saved and self._is_mounted_alike(saved) else {}
         known = {i: states[name] for name, i in roster.LASTING.items() if name in states}
-        return Prior(known, self._share)
+        return Prior(known, _OLD_SHARE if saved and saved.are_states_old else _SOON_SHARE)
 
     def _take_frames(self, saved: SavedState) -> None:
         self._placing.resume(saved.datum, saved.datum_is_given, saved.has_had_fix, saved.faces_map)

@@ -48,6 +48,11 @@ class SavedState:
     pose: SavedPose | None = None
     q_bi: Quat = IDENTITY  # the mounting, on which all that was learned depends
     states: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # value and sigma
+    are_states_old: bool = False  # they are of an earlier flight, and no estimate has renewed them
+
+    def aged(self) -> "SavedState":
+        """What still holds after a long break."""
+        return SavedState(self.t, q_bi=self.q_bi, states=self.states, are_states_old=True)
 
     def later(self, seconds: float) -> "SavedState":
         """On a clock that reads so much more."""

@@ -89,6 +89,8 @@ def capture(engine: Engine, t: float, earlier: SavedState | None) -> SavedState:
         faces_map=bool(placing.faces_map),
     )
     if engine.core.head_live:
-        return dataclasses.replace(saved, pose=_pose(engine), **_learned(engine))
+        return dataclasses.replace(
+            saved, pose=_pose(engine), are_states_old=False, **_learned(engine)
+        )
     has_moved = earlier and earlier.datum != saved.datum and not saved.has_had_fix
     return dataclasses.replace(saved, pose=None) if has_moved else saved

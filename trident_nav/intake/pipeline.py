@@ -10,21 +10,19 @@ import numpy as np
 
 from trident_nav import _schema
 from trident_nav._jit import Array
-from trident_nav._schema import ConfigError
 from trident_nav.config import Config
-from trident_nav.engine import inputs, roster, switches
+from trident_nav.engine import inputs, roster
 from trident_nav.engine.engine import Engine
-from trident_nav.engine.saved_state import SavedState
 from trident_nav.estimator.aiding.aid import Aid, Intake
-from trident_nav.intake import requests
 from trident_nav.intake.clocks import ImuClock, SensorClock
+from trident_nav.intake.events import Events
 from trident_nav.intake.health import Health
 from trident_nav.intake.imu_check import ImuCheck
 from trident_nav.intake.mounting import Mounting
 from trident_nav.journal import Journal
 from trident_nav.messages import tf
 from trident_nav.messages.batches import Batch
-from trident_nav.messages.events import EVENTS, Event, event
+from trident_nav.messages.events import EVENTS, event
 from trident_nav.messages.imu import IMU, ImuFields
 from trident_nav.messages.streams import Fields, Stream
 from trident_nav.trajectory import Table
@@ -51,7 +49,7 @@ class Pipeline:
         self.rows: list[bytes] = []
         self.clocks: dict[Stream, SensorClock] = {}
         self._first_config = config
-        self._untouched = {n for n, entry, value in _schema.walk(config) if value == entry.default}
+        self._events = Events(self)
         self._begin()
 
     def _begin(self) -> None:
@@ -71,7 +69,6 @@ class Pipeline:
         self._imu_check = ImuCheck(config.imu, self.journal)
         self._latest: dict[Stream, tuple[float, Fields]] = {}
         self._rewinds = 0
-        self._waiting: tuple[SavedState, bool] | None = None  # until a sample shows the gap
 
     def _intake_of(self, aid: Aid) -> Intake:
         pack, settings = inputs.packer(roster.KINDS[aid]), getattr(self.config, aid.name)
@@ -88,7 +85,8 @@ class Pipeline:
         if self.keep:
             arrival, stamp = self.keep(stream, arrival, stamp, fields)
         if stream is EVENTS:
-            self._take_event(fields)
+            self.flush()
+            self._events.take(fields)
             return
         self.received[stream] += 1
         if stream is tf.STATIC:
@@ -152,8 +150,8 @@ class Pipeline:
         t = self.clock.time(arrival, stamp)
         if t is None:
             return
-        if self._waiting:
-            self._resume(t, *self._waiting)
+        if self._events.waiting:
+            self._events.resume(*self._events.waiting)
         if frame != self.mounting.imu_frame:
             self.mounting.imu_frame = frame
             self._remount()
@@ -188,75 +186,37 @@ class Pipeline:
         self._deadline = min(intake.deadline for intake in self._intakes.values())
 
     def request(self, name: str, **arguments: Any) -> None:
-        """An event of `_take_event`, at once."""
+        """One of the `Events`, at once."""
         self.add(*event(name, **arguments))
 
     def state(self, values: Mapping[str, Any]) -> None:
         """Take parameters of mounting that the data itself states. The user's own values win."""
         self.request("state", values=dict(values))
 
-    def _take_event(self, own: Event) -> None:
-        self.flush()
-        if own.name in requests.REQUESTS:
-            self._tell_engine(functools.partial(requests.carry_out, own, self.clock.t))
-        else:
-            acts: dict[str, Callable[..., None]] = {
-                "start": self._start,
-                "state": self._state,
-                "switch": self._switch,
-            }
-            acts[own.name](**own.arguments)
-
-    def _tell_engine(self, job: Callable[[Engine], object]) -> None:
+    def tell_engine(self, job: Callable[[Engine], object]) -> None:
         """Whichever one it is when the job's turn comes."""
         self.defer(lambda: job(self.engine))
 
-    def _start(self, saved: Mapping[str, Any] | None, is_recent: bool) -> None:
-        """The node has started. `is_recent` says that by its host's clock, so did the last one."""
-        if self.received:
-            self._begin()
-            self.defer(self._renew_engine)
-        self._waiting = (SavedState.from_dict(saved), is_recent) if saved else None
+    def reconfigure(self, config: Config) -> None:
+        """The intake's part. The engine must be told too."""
+        self.config = self.mounting.config = config
+        self._off = roster.switched_off(config)
+        self._remount()
+
+    def start_over(self) -> None:
+        """As a new node would, but for the listeners and the counts."""
+        self._begin()
+        self.defer(self._renew_engine)
 
     def _renew_engine(self) -> None:
         self.health.review()
-        listeners, self.engine = (
-            self.engine.on_innovations,
-            Engine(self._first_config, self.journal),
-        )
-        self.engine.on_innovations = listeners
-        self.health.watch(self.engine)
-
-    def _resume(self, t: float, saved: SavedState, is_recent: bool) -> None:
-        is_soon, self._waiting = is_recent and 0.0 < t - saved.t < self.config.state.max_age, None
-        self._tell_engine(lambda own: own.supervisor.resumption.expect(saved, is_soon=is_soon))
-        if not is_soon:
-            text = "the saved state is old, so only the sensors' errors are taken from it"
-            self.journal.note(t, "info", "state_old", text, always=True)
-
-    def _state(self, values: Mapping[str, Any]) -> None:
-        config = self.config
-        for name in values.keys() & self._untouched:
-            try:
-                config = _schema.updated(config, {name: values[name]})
-                text = f"the autopilot's {name} is used: {list(values[name])}"
-            except ConfigError as error:
-                text = f"the autopilot's own setting is ignored: {error}"
-            self.journal.note(self.clock.t, "info", "stated_setting", text, always=True)
-        self.config = self.mounting.config = config
-        self._remount()
-        self._tell_engine(lambda engine: engine.restate(config))
-
-    def _switch(self, values: Mapping[str, bool]) -> None:
-        config = self.config = _schema.updated(self.config, values)
-        self._off = roster.switched_off(config)
-        self._tell_engine(lambda engine: switches.switch(engine, config))
-        text = ", ".join(f"{name} is now {str(on).lower()}" for name, on in values.items())
-        self.journal.note(self.clock.t, "info", "switched", text, always=True)
+        engine = Engine(self._first_config, self.journal)
+        engine.on_innovations, self.engine = self.engine.on_innovations, engine
+        self.health.watch(engine)
 
     def _remount(self) -> None:
         self.flush()
-        self._tell_engine(self._mounter())
+        self.tell_engine(self._mounter())
 
     def _mounter(self) -> Callable[[Engine], None]:
         """What mounts an engine's sensors as they are now."""
@@ -283,15 +243,16 @@ class Pipeline:
             take_rows(trajectory)
 
     def new_engine(self, config: Config | None = None) -> Engine:
-        """A fresh filter with the same mounting, to run the same inputs again."""
-        engine = Engine(config or self.config)
+        """A fresh filter with the same mounting, to run the same inputs again.
+
+        Those hold nothing of a sensor while it was off, and nothing of a datum that was given.
+        """
+        all_on = _schema.updated(self.config, dict.fromkeys(self._events.switched, True))
+        engine, supervisor = Engine(config or all_on), self.engine.supervisor
         self._mounter()(engine)
-        if (supervisor := self.engine.supervisor).placing.datum and (
-            supervisor.placing.is_given or supervisor.resumption.has_frames
-        ):  # the inputs alone would give it another map
-            engine.supervisor.placing.set_datum(
-                supervisor.placing.datum, given=supervisor.placing.is_given
-            )
+        datum, is_given = supervisor.placing.datum, supervisor.placing.is_given
+        if datum and (is_given or supervisor.resumption.has_frames):
+            engine.supervisor.placing.set_datum(datum, given=is_given)
         return engine
 
     def finish(self) -> None:

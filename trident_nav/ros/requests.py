@@ -9,8 +9,8 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import NavSatFix
 
 from trident_nav.engine import requests
+from trident_nav.intake.events import refuse
 from trident_nav.intake.pipeline import Pipeline
-from trident_nav.intake.requests import refuse
 from trident_nav.messages.gnss import NO_FIX
 from trident_nav.messages.heading import yaw_in
 from trident_nav.messages.streams import xyz
