@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support import flights, restarts, streams
+from support import corpus, flights, restarts, shared, streams
 from support.cases import first_of
 from support.faults import METRE
 from support.restarts import GAP, estimates, restart, resumed, saved_by
@@ -101,6 +101,16 @@ def test_a_compass_with_iron_is_as_good_as_it_was():
     assert np.degrees(np.abs(own.yaw[own.is_navigating])).max() < 12.0
     first, second = (it.engine.learned()["mag.offset"] for it in (own.first, own.second))
     assert second[0] == pytest.approx(first[0], rel=0.2)
+
+
+@shared.needs_data
+def test_a_saved_offset_of_the_compass_does_not_outlive_a_turn():
+    """This hexa has learned 27° that its iron cancels, and then turns by 134° in the gap."""
+    recording = corpus.recordings()["hexa_v1.8_tapv2_a"]
+    kill, delay = recording.window[0] + 5.44, float(recording.flight.delay)
+    own = restart(shared.records(recording.flight), kill, **{"gnss.delay": delay})
+    assert own.is_navigating.any()
+    assert np.degrees(np.abs(own.yaw[own.is_navigating])).max() < 20.0
 
 
 @pytest.mark.parametrize(

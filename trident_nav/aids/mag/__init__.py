@@ -58,11 +58,12 @@ def _save(own: Compass, scene: Scene, f: Filter) -> Sequence[float]:
     is_sound = not (own.status.rejections or own.status.offset or scene.protection.yaw_var)
     if not (own.status.started and is_sound and scene.ranking.yaw_valid):
         return ()
-    return own.known_offset + f.value[own.offset], *_iron_i(own, scene, f)
+    return own.known_offset + f.value[own.offset], *_iron_i(own, scene, f), *own.held_b
 
 
 def _restore(own: Compass, saved: Sequence[float]) -> None:
-    own.known_offset, *own.known_iron_i[:] = saved
+    own.known_offset, *vectors = saved
+    own.known_iron_i[:], own.known_field_b[:] = np.reshape(vectors, (2, 3))
     own.is_known = True
 
 

@@ -98,6 +98,7 @@ class Compass:
     is_known: bool
     known_offset: float
     known_iron_i: Array = array(3)  # in the IMU's axes and the topic's unit
+    known_field_b: Array = array(3)  # the Earth's at that time, as a share of its strength
 
 
 @jitable

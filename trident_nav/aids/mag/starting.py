@@ -64,7 +64,11 @@ def try_to_begin(own: Compass, control: Control, reading: Reading) -> None:
         return
     own.declination, own.dip, own.first_dip = declination + own.known_offset, expected, dip
     # Iron that turns the dip by so much may turn the heading just as well.
-    _begin(own, control, reading, IRON_SD**2 + max(0.0, (dip - expected) ** 2 - 2.0 * tilt_var))
+    iron_var = IRON_SD**2 + max(0.0, (dip - expected) ** 2 - 2.0 * tilt_var)
+    # A saved offset may stand for iron, and so holds only while the vehicle has not turned.
+    field_b = vec.load(reading.field_b, 0)
+    turned_b = vec.add_scaled(vec.load(own.known_field_b, 0), field_b, -1.0 / vec.norm(field_b))
+    _begin(own, control, reading, iron_var + (own.known_offset * vec.norm(turned_b)) ** 2)
 
 
 def _begin(own: Compass, control: Control, reading: Reading, iron_var: float) -> None:
