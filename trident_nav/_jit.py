@@ -63,8 +63,10 @@ CACHE = str(_cache_root()) if COMPILED else ""
 
 @functools.cache
 def _writable_root() -> Path:
-    if can_write(Path(CACHE)):
-        return Path(CACHE)
+    with contextlib.suppress(OSError):
+        os.makedirs(CACHE, exist_ok=True)
+        if can_write(Path(CACHE)):
+            return Path(CACHE)
     root = tempfile.mkdtemp(prefix="trident_nav-")
     atexit.register(shutil.rmtree, root, ignore_errors=True)
     return Path(root)
