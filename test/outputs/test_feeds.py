@@ -21,7 +21,8 @@ from trident_nav.engine import requests
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.mavlink.gps_input_feed import GpsInputFeed
 from trident_nav.mavlink.odometry_feed import OdometryFeed
-from trident_nav.outputs.navigation import MapFrame, Pace
+from trident_nav.outputs.navigation import MapFrame, Messages, Pace
+from trident_nav.outputs.resets import ResetCounter
 from trident_nav.sim.flight import EPOCH
 
 ODOMETRY = layout.Layout(
@@ -184,6 +185,28 @@ def test_a_restart_in_flight_sends_mavros_no_new_frame(
     feed = mavros_feed.MavrosFeed(in_map=in_map, has_fixed_datum=has_fixed_datum)
     feed.vehicle.is_armed = is_armed
     assert bool(send(feed, plain()[start:])) == sends == (not feed.off)
+
+
+@pytest.mark.parametrize(
+    ("in_map", "off", "sends"), [(True, "", True), (False, "", False), (True, "turned off", False)]
+)
+def test_mavros_carries_on_in_a_resumed_map_unless_it_was_off(in_map, off, sends):
+    before, feed = mavros_feed.MavrosFeed(in_map=in_map), mavros_feed.MavrosFeed(in_map=in_map)
+    before.off, feed.vehicle.is_armed, feed.has_earlier_map = off, True, True
+    feed.resume(before.saved())
+    assert bool(send(feed, plain())) == sends
+
+
+def test_the_reset_counter_counts_a_new_datum_and_no_smooth_flight():
+    def count(event):
+        counter = ResetCounter()
+        for frame, own in published(FLIGHT.records(), event):
+            if own and own.t > EPOCH + EVENT - 1.0:
+                counter.follow(own, Messages(frame, own, 0.0).pose_m, frame.datum)
+        return counter.count
+
+    assert count(None) == 0
+    assert count(lambda engine: requests.set_datum(engine, 47.4, 8.5, 400.0)) == 1
 
 
 def test_an_outage_is_no_run_of_resets_and_its_end_is_a_change_of_receiver():

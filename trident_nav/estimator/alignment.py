@@ -177,10 +177,8 @@ class Alignment:
         first_sd, change = self._prior_sd(), np.eye(len(f.cov))
         for i, (value, sd) in prior.states.items():
             if first_sd[i] > 0.0:
-                f.value[i], change[i, i] = (
-                    value,
-                    min(math.hypot(sd / first_sd[i], prior.share), 1.0),
-                )
+                f.value[i] = value
+                change[i, i] = min(math.hypot(sd / first_sd[i], prior.share), 1.0)
         change[block(POS), block(LEVER)] = np.eye(3) - change[block(LEVER), block(LEVER)]
         rigid.change_covariance(f, change)
         (q_eb, vel_e, pos_e), fixes = state.navigation(f), self._scene.fixes

@@ -51,7 +51,7 @@ class Keeper:
         except StateError as error:
             self._node.say("warning", f"starting cold, since {file.path} is of no use: {error}")
             if error.is_others:
-                self._refusal = f"{file.path} is left as it is. Delete it, or change state.file"
+                self._refusal = f"{file.path} is left as it is. Give state.file another path"
                 return None
         self._saver = Background(lambda job: file.write(*job), backlog=1)
         return stored
@@ -96,11 +96,8 @@ class Keeper:
         found = {"state": self._state(self._file)} if self._file else {}
         if recorder := self._recorder:
             problem, usual = recorder.problem(), f"recording in {recorder.folder}"
-            found["recorder"] = (
-                "warning" if problem else "info",
-                problem or usual,
-                recorder.values(),
-            )
+            level = "warning" if problem else "info"
+            found["recorder"] = level, problem or usual, recorder.values()
         for name, (level, text, _) in found.items():
             if self._said.get(name) != text:
                 self._said[name] = text

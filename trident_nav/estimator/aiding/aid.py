@@ -267,8 +267,9 @@ class Aid:
 
     # For a restart in flight. Numbers that it will want then; they are stored, so keep their order.
     save: Callable[[Own, Scene, Filter], Sequence[float]] | None = None
-    restore: Callable[[Own, Sequence[float]], None] | None = None  # them, before the first sample
-    # From them: the log likelihood of a filter's attitude, given its velocity.
+    # It is given those back before the first sample,
+    restore: Callable[[Own, Sequence[float]], None] | None = None
+    # and at the first fix, for the log likelihood of a filter's attitude, given its velocity.
     judge_yaw: Callable[[Own, Scene, Filter, Sequence[float], Moment], float] | None = None
 
     # For the verdicts of a replay.
