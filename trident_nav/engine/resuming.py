@@ -28,6 +28,7 @@ from trident_nav.estimator.alignment import Prior
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import GYRO_BIAS, POS, Filter, block
 from trident_nav.estimator.imu.mount import SAME_TURN
+from trident_nav.estimator.integrity.protection import UNRESOLVED_SIGMAS
 from trident_nav.estimator.levelling import Level
 from trident_nav.estimator.placing import UNSEEN_SPEED, Placing
 
@@ -154,7 +155,7 @@ class Resumption:
         distance = vec.norm(vec.sub(found.pos_e, pose.pos_e)) if found else math.inf
         if found and distance < (pose.speed + UNSEEN_SPEED) * gap:
             # If the source has started over, then all of that motion is false.
-            share = 0.5 if found.may_be_new else 0.0
+            share = 1.0 / UNRESOLVED_SIGMAS if found.may_be_new else 0.0
             pos_sd = math.hypot(pose.pos_sd, share * distance)
             yaw_sd = math.hypot(pose.yaw_sd, share * state.yaw_since(last, found.q_eb))
             self._placing.resume_locally(origin.t, found, pos_sd, yaw_sd, prior)

@@ -74,7 +74,8 @@ def _shared_out(density: Array) -> tuple[float, float, Array]:
     """The peak and its sigma make the first hypothesis. The others take what that leaves."""
     peak = int(np.argmax(density))
     density, near = np.roll(density, len(density) // 2 - peak), np.abs(_ANGLES) <= _SECTOR
-    sd = math.sqrt(np.average(_ANGLES[near] ** 2, weights=density[near]) + _STEP**2 / 12.0)
+    rounding_var = _STEP**2 / 12.0  # of a uniform spread over one step of the grid
+    sd = math.sqrt(np.average(_ANGLES[near] ** 2, weights=density[near]) + rounding_var)
     first = density.max() * _bell(sd := min(sd, SHARE_SD))
     sectors = np.round(_ANGLES / _SECTOR).astype(int) % hypotheses.MOST
     weights = np.bincount(sectors, np.maximum(density - first, 0.0))

@@ -28,8 +28,14 @@ class Events:
         self._untouched = {name for name, entry, value in walked if value == entry.default}
         self.waiting: tuple[SavedState, bool] | None = None  # until a sample shows the gap
         self.switched: set[str] = set()  # the parameters that have ever been
-        acts = self._start, self._state, self._switch, self._reset, self._set_datum, self._set_pose
-        self._acts: dict[str, Any] = {act.__name__.lstrip("_"): act for act in acts}
+        self._acts: dict[str, Callable[..., None]] = {  # by the names that recordings hold
+            "start": self._start,
+            "state": self._state,
+            "switch": self._switch,
+            "reset": self._reset,
+            "set_datum": self._set_datum,
+            "set_pose": self._set_pose,
+        }
 
     def take(self, event: Event) -> None:
         self._acts[event.name](**event.arguments)

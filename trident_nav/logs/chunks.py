@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trident_nav.logs import limits
+from trident_nav.logs.mcap_format import Entry
 from trident_nav.messages import batches
 
 if sys.version_info >= (3, 14):
@@ -20,7 +21,6 @@ else:
 
 __all__ = ["CHANNEL", "END", "LOGGED", "START", "Block", "Entry", "blocks", "inflate", "zstd"]
 
-Entry = tuple[str, str, int, bytes]  # topic, type, nanoseconds, serialised message
 CHANNEL, LOGGED, START, END = range(4)  # the columns of a block's table
 _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     b"zstd": zstd.ZstdDecompressor,

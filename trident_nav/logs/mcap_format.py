@@ -2,6 +2,8 @@
 
 import struct
 
+Entry = tuple[str, str, int, bytes]  # topic, type, nanoseconds, serialised message
+
 MAGIC = b"\x89MCAP0\r\n"
 UNWRITTEN = 0x00  # no opcode: the file's space was taken, but the power failed
 SCHEMA, CHANNEL, MESSAGE, CHUNK, DATA_END = 0x03, 0x04, 0x05, 0x06, 0x0F  # opcodes

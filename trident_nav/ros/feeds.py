@@ -1,11 +1,11 @@
 """Which feed is chosen, at launch or later, and the service that turns it off and on."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from std_srvs.srv import SetBool
 
+from trident_nav import _schema
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.outputs.navigation import MapFrame
 from trident_nav.ros.runtime import BaseNode
@@ -35,10 +35,8 @@ class Feeds:
     def _new(self, name: str, *, at_launch: bool) -> "Feeder":
         from trident_nav.ros.feeder import Feeder
 
-        config = self._pipeline.config
-        settings = dataclasses.replace(config.autopilot, feed=name)
-        config = dataclasses.replace(config, autopilot=settings)
-        link = self._sources.connect() if settings.feeds_over_link else None
+        config = _schema.updated(self._pipeline.config, {"autopilot.feed": name})
+        link = self._sources.connect() if config.autopilot.feeds_over_link else None
         feeder = Feeder(self._node, self._pipeline, config, self._sources.all, link)
         feeder.keeps_datum = not at_launch
         feeder.feed.resume(self._saved.get(name, {}))

@@ -12,8 +12,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from trident_nav.logs import mcap_format as mcap
+from trident_nav.logs.mcap_format import Entry
 
-Entry = tuple[str, str, int, bytes]  # topic, type, nanoseconds, serialised message
 _MESSAGE = struct.Struct("<BQHIQQ")  # the record's head, its channel, a sequence and two times
 _FOOTER = struct.Struct("<QQI")  # where the summary begins; its offsets and checksum are left out
 

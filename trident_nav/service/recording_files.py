@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from trident_nav.logs import recording_format
+from trident_nav.logs.mcap_format import Entry
 from trident_nav.logs.recording_format import FILE, LIBRARY, NAME, TOPICS
 from trident_nav.messages.events import EVENTS, event
 from trident_nav.messages.streams import Record
-from trident_nav.service.mcap_writer import Entry, McapWriter
+from trident_nav.service.mcap_writer import McapWriter
 
 _PARTS = 10  # files that fill the folder, so that deleting one loses a tenth
 _SLACK = 0.8  # of a file's share that messages may fill; their records and indices need the rest

@@ -1,6 +1,5 @@
 """The file of `state.file`: JSON with a checksum, which is replaced whole or not at all."""
 
-import contextlib
 import json
 import os
 import time
@@ -108,8 +107,7 @@ class StateFile:
     def _write_scratch(self, data: bytes) -> None:
         """It is made anew, so that no link that lies in a shared folder is followed."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        with contextlib.suppress(FileNotFoundError):
-            self._scratch.unlink()
+        self._scratch.unlink(missing_ok=True)
         with self._scratch.open("xb") as file:
             file.write(data)
 
