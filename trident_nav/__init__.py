@@ -12,16 +12,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from trident_nav._schema import ConfigError
+    from trident_nav.aids.airspeed import AirspeedSample
     from trident_nav.aids.baro import BaroSample
     from trident_nav.aids.gnss.fix import GnssSample
     from trident_nav.aids.heading import HeadingSample
     from trident_nav.aids.mag import MagSample
+    from trident_nav.aids.rangefinder import RangeSample
     from trident_nav.aids.vision.pose import VisionSample
     from trident_nav.config import Config, load_config
     from trident_nav.navigator import Navigator
     from trident_nav.samples import Estimate, ImuSample, Mode, Notice
 
 __all__ = [
+    "AirspeedSample",
     "BaroSample",
     "Config",
     "ConfigError",
@@ -33,10 +36,12 @@ __all__ = [
     "Mode",
     "Navigator",
     "Notice",
+    "RangeSample",
     "VisionSample",
     "load_config",
 ]
 _HOMES = dict.fromkeys(__all__, "samples") | {
+    "AirspeedSample": "aids.airspeed",
     "BaroSample": "aids.baro",
     "Config": "config",
     "ConfigError": "_schema",
@@ -44,6 +49,7 @@ _HOMES = dict.fromkeys(__all__, "samples") | {
     "HeadingSample": "aids.heading",
     "MagSample": "aids.mag",
     "Navigator": "navigator",
+    "RangeSample": "aids.rangefinder",
     "VisionSample": "aids.vision.pose",
     "load_config": "config",
 }

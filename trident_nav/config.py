@@ -12,14 +12,17 @@ from typing import Any, TypeVar
 from trident_nav import _parameter_file, _schema
 from trident_nav._schema import ConfigError, parameter
 from trident_nav.aids import AIDS
+from trident_nav.aids.airspeed import AirspeedSettings
 from trident_nav.aids.baro import BaroSettings
 from trident_nav.aids.gnss.settings import GnssSettings
 from trident_nav.aids.heading import HeadingSettings
 from trident_nav.aids.mag import MagSettings
+from trident_nav.aids.rangefinder import RangeSettings
 from trident_nav.aids.standstill import StandstillSettings
 from trident_nav.aids.vehicle import DragSettings, VehicleSettings
 from trident_nav.aids.vision.settings import VisionSettings
 from trident_nav.estimator.imu.settings import ImuSettings
+from trident_nav.estimator.integrity.protection import LOST_SD
 
 _T = TypeVar("_T")
 
@@ -39,6 +42,9 @@ class Datum:
 @dataclass(frozen=True)
 class IntegritySettings:
     enabled: bool = parameter(True, "Try hypotheses of faults when the sensors disagree.")
+    lost_sd: float = parameter(
+        LOST_SD, "Horizontal sigma beyond which the mode is `lost`, m.", (1.0, 1e5)
+    )
 
 
 @dataclass(frozen=True)
@@ -157,6 +163,9 @@ class Csv:
     axes: str = parameter(
         "auto", "The IMU's: `frd` is turned over, and `flu` left.", choices=("auto", "flu", "frd")
     )
+    airspeed: str = parameter("", "The column of airspeed, or `none`.")
+    diff_pressure: str = parameter("", "That of a pitot's differential pressure, or `none`.")
+    range: str = parameter("", "That of a rangefinder that looks down, or `none`.")
 
 
 def _with_later_aids(config: type[_T]) -> type[_T]:
@@ -192,6 +201,8 @@ class Config:
     state: State = State()
     record: Recorder = Recorder()
     ready: Ready = Ready()
+    airspeed: AirspeedSettings = AirspeedSettings()
+    range: RangeSettings = RangeSettings()
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,10 @@ from trident_nav.engine.engine import Engine
 from trident_nav.samples import Estimate, Notice
 from trident_nav.trajectory import Table
 
+# Those of sensors. The other inputs are the engine's own.
+_SAMPLES = {roster.SAMPLES[kind]: kind for kind in roster.MAIN_STREAMS}
+_NAMES = [roster.INPUT_NAMES[kind] for kind in roster.MAIN_STREAMS]
+
 
 class Navigator:
     """Fuses an IMU with GNSS or an external pose, and with whatever other aids are given.
@@ -22,10 +26,10 @@ class Navigator:
 
     def add(self, sample: tuple[float, ...]) -> None:
         """Take one sample, such as an `ImuSample`, as it arrives."""
-        if type(sample) not in roster.SAMPLES:
-            known = ", ".join(kind.__name__ for kind in roster.SAMPLES)
+        if type(sample) not in _SAMPLES:
+            known = ", ".join(kind.__name__ for kind in _SAMPLES)
             raise TypeError(f"expected one of {known}: {sample!r}")
-        self._engine.feed(inputs.from_table(roster.SAMPLES.index(type(sample)), [sample]))
+        self._engine.feed(inputs.from_table(_SAMPLES[type(sample)], [sample]))
 
     def process(
         self,
@@ -39,13 +43,15 @@ class Navigator:
     ) -> Table:
         """Take tables whose columns are the fields of the samples, each arriving at its stamp.
 
+        `others` may be `airspeed` and `range`.
+
         Returns a structured array with the columns of trajectory.csv: a row for each IMU sample
         once the filter has started. Successive calls carry on from each other.
         """
         tables = {"imu": imu, "gnss": gnss, "baro": baro, "mag": mag, **others}
         tables |= {"heading": heading, "vision": vision}
-        if unknown := sorted(tables.keys() - roster.INPUT_NAMES):
-            raise TypeError(f"no input is called {unknown[0]}: {', '.join(roster.INPUT_NAMES)} are")
+        if unknown := sorted(tables.keys() - set(_NAMES)):
+            raise TypeError(f"no input is called {unknown[0]}: {', '.join(_NAMES)} are")
         rows = inputs.from_tables(tables.get(name, ()) for name in roster.INPUT_NAMES)
         return self._engine.feed(rows, record=True)
 
@@ -91,12 +97,14 @@ class Navigator:
         yaw: float | None = None,
         position_sd: float = requests.POSITION_SD,
         yaw_sd: float = requests.YAW_SD,
+        t: float | None = None,
     ) -> None:
-        """Say where base_link is in the map now, or which way it faces (rad from east), or both.
+        """Say where base_link is in the map, or which way it faces (rad from east), or both.
 
         `position` is x and y, and z if that is known. It is not taken while fixes give the place.
-        Raises ValueError if a value is absurd, or there is no estimate yet.
+        `t` is when the pose held, if that was earlier. Raises ValueError if a value is absurd, or
+        there is no estimate yet.
         """
         requests.set_pose(
-            self._engine, () if position is None else position, yaw, position_sd, yaw_sd
+            self._engine, () if position is None else position, yaw, position_sd, yaw_sd, t
         )

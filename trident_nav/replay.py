@@ -33,6 +33,8 @@ _BAG_TOPICS = (
     ("odometry/enu", _ODOMETRY, Messages.enu),
     ("odometry/local", _ODOMETRY, Messages.local),
     ("fix/filtered", FIX.written_type, Messages.fix),
+    ("wind", "geometry_msgs/msg/TwistWithCovarianceStamped", Messages.wind),
+    ("height_above_ground", "sensor_msgs/msg/Range", Messages.height_above_ground),
 )
 
 

@@ -4,6 +4,7 @@ Frames and units are in docs/conventions.md.
 """
 
 import enum
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ _Vec = tuple[float, float, float]
 _Xyzw = tuple[float, float, float, float]
 # The blocks of `Estimate.cov_enu`.
 ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
+VEHICLE_MODELS = ("none", "wheels", "rotor", "wing")  # by their numbers in the trajectory
 
 
 class ImuSample(NamedTuple):
@@ -72,6 +74,12 @@ class Estimate:
     pos_map: _Vec = (0.0, 0.0, 0.0)  # it is known even where `lat`, `lon` and `alt` are NaN
     cov_local: Array | None = None  # as `cov_enu`, less the doubt of a heading that nothing gives
     force_variance: float = 0.0
+    wind_enu: tuple[float, float] = (0.0, 0.0)  # east and north, the way that the air moves
+    sd_wind: tuple[float, float] = (math.inf, math.inf)
+    wind_cov_en: float = 0.0
+    agl: float = 0.0  # height above the ground; without a rangefinder its sigma is 1000 m
+    sd_agl: float = math.inf
+    vehicle_model: str = "none"  # the one in use, of `VEHICLE_MODELS`
 
 
 class Notice(NamedTuple):

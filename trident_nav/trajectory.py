@@ -32,6 +32,12 @@ class TrajectoryRow(Row):
     gyro_vibration: float
     accel_vibration: float
     pos_map: Array = vector("map_", "xyz")
+    wind_enu: Array = vector("wind_", "en")
+    sd_wind: Array = vector("sd_wind_", "en")
+    wind_cov_en: float
+    agl: float
+    sd_agl: float
+    vehicle_model: float
 
 
 TRAJECTORY = flat_dtype(TrajectoryRow)

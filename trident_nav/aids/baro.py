@@ -62,7 +62,6 @@ STREAM = plain_stream(
     topic="baro/pressure",
     message_type="sensor_msgs/msg/FluidPressure",
     paths=["fluid_pressure"],
-    unread=1,  # its variance
     raw_topics="imu/static_pressure",  # of MAVROS
 )
 

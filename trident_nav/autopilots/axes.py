@@ -13,6 +13,9 @@ Q_FLU_FRD: Quat = (0.0, 1.0, 0.0, 0.0)
 Q_ENU_NED: Quat = (0.0, math.sqrt(0.5), math.sqrt(0.5), 0.0)
 
 
+FACES_DOWN = 25  # the orientation of a rangefinder, in MAVLink and in both autopilots
+
+
 def flip(vector: Sequence[float]) -> Vec:
     """From FRD to FLU, or back."""
     x, y, z = vector

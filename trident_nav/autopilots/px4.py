@@ -12,6 +12,7 @@ from trident_nav.autopilots.heights import Heights
 from trident_nav.autopilots.layout import Layout, Values
 from trident_nav.config import Config
 from trident_nav.messages import gnss, interference
+from trident_nav.messages.airspeed import AIRSPEED, AirspeedFields
 from trident_nav.messages.gnss import FIX, VELOCITY, FixFields, VelocityFields
 from trident_nav.messages.heading import HEADING, HeadingFields
 from trident_nav.messages.imu import IMU, ImuFields
@@ -25,6 +26,7 @@ _NO_ACCELERATION = 0x7FFFFFFF  # as accelerometer_timestamp_relative
 _AXIS_BITS, _ALL_AXES = 3, 0b111  # of a sensor's clipping flags
 # No sensor reads beyond these.
 _MOST_RATE, _MOST_FORCE, _MOST_GAUSS, _PRESSURES = 1e3, 1e5, 1e2, (1e3, 2e5)
+_TINY = 1e-30
 _RECEIVER = Channel("out/vehicle_gps_position", px4.GPS), Channel("out/vehicle_gnss", px4.GNSS)
 
 
@@ -46,11 +48,23 @@ def _is_sane_fix(values: Values) -> bool:
     )
 
 
+def _is_sane_airspeed(values: Values) -> bool:
+    """Two layouts have one length. Read by the older, the newer's source is a tiny speed."""
+    estimated = abs(values.get("calibrated_ground_minus_wind_m_s", 0.0))
+    is_flag = values.get("airspeed_sensor_measurement_valid", 0) <= 1
+    return bool(
+        is_flag
+        and not 0.0 < estimated < _TINY
+        and -1 <= px4.airspeed_source(values) <= px4.SYNTHETIC
+    )
+
+
 _IS_SANE: dict[str, Callable[[Values], bool]] = {
     px4.COMBINED: _is_sane_imu,
     px4.GPS: _is_sane_fix,
     px4.GNSS: _is_sane_fix,
     px4.GNSS_HEADING: lambda values: not abs(values["heading"]) > 2.0 * math.pi,
+    px4.AIRSPEED: _is_sane_airspeed,
     px4.AIR_DATA: lambda values: min(_PRESSURES) < values["baro_pressure_pa"] < max(_PRESSURES),
     px4.MAGNETOMETER: lambda values: not math.hypot(*values["magnetometer_ga"]) > _MOST_GAUSS,
 }
@@ -90,6 +104,12 @@ def _field(values: Values) -> Fields:
     return mag.STREAM.fields(*(px4.GAUSS * part for part in axes.flip(values["magnetometer_ga"])))
 
 
+def _airspeed(values: Values) -> AirspeedFields | None:
+    """The calibrated one has a scale that PX4 has learned from its own estimate."""
+    is_measured = px4.is_from_tube(px4.airspeed_source(values))
+    return AirspeedFields(values["indicated_airspeed_m_s"]) if is_measured else None
+
+
 class Px4(Adapter):
     NAME, ROOT, DELAY = "PX4", px4.ROOT, px4.USUAL_DELAY
     IF_ABSENT = "PX4's topics need MicroXRCEAgent, and UXRCE_DDS_CFG set to its port"
@@ -101,6 +121,7 @@ class Px4(Adapter):
         HEADING: (Channel("out/vehicle_gnss_heading", px4.GNSS_HEADING), _RECEIVER[0]),
         baro.STREAM: (Channel("out/vehicle_air_data", px4.AIR_DATA),),
         mag.STREAM: (Channel("out/vehicle_magnetometer", px4.MAGNETOMETER),),
+        AIRSPEED: (Channel("out/airspeed_validated", px4.AIRSPEED),),
     }
 
     def __init__(self, config: Config, note: Note, state: State) -> None:
@@ -116,6 +137,7 @@ class Px4(Adapter):
             HEADING: self._heading,
             baro.STREAM: _pressure,
             mag.STREAM: _field,
+            AIRSPEED: _airspeed,
         }
 
     def read(

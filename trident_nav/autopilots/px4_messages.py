@@ -9,11 +9,11 @@ from typing import Any
 from trident_nav.autopilots.layout import Layout, fields
 
 ROOT = "fmu"  # of its topics
-COMBINED, GPS, GNSS, GNSS_HEADING, AIR_DATA, MAGNETOMETER, ODOMETRY = (
+COMBINED, GPS, GNSS, GNSS_HEADING, AIR_DATA, MAGNETOMETER, ODOMETRY, AIRSPEED = (
     f"px4_msgs/msg/{name}"
     for name in (
         *("SensorCombined", "SensorGps", "VehicleGnss", "VehicleGnssHeading"),
-        *("VehicleAirData", "VehicleMagnetometer", "VehicleOdometry"),
+        *("VehicleAirData", "VehicleMagnetometer", "VehicleOdometry", "AirspeedValidated"),
     )
 )
 GAUSS = 1e-4  # T
@@ -21,6 +21,8 @@ USUAL_DELAY = 0.11  # s of a receiver; PX4's default
 # s. Some drivers put the time of arrival in timestamp_sample, which is no receiver's latency.
 LEAST_LATENCY, MOST_LATENCY = 0.02, 2.0
 _FIX_3D, EXTRAPOLATED = 3, 8  # values of fix_type; the second is its highest
+
+_ESTIMATED, SYNTHETIC = 0, 4  # sources of airspeed; the tubes lie between, and -1 is none
 
 # The names that each of a fix's numbers has had, with their factor to degrees or metres.
 Names = tuple[tuple[str, float], ...]
@@ -39,6 +41,16 @@ def is_fix(fix_type: Any) -> Any:
     return (fix_type >= _FIX_3D) & (fix_type != EXTRAPOLATED)
 
 
+def airspeed_source(values: Any) -> Any:
+    """Of AirspeedValidated, as numbers or as columns. Its field was renamed in v1.17."""
+    return values.get("airspeed_source", values.get("selected_airspeed_index", _ESTIMATED))
+
+
+def is_from_tube(source: Any) -> Any:
+    """Any other airspeed is made from PX4's own estimate."""
+    return (source > _ESTIMATED) & (source < SYNTHETIC)
+
+
 def _layout(release: str, *parts: str, has_tail: bool = False) -> Layout:
     return Layout(fields(";".join(parts)), release, has_tail=has_tail)
 
@@ -55,6 +67,10 @@ _HEADING = "float32 heading heading_offset heading_accuracy rtcm_rate; uint8 rtc
 _RTCM = "bool rtcm_crc_failed; uint8 rtcm_msg_used"
 _FIX_17 = f"{_HEAD}; {_PLACE}; {_ACCURACY}; uint8 authentication; {_MOTION}; uint32 system_error"
 _AIR = f"{_HEAD}; float32 baro_alt_meter"
+_AIRSPEEDS = "uint64 timestamp; float32 indicated_airspeed_m_s calibrated true"
+_SELECTED = "float32 calibrated_ground_minus_wind_m_s true_ground_minus_wind;"
+_SELECTED += "bool airspeed_sensor_measurement_valid; int8 selected_airspeed_index"
+_FILTERED = "float32 derivative throttle pitch"
 
 KNOWN = {
     COMBINED: (
@@ -102,4 +118,14 @@ KNOWN = {
         ),
     ),
     MAGNETOMETER: (_layout("v1.14 or later", _HEAD, "float32[3] magnetometer_ga; uint8 count"),),
+    AIRSPEED: (
+        _layout("one before v1.16", _AIRSPEEDS, _SELECTED),
+        _layout("v1.16", _AIRSPEEDS, _SELECTED, _FILTERED),
+        _layout(
+            "v1.17 or later",
+            _AIRSPEEDS,
+            "int8 airspeed_source; float32 estimated synthetic",
+            _FILTERED,
+        ),
+    ),
 }

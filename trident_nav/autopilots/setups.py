@@ -103,12 +103,6 @@ _PX4 = (
     _need("EKF2_BARO_CTRL", 1, "height must hold when the feed stops"),
     _need("EKF2_HGT_REF", 1, "the zero of our height moves at a restart", lambda own: own != 3),
     _need(
-        "COM_POS_FS_EPH",
-        LOST_SD,
-        "a smaller limit lands it in an outage that we would have bridged",
-        lambda limit: limit > LOST_SD or limit < 0.0,
-    ),
-    _need(
         "EKF2_GPS_CTRL",
         7,
         "its own receiver gives the origin, and stands in when the feed stops",
@@ -123,7 +117,14 @@ _PX4_BY_MAVROS = _need(
 )
 
 
-def needs(settings: Autopilot, *, is_px4: bool) -> tuple[Need, ...]:
+def _px4(lost_sd: float) -> tuple[Need, ...]:
+    why = (
+        "a smaller limit than `integrity.lost_sd` lands it in an outage that we would have bridged"
+    )
+    return *_PX4, _need("COM_POS_FS_EPH", lost_sd, why, lambda own: own > lost_sd or own < 0.0)
+
+
+def needs(settings: Autopilot, *, is_px4: bool, lost_sd: float = LOST_SD) -> tuple[Need, ...]:
     """For flight outdoors. Raises ValueError if that autopilot cannot take the feed."""
     feed, has_north = settings.feed, settings.feed != "mavros" or settings.feed_frame == "map"
     if feed == ("gps_input" if is_px4 else "px4"):
@@ -133,7 +134,7 @@ def needs(settings: Autopilot, *, is_px4: bool) -> tuple[Need, ...]:
     if feed == "gps_input":
         found = _GPS_INPUT
     elif is_px4 and feed != "none":
-        found = (*_PX4, _PX4_BY_MAVROS) if feed == "mavros" else _PX4
+        found = _px4(lost_sd) + (_PX4_BY_MAVROS,) * (feed == "mavros")
     elif feed != "none":
         found = _ardupilot_odometry(has_north=has_north)
     if settings.sensors == "mavlink" and not is_px4:

@@ -77,7 +77,7 @@ def _findings(
     else:
         from trident_nav.doctor import autopilot
 
-        yield from autopilot.check(settings)
+        yield from autopilot.check(settings, navigator.integrity.lost_sd)
 
 
 @click.command()

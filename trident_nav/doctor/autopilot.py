@@ -10,6 +10,7 @@ from trident_nav.autopilots.setups import Need
 from trident_nav.config import Autopilot
 from trident_nav.doctor import devices
 from trident_nav.doctor.finding import Finding, Verdict
+from trident_nav.estimator.integrity.protection import LOST_SD
 from trident_nav.mavlink import parameters
 from trident_nav.mavlink.link import Link
 
@@ -53,7 +54,7 @@ def _judge(need: Need, values: dict[str, float]) -> Finding | None:
     return Finding(Verdict.FAILED, _SUBJECT, text)
 
 
-def _interview(link: Link, settings: Autopilot) -> Iterator[Finding]:
+def _interview(link: Link, settings: Autopilot, lost_sd: float) -> Iterator[Finding]:
     _listen(link, {}, lambda: link.is_up, _FIRST_WAIT)
     if not link.is_up:
         yield Finding(Verdict.FAILED, _SUBJECT, link.problem())
@@ -63,7 +64,7 @@ def _interview(link: Link, settings: Autopilot) -> Iterator[Finding]:
         Verdict.OK, _SUBJECT, f"{name} answers on {settings.url}, as system {link.system}"
     )
     try:
-        needs = setups.needs(settings, is_px4=link.is_px4)
+        needs = setups.needs(settings, is_px4=link.is_px4, lost_sd=lost_sd)
     except ValueError as error:
         yield Finding(Verdict.FAILED, _SUBJECT, str(error))
         return
@@ -77,7 +78,7 @@ def _interview(link: Link, settings: Autopilot) -> Iterator[Finding]:
         yield Finding(Verdict.OK, _SUBJECT, f"its parameters suit the feed {settings.feed}")
 
 
-def check(settings: Autopilot) -> Iterator[Finding]:
+def check(settings: Autopilot, lost_sd: float = LOST_SD) -> Iterator[Finding]:
     try:
         link = Link(settings.url, settings.system, [parameters.MESSAGE])
     except ConfigError as error:
@@ -87,4 +88,4 @@ def check(settings: Autopilot) -> Iterator[Finding]:
         yield Finding(Verdict.WARNING, _SUBJECT, text)
         return
     with contextlib.closing(link.port):
-        yield from _interview(link, settings)
+        yield from _interview(link, settings, lost_sd)

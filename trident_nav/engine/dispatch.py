@@ -77,6 +77,20 @@ def _meets(hook_name: str, earlier: Link, aid: Aid) -> Link | None:
     return meet_link
 
 
+def _leads(earlier: Link, aid: Aid) -> Link | None:
+    if not (aid.feed and (hook := aid.feed.lead)):
+        return None
+    name, own_kind, reading_width = aid.name, roster.KINDS[aid], width(aid.feed.reading)
+
+    def lead_link(slots: Slots, scene: Scene, head: Filter, kind: int, reading: Array) -> None:
+        earlier(slots, scene, head, kind, reading)
+        if kind == own_kind:
+            copy(reading, slots[name].reading.cells, reading_width)
+            hook(slots[name].own, scene, head, slots[name].reading)
+
+    return lead_link
+
+
 def _watches(earlier: Link, aid: Aid) -> Link | None:
     if not (hook := aid.watch):
         return None
@@ -130,6 +144,10 @@ def _meet(slots: Slots, scene: Scene, bank: Records, kind: int, reading: Array) 
     return False
 
 
+def _lead(slots: Slots, scene: Scene, head: Filter, kind: int, reading: Array) -> None:
+    """Have an aid show the head a reading that still waits."""
+
+
 def _watch(slots: Slots, scene: Scene, bank: Records) -> None:
     """Let the aids look at the motion."""
 
@@ -145,6 +163,7 @@ def _walk(slots: Slots, f: Filter, h: float) -> None:
 prepare = _chain(_prepare, _prepares)
 expect = _chain(_meet, functools.partial(_meets, "expect"))
 fuse = _chain(_meet, functools.partial(_meets, "fuse"))
+lead = _chain(_lead, _leads)
 watch = _chain(_watch, _watches)
 grow = _chain(_grow, _grows)
 walk = _chain(_walk, _walks)

@@ -32,7 +32,7 @@ from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.imu.mount import SAME_TURN
 from trident_nav.estimator.placing import Placing
 from trident_nav.journal import Journal
-from trident_nav.samples import Estimate, Mode
+from trident_nav.samples import VEHICLE_MODELS, Estimate, Mode
 from trident_nav.trajectory import Table, TrajectoryRow, as_table
 
 _ROW = dtype_of(TrajectoryRow)
@@ -75,6 +75,7 @@ def _enlist(core: Core, aid: Aid, config: Config, earlier: Sequence[Member]) -> 
         kind, waiting = roster.KINDS[aid], core.queues
         waiting.enabled[kind], waiting.tolerated[kind] = member.enabled, aid.feed.tolerated
         waiting.least_spacing[kind], waiting.frozen[kind] = aid.feed.least_spacing, aid.feed.frozen
+        waiting.is_urgent[kind] = aid.feed.is_urgent
     if aid.configure:
         aid.configure(slot.own, core.scene, config)
     if aid.feed and aid.feed.delay:
@@ -114,6 +115,7 @@ class Engine:
         )
 
         mirror(config.imu, self.core.scene.imu.settings)
+        self.core.scene.protection.lost_sd = config.integrity.lost_sd
         bounds.set_inertial(self.core.scene.bounds)
         self.core.queues.tolerated[roster.IMU_KIND] = math.inf  # a tick is never too late
         self.core.queues.delay[:] = queues.NO_DELAY
@@ -203,8 +205,9 @@ class Engine:
     def count_drops(self) -> None:
         """Move the loop's counts of drops into the journal."""
         for kind, reason in zip(*np.nonzero(self._drops), strict=True):
-            stream, count = roster.MAIN_STREAMS[kind], int(self._drops[kind, reason])
-            self.journal.drop(stream.name, queues.DROP_REASONS[reason], count)
+            stream, count = roster.MAIN_STREAMS.get(kind), int(self._drops[kind, reason])
+            name = stream.name if stream else roster.INPUT_NAMES[kind]
+            self.journal.drop(name, queues.DROP_REASONS[reason], count)
         self._drops[:] = 0
         findings.count_drops(self.core.scene.findings, self.journal)
 
@@ -243,4 +246,5 @@ class Engine:
             return None
         fields = dict(zip(_PICKED, _pick(tuple(self._snapshot.tolist())), strict=True))
         fields["mode"], fields["yaw_valid"] = Mode(int(fields["mode"])), bool(fields["yaw_valid"])
+        fields["vehicle_model"] = VEHICLE_MODELS[int(fields["vehicle_model"])]
         return Estimate(**fields, cov_enu=self._cov_enu.copy(), cov_local=self._cov_local.copy())

@@ -21,11 +21,12 @@ from trident_nav.engine import (
     propagation,
     queues,
     roster,
+    trail,
 )
 from trident_nav.engine.dispatch import Slots
 from trident_nav.engine.output import Output
 from trident_nav.engine.queues import LONGEST_WAIT, Queues
-from trident_nav.engine.roster import FIX_KIND, IMU_KIND, LOCAL_KIND
+from trident_nav.engine.roster import FIX_KIND, IMU_KIND, LEADING_KINDS, LOCAL_KIND
 from trident_nav.estimator import hypotheses
 from trident_nav.estimator.aiding import log, timing
 from trident_nav.estimator.aiding.scene import Scene, is_coasting, is_under_way, look_at_motion
@@ -137,6 +138,8 @@ def _may_reach(core: Core, best: Filter, t: float, now: float) -> bool:
         for kind in range(_KINDS):
             is_behind |= waiting.taken[kind] < waiting.limit[kind]
         return t <= now and (t <= review.until or (review.is_last and is_behind))
+    if t <= min(waiting.hurry_t, now):
+        return True
     has_local = _due(waiting, LOCAL_KIND, best) <= now - _LOCAL_MARGIN
     if not has_local and not queues.is_silent(waiting, LOCAL_KIND, now):
         late = min(_lateness(waiting, LOCAL_KIND, best), LONGEST_WAIT)
@@ -233,6 +236,19 @@ def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
             return event
 
 
+@inlined
+def _preview(core: Core, head: Filter, now: float, no_trace: Records) -> None:
+    """Carry a new head through the waiting readings that must show in the output at once."""
+    waiting = core.queues
+    for kind in LEADING_KINDS:
+        for number in range(int(waiting.taken[kind]), int(waiting.added[kind])):
+            reading = waiting.rows[kind, number % queues.LENGTH]
+            t = min(reading[buffer.T], now)
+            if t > head.t + _LEAST_STEP:
+                propagation.advance(core.slots, core.scene, head, core.step, t, no_trace)
+            dispatch.lead(core.slots, core.scene, head, kind, reading)
+
+
 @jitable
 def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
     """Bring the head to the newest sample. False if it has gone numerically wrong."""
@@ -244,6 +260,7 @@ def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
     if scene.ranking.changed:
         q_before = state.attitude(head)
         bank[HEAD], scene.ranking.changed = bank[scene.ranking.best], False
+        _preview(core, head, now, no_trace)
         propagation.advance(core.slots, scene, head, core.step, now, no_trace)
         timing.keep_to_given_delay(scene.fixes, head, scene.correction.error)
         if not is_sound(head):
@@ -256,6 +273,7 @@ def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
     else:
         return True
     output.refresh_covariance(out, scene, head)
+    trail.extend(out.trail, out.odom, head)
     total_sd = 0.0
     for sd in out.sd:
         total_sd += sd
@@ -316,7 +334,9 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
         row = given[core.next_input]
         kind, sample = int(row[inputs.KIND]), row[inputs.SAMPLE :]
         if kind != IMU_KIND:
+            added = core.queues.added[kind]
             admission.admit(core.queues, core.slots, scene, kind, sample)
+            scene.ranking.changed |= kind in LEADING_KINDS and core.queues.added[kind] > added
         else:
             verdict = admission.judge_imu(scene.imu, sample)
             if verdict == admission.BROKEN:

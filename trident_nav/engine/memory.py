@@ -18,6 +18,7 @@ _OWNED = (
     "imu_noise",
     "fixes",
     "local",
+    "air",
     "motion",
     "ranking",
     "faults",

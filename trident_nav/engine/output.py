@@ -11,8 +11,9 @@ from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import EAST, NORTH, UP, Vec
 from trident_nav.engine import odom
 from trident_nav.engine.odom import Odom
+from trident_nav.engine.trail import Trail
 from trident_nav.estimator import hypotheses
-from trident_nav.estimator.aiding import fixes, local
+from trident_nav.estimator.aiding import fixes, local, terrain
 from trident_nav.estimator.aiding.local import Local
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state
@@ -30,7 +31,6 @@ from trident_nav.estimator.filter.state import (
 )
 from trident_nav.estimator.imu import buffer, mount
 from trident_nav.estimator.integrity import protection
-from trident_nav.estimator.integrity.protection import LOST_SD
 from trident_nav.samples import Mode
 from trident_nav.trajectory import TrajectoryRow
 
@@ -66,6 +66,7 @@ class Output:
     sd: Array = array(PAPER)  # in the order of the states, with the first NAV in ENU
     mode: int
     odom: Odom
+    trail: Trail
     snapshot: Snapshot
     to_enu: Array = array(NAV, INERTIAL)  # the slope of base_link's errors in those of the state
     scratch: Array = array(NAV, STATES)
@@ -112,7 +113,7 @@ def _mode(scene: Scene, f: Filter, level_var: float) -> int:
     has_fixes = not fixes.are_out(scene.fixes, f.t, grace)
     if not has_fixes and local.carries(own, f.t - local.LATENESS):
         return _BRIDGING if own.tied else _ON_DATUM if own.has_place else _LOCAL
-    if level_var > LOST_SD**2:
+    if level_var > scene.protection.lost_sd**2:
         return _LOST
     return (_NAVIGATING if scene.ranking.yaw_valid else _ALIGNING) if has_fixes else _DEAD_RECKONING
 
@@ -188,6 +189,11 @@ def write_row(out: Output, scene: Scene, f: Filter, row: TrajectoryRow) -> None:
     vec.store(row.pos_odom, 0, odom.base_link(out.odom, q_eb))
     row.gyro_vibration = math.sqrt(sample[buffer.RATE_VIBRATION])
     row.accel_vibration = math.sqrt(sample[buffer.FORCE_VIBRATION])
+    wind, row.vehicle_model = scene.air.wind, scene.motion.model
+    for i in (EAST, NORTH):
+        row.wind_enu[i], row.sd_wind[i] = value[wind + i], math.sqrt(f.cov[wind + i, wind + i])
+    row.wind_cov_en = f.cov[wind + EAST, wind + NORTH]
+    row.agl, row.sd_agl = terrain.height(scene.terrain, f, q_eb, vec.load(scene.mount.imu_b, 0))
 
 
 @inlined

@@ -31,17 +31,20 @@ class Queues:
     lateness: Array = array(_KINDS)  # the most by which a recent stamp was behind that
     channels: Array = array(_KINDS, roster.WIDEST_SAMPLE, repeats.WIDTH)  # by the sample's cell
     drops: Array = array(_KINDS, len(DROP_REASONS))
+    hurry_t: float  # of the latest urgent reading
     # From the aids' declarations and settings.
     enabled: Array = array(_KINDS)
     least_spacing: Array = array(_KINDS)
     tolerated: Array = array(_KINDS)
     frozen: Array = array(_KINDS)
+    is_urgent: Array = array(_KINDS)
     delay: Array = array(_KINDS)  # the state by which its stamps are late, or NO_DELAY
 
 
 def empty(queues: Queues) -> None:
     queues.taken[:], queues.newest_t[:] = queues.added, -math.inf
     queues.heard_t[:], queues.limit[:], queues.lateness[:] = -math.inf, math.inf, 0.0
+    queues.hurry_t = -math.inf
 
 
 @jitable
@@ -93,6 +96,8 @@ def add(queues: Queues, kind: int, now: float) -> bool:
     if is_silent(queues, kind, now):
         queues.resumed_t[kind] = now
     queues.heard_t[kind] = now
+    if queues.is_urgent[kind]:
+        queues.hurry_t = queues.newest_t[kind]
     queues.lateness[kind] = max(late, before + _LATENESS_SHARE * (late - before))
     queues.added[kind] += 1
     full = queues.added[kind] - queues.taken[kind] == LENGTH

@@ -55,7 +55,10 @@ KINDS = {aid: kind for kind, aid in enumerate(FEEDS, IMU_KIND + 1)}
 # By kind: the sample's class, the input's name, and the stream under which its drops are counted.
 SAMPLES: tuple[Any, ...] = (ImuSample, *(feed.sample for feed in FEEDS.values()))
 INPUT_NAMES = (IMU.name, *(aid.name for aid in FEEDS))
-MAIN_STREAMS = (IMU, *(feed.streams[0] for feed in FEEDS.values()))
+MAIN_STREAMS = {IMU_KIND: IMU} | {
+    KINDS[aid]: feed.streams[0] for aid, feed in FEEDS.items() if feed.streams
+}
+LEADING_KINDS = tuple(KINDS[aid] for aid, feed in FEEDS.items() if feed.lead)
 SOURCES_OF = {KINDS[aid]: {NUMBERS[aid][it] for it in aid.declared(Source)} for aid in FEEDS}
 WIDEST_SAMPLE = max(map(width, SAMPLES))
 WIDEST_READING = max(width(feed.reading) for feed in FEEDS.values())

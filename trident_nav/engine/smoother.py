@@ -41,6 +41,7 @@ from trident_nav.trajectory import Table, TrajectoryRow, as_table, columns
 # The filter's columns up to its delay, which like those after it is not smoothed.
 _SMOOTHED = trajectory.COLUMNS[: trajectory.COLUMNS.index("gnss_delay")]
 COLUMNS = (*(name for name in _SMOOTHED if name != "mode"), "map_x", "map_y", "map_z")
+COLUMNS += ("wind_e", "wind_n", "sd_wind_e", "sd_wind_n", "wind_cov_en", "agl", "sd_agl")
 _CHUNK, _TRACE = 20_000, 256  # input rows and steps that are held at a time
 _RIDGE = 1e-12  # keeps a correlation matrix invertible
 # The rest are by judgement.
@@ -72,7 +73,11 @@ class Node:
     t: float
     trident: Array = array(TRIDENT)
     value: Array = array(STATES)
-    cov: Array = array(INERTIAL, INERTIAL)  # the written sigmas depend on no other state
+    cov: Array = array(INERTIAL, INERTIAL)
+    # Of the other states, the written sigmas need only each one's variance, and its covariance with
+    # the next.
+    variance: Array = array(STATES)
+    with_next: Array = array(STATES)
     protection: Protection  # the filter's, since smoothing resolves no fault
     local: Local
 
@@ -143,6 +148,15 @@ def _change_of_axes(f: Filter, error: Array) -> Array:
     return change
 
 
+def _kept(cov: Array) -> tuple[Array, Array, Array]:
+    """The parts of a covariance that a node has."""
+    bands = np.zeros((2, STATE_COUNT))
+    for offset, band in enumerate(bands):
+        band[: len(cov) - offset] = cov.diagonal(offset)
+    variance, with_next = bands
+    return cov[:INERTIAL, :INERTIAL], np.maximum(variance, 0.0), with_next
+
+
 def _sweep(links: Table, last: Filter) -> Records:
     """The backward pass over one unbroken run."""
     nodes, error = records(Node, len(links) + 1, STATE_COUNT), np.zeros(STATE_COUNT)
@@ -151,7 +165,7 @@ def _sweep(links: Table, last: Filter) -> Records:
     own = error[:used]
     f.trident[:], f.value[:], cov = last.trident, last.value, last.cov[:used, :used]
     *_, protection, local = links[-1]
-    nodes[-1] = last.t, f.trident, f.value, cov[:INERTIAL, :INERTIAL], protection, local
+    nodes[-1] = last.t, f.trident, f.value, *_kept(cov), protection, local
     for k in range(len(links) - 1, -1, -1):
         before, after, gain, rest, protection, local = links[k]
         predicted.trident[:], predicted.value[:] = after["trident"], after["value"]
@@ -164,7 +178,7 @@ def _sweep(links: Table, last: Filter) -> Records:
         onward = _change_of_axes(f, own)
         cov = onward @ (rest + back @ cov @ back.T) @ onward.T
         error_model.retract(f, error)
-        nodes[k] = before["t"], f.trident, f.value, cov[:INERTIAL, :INERTIAL], protection, local
+        nodes[k] = before["t"], f.trident, f.value, *_kept(cov), protection, local
     return nodes
 
 
@@ -221,6 +235,9 @@ def _fill(
             copy(node.value, f.value, STATE_COUNT)
             for i in range(INERTIAL):
                 copy(node.cov[i], f.cov[i], INERTIAL)
+            for i in range(INERTIAL, STATE_COUNT - 1):
+                f.cov[i, i], f.cov[i, i + 1] = node.variance[i], node.with_next[i]
+            copy(node.trident, f.anchor, TRIDENT)
             scene.protection, scene.local = node.protection, node.local
             output.refresh_covariance(core.output, scene, f)
         if k > 0 and now - nodes[k - 1].t < _LONGEST_CARRY:

@@ -68,6 +68,12 @@ def yaw_variance(f: Filter) -> float:
 
 
 @jitable
+def has_rough_yaw(ranking: Ranking, best: Filter, limit: float) -> bool:
+    """Whether yaw is known well enough to learn anything that has a direction on the Earth."""
+    return ranking.count == 1 or yaw_variance(best) + ranking.yaw_spread < limit**2
+
+
+@jitable
 def _absorb(ranking: Ranking, best: Filter, other: Filter, correction: Correction) -> None:
     """Replace two hypotheses by one with the mean and covariance of their mixture."""
     share = 1.0 / (1.0 + math.exp(best.log_weight - other.log_weight))

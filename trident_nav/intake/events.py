@@ -99,4 +99,5 @@ class Events:
         self._request("the datum", lambda engine: requests.set_datum(engine, *place))
 
     def _set_pose(self, **pose: Any) -> None:
-        self._request("set_pose", lambda engine: requests.set_pose(engine, **pose))
+        feed = self._pipeline.run  # so that the smoother sees a position that is fused
+        self._request("set_pose", lambda engine: requests.set_pose(engine, **pose, feed=feed))

@@ -57,12 +57,14 @@ class Health:
         self._review_imu()
         t = buffer.newest_time(self._engine.core.scene.imu)
         for aid, feed in roster.FEEDS.items():
+            if not feed.late:
+                continue
             stream = roster.MAIN_STREAMS[roster.KINDS[aid]]
             late = self._journal.drops.get(stream.name, Counter())[_TOO_LATE]
             seconds = self._engine.core.queues.lateness[roster.KINDS[aid]]
-            if feed.late and late > self._late[aid.name]:
+            if late > self._late[aid.name]:
                 self._journal.note(t, "warning", f"{aid.name}_late", feed.late)
-            elif feed.late and seconds > _NOTABLE_LATENESS:
+            elif seconds > _NOTABLE_LATENESS:
                 text = (
                     f"{stream.name} messages arrive {seconds:.1f} s behind the IMU's. They are "
                     "fused at their stamps, and the IMU carries the estimate on. Check that their "

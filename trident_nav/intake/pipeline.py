@@ -233,9 +233,10 @@ class Pipeline:
         if self.rows:
             given = inputs.as_array(self.rows)
             self.rows.clear()
-            self.defer(functools.partial(self._run, given))
+            self.defer(functools.partial(self.run, given))
 
-    def _run(self, given: Array) -> None:
+    def run(self, given: Array) -> None:
+        """Give rows to the filter and the listeners. Only a deferred job may call it."""
         trajectory = self.feed(given, record=bool(self.on_rows))
         for take_inputs in self.on_inputs:
             take_inputs(given)

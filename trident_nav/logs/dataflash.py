@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from trident_nav._jit import Array
-from trident_nav.aids import baro, mag
+from trident_nav.aids import baro, mag, rangefinder
 from trident_nav.autopilots import marks
 from trident_nav.autopilots.ardupilot import USUAL_DELAY
-from trident_nav.autopilots.axes import triple_setting
+from trident_nav.autopilots.axes import FACES_DOWN, triple_setting
 from trident_nav.logs import log, spool
 from trident_nav.logs.dataflash_messages import Columns, read_binary, read_text
 from trident_nav.logs.log import FRD_TO_FLU, Log, Reference
+from trident_nav.messages.airspeed import AIRSPEED
 from trident_nav.messages.gnss import FIX
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
@@ -26,6 +27,8 @@ _FIELDS = {
     "GPA": ("HAcc", "VAcc", "SAcc", "AEl", "Und", "VDop"),
     "BARO": ("Press",),
     "MAG": ("MagX", "MagY", "MagZ"),
+    "ARSP": ("Airspeed", "H", "Health"),
+    "RFND": ("Instance", "Dist", "Stat", "Orient", "Dist1", "Stat1", "Orient1"),
     "ATT": ("Yaw", "Pitch", "Roll"),
     **dict.fromkeys(_VELOCITY_SOURCES, ("VE", "VN", "VD")),
 }
@@ -33,6 +36,7 @@ _RECEIVER_DELAYS = ("GPS1_DELAY_MS", "GPS_DELAY_MS")
 _FILTER_DELAYS = {1: "EKF_VEL_DELAY", 2: "EK2_GPS_DELAY"}  # by AHRS_EKF_TYPE, in firmware 3.x
 _ALT_IS_ELLIPSOIDAL = 0x10  # bit of GPS_DRV_OPTIONS
 _FIX_3D = 3  # the least Status that has a height
+_RANGE_GOOD = 4  # the Stat of a reading that is in range
 _MILLIGAUSS = 1e-7  # T
 _ROUNDING, _SAME_FIX = 1e-3, 0.05  # s by which a GPA may come before its GPS message, and after
 # The labels of the time since boot, with its factor to seconds. In old GPS messages TimeMS is the
@@ -74,6 +78,22 @@ def _gnss(gps: Array, gpa: Array | None, options: int, warnings: list[str]) -> A
     return np.column_stack([t, *place, east, north, -down, sd_h, sd_h, sd_v, *[sd_speed] * 3])
 
 
+def _airspeeds(arsp: Array) -> Array:
+    """It is the tube's own indicated speed, whatever the autopilot flies by."""
+    t, speed, healthy, healthy_before_4 = arsp.T
+    return np.column_stack([t, speed])[(healthy != 0.0) & (healthy_before_4 != 0.0)]
+
+
+def _ranges(rfnd: Array) -> tuple[Array, int]:
+    """Of the first rangefinder that looks down, and its instance. In 3.x a label ends in 1."""
+    t, instance, *fields = rfnd.T
+    distance, state, facing = np.fmax(*np.split(np.array(fields), 2))
+    instance, looks_down = np.nan_to_num(instance), np.isnan(facing) | (facing == FACES_DOWN)
+    first = int(min(instance[looks_down], default=0))
+    distance = np.where(np.isnan(state) | (state == _RANGE_GOOD), distance, np.inf)
+    return np.column_stack([t, distance])[looks_down & (instance == first)], first
+
+
 def _delay(parameters: Mapping[str, float]) -> float:
     """The one that the autopilot's own filter used. EKF3 has none of its own."""
     in_use = parameters.get("AHRS_EKF_TYPE")
@@ -113,6 +133,15 @@ def read(path: Path, needed: Iterable[Stream], *, is_text: bool = False) -> Log:
         tables[baro.STREAM] = "BARO", found["BARO"]
     if "MAG" in found:
         tables[mag.STREAM] = "MAG", found["MAG"] * np.r_[1.0, _MILLIGAUSS * FRD_TO_FLU]
+    if "ARSP" in found:
+        tables[AIRSPEED] = "ARSP", _airspeeds(found["ARSP"])
+    stated = settings(parameters)
+    if "RFND" in found:
+        ranges, instance = _ranges(found["RFND"])
+        tables[rangefinder.STREAM] = "RFND", ranges
+        stated["range.position"] = log.offset_setting(
+            parameters, f"RNGFND{instance + 1}_POS_", "RNGFND_POS_"
+        )
     if "GPS" in found:
         options = int(parameters.get("GPS_DRV_OPTIONS", 0))
         tables[FIX] = "GPS", _gnss(found["GPS"], found.get("GPA"), options, warnings)
@@ -123,6 +152,6 @@ def read(path: Path, needed: Iterable[Stream], *, is_text: bool = False) -> Log:
     if "ATT" in found and velocity is not None:
         attitude = log.attitude_from_euler(found["ATT"][:, T], np.radians(found["ATT"][:, T + 1 :]))
         result.reference = Reference(attitude, velocity * (1, 1, 1, -1))
-    result.settings = settings(parameters)
+    result.settings = stated
     result.warnings, result.faster_imu = warnings, _FASTER_IMU
     return result

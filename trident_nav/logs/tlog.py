@@ -7,7 +7,7 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mavlink
 
 from trident_nav._jit import Array
-from trident_nav.aids import baro, mag
+from trident_nav.aids import baro, mag, rangefinder
 from trident_nav.autopilots import marks
 from trident_nav.config import Config
 from trident_nav.logs import dataflash, log, mavlink_frames, px4_parameters, spool
@@ -17,7 +17,8 @@ from trident_nav.logs.spool import Spool
 from trident_nav.logs.topics import Ask
 from trident_nav.mavlink import parameters, sensors
 from trident_nav.mavlink.frames import NUMBERS
-from trident_nav.mavlink.sensors import FIXES, IMUS, PRESSURE, SAME_CLOCK
+from trident_nav.mavlink.sensors import DISTANCE, FIXES, IMUS, PRESSURE, SAME_CLOCK
+from trident_nav.messages.airspeed import AIRSPEED
 from trident_nav.messages.gnss import FIX
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
@@ -28,6 +29,7 @@ _NAMES = (
     *IMUS,
     FIXES,
     PRESSURE,
+    DISTANCE,
     "HEARTBEAT",
     parameters.MESSAGE,
     "ATTITUDE",
@@ -180,6 +182,26 @@ def _sensors(vehicle: _Vehicle, name: str) -> dict[Stream, tuple[str, Rows]]:
     return {IMU: (name, spool.of_imu(imu)), mag.STREAM: (compass, fields), baro.STREAM: air}
 
 
+def _airspeeds(vehicle: _Vehicle) -> tuple[str, Rows]:
+    if not len(pressures := vehicle.table(PRESSURE)):
+        name = sensors.HIGHRES
+        return name, _held(
+            vehicle, name, sensors.PITOT_BIT, lambda own: [sensors.airspeed(name, own)]
+        )
+    speeds = sensors.airspeed(PRESSURE, pressures).astype(float)
+    table = vehicle.timed(PRESSURE, speeds)
+    return PRESSURE, table if speeds.any() else table[:0]
+
+
+def _ranges(vehicle: _Vehicle) -> Array:
+    """Of the first rangefinder that looks down."""
+    own = vehicle.table(DISTANCE)
+    down = sensors.looks_down(own)
+    is_ours = down & np.isin(own["id"], own["id"][down][:1])
+    table = vehicle.timed(DISTANCE, np.column_stack([*sensors.distance(own), is_ours]))
+    return table[table[:, -1] != 0.0, :-1]
+
+
 def _settings(vehicle: _Vehicle) -> dict[str, object]:
     stated: dict[str, float] = {}
     for message in vehicle.table(parameters.MESSAGE):
@@ -212,6 +234,7 @@ def read(path: Path, needed: Iterable[Stream], config: Config, ask: Ask | None) 
     if heard.damaged:
         warnings.append(f"{heard.damaged} damaged stretches of the log were passed over")
     tables = _sensors(vehicle, name)
+    tables |= {AIRSPEED: _airspeeds(vehicle), rangefinder.STREAM: (DISTANCE, _ranges(vehicle))}
     if len(vehicle.table(FIXES)):
         tables[FIX] = FIXES, _fixes(vehicle, warnings)
     result = log.from_tables(path, "MAVLink telemetry", tables)

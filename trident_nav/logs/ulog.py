@@ -3,18 +3,20 @@
 import contextlib
 import io
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 from pyulog import ULog
 
 from trident_nav._jit import Array
-from trident_nav.aids import baro, mag
+from trident_nav.aids import baro, mag, rangefinder
 from trident_nav.autopilots import marks
-from trident_nav.autopilots.px4_messages import GAUSS
+from trident_nav.autopilots.axes import FACES_DOWN
+from trident_nav.autopilots.px4_messages import GAUSS, airspeed_source, is_from_tube
 from trident_nav.logs import log, px4_parameters, spool, ulog_gnss, ulog_vision
 from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
+from trident_nav.messages.airspeed import AIRSPEED
 from trident_nav.messages.gnss import FIX
 from trident_nav.messages.heading import HEADING
 from trident_nav.messages.imu import IMU
@@ -27,6 +29,7 @@ _TOPICS = (
     ulog_gnss.HEADING_TOPIC,
     ulog_vision.TOPIC,
     *("sensor_combined", "vehicle_air_data", "vehicle_magnetometer"),
+    *("airspeed", "airspeed_validated", "distance_sensor"),
     *("vehicle_attitude", "vehicle_local_position"),
 )
 _FASTER_IMU = "Set bit 1 (estimator replay) or bit 4 (high rate) of PX4's SDLOG_PROFILE."
@@ -76,6 +79,28 @@ def _receivers(parsed: ULog) -> dict[int, int]:
     }
 
 
+def _airspeeds(topics: Mapping[str, ulog_gnss.Topic]) -> tuple[str, Rows]:
+    """The tube's own topic, or the validated one where that has more of the tube's readings."""
+    offers = [("airspeed", np.empty((0, 2)))]
+    if tube := topics.get("airspeed"):
+        offers.append(("airspeed", _table(tube, "indicated_airspeed_m_s")))
+    if validated := topics.get("airspeed_validated"):
+        table = _table(validated, "indicated_airspeed_m_s")
+        is_measured = np.broadcast_to(is_from_tube(airspeed_source(validated)), len(table))
+        offers.append(("airspeed_validated", table[is_measured]))
+    return max(offers, key=lambda offer: len(offer[1]))
+
+
+def _ranges(parsed: ULog) -> Array | None:
+    """Of the first rangefinder that looks down. A quality that is always 0 was not filled in."""
+    for own in sorted(parsed.data_list, key=lambda d: d.multi_id):
+        if own.name == "distance_sensor" and (down := own.data["orientation"] == FACES_DOWN).any():
+            quality = own.data.get("signal_quality", np.zeros(len(down)))
+            table = _table(own.data, "current_distance", "min_distance", "max_distance")
+            return np.asarray(table[down & ((quality != 0) | ~quality.any())])
+    return None
+
+
 def read(path: Path, needed: Iterable[Stream]) -> Log:
     parsed = _parse(path, _TOPICS)
     topics = {d.name: d.data for d in sorted(parsed.data_list, key=lambda d: -d.multi_id)}
@@ -104,6 +129,10 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
     if compass := topics.get("vehicle_magnetometer"):
         field = _table(compass, *_axes("magnetometer_ga")) * np.r_[1.0, GAUSS * FRD_TO_FLU]
         tables[mag.STREAM] = "vehicle_magnetometer", field
+    tables[AIRSPEED] = _airspeeds(topics)
+    if (ranges := _ranges(parsed)) is not None:
+        tables[rangefinder.STREAM] = "distance_sensor", ranges
+        settings["range.position"] = log.offset_setting(parameters, "EKF2_RNG_POS_")
     result = log.from_tables(path, "PX4 ULog", tables)
     if log.missing(needed, result.sources):
         log.require(needed, result.sources, path, {d.name for d in _parse(path, None).data_list})

@@ -22,8 +22,8 @@ from trident_nav.trajectory import Table, columns
 
 Sink = Callable[[Table], object]
 MARK = "written by trident_nav"
-_DECIMALS = {"t": 6, "lat": 10, "lon": 10, "yaw_valid": 0, "mode": 0}
-_METRIC = ("alt", "vel", "odom", "map", "gnss", "accel", "gyro_vibration")
+_DECIMALS = {"t": 6, "lat": 10, "lon": 10, "yaw_valid": 0, "mode": 0, "vehicle_model": 0}
+_METRIC = ("alt", "vel", "odom", "map", "gnss", "accel", "gyro_vibration", "wind", "agl")
 _SIGNATURE = 21  # columns that every file of ours begins with, so that it may be replaced
 _NEVER = QosTime(0, 0)
 _LATCHED = Qos(

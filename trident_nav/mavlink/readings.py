@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterator
 
-from trident_nav.aids import baro, mag
+from trident_nav.aids import baro, mag, rangefinder
 from trident_nav.autopilots.adapter import Note
 from trident_nav.autopilots.heights import Heights
 from trident_nav.autopilots.px4_messages import is_fix
@@ -11,11 +11,12 @@ from trident_nav.autopilots.vehicle import Vehicle
 from trident_nav.mavlink import sensors
 from trident_nav.mavlink.frames import Values
 from trident_nav.messages import gnss
+from trident_nav.messages.airspeed import AIRSPEED
 from trident_nav.messages.gnss import FIX, VELOCITY, FixFields, VelocityFields
 from trident_nav.messages.imu import IMU, ImuFields
 from trident_nav.messages.streams import UNKNOWN, Fields, Stream, quickly
 
-STREAMS = (IMU, FIX, VELOCITY, baro.STREAM, mag.STREAM)
+STREAMS = (IMU, FIX, VELOCITY, baro.STREAM, mag.STREAM, AIRSPEED, rangefinder.STREAM)
 Reading = tuple[Stream, float, Fields]  # with its stamp
 _PRESSURE_WAIT = 1.0  # s for SCALED_PRESSURE, before the pressure in HIGHRES_IMU stands in
 
@@ -30,6 +31,8 @@ class Readings:
         self.t = math.nan  # on the autopilot's clock, by its IMU
         self.is_echoed = False  # whether its first receiver is our own feed
         self._first_t, self._has_pressure = math.nan, False
+        self._has_tube = False
+        self._rangefinder: int | None = None  # the id of the first that looks down
         self._last_fix: Values = {}
         self._held: dict[Stream, tuple[int, tuple[float, ...]]] = {}
 
@@ -40,6 +43,12 @@ class Readings:
         elif name == sensors.PRESSURE:
             self._has_pressure, pascals = True, sensors.HECTOPASCAL * message["press_abs"]
             yield baro.STREAM, sensors.stamp(name, message), baro.STREAM.fields(pascals)
+            speed = sensors.airspeed(name, message)
+            self._has_tube |= speed != 0.0
+            if self._has_tube:
+                yield AIRSPEED, sensors.stamp(name, message), AIRSPEED.fields(speed)
+        elif name == sensors.DISTANCE:
+            yield from self._distance(message)
         elif name in sensors.IMUS:
             t = sensors.stamp(name, message)
             if name == imu:
@@ -62,6 +71,15 @@ class Readings:
         is_updated = sensors.is_updated(sensors.HIGHRES, message, sensors.PRESSURE_BIT)
         if is_updated and t - self._first_t > _PRESSURE_WAIT:
             yield from self._if_fresh(baro.STREAM, t, (message["abs_pressure"],))
+        is_updated = sensors.is_updated(sensors.HIGHRES, message, sensors.PITOT_BIT)
+        if is_updated and t - self._first_t > _PRESSURE_WAIT:
+            yield from self._if_fresh(AIRSPEED, t, (sensors.airspeed(sensors.HIGHRES, message),))
+
+    def _distance(self, message: Values) -> Iterator[Reading]:
+        if sensors.looks_down(message) and self._rangefinder in (None, message["id"]):
+            self._rangefinder, t = message["id"], sensors.stamp(sensors.DISTANCE, message)
+            fields = rangefinder.STREAM.fields(*map(float, sensors.distance(message)))
+            yield rangefinder.STREAM, self._time_of(t), fields
 
     def _fix(self, message: Values) -> Iterator[Reading]:
         stamp, last, self._last_fix = sensors.stamp(sensors.FIXES, message), self._last_fix, message

@@ -11,19 +11,22 @@ import numpy as np
 from trident_nav import earth
 from trident_nav.autopilots import marks
 from trident_nav.autopilots import px4_messages as px4
+from trident_nav.autopilots.axes import FACES_DOWN
+from trident_nav.messages.airspeed import indicated
 
 HIGHRES, SCALED, RAW = "HIGHRES_IMU", "SCALED_IMU", "RAW_IMU"
-FIXES, PRESSURE = "GPS_RAW_INT", "SCALED_PRESSURE"
+FIXES, PRESSURE, DISTANCE = "GPS_RAW_INT", "SCALED_PRESSURE", "DISTANCE_SENSOR"
 SAME_CLOCK = 3.0  # s from the IMU's time, within which a stamp is taken to be on its clock
 HECTOPASCAL = 100.0
 # The IMU's message holds the latest readings of others. One that stays the same is taken again at
 # this rate, so that it is not taken for silence.
 HELD_RATE = 10.0  # Hz
-FIELD_BIT, PRESSURE_BIT = 1 << 6, 1 << 9  # of `fields_updated`
+FIELD_BIT, PRESSURE_BIT, PITOT_BIT = 1 << 6, 1 << 9, 1 << 10  # of `fields_updated`
 _MILLI = (1e-3, 1e-3 * earth.STANDARD_GRAVITY, 1e-3 * px4.GAUSS)
 # The factors of each message's rate, force and field to SI.
 IMUS = {HIGHRES: (1.0, 1.0, px4.GAUSS), SCALED: _MILLI, RAW: _MILLI}
 _AS_OFTEN = 0.8  # the share of the commonest IMU message's count at which a better one is taken
+_NO_SIGNAL = 1  # as a distance's signal_quality; 0 says that it is not known
 _UNKNOWN = 0xFFFF  # of a speed or a course
 
 
@@ -43,7 +46,7 @@ def compass_in(imu: str, *, is_px4: bool) -> str:
 
 
 def stamp(name: str, message: Any) -> Any:
-    if name in (SCALED, PRESSURE, "ATTITUDE", "GLOBAL_POSITION_INT"):
+    if name in (SCALED, PRESSURE, DISTANCE, "ATTITUDE", "GLOBAL_POSITION_INT"):
         return 1e-3 * message["time_boot_ms"]
     return 1e-6 * message["time_usec"]
 
@@ -67,6 +70,21 @@ def is_updated(name: str, message: Any, bit: int) -> Any:
     """Only HIGHRES_IMU can deny it, and some senders leave all its flags at zero."""
     flags = message["fields_updated"] if name == HIGHRES else 0
     return (flags == 0) | (flags & bit != 0)
+
+
+def airspeed(name: str, message: Any) -> Any:
+    """Zero says that there is no tube. VFR_HUD is not read, as it may hold an estimate instead."""
+    return indicated(HECTOPASCAL * message["press_diff" if name == PRESSURE else "diff_pressure"])
+
+
+def looks_down(message: Any) -> Any:
+    return message["orientation"] == FACES_DOWN
+
+
+def distance(message: Any) -> tuple[Any, ...]:
+    """With the sensor's limits, in metres."""
+    own, least, most = (1e-2 * message[f"{it}_distance"] for it in ("current", "min", "max"))
+    return np.where(message["signal_quality"] == _NO_SIGNAL, np.inf, own), least, most
 
 
 class Fix(NamedTuple):

@@ -4,17 +4,18 @@ import math
 from collections import Counter
 from collections.abc import Collection
 
-from trident_nav.aids import baro, mag
+from trident_nav.aids import baro, mag, rangefinder
 from trident_nav.mavlink import sensors
 from trident_nav.mavlink.link import Link
+from trident_nav.messages.airspeed import AIRSPEED
 from trident_nav.messages.gnss import FIX
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
 
 ORIGIN = "GPS_GLOBAL_ORIGIN"
-NAMES = (*sensors.IMUS, sensors.FIXES, sensors.PRESSURE, ORIGIN)
+NAMES = (*sensors.IMUS, sensors.FIXES, sensors.PRESSURE, sensors.DISTANCE, ORIGIN)
 # Hz. Fixes are asked for faster than receivers give them, so that none is lost or held up.
-_FIX_RATE, _PRESSURE_RATE, _SLOW_RATE = 20.0, 10.0, 2.0
+_FIX_RATE, _AID_RATE, _SLOW_RATE = 20.0, 10.0, 2.0
 _HIGHRES_RATE = 50.0  # as PX4 sends it to any companion, so that others on the link lose nothing
 _HEADROOM = 1.25  # PX4 sends only new samples, and skips some if asked at just their rate
 # These are by judgement.
@@ -39,7 +40,8 @@ class Streams:
             (self.feed == "mavlink", ORIGIN, _SLOW_RATE),
             (self.feed in ("mavlink", "gps_input"), sensors.FIXES, _SLOW_RATE),  # for sea level
             (FIX in needed, sensors.FIXES, _FIX_RATE),
-            (baro.STREAM in needed, sensors.PRESSURE, _PRESSURE_RATE),
+            (baro.STREAM in needed or AIRSPEED in needed, sensors.PRESSURE, _AID_RATE),
+            (rangefinder.STREAM in needed, sensors.DISTANCE, _AID_RATE),
             (mag.STREAM in needed, sensors.compass_in(imu, is_px4=is_px4), _HIGHRES_RATE),
             (IMU in needed, imu, self._imu_rate * (_HEADROOM if is_px4 else 1.0)),
         )

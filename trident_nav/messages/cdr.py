@@ -65,6 +65,11 @@ def _begin(t: float, frame: str) -> bytearray:
     return _header(bytearray(START), t, frame)
 
 
+def header(t: float, frame: str) -> bytes:
+    """The start of a message, up to the end of its header."""
+    return bytes(_begin(t, frame))
+
+
 def _diagonal(variances: Numbers) -> list[float]:
     """A row-major matrix. Unknown variances become zero, which ROS reads as unknown."""
     size = len(variances)
@@ -138,8 +143,8 @@ def string(text: str) -> bytes:
     return bytes(out)
 
 
-def acceleration(t: float, frame: str, linear: Numbers, linear_cov: Array) -> bytes:
-    """An AccelWithCovarianceStamped whose angular part is marked absent."""
+def linear_motion(t: float, frame: str, linear: Numbers, linear_cov: Array) -> bytes:
+    """An Accel- or TwistWithCovarianceStamped, which are laid out alike, with no angular part."""
     out, cov = bytearray(twist(t, frame, linear)), np.diag([0.0, 0.0, 0.0, -1.0, 0.0, 0.0])
     cov[: len(linear), : len(linear)] = linear_cov
     return bytes(out + np.asarray(cov, "<f8").tobytes())

@@ -13,14 +13,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from trident_nav.messages import cdr
+from trident_nav.messages.layouts import Body
 
 Fields = Any  # the named tuple that the stream declares
 # Makes a named tuple of a class from a tuple, in half the time that its own constructor takes.
 quickly = tuple.__new__
 UNKNOWN = (math.nan, math.nan, math.nan)
-# Topics of commands, of estimates and of headings, which have the types of other measurements.
+# Topics of commands, of estimates, of headings and of the air, in other sensors' types.
 NO_SENSOR = re.compile(
-    r"cmd|command|setpoint|local_position|diff_pressure|twist/filtered|"
+    r"cmd|command|setpoint|local_position|diff_pressure|twist/filtered|airspeed|wind(_|$)|"
     r"/(fix/filtered|datum|imu/corrected|imu/bias)$|heading$"
 )
 
@@ -105,29 +106,29 @@ def plain_stream(
     topic: str,
     message_type: str,
     paths: Sequence[str],
-    unread: int = 0,
     raw_topics: str = "",
+    by_name_only: bool = False,
 ) -> Stream:
-    """A stream of messages that are a header and float64s alone, and that give one sample each.
+    """A stream of messages that are a header and numbers alone, and that give one sample each.
 
-    `paths` says where the message has each of the sample's fields after `t`, and `unread` how many
-    numbers follow those. Its parameters are `topic` and `enabled`, in the section `name`.
+    `paths` says where the message has each of the sample's fields after `t`. Its parameters are
+    `topic` and `enabled`, in the section `name`.
     """
     _, *names = sample._fields
-    fields: Any = collections.namedtuple("Fields", names)  # type: ignore[misc]
-    getters = [operator.attrgetter(path) for path in paths]
-    body = struct.Struct(f"<{len(paths)}d{cdr.DOUBLE * unread}x")
+    defaults = sample._field_defaults.values()
+    fields: Any = collections.namedtuple("Fields", names, defaults=defaults)  # type: ignore[misc]
+    getters, body = [operator.attrgetter(path) for path in paths], Body(message_type, paths)
     return Stream(
         name,
         topic,
         (message_type,),
         fields,
         decode=lambda message: quickly(fields, [float(get(message)) for get in getters]),
-        encode=lambda stamp, values: cdr.numbers(stamp, "imu_link", *values, *[0.0] * unread),
-        unpack=lambda _kind, data, _frame, end: quickly(
-            fields, body.unpack_from(data, cdr.aligned(end, cdr.DOUBLE))
-        ),
+        encode=lambda stamp, values: body.pack(cdr.header(stamp, "imu_link"), values),
+        unpack=lambda _kind, data, _frame, end: quickly(fields, body.unpack(data, end)),
         parameter=f"{name}.topic",
         switch=f"{name}.enabled",
         raw_topics=raw_topics,
+        by_name_only=by_name_only,
+        offered_idle=by_name_only,
     )

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from trident_nav._jit import Array
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
-from trident_nav.algebra.vector import UP, Vec
+from trident_nav.algebra.vector import EAST, NORTH, UP, Vec
 from trident_nav.config import Frames
+from trident_nav.estimator.aiding.air import WIND_SD
 from trident_nav.messages import cdr
 from trident_nav.messages.gnss import HAS_FIX, NO_FIX
+from trident_nav.messages.layouts import Body
 from trident_nav.samples import ATTITUDE, POSITION, VELOCITY, Estimate, Mode
 
 Pose = tuple[Vec, Quat]  # the quaternion is scalar first, as everywhere inside
@@ -22,6 +25,9 @@ Mark = Callable[[float], float]
 _LINEAR, _ANGULAR = slice(0, 3), slice(3, 6)  # the blocks of a ROS covariance
 _POSE_BLOCK = np.ix_(np.r_[POSITION, ATTITUDE], np.r_[POSITION, ATTITUDE])
 _MOTION = slice(ATTITUDE.start, VELOCITY.stop)
+_RANGE = Body("sensor_msgs/msg/Range", ["range", "min_range", "max_range", "variance"])
+_FURTHEST = 1e5  # m; limits that no height above the ground reaches
+_VAGUE_SD, _VAGUE_SHARE = 1.0, 0.1  # m, and of the height; by judgement
 _EARLY, _REWOUND = 0.1, 3.0  # periods before its turn at which a sample is on time, or starts over
 
 
@@ -48,6 +54,11 @@ def inverse(a: Pose) -> Pose:
 def local_covariance(estimate: Estimate) -> Array:
     """In the map's own axes, whichever way those point."""
     return estimate.cov_enu if estimate.cov_local is None else estimate.cov_local
+
+
+def is_clear(agl: Any, sd: Any) -> Any:
+    """Whether a height above the ground is known well enough to be shown. It takes columns too."""
+    return (sd < _VAGUE_SD) | (sd < _VAGUE_SHARE * agl)
 
 
 class Pace:
@@ -104,7 +115,12 @@ class Messages:
         self._cov_local = local_covariance(estimate)
 
     def can(self, build: Callable[["Messages"], bytes]) -> bool:
-        """Nothing is said of the Earth while the estimate has no place on it."""
+        """Nothing is said of the Earth while the estimate has no place on it.
+
+        Nor of a height above the ground that is vague, as Humble's Range has no variance to say so.
+        """
+        if build is Messages.height_above_ground:
+            return bool(is_clear(self._estimate.agl, self._estimate.sd_agl))
         return self._has_place or build not in (Messages.ecef, Messages.enu, Messages.fix)
 
     @functools.cached_property
@@ -179,7 +195,18 @@ class Messages:
         cov = slope @ self._cov_local[ATTITUDE, ATTITUDE] @ slope.T
         cov += estimate.force_variance * np.eye(3)
         accel_b = vec.add(estimate.force_body, pull_b)
-        return cdr.acceleration(self._stamp, self._frame.base_link, accel_b, cov)
+        return cdr.linear_motion(self._stamp, self._frame.base_link, accel_b, cov)
+
+    def wind(self) -> bytes:
+        """The velocity of the air. Its vertical part is not estimated."""
+        estimate = self._estimate
+        cov = np.diag(np.square([*estimate.sd_wind, WIND_SD]))
+        cov[EAST, NORTH] = cov[NORTH, EAST] = estimate.wind_cov_en
+        return cdr.linear_motion(self._stamp, self._frame.map, (*estimate.wind_enu, 0.0), cov)
+
+    def height_above_ground(self) -> bytes:
+        values = self._estimate.agl, -_FURTHEST, _FURTHEST, self._estimate.sd_agl**2
+        return _RANGE.pack(cdr.header(self._stamp, self._frame.base_link), values)
 
     def bias(self) -> bytes:
         estimate = self._estimate

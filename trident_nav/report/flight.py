@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from trident_nav import earth
 from trident_nav._jit import Array
+from trident_nav.outputs.navigation import is_clear
 from trident_nav.report import panels
 from trident_nav.report.panels import OURS, RAW, SMOOTH, Figure, Json
-from trident_nav.results.recording import Recording
+from trident_nav.results.recording import Recording, is_wind_known
 from trident_nav.samples import Mode
 from trident_nav.trajectory import Table, columns
 
@@ -79,6 +81,22 @@ def _speeds(rows: Table, fixes: Table, start: float) -> Json:
     return panels.stacked(titles, list(zip(*both, strict=True)))
 
 
+def _with_sigma(rows: Table, name: str, known: ArrayLike, start: float) -> list[Json]:
+    t, value, sd = rows["t"] - start, np.where(known, rows[name], np.nan), rows[f"sd_{name}"]
+    band = [panels.trace("one sigma", t, value + sign * sd, RAW) for sign in (1.0, -1.0)]
+    return [*band, panels.trace("filter", t, value, OURS)]
+
+
+def _wind_and_ground(rows: Table, start: float) -> Iterator[Figure]:
+    if (known := is_wind_known(rows)).any():
+        traces = [_with_sigma(rows, name, known, start) for name in ("wind_e", "wind_n")]
+        plot = panels.stacked(["east (m/s)", "north (m/s)"], traces)
+        yield Figure("Wind", "The way that the air moves.", plot)
+    if (known := is_clear(rows["agl"], rows["sd_agl"])).any():
+        plot = panels.stacked(["height (m)"], [_with_sigma(rows, "agl", known, start)])
+        yield Figure("Height above ground", "While the rangefinder shows it.", plot)
+
+
 def figures(recording: Recording, fixes: Table) -> Iterator[Figure]:
     """`fixes` are at the times to which they belong."""
     rows, start = recording.trajectory.rows, recording.first_t
@@ -90,6 +108,7 @@ def figures(recording: Recording, fixes: Table) -> Iterator[Figure]:
         plot = panels.from_above("x", "y", _by_mode(local, local["map_x"], local["map_y"], start))
         yield Figure("Local track", "In the map frame, whose x is not east.", plot)
     yield Figure("Speed and height", "Height counts from the start.", _speeds(rows, fixes, start))
+    yield from _wind_and_ground(rows, start)
     shaking = [
         [panels.trace("vibration", rows["t"] - start, rows[f"{own}_vibration"], OURS)]
         for own in ("accel", "gyro")

@@ -23,7 +23,7 @@ from trident_nav.logs.worker import Worker
 from trident_nav.samples import Estimate, Mode
 from trident_nav.trajectory import TRAJECTORY, Table
 
-LENGTHS = (5.0, 15.0)  # s
+LENGTHS = (5.0, 15.0, 60.0)  # s
 # These are by judgement.
 _NEAR = 0.6  # s from an outage's end to the fix that judges it, so that 1 Hz will do
 _MOVING, _SETTLE = 0.5, 10.0  # m/s, and s after it first goes that fast; the filter learns by then

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from trident_nav._jit import Array
 from trident_nav.engine import inputs, roster
+from trident_nav.estimator.aiding.air import WIND_SD
 from trident_nav.estimator.aiding.log import INNOVATIONS
 from trident_nav.estimator.imu.conditioning import LONGEST_GAP
 from trident_nav.results.imu_survey import ImuSurvey
-from trident_nav.samples import Mode, Notice
+from trident_nav.samples import VEHICLE_MODELS, Mode, Notice
 from trident_nav.trajectory import COLUMNS, TRAJECTORY, Table
 
 # These keep a report to a few megabytes of data. The last two are for each kind.
@@ -25,6 +26,10 @@ _BROKEN = (YAW_INVALID, Mode.DEAD_RECKONING.label, Mode.LOST.label)
 def _cells(rows: Table) -> Array:
     """Plain numbers, which numpy copies many times faster than named columns."""
     return np.ascontiguousarray(rows).view(float).reshape(len(rows), len(COLUMNS))
+
+
+def is_wind_known(rows: Table) -> NDArray[np.bool_]:
+    return np.asarray(np.maximum(rows["sd_wind_e"], rows["sd_wind_n"]) < 0.5 * WIND_SD)
 
 
 class Thinned:
@@ -57,6 +62,7 @@ class Recording:
         self._told: Counter[str] = Counter()
         self._holding: set[str] = set()
         self.mode_seconds: Counter[str] = Counter()
+        self.model_seconds: Counter[str] = Counter()
         self.first_t = self.last_t = self.yaw_valid_t = math.nan
         self._innovations = [np.empty(0, INNOVATIONS)]
         self._fixes = [np.empty((0, inputs.WIDTH))]
@@ -64,9 +70,12 @@ class Recording:
     def add_rows(self, rows: Table) -> None:
         self.trajectory.add(rows)
         spans = np.nan_to_num(np.diff(rows["t"], prepend=self.last_t))
+        spans[(spans < 0.0) | (spans >= LONGEST_GAP)] = 0.0
         for mode in np.unique(rows["mode"]):
-            own = spans[(rows["mode"] == mode) & (spans > 0.0) & (spans < LONGEST_GAP)]
-            self.mode_seconds[Mode(int(mode)).label] += own.sum()
+            self.mode_seconds[Mode(int(mode)).label] += spans[rows["mode"] == mode].sum()
+        for number in np.unique(rows["vehicle_model"]):
+            own = spans[rows["vehicle_model"] == number]
+            self.model_seconds[VEHICLE_MODELS[int(number)]] += own.sum()
         self._add_spells(YAW_INVALID, rows["t"], rows["yaw_valid"] == 0)
         for mode in (Mode.DEAD_RECKONING, Mode.LOST):
             self._add_spells(mode.label, rows["t"], rows["mode"] == mode)

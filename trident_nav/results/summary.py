@@ -11,7 +11,7 @@ from trident_nav.intake.pipeline import Pipeline
 from trident_nav.logs.log import Log
 from trident_nav.messages.streams import Stream
 from trident_nav.results import outages, posture, verdicts
-from trident_nav.results.recording import Recording
+from trident_nav.results.recording import Recording, is_wind_known
 from trident_nav.trajectory import Table
 
 FORMAT_VERSION = 1
@@ -31,6 +31,19 @@ def _posture(pipeline: Pipeline, rows: Table) -> dict[str, Any] | None:
     q_bi, *_ = pipeline.mounting.resolve()
     found, from_tf = posture.misfit(rows, q_bi), pipeline.mounting.find(pipeline.mounting.imu_frame)
     return found and found._asdict() | {"from_tf": from_tf is not None}
+
+
+def _vehicle_model(recording: Recording) -> str:
+    """The one that was in use for longest, if any was."""
+    used = (name for name, _ in recording.model_seconds.most_common() if name != "none")
+    return next(used, "none")
+
+
+def _wind(rows: Table) -> dict[str, float] | None:
+    """The medians, while it was known."""
+    known = rows[is_wind_known(rows)]
+    names = {"east": "wind_e", "north": "wind_n", "sd_east": "sd_wind_e", "sd_north": "sd_wind_n"}
+    return {k: float(np.median(known[v])) for k, v in names.items()} if len(known) else None
 
 
 def summarise(
@@ -59,6 +72,9 @@ def summarise(
         "datum": dict(zip(("lat", "lon", "alt"), pipeline.engine.datum or (), strict=False)),
         "yaw_valid_after": _known(recording.yaw_valid_t - recording.first_t),
         "seconds_in_mode": {k: round(float(v), 3) for k, v in recording.mode_seconds.items()},
+        "vehicle_model": _vehicle_model(recording),
+        "seconds_in_model": {k: round(float(v), 3) for k, v in recording.model_seconds.items()},
+        "wind": _wind(rows),
         "median_sd_horizontal": float(np.median(np.hypot(rows["sd_e"], rows["sd_n"]))),
         "vibration": {
             k: float(np.percentile(rows[f"{k}_vibration"], 75)) for k in ("gyro", "accel")

@@ -153,6 +153,20 @@ class _Judge:
             )
             yield Verdict(Rank.FACT, "navigation", text)
 
+    def air(self) -> Iterator[Verdict]:
+        model, seconds = self._summary["vehicle_model"], self._summary["seconds_in_model"]
+        if model != "none":
+            text = f'The vehicle model "{model}" was in use for {seconds[model]:.0f} s.'
+            yield Verdict(Rank.FACT, "navigation", text)
+        if wind := self._summary["wind"]:
+            speed = math.hypot(wind["east"], wind["north"])
+            source = math.degrees(math.atan2(-wind["east"], -wind["north"])) % 360.0
+            text = (
+                f"The wind was typically {speed:.1f} m/s from {source:.0f}° (clockwise from "
+                f"north), with a sigma of {math.hypot(wind['sd_east'], wind['sd_north']):.1f} m/s."
+            )
+            yield Verdict(Rank.FACT, "navigation", text)
+
     def agreement(self) -> Iterator[Verdict]:
         if not (peer := self._summary["reference"]):
             return
@@ -273,7 +287,7 @@ def judge(summary: Summary, faster_imu: str) -> list[Verdict]:
     """
     own = _Judge(summary, faster_imu)
     found = [
-        *(*own.posture(), *own.modes(), *own.yaw(), *own.drift(), *own.agreement()),
+        *(*own.posture(), *own.modes(), *own.yaw(), *own.drift(), *own.air(), *own.agreement()),
         *(*own.reading(), *own.rejections(), *own.imu(), *own.impacts()),
         *(*own.settings(), *own.notices()),
     ]

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from geometry_msgs.msg import AccelWithCovarianceStamped
+from geometry_msgs.msg import AccelWithCovarianceStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import Imu, NavSatFix
+from sensor_msgs.msg import Imu, NavSatFix, Range
 from std_msgs.msg import String, UInt32
 from std_srvs.srv import Trigger
 
@@ -45,6 +45,8 @@ _OUTPUTS = (
     ("imu/corrected", Imu, Messages.imu),
     ("imu/bias", Imu, Messages.bias),
     ("accel/filtered", AccelWithCovarianceStamped, Messages.acceleration),
+    ("wind", TwistWithCovarianceStamped, Messages.wind),
+    ("height_above_ground", Range, Messages.height_above_ground),
 )
 
 
@@ -81,7 +83,7 @@ class NavigatorNode(BaseNode):
         self._transforms = Transforms(self, self._pipeline)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._requests = Requests(
-            self, self._pipeline, lambda: self._publish_datum(self.ros_time())
+            self, self._pipeline, lambda: self._publish_datum(self.ros_time()), self._stamp
         )
         self._serve_places = self._robot_localization()
 

@@ -13,7 +13,7 @@ from trident_nav.intake.events import refuse
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.messages.gnss import NO_FIX
 from trident_nav.messages.heading import yaw_in
-from trident_nav.messages.streams import xyz
+from trident_nav.messages.streams import seconds, xyz
 from trident_nav.ros import inputs
 from trident_nav.ros.runtime import BaseNode
 
@@ -24,8 +24,16 @@ _UNKNOWN_PLACE, _UNKNOWN_YAW = 1e4, 1.0  # variances, m² and rad², that say "d
 class Requests:
     """They are rare, so they wait to be polled and cost the executor nothing."""
 
-    def __init__(self, node: BaseNode, pipeline: Pipeline, on_datum: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        node: BaseNode,
+        pipeline: Pipeline,
+        on_datum: Callable[[], None],
+        to_stamp: Callable[[float], float],
+    ) -> None:
+        """`to_stamp` gives the stamp with which a time of the filter's is published."""
         self._node, self._pipeline, self._on_datum = node, pipeline, on_datum
+        self._to_stamp = to_stamp
         group, qos = inputs.Unwatched(), QoSProfile(depth=10)
         self._topics = [
             (node.create_subscription(kind, name, take, qos, callback_group=group), take)
@@ -54,6 +62,11 @@ class Requests:
         self._pipeline.request("set_datum", place=(place.latitude, place.longitude, place.altitude))
         self._on_datum()
 
+    def _on_imu_clock(self, stamp: float) -> float | None:
+        """None for a stamp that is not filled in."""
+        now = self._pipeline.clock.t
+        return now + stamp - self._to_stamp(now) if stamp and math.isfinite(now) else None
+
     def set_pose(self, message: Any) -> None:
         """A part is taken if its variance is positive and not huge. All zeros take everything."""
         frames, frame = self._pipeline.config.frames, message.header.frame_id.lstrip("/")
@@ -73,4 +86,5 @@ class Requests:
             yaw=yaw_in(pose.orientation) if has_yaw else None,
             position_sd=math.sqrt(max(variances[:count], default=0.0)),
             yaw_sd=math.sqrt(yaw_var) if has_yaw else 0.0,
+            stamp=self._on_imu_clock(seconds(message.header.stamp)),
         )

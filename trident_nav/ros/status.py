@@ -100,6 +100,7 @@ class Monitor:
             values["sd_horizontal_m"] = math.sqrt(east_var + north_var)
             values["sd_yaw_deg"] = math.degrees(math.sqrt(variances[ATTITUDE][UP]))
             values["gnss_delay_s"] = estimate.gnss_delay
+            values["vehicle_model"] = estimate.vehicle_model
         return *describe(mode), values
 
     def _notices(self) -> Status:

@@ -9,15 +9,17 @@ from scipy.integrate import cumulative_trapezoid
 
 from trident_nav import earth
 from trident_nav._jit import Array
-from trident_nav.aids import baro, mag
+from trident_nav.aids import baro, mag, rangefinder
+from trident_nav.messages.airspeed import AIRSPEED
 from trident_nav.messages.gnss import FIX, VELOCITY
 from trident_nav.messages.heading import HEADING
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Record
 from trident_nav.messages.tables import to_records
 from trident_nav.messages.vision import POSE
-from trident_nav.sim import trackers
+from trident_nav.sim import probes, trackers
 from trident_nav.sim.motion import Motion, Plan, Truth, lasting, wander
+from trident_nav.sim.probes import Pitot, Rangefinder
 from trident_nav.sim.trackers import Tracker
 from trident_nav.sim.vehicles import VEHICLES
 
@@ -69,6 +71,8 @@ class Sensors:
     heading_sd: float = 0.0  # rad; above 0, there is a second antenna
     baseline: tuple[float, float, float] = (1.0, 0.0, 0.0)
     baro_scale: float = 0.0  # share by which cold air stretches pressure altitude
+    pitot: Pitot | None = None
+    rangefinder: Rangefinder | None = None
 
 
 @dataclass(frozen=True)
@@ -84,11 +88,14 @@ class Flight:
     bias: Array  # of gyro and accelerometer, for each IMU row
     vision: Array = field(default_factory=lambda: np.empty((0, 8)))
     heading: Array = field(default_factory=lambda: np.empty((0, 3)))
+    airspeed: Array = field(default_factory=lambda: np.empty((0, 2)))
+    range: Array = field(default_factory=lambda: np.empty((0, 4)))
 
     def records(self, *, aided: bool = True) -> Iterator[Record]:
         """With `aided`, the barometer and the compass too."""
         aids = {baro.STREAM: self.baro, mag.STREAM: self.mag} if aided else {}
         aids |= {HEADING: self.heading, POSE: self.vision}
+        aids |= {AIRSPEED: self.airspeed, rangefinder.STREAM: self.range}
         latency = self.sensors.tracker.latency if self.sensors.tracker else 0.0
         return to_records({IMU: self.imu, FIX: self.gnss, **aids}, {POSE: latency})
 
@@ -207,6 +214,12 @@ def _optional(motion: Motion, sensors: Sensors, rng: np.random.Generator) -> dic
         )
         table[:, 0] += sensors.delay - sensors.position_lead
         tables["heading"] = table[~trackers.within(t, sensors.outages)]
+    if pitot := sensors.pitot:
+        t = np.arange(0.0225, end, 1.0 / pitot.rate)
+        tables["airspeed"] = probes.airspeeds(motion, t, pitot, rng)
+    if finder := sensors.rangefinder:
+        truth = _base_link(motion, sensors, np.arange(0.0275, end, 1.0 / finder.rate))
+        tables["range"] = probes.ranges(motion, truth, finder, rng)
     for table in tables.values():
         table[:, 0] += EPOCH
     return tables

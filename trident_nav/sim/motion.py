@@ -138,6 +138,16 @@ class Motion(ABC):
         """From 0 at rest to 1 under way: what shakes the IMU and rocks the airframe."""
         return ramp(t, self.plan.takeoff, 2.0)
 
+    def wind(self, t: Array) -> Array:
+        """With its gusts, in the tangent frame."""
+        return np.asarray(self._wind(t))
+
+    def to_tangent(self, truth: Truth) -> tuple[Array, Array, Rotation]:
+        """Position from the start, velocity and attitude."""
+        back = self._frame.inv()
+        pos, vel = back.apply(truth.pos_e - self._origin_e), back.apply(truth.vel_e)
+        return pos, vel, composed(back, truth.attitude_e)
+
     def _heading(self, t: Array) -> Rotation:
         yaw = self.plan.yaw + self._path(t)[:, HEADING] - self._start[HEADING]
         return Rotation.from_rotvec(np.outer(yaw, vec.AXES[vec.UP]))

@@ -83,7 +83,14 @@ class Wing(Motion):
         airspeed = plan.speed * (1.0 + 0.08 * throttle)
         airspeed *= self._THROW_SHARE * thrown + (1.0 - self._THROW_SHARE) * away
         carried = (*plan.wind, 0.0) + plan.gust * wander(t, 3.0, 3, rng) * (1.0, 1.0, 0.3)
+        self._carried = make_interp_spline(t, carried, k=5)
         return np.column_stack([airspeed[:, None] * nose + away[:, None] * carried, turn])
+
+    def wind(self, t: Array) -> Array:
+        """The slow gusts carry it along, and the quick ones pass it by."""
+        return np.asarray(
+            self._carried(t) + self._WEATHERCOCK * (self._wind(t) - (*self.plan.wind, 0.0))
+        )
 
     def _airframe(self, t: Array) -> Rotation:
         """It banks so that lift supplies the force across its path."""

@@ -48,7 +48,6 @@ STREAM = plain_stream(
     topic="imu/mag",
     message_type="sensor_msgs/msg/MagneticField",
     paths=["magnetic_field.x", "magnetic_field.y", "magnetic_field.z"],
-    unread=9,  # its covariance
 )
 
 

@@ -14,17 +14,18 @@ from trident_nav.aids.vehicle.models import ANY, AZIMUTH, NONE, PARAMETERS, ROTO
 from trident_nav.aids.vehicle.trials import Evidence
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import Vec
+from trident_nav.algebra.vector import EAST, NORTH, Vec
 from trident_nav.estimator import hypotheses
-from trident_nav.estimator.aiding import fusion, inflation, local, status
+from trident_nav.estimator.aiding import air, fusion, inflation, status
 from trident_nav.estimator.aiding.aid import Aid, source, states
-from trident_nav.estimator.aiding.kinds import MODEL
+from trident_nav.estimator.aiding.air import WIND
+from trident_nav.estimator.aiding.kinds import MODEL, PASSIVE
 from trident_nav.estimator.aiding.scene import Motion, Scene, is_coasting
 from trident_nav.estimator.aiding.status import Status
-from trident_nav.estimator.filter import error_model, kalman, state
+from trident_nav.estimator.filter import error_model, kalman
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import ACCEL_BIAS, GYRO_BIAS, POS, VEL, Filter
+from trident_nav.estimator.filter.state import GYRO_BIAS, Filter
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
 
 _GATE = 4.0  # sigmas, by judgement
@@ -49,6 +50,9 @@ class DragSettings:
 
 
 class Vehicle:
+    # A model of the air has the wind as its first parameters, so the two blocks must adjoin. The
+    # last two states are then left for the gusts that a multirotor feels.
+    wind: int = states(WIND, sd=air.WIND_SD, shared="wind")
     parameters: int = states(PARAMETERS)  # of the model that is engaged
     status: Status = source("drag")  # the released name, whichever model it is
     wanted: int  # by the settings
@@ -57,7 +61,7 @@ class Vehicle:
     rejected_seconds: float  # in a row, of those in which a model was measured
     released_t: float  # the step that begins then clears the parameters
     evidence: Evidence
-    wheels_value: Array = array(PARAMETERS)
+    value: Array = array(PARAMETERS)  # scratch
     wheels_prior: Array = array(PARAMETERS, PARAMETERS)
 
 
@@ -71,119 +75,184 @@ def _rate_and_force(motion: Motion, f: Filter) -> tuple[Vec, Vec]:
 
 
 @jitable
+def _first_state(own: Vehicle) -> int:
+    """Where the engaged model's parameters begin."""
+    return own.parameters if own.engaged == WHEELS else own.wind
+
+
+@jitable
+def _gusts(own: Vehicle) -> range:
+    """The states of the gusts about the wind. A wing passes through them too fast to learn any."""
+    first = own.wind + PARAMETERS
+    return range(first, first + WIND * (own.engaged == ROTOR))
+
+
+@jitable
 def misfit(own: Vehicle, scene: Scene, f: Filter, reading: None, out: Innovation) -> None:
     """Of the model that is engaged."""
-    model, first = own.engaged, own.parameters
+    model, first = own.engaged, _first_state(own)
     rate_b, force_b = _rate_and_force(scene.motion, f)
-    models.measure(model, f, f.value[first:], first, rate_b, force_b, out)
+    copy(f.value[first:], own.value, PARAMETERS)
+    for gust in _gusts(own):
+        own.value[gust - first - PARAMETERS] += f.value[gust]
+    models.measure(model, f, own.value[:], first, rate_b, force_b, out)
+    for gust in _gusts(own):
+        for row in range(models.ROWS):
+            out.jacobian[row, gust] = out.jacobian[row, gust - PARAMETERS]
     trials.set_noise(trials.trial_of(own.evidence, model), model, scene.motion.span, out)
+    if model == WING and air.is_sensed(scene.air, f.t):  # a measured airspeed beats a guessed one
+        kalman.drop_last_row(out)
 
 
 @jitable
 def _restrict(own: Vehicle, scene: Scene, f: Filter, seen: Innovation) -> None:
-    """The air also rises and sinks, which no model knows. So it must not move the height."""
     if own.engaged != WHEELS:
-        for first in (VEL, POS, ACCEL_BIAS):
-            kalman.exclude(seen, first, state.up_in_body(f))
+        air.restrict(f, seen, is_coasting(scene, f.t), own.wind, (own.parameters, PARAMETERS))
 
 
 _fuse = fusion.fuser(misfit, _restrict)
 
 
 @jitable
-def _engage(own: Vehicle, scene: Scene, bank: Records, model: int) -> None:
-    """Copy a trial's parameters into the free states of every filter.
+def _engage_wheels(own: Vehicle, scene: Scene, bank: Records) -> bool:
+    """The axis of travel has taken in the filter's own error of yaw, so it is learned afresh.
 
-    The axis of travel has taken in the filter's own error of yaw, so it is learned afresh. If it
-    may be the body's x, forwards or in reverse, it is taken to be. The course then gives yaw.
+    If it may be the body's x, forwards or in reverse, it is taken to be. The course then gives yaw.
     """
-    trial, first = trials.trial_of(own.evidence, model), own.parameters
+    trial = own.evidence.wheels
     off_axis = 0.5 * quat.wrap(2.0 * trial.value[AZIMUTH])
     is_x = abs(off_axis) < (_HALFWAY_TO_Y if own.wanted == WHEELS else _GATE * _AXIS_SD)
-    if model == WHEELS and not (is_x or scene.ranking.yaw_valid):
-        return
-    own.engaged = model
-    status.begin(own.status)
-    if model != WHEELS:
-        inflation.initialise(scene, bank, first, trial.value, trial.cov, False)
-        return
-    copy(trial.value, own.wheels_value, PARAMETERS)
-    own.wheels_value[AZIMUTH] -= is_x * off_axis
+    if not (is_x or scene.ranking.yaw_valid):
+        return False
+    copy(trial.value, own.value, PARAMETERS)
+    own.value[AZIMUTH] -= is_x * off_axis
     own.wheels_prior[AZIMUTH, AZIMUTH] = (_AXIS_SD if is_x else _ANY_AXIS_SD) ** 2
-    inflation.initialise(scene, bank, first, own.wheels_value, own.wheels_prior, not is_x)
+    inflation.initialise(scene, bank, own.parameters, own.value, own.wheels_prior, 0, not is_x)
+    return True
+
+
+@jitable
+def _engage(own: Vehicle, scene: Scene, bank: Records, model: int) -> None:
+    """Copy a trial's parameters into every filter, but not over a wind that is better known."""
+    trial, f = trials.trial_of(own.evidence, model), bank[scene.ranking.best]
+    if model != WHEELS:
+        trial_var = trial.cov[EAST, EAST] + trial.cov[NORTH, NORTH]
+        keeps_wind = air.is_sensed(scene.air, f.t) or air.wind_variance(scene.air, f) < trial_var
+        inflation.initialise(
+            scene, bank, own.wind, trial.value, trial.cov, WIND * keeps_wind, False
+        )
+    elif not _engage_wheels(own, scene, bank):
+        return
+    own.engaged, scene.motion.model = model, model - NONE
+    status.begin(own.status)
+    for gust in _gusts(own):
+        inflation.request_variance(scene, bank, gust, scene.air.gust_var)
+
+
+@jitable
+def _release(own: Vehicle, scene: Scene) -> None:
+    own.engaged, scene.motion.model = NONE, 0
+    status.stop(own.status)
 
 
 @jitable
 def _choose(own: Vehicle, scene: Scene, f: Filter) -> int:
     """Learn what can be learned, and say which model is to be fused now."""
     evidence, span = own.evidence, scene.motion.span
-    coasting = is_coasting(scene, f.t)
-    if not coasting:
+    if not is_coasting(scene, f.t):
         rate_b, force_b = _rate_and_force(scene.motion, f)
-        trials.try_models(evidence, f, own.parameters, rate_b, force_b, span, scene.innovation)
+        trials.try_models(evidence, f, own.wind, rate_b, force_b, span, scene.innovation)
         trials.watch_manoeuvres(evidence, f, rate_b, force_b, span)
         own.recognised = trials.recognise(evidence, own.wanted)
-    if own.status.rejections and own.rejected_seconds > _TIMEOUT:
+    # A sensor of airspeed tells at once when a wing begins to fly, and when it stops.
+    if air.is_sensed(scene.air, f.t) and own.wanted in (ANY, WING) and own.recognised != WHEELS:
+        trials.begin(evidence.wing, WING, f)
+        own.recognised = WING
+    has_timed_out = own.status.rejections > 0 and own.rejected_seconds > _TIMEOUT
+    if has_timed_out or (own.recognised == WING and air.is_too_slow(scene.air, f.t)):
         own.recognised = NONE
-    # Gusts last, so a model of the air could only pull a filter that has fixes away from them.
-    return own.recognised if coasting or own.recognised == WHEELS else NONE
+    return own.recognised
+
+
+@jitable
+def _learn_gusts(own: Vehicle, scene: Scene, f: Filter) -> None:
+    square = own.evidence.wing.misfit_var[models.ACROSS] if own.engaged == WING else 0.0
+    for gust in _gusts(own):
+        square += (f.value[gust] ** 2 + f.cov[gust, gust]) / WIND
+    scene.air.gust_var = air.learn_variance(scene.air.gust_var, square, scene.motion.span)
 
 
 @jitable
 def _watch(own: Vehicle, scene: Scene, bank: Records) -> None:
+    motion, ranking, f = scene.motion, scene.ranking, bank[scene.ranking.best]
+    air.watch_ground(scene.air, f)
     if own.wanted == NONE:
         return
-    motion, ranking, f = scene.motion, scene.ranking, bank[scene.ranking.best]
     trials.watch_force(own.evidence, vec.load(motion.force_b, 0), motion.span)
     # A rough yaw will do, and where the user vouches for the wheels, their sense of travel alone.
-    yaw_var = hypotheses.yaw_variance(f) + ranking.yaw_spread
-    has_yaw = yaw_var < (_HALFWAY_TO_Y if own.wanted == WHEELS else YAW_LIMIT) ** 2
-    if motion.at_rest or not (ranking.count == 1 or has_yaw):
+    limit = _HALFWAY_TO_Y if own.wanted == WHEELS else YAW_LIMIT
+    if motion.at_rest or not hypotheses.has_rough_yaw(ranking, f, limit):
         return
     model = _choose(own, scene, f)
     if own.status.started and own.engaged != model:
-        own.engaged, own.released_t = NONE, f.anchor_t
-        status.stop(own.status)
+        _release(own, scene)
+        own.released_t = f.anchor_t
     if model == NONE or f.anchor_t == own.released_t:
         return
     if not own.status.started:
         _engage(own, scene, bank, model)
-        if not own.status.started:
-            return
-    fused = _fuse(own, scene, bank, None, own.status, _GATE, MODEL)
-    if fused and model != WHEELS:
-        local.keep_vector_turning(f, own.parameters + models.WIND_EAST, scene.correction.error)
+    if not own.status.started or (model == WING and air.is_stalled(scene.air, f)):
+        return
+    # While the fixes hold the velocity, a model of the air only learns the wind.
+    only_learns = model != WHEELS and not is_coasting(scene, f.t)
+    fused = _fuse(own, scene, bank, None, own.status, _GATE, PASSIVE if only_learns else MODEL)
+    if only_learns:
+        _learn_gusts(own, scene, f)
     own.rejected_seconds = (own.rejected_seconds + motion.span) * (not fused)
 
 
 @jitable
 def _grow(own: Vehicle, scene: Scene, f: Filter, step: Step) -> None:
-    for i in range(PARAMETERS):
-        index = own.parameters + i
-        if f.anchor_t == own.released_t:
+    air.drift(scene.air, f, step, own.engaged == WING or air.is_sensed(scene.air, f.t))
+    if f.anchor_t == own.released_t:
+        for index in range(own.parameters, own.parameters + PARAMETERS):
             error_model.fade(f, step, index, 0.0)
-        elif own.status.started:
-            inflation.add_noise(f, index, models.WALK[own.engaged][i] ** 2 * step.h)
+    elif own.status.started:
+        first, trial = _first_state(own), trials.trial_of(own.evidence, own.engaged)
+        for i in range(own.parameters - first, PARAMETERS):
+            inflation.add_noise(f, first + i, trials.walk_variance(trial, own.engaged, i) * step.h)
+        kept = math.exp(-step.h / air.GUST_TIME)
+        for gust in _gusts(own):
+            error_model.fade(f, step, gust, kept)
+            inflation.add_noise(f, gust, scene.air.gust_var * (1.0 - kept**2))
 
 
 def _configure(own: Vehicle, scene: Scene, config: Any) -> None:
     own.wheels_prior[:] = np.diag(models.PRIOR_SD[WHEELS]) ** 2
+    scene.air.wind = own.wind
     model = _CHOICES[config.vehicle.model]
     own.wanted = model if config.drag.enabled or model in (WHEELS, WING) else NONE
 
 
 def _start(own: Vehicle, scene: Scene, f: Filter) -> None:
     clear(own.evidence)
-    own.recognised = own.engaged = NONE
-    own.rejected_seconds, own.released_t = 0.0, math.nan
+    air.forget(scene.air)
+    _release(own, scene)
+    own.recognised, own.rejected_seconds, own.released_t = NONE, 0.0, math.nan
+
+
+def _unlearn(own: Vehicle) -> None:
+    """Yaw has proved wrong, so the spread that follows is to keep no model."""
+    own.engaged = NONE
 
 
 def _spread(own: Vehicle, scene: Scene, f: Filter) -> None:
-    """What was learned with another yaw no longer holds."""
-    inflation.clear(f, own.parameters, PARAMETERS)
-    trials.forget(own.evidence)
-    own.recognised = own.engaged = NONE
-    status.stop(own.status)
+    """What was learned with another yaw no longer holds, but for the wind, which is the Earth's."""
+    if own.engaged not in (ROTOR, WING):
+        inflation.clear(f, own.parameters, PARAMETERS)
+        trials.forget(own.evidence)
+        _release(own, scene)
+        own.recognised = NONE
 
 
 AID = Aid(
@@ -196,8 +265,9 @@ AID = Aid(
     configure=_configure,
     start=_start,
     spread=_spread,
+    unlearn=_unlearn,
     save=lambda own, scene, f: saved_model.of(own.evidence, own.recognised),
     judge_yaw=lambda own, scene, f, saved, moment: saved_model.log_likelihood(
-        saved, own.parameters, f, moment, scene.innovation
+        saved, own.wind, f, moment, scene.innovation
     ),
 )

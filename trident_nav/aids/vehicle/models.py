@@ -1,6 +1,6 @@
 """What holds of the motion of a wheeled vehicle, a multirotor and a fixed wing.
 
-Each model is a measurement of two rows, with up to five parameters of its own. Their `value` may be
+Each model is a measurement of two rows, with up to six parameters. Their `value` may be
 that of a trial outside the filter. The Jacobian has them at the index `first` all the same.
 """
 
@@ -12,37 +12,42 @@ from trident_nav._structs import fill
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec, X, Y, Z
+from trident_nav.estimator.aiding import air
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, VEL, Filter
 
 ANY, NONE, WHEELS, ROTOR, WING = -2, -1, 0, 1, 2
-COUNT, PARAMETERS, ROWS = 3, 5, 2
+COUNT, PARAMETERS, ROWS = 3, 6, 2
 
 # Wheels: the axis of travel in the body (rad), the IMU's distance ahead of the fixed axle (m),
 # and the angles of tyre slip and of squat for each m/s² (rad).
 AZIMUTH, ELEVATION, AXLE, SLIP, SQUAT = range(5)
-# Rotor: wind east and north (m/s), drag (1/s), and the sideways force at hover thrust (m/s²).
-WIND_EAST, WIND_NORTH, DRAG, OFFSET = range(4)
-# Wing: the same wind, airspeed (m/s) and the sideslip that the mounting adds (rad).
-AIRSPEED, SIDESLIP = 2, 3
+# Rotor: wind east and north (m/s), the rotors' drag (1/s), the force on x and y at hover thrust
+# (m/s²), and the body's drag (1/m).
+DRAG, OFFSET, _OFFSET_Y, BODY_DRAG = range(air.WIND, PARAMETERS)
+# Wing: the same wind, airspeed (m/s), the sideslip that the mounting adds (rad), and the mass over
+# the fuselage's side force for each (m/s)² and radian of sideslip (m).
+AIRSPEED, SIDESLIP, SIDE_FORCE, _ = range(air.WIND, PARAMETERS)
 
+_USUAL_SIDE_FORCE = 22.0  # three real wings have 21 to 27
 # Each table has a row for wheels, rotor and wing. Priors span the vehicles of the corpus; walks
 # and times gave the least drift there and in simulation.
 PRIOR_SD = (
-    (0.2, 0.2, 1.0, 0.005, 0.005),
-    (4.0, 4.0, 0.1, 0.3, 0.3),
-    (4.0, 4.0, 5.0, 0.1, 0.0),
+    (0.2, 0.2, 1.0, 0.005, 0.005, 0.0),
+    (4.0, 4.0, 0.1, 0.3, 0.3, 0.007),
+    (4.0, 4.0, 5.0, 0.1, _USUAL_SIDE_FORCE / 2.0, 0.0),
 )
-WALK = (  # per √s
-    (2e-3, 2e-4, 0.0, 0.0, 0.0),
-    (0.25, 0.25, 1e-3, 3e-3, 3e-3),
-    (0.4, 0.4, 0.3, 1e-3, 0.0),
+WALK = (  # per √s. The wind's is that of a trial, and so stands for the gusts too
+    (2e-3, 2e-4, 0.0, 0.0, 0.0, 0.0),
+    (0.25, 0.25, 1e-3, 3e-3, 3e-3, 0.0),
+    (0.25, 0.25, 0.0, 1e-3, 0.0, 0.0),
 )
-MISFIT_TIME = (0.8, 0.8, 2.0)  # s for which a misfit lasts
+# s for which the misfit of each row lasts.
+MISFIT_TIME = ((0.8, 0.8), (0.8, 0.8), (air.GUST_TIME, 2.0 * air.GUST_TIME))
 LEAST_MISFIT = (0.03, 0.05, 0.3)  # m/s, m/s² and m/s
+ACROSS, ALONG = range(ROWS)  # the rows of the wing
 _USUAL_DRAG = 0.15  # 1/s; a first guess, by judgement
-_LEAST_AIRSPEED = 1e-6  # m/s; keeps its direction defined
 
 
 @jitable
@@ -52,34 +57,20 @@ def body_velocity(f: Filter) -> Vec:
 
 
 @jitable
+def drag_at(value: Array, speed: float) -> float:
+    """Of a multirotor, in 1/s."""
+    return float(value[DRAG] + value[BODY_DRAG] * speed)
+
+
+@jitable
 def first_guess(model: int, vel_b: Vec, value: Array) -> None:
     fill(value, 0.0)
     if model == ROTOR:
         value[DRAG] = _USUAL_DRAG
     elif model == WING:
-        value[AIRSPEED] = vec.norm(vel_b)
+        value[AIRSPEED], value[SIDE_FORCE] = max(vel_b[X], air.FLYING_SPEED), _USUAL_SIDE_FORCE
     else:
         value[AZIMUTH] = math.atan2(vel_b[Y], vel_b[X])
-
-
-@jitable
-def _air(f: Filter, value: Array) -> tuple[Vec, Vec, Vec]:
-    """Velocity through the air, east and north, all in body axes."""
-    q_eb, _, pos_e = state.navigation(f)
-    east, north, _ = earth.enu_axes(pos_e)
-    east_b, north_b = quat.inverse_adjoint(q_eb, east), quat.inverse_adjoint(q_eb, north)
-    air_b = vec.add_scaled(body_velocity(f), east_b, -value[WIND_EAST])
-    return vec.add_scaled(air_b, north_b, -value[WIND_NORTH]), east_b, north_b
-
-
-@jitable
-def _set_slope(row: Array, first: int, slope_b: Vec, air: tuple[Vec, Vec, Vec]) -> None:
-    """Fill a Jacobian's row from its slope in the velocity through the air."""
-    air_b, east_b, north_b = air
-    vec.store(row, ATT, vec.cross(slope_b, air_b))
-    vec.store(row, VEL, slope_b)
-    row[first + WIND_EAST] = -vec.dot(slope_b, east_b)
-    row[first + WIND_NORTH] = -vec.dot(slope_b, north_b)
 
 
 @jitable
@@ -88,27 +79,33 @@ def _rotor(f: Filter, value: Array, first: int, force_b: Vec, out: Innovation) -
 
     The offsets grow with thrust, as those of a tilted rotor plane do. They take in the bias too.
     """
-    air, thrust = _air(f, value), force_b[Z] / earth.STANDARD_GRAVITY
-    air_b, _, _ = air
+    flow, thrust = air.flow(f, value), force_b[Z] / earth.STANDARD_GRAVITY
+    air_b, _, _ = flow
+    speed = math.sqrt(vec.dot(air_b, air_b) + 1.0)  # rounded off, so that its slope is defined
+    drag = drag_at(value, speed)
     for i in (X, Y):
-        row = out.jacobian[i]
-        out.residual[i] = force_b[i] + value[DRAG] * air_b[i] - value[OFFSET + i] * thrust
-        _set_slope(row, first, vec.scale(vec.AXES[i], -value[DRAG]), air)
-        row[first + DRAG], row[first + OFFSET + i] = -air_b[i], thrust
+        row, by_speed = out.jacobian[i], -value[BODY_DRAG] * air_b[i] / speed
+        out.residual[i] = force_b[i] + drag * air_b[i] - value[OFFSET + i] * thrust
+        air.set_slope(
+            row, first, vec.add_scaled(vec.scale(vec.AXES[i], -drag), air_b, by_speed), flow
+        )
+        row[first + DRAG], row[first + BODY_DRAG] = -air_b[i], -speed * air_b[i]
+        row[first + OFFSET + i] = thrust
 
 
 @jitable
-def _wing(f: Filter, value: Array, first: int, out: Innovation) -> None:
-    """The air meets the nose, at a speed that changes slowly."""
-    air, across, along = _air(f, value), out.jacobian[0], out.jacobian[1]
-    air_b, _, _ = air
-    speed = max(vec.norm(air_b), _LEAST_AIRSPEED)
-    direction_b = vec.scale(air_b, 1.0 / speed)
-    out.residual[0] = value[SIDESLIP] * speed - air_b[Y]
-    _set_slope(across, first, vec.add_scaled(vec.AXES[Y], direction_b, -value[SIDESLIP]), air)
-    across[first + SIDESLIP] = -speed
-    out.residual[1] = value[AIRSPEED] - speed
-    _set_slope(along, first, direction_b, air)
+def _wing(f: Filter, value: Array, first: int, force_b: Vec, out: Innovation) -> None:
+    """The air meets the nose at a speed that changes slowly. Any sideslip shows as a side force."""
+    flow, across, along = air.flow(f, value), out.jacobian[ACROSS], out.jacobian[ALONG]
+    air_b, _, _ = flow
+    speed = max(air_b[X], air.FLYING_SPEED)
+    slip = force_b[Y] / speed
+    by_speed = (value[SIDESLIP] + value[SIDE_FORCE] * slip / speed) * (air_b[X] > air.FLYING_SPEED)
+    out.residual[ACROSS] = value[SIDESLIP] * speed - value[SIDE_FORCE] * slip - air_b[Y]
+    air.set_slope(across, first, (-by_speed, 1.0, 0.0), flow)
+    across[first + SIDESLIP], across[first + SIDE_FORCE] = -speed, slip
+    out.residual[ALONG] = value[AIRSPEED] - air_b[X]
+    air.set_slope(along, first, vec.AXES[X], flow)
     along[first + AIRSPEED] = -1.0
 
 
@@ -147,6 +144,6 @@ def measure(
     if model == ROTOR:
         _rotor(f, value, first, force_b, out)
     elif model == WING:
-        _wing(f, value, first, out)
+        _wing(f, value, first, force_b, out)
     else:
         _wheels(f, value, first, rate_b, force_b, out)

@@ -1,5 +1,6 @@
 """Carries the recognised model over a restart, where it tells which yaw fits the velocity."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,10 +25,12 @@ def log_likelihood(
     saved: Sequence[float], first: int, f: Filter, moment: Moment, out: Innovation
 ) -> float:
     """Of the filter's attitude. The model's parameters would lie at the index `first`."""
-    (number,), value, misfit_var, cov = np.split(saved, np.cumsum([1, PARAMETERS, ROWS]))
-    model = int(number)
+    count = math.isqrt(len(saved) - 1 - ROWS)  # of parameters; an older file has one fewer
+    (number,), value, misfit_var, cov = np.split(saved, np.cumsum([1, count, ROWS]))
+    model, added = int(number), (0, PARAMETERS - count)
+    value, cov = np.pad(value, added), np.pad(cov.reshape(count, count), added)
     models.measure(model, f, value, first, moment.rate_b, moment.force_b, out)
-    cov = cov.reshape(PARAMETERS, -1) + np.diag(np.square(models.WALK[model]) * moment.gap)
+    cov = cov + np.diag(np.square(models.WALK[model]) * moment.gap)
     by_model, by_vel = (
         out.jacobian[:ROWS, first : first + PARAMETERS],
         out.jacobian[:ROWS, block(VEL)],

@@ -8,10 +8,11 @@ import math
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, fill
 from trident_nav.aids.vehicle import models
-from trident_nav.aids.vehicle.models import PARAMETERS, ROTOR, ROWS, WHEELS, WING
+from trident_nav.aids.vehicle.models import BODY_DRAG, DRAG, PARAMETERS, ROTOR, ROWS, WHEELS, WING
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec, X, Y
+from trident_nav.estimator.aiding import air
 from trident_nav.estimator.aiding.scene import UNDER_WAY
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
@@ -21,7 +22,7 @@ from trident_nav.estimator.integrity import observability
 # These are by judgement, unless they say otherwise. For wheels, rotor and wing:
 _LEAST_SPEED = (0.1, 1.0, 5.0)  # m/s over the ground, below which a trial learns nothing
 _FIRST_MISFIT_VAR = (0.1, 0.1, 1.0)
-_TRIAL_TIME = (5.0, 3.0, 10.0)  # s, before which a model is not used
+_TRIAL_TIME = (5.0, 3.0, 5.0)  # s, before which a model is not used
 
 _FIT_TIME, _KIND_TIME = 10.0, 30.0  # s for which misfit, and the signs of a kind, are remembered
 _FORGET_TIME = 1000.0  # s; so that a first guess of the axis, made with a poor yaw, is outgrown
@@ -33,7 +34,7 @@ _WHEEL_MISFIT, _WHEEL_MISFIT_SHARE = 0.15, 0.05
 _SLOW_MISFIT_SHARE = 0.25  # of a slow vehicle's speed, where that is less than the first
 _LEAST_DRAG = 0.03  # 1/s
 _SIGMAS = 3.0  # by which drag, or a velocity, must stand clear of its error
-_STALL_SPEED, _WING_MISFIT_SHARE = 7.0, 0.15  # m/s, and a share of the airspeed
+_WING_MISFIT_SHARE = 0.2  # of the airspeed, that its sideslip may be
 
 
 class Trial:
@@ -79,24 +80,38 @@ def set_noise(trial: Trial, model: int, span: float, out: Innovation) -> None:
     """Misfit lasts a while, so samples that lie close together are not independent."""
     for i in range(ROWS):
         variance = trial.misfit_var[i] + models.LEAST_MISFIT[model] ** 2
-        out.noise[i] = variance * max(1.0, models.MISFIT_TIME[model] / span)
+        out.noise[i] = variance * max(1.0, models.MISFIT_TIME[model][i] / span)
 
 
 @jitable
-def _age(trial: Trial, model: int, f: Filter, span: float) -> None:
-    """Begin the trial if it is new, and let its parameters drift over a span."""
+def begin(trial: Trial, model: int, f: Filter) -> None:
+    """Unless it is under way."""
     if trial.seconds == 0.0:
         models.first_guess(model, models.body_velocity(f), trial.value)
         fill(trial.misfit_var, _FIRST_MISFIT_VAR[model])
         for i in range(PARAMETERS):
             fill(trial.cov[i], 0.0)
             trial.cov[i, i] = models.PRIOR_SD[model][i] ** 2
+
+
+@jitable
+def walk_variance(trial: Trial, model: int, i: int) -> float:
+    """Per second. A wing's usual airspeed changes the faster, the more its airspeed varies."""
+    if model == WING and i == models.AIRSPEED:
+        return float(trial.misfit_var[models.ALONG] / _FIT_TIME)
+    return models.WALK[model][i] ** 2
+
+
+@jitable
+def _age(trial: Trial, model: int, f: Filter, span: float) -> None:
+    """Begin the trial if it is new, and let its parameters drift over a span."""
+    begin(trial, model, f)
     trial.seconds += span
     for i in range(PARAMETERS):
         prior = models.PRIOR_SD[model][i] ** 2
         if trial.cov[i, i] < prior:
             forgotten = prior / _FORGET_TIME if model == WHEELS else 0.0
-            trial.cov[i, i] += (models.WALK[model][i] ** 2 + forgotten) * span
+            trial.cov[i, i] += (walk_variance(trial, model, i) + forgotten) * span
 
 
 @jitable
@@ -129,10 +144,16 @@ def try_models(
 ) -> None:
     """Call only while the fixes hold the velocity. `seen` is overwritten."""
     speed = vec.norm(models.body_velocity(f))
+    wing_air_b, _, _ = air.flow(f, own.wing.value[:])
+    # Once the wind is known, a wing may well stand still over the ground.
+    flies = speed > _LEAST_SPEED[WING] or (
+        own.wing.seconds > _TRIAL_TIME[WING] and wing_air_b[X] > air.FLYING_SPEED
+    )
     # The slice of a trial's value has the type of a filter's, so the models compile only once.
     for model in range(models.COUNT):
         trial = trial_of(own, model)
-        is_moving = _is_rolling(f) if model == WHEELS else speed > _LEAST_SPEED[model]
+        is_moving = _is_rolling(f) if model == WHEELS else speed > _LEAST_SPEED[ROTOR]
+        is_moving = flies if model == WING else is_moving
         # On the pad a rotor feels no drag, so its trial waits for flight. It goes on in a hover.
         if not (is_moving or (model == ROTOR and trial.seconds > 0.0)):
             continue
@@ -143,7 +164,7 @@ def try_models(
             set_noise(trial, model, span, seen)
             square = _update(trial, seen.jacobian[i, first:], seen.residual[i], seen.noise[i])
             trial.misfit_var[i] += share * (square - trial.misfit_var[i])
-    if speed < _LEAST_SPEED[WING]:  # it has landed, or hovers
+    if not flies:  # it has landed, or hovers
         own.wing.seconds = 0.0
 
 
@@ -181,27 +202,47 @@ def _fits(own: Evidence, model: int) -> bool:
     """A car feels its acceleration on its own x and y. A wing banks, and a multirotor tilts."""
     trial, felt, square = trial_of(own, model), own.felt_b, own.accel_square_b
     tilts = felt[X] + felt[Y] < _FELT_SHARE * (square[X] + square[Y])
-    banks = felt[Y] < _FELT_SHARE * square[Y] and own.speed_square > _LEAST_SPEED[WING] ** 2
+    banks = felt[Y] < _FELT_SHARE * square[Y]
     misfit_var = trial.misfit_var[0] + trial.misfit_var[1]
     if model == ROTOR:
-        drag, drag_var = trial.value[models.DRAG], trial.cov[models.DRAG, models.DRAG]
+        speed, cov = math.sqrt(own.speed_square), trial.cov
+        drag = models.drag_at(trial.value, speed)
+        drag_var = cov[DRAG, DRAG] + speed * (
+            2.0 * cov[DRAG, BODY_DRAG] + speed * cov[BODY_DRAG, BODY_DRAG]
+        )
         return tilts and drag > _LEAST_DRAG and drag * drag > _SIGMAS**2 * drag_var
     if model == WING:
         airspeed = trial.value[models.AIRSPEED]
-        steady = misfit_var < (_WING_MISFIT_SHARE * airspeed) ** 2
-        return banks and airspeed > _STALL_SPEED and steady
+        is_coordinated = trial.misfit_var[models.ACROSS] < (_WING_MISFIT_SHARE * airspeed) ** 2
+        return banks and airspeed > air.FLYING_SPEED and is_coordinated
+    banks = banks and own.speed_square > _LEAST_SPEED[WING] ** 2
     floor_var = min(_WHEEL_MISFIT**2, _SLOW_MISFIT_SHARE**2 * own.speed_square)
     along = misfit_var < floor_var + _WHEEL_MISFIT_SHARE**2 * own.speed_square
     return along and not (tilts or banks) and own.most_turn - own.least_turn > _LEAST_TURN
 
 
 @jitable
+def _is_propelled(own: Evidence) -> bool:
+    """Tells a wing from a multirotor that flies like one, and that might then stop.
+
+    Along its nose a multirotor feels only drag. A wing feels its acceleration there, or a push
+    with which the rotor's model could not tell flight from a hover.
+    """
+    rotor, speed = own.rotor, own.wing.value[models.AIRSPEED]
+    is_vague = rotor.misfit_var[X] > (0.5 * speed * models.drag_at(rotor.value, speed)) ** 2
+    feels_it = own.felt_b[X] > _FELT_SHARE * own.accel_square_b[X]
+    return feels_it or (own.usual_force_b[X] > 0.0 and is_vague)
+
+
+@jitable
 def recognise(own: Evidence, wanted: int) -> int:
     """The model that applies. A forced one need only have been tried."""
+    found = models.NONE
     for model in range(models.COUNT):
         if trial_of(own, model).seconds < _TRIAL_TIME[model]:
             continue
         seen_enough = wanted == models.ANY and own.excited_seconds > _LEAST_MANOEUVRES
-        if model == wanted or (seen_enough and _fits(own, model)):
-            return model
-    return models.NONE
+        is_open = found == models.NONE or (found == ROTOR and _is_propelled(own))
+        if is_open and (model == wanted or (seen_enough and _fits(own, model))):
+            found = model
+    return found

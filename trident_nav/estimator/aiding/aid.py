@@ -129,7 +129,7 @@ class Intake:
 class Feed:
     """How a sensor's data reaches the filter: records become samples, and those become readings."""
 
-    streams: tuple[Stream, ...]  # drops of samples are counted under the first
+    streams: tuple[Stream, ...]  # drops of samples are counted under the first, if it has any
     intake: type[Intake] = Intake
     sample: type[Any]  # a named tuple of floats, beginning with t
     reading: type[Any]  # the same, or a `Row`
@@ -139,6 +139,9 @@ class Feed:
     expect: Callable[[Own, Scene, Records, Reading], bool] | None = None
     # Kernel. Called once they are there. True asks for `Aid.attend`. `fusion.gated` builds one.
     fuse: Callable[[Own, Scene, Records, Reading], bool]
+    # Kernel. Shows the head a reading that the filters have yet to reach; see `fusion.previewer`.
+    lead: Callable[[Own, Scene, Filter, Reading], None] | None = None
+    is_urgent: bool = False  # it comes only in outages, so the filters need wait for no fix
     delay: Callable[[Own, Scene], int] | None = None  # the state by which its stamps are late
     least_spacing: float = 0.095  # s; errors last, so more than 10 a second would add nothing
     tolerated: float = 3.0 * 0.15  # s behind the filters at which a reading is still fused

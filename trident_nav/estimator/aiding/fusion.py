@@ -33,25 +33,29 @@ def _shows_yaw(scene: Scene, f: Filter) -> bool:
 @jitable
 def _correct(scene: Scene, f: Filter, weight: float, kind: int) -> None:
     seen, error = scene.innovation, scene.correction.error
-    if weight < 1.0:
-        kalman.discount(seen, weight)
+    share = weight
+    if seen.fused_noise:
+        share *= seen.spread[0, 0] / (seen.spread[0, 0] - seen.noise[0] + seen.fused_noise)
+    if share != 1.0:
+        kalman.discount(seen, share)
     bounds.hold_unobservable(scene.bounds, f, scene.motion.at_rest, scene.imu.first_t, kind, seen)
     imu_noise.before_correction(scene.imu_noise, f)
     kalman.update(f.cov, seen, error)
     bounds.keep_in_range(scene.bounds, f, scene.faults.walk_var, error)
     if kind & UNBIASED:
         imu_noise.after_correction(scene.imu_noise, f, error)
-    if weight < 1.0:
-        # The filter may be the one that is wrong, so the choice between the two leaves variance,
-        # as in probabilistic data association. But a leap is always the source's.
-        if not seen.tolerance or vec.norm(vec.load(seen.residual, 0)) < seen.tolerance:
-            kalman.widen(f.cov, error, PAPER, (1.0 - weight) / weight)
-        kalman.discount(seen, 1.0 / weight)  # the log needs the true covariance
+    # The filter may be the one that is wrong, so the choice between the two leaves variance, as in
+    # probabilistic data association. But a leap is always the source's.
+    if weight < 1.0 and not 0.0 < seen.tolerance <= vec.norm(vec.load(seen.residual, 0)):
+        kalman.widen(f.cov, error, PAPER, (1.0 - weight) / weight)
+    if share != 1.0:
+        kalman.discount(seen, 1.0 / share)  # the log needs the true covariance
     if kind & ABSOLUTE and kind & PRIMARY and not scene.faults.any_on:
         bounds.draw_back(f, scene.imu.settings.accel_bias_sd, scene.fixes.period, error)
     # In an outage a vehicle's model is such a source too: it sees motion only in the body's axes.
     if local.carries(scene.local, f.t) or (lacks_fixes(scene, f.t) and not kind & ABSOLUTE):
         local.keep_turn_unseen(scene.local, f, error)
+        local.keep_vector_turning(f, scene.air.wind, error)
     error_model.shift(f, scene.correction)
     timing.follow_correction(scene.fixes, f, error)
 
@@ -102,6 +106,29 @@ def fuser(
         return accepted
 
     return inlined(fuse)
+
+
+def previewer(
+    measure: Measure, restrict: Restrict
+) -> Callable[[Any, Scene, Filter, Any, float], bool]:
+    """A kernel for `Feed.lead`. It fuses a reading into the head if that passes a gate.
+
+    It records nothing, as the bank will meet the reading too. `restrict` must keep it to the aid's
+    own states.
+    """
+
+    def preview(own: Any, scene: Scene, head: Filter, reading: Any, gate: float) -> bool:
+        seen, error = scene.innovation, scene.correction.error
+        measure(own, scene, head, reading, seen)
+        if not kalman.passes(head.cov, seen, gate):
+            return False
+        restrict(own, scene, head, seen)
+        kalman.update(head.cov, seen, error)
+        for i in range(state.INERTIAL, len(error)):
+            head.value[i] += error[i]
+        return True
+
+    return inlined(preview)
 
 
 @inlined

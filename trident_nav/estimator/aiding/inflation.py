@@ -48,19 +48,28 @@ def inflate_along(scene: Scene, bank: Records, first: int, axis: Vec, variance: 
 
 
 @jitable
+def request_variance(scene: Scene, bank: Records, state: int, variance: float) -> None:
+    """In every filter, with its next step."""
+    for i in range(scene.ranking.count):
+        bank[i].extra_noise[state] += variance
+
+
+@jitable
 def initialise(
-    scene: Scene, bank: Records, first: int, value: Array, cov: Array, turns: bool
+    scene: Scene, bank: Records, first: int, value: Array, cov: Array, kept: int, turns: bool
 ) -> None:
-    """Give frozen states their values and covariance, in every filter.
+    """Give states new values and covariance in every filter, but for the first `kept` of them.
 
     With `turns`, the first is the bearing of something on the Earth, as the best filter sees it.
     """
     best = bank[scene.ranking.best]
     for k in range(scene.ranking.count):
         f = bank[k]
-        for i in range(len(value)):
+        for i in range(kept, len(value)):
+            kalman.scale_state(f.cov, first + i, 0.0)
+        for i in range(kept, len(value)):
             f.value[first + i] = value[i]
-            for j in range(len(value)):
+            for j in range(kept, len(value)):
                 f.cov[first + i, first + j] = cov[i, j]
         f.value[first] += turns * yaw_since(best, attitude(f))
 

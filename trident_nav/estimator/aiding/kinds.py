@@ -10,4 +10,5 @@
     HEIGHT,  # it holds the height while that of the fixes is left out, and its gate is soft then
     DISTRUSTED,  # the aid's own checks reject this reading
     UNLOGGED,  # if it is accepted, the next measurement of its source is logged for both
-) = (2**bit for bit in range(9))
+    PASSIVE,  # what it shows says nothing for or against any fault
+) = (2**bit for bit in range(10))

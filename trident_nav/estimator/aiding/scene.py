@@ -6,10 +6,12 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.aiding import fixes, local
+from trident_nav.estimator.aiding.air import Air
 from trident_nav.estimator.aiding.bounds import Bounds
 from trident_nav.estimator.aiding.fixes import Fixes, Track
 from trident_nav.estimator.aiding.local import Local
 from trident_nav.estimator.aiding.log import Log
+from trident_nav.estimator.aiding.terrain import Terrain
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.error_model import Correction
 from trident_nav.estimator.filter.kalman import Innovation
@@ -37,6 +39,7 @@ class Motion:
     force_b: Array = array(3)
     speed: float  # the least that the filter allows, m/s
     at_rest: bool  # an aid has found that the vehicle stands still
+    model: int  # of the vehicle, that is in use; its number in the trajectory
     rest_bias_b: Array = array(3)  # the gyro's at the last rest, where no wrong gain can feign one
     totals: Totals  # at t
     earlier: Totals
@@ -50,6 +53,8 @@ class Scene:
     fixes: Fixes
     track: Track
     local: Local
+    air: Air
+    terrain: Terrain
     motion: Motion
     ranking: Ranking
     faults: Faults

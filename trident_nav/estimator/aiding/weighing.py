@@ -12,6 +12,7 @@ from trident_nav.estimator.aiding.kinds import (
     DISTRUSTED,
     HEIGHT,
     MODEL,
+    PASSIVE,
     PRIMARY,
     RESTARTS,
     WHITE,
@@ -132,7 +133,7 @@ def weigh(
         accepted |= not is_beyond
         if not f.extra_reset[source.offset]:
             _allow_for_offset(scene, f, source.offset)
-    if is_best and (accepted or source.offset or not kind & RESTARTS):
+    if is_best and not kind & PASSIVE and (accepted or source.offset or not kind & RESTARTS):
         _assess(scene, source, f.t, kind)
     if kind & DISTRUSTED:
         return False, 0.0

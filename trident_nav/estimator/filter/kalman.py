@@ -23,6 +23,7 @@ class Innovation:
     jacobian: Array = array(ROWS, STATES)  # H, the slope of the prediction
     tolerance: float  # a residual that is shorter than this is no outlier, whatever its sigma
     accuracy: Array = array(ROWS)  # the sigmas that the source states, lasting errors included
+    fused_noise: float  # of a single row, if it is to be fused with another than it is gated by
     # and `weigh` these.
     spread: Array = array(ROWS, ROWS)  # S, the residual's covariance
     cross: Array = array(ROWS, STATES)  # H P
@@ -134,10 +135,17 @@ def isolate(cov: Array, pair: tuple[int, int]) -> None:
 
 @jitable
 def clear(innovation: Innovation, rows: int) -> None:
-    innovation.rows, innovation.tolerance = rows, 0.0
+    innovation.rows, innovation.tolerance, innovation.fused_noise = rows, 0.0, 0.0
     for i in range(ROWS):
         innovation.residual[i], innovation.noise[i], innovation.accuracy[i] = 0.0, 1.0, 0.0
         fill(innovation.jacobian[i], 0.0)
+
+
+@jitable
+def drop_last_row(innovation: Innovation) -> None:
+    innovation.rows -= 1
+    innovation.residual[innovation.rows], innovation.noise[innovation.rows] = 0.0, 1.0
+    fill(innovation.jacobian[innovation.rows], 0.0)
 
 
 @jitable

@@ -35,6 +35,7 @@ CONTRADICTED = findings.declare(
 
 
 class Protection:
+    lost_sd: float  # the horizontal sigma beyond which the mode is `lost`
     # Between the hypotheses of faults, in ENU and in the order of the states; and when that was.
     spread_var: Array = array(NAV)
     spread_t: float

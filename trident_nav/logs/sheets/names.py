@@ -92,6 +92,11 @@ _SCALARS: dict[str, tuple[Units, tuple[str, ...]]] = {
     "pressure": (PRESSURE, (
         "(?:fluid|static|air|abs|barometric|atmospheric)?pressure|press|pressabs|baro",
     )),
+    "airspeed": (SPEED, (
+        "(?:indicated|calibrated|equivalent)?airspeed|ias|aspd", "trueairspeed|tas",
+    )),
+    "diff_pressure": (PRESSURE, ("diff(?:erential)?press(?:ure)?|pressdiff",)),
+    "range": (LENGTH, ("rangefinder|rangedown|sonarrange", "range")),
 }  # fmt: skip
 UNITS = {role: units for role, (units, _) in _SCALARS.items()}
 UNITS |= {f"{name}_{axis}": units for name, (units, _) in _SENSORS.items() for axis in "xyz"}

@@ -8,7 +8,7 @@ from pathlib import Path
 from trident_nav.config import Config
 from trident_nav.logs import lines, log
 from trident_nav.logs.log import Log, LogError
-from trident_nav.logs.sheets import fixes, inertial, names, phone, roles
+from trident_nav.logs.sheets import fixes, inertial, names, phone, roles, scalars
 from trident_nav.logs.sheets.columns import Columns
 from trident_nav.logs.sheets.doubts import Doubts
 from trident_nav.logs.sheets.sheet import Sheet, look_at
@@ -46,7 +46,7 @@ def read(path: Path, files: Sequence[Path], needed: Iterable[Stream], config: Co
         for found in roles.given(gravity, "x,y,z", inertial.ACCEL):
             given |= dict(zip(inertial.GRAVITY, found.values(), strict=True))
     columns = Columns(given, settings, doubts, warnings)
-    tables = inertial.tables(columns, config.imu, sign)
+    tables = inertial.tables(columns, config.imu, sign) | scalars.tables(columns)
     if "lat" in given:
         tables[FIX] = columns.source([*fixes.PLACE, "alt"]), fixes.table(columns)
     doubts.settle()
@@ -55,5 +55,6 @@ def read(path: Path, files: Sequence[Path], needed: Iterable[Stream], config: Co
         own = ("vel_e", "vel_n", "vel_u", "vel_d") if "vel_e" in given else ("speed", "course")
         result.sources[VELOCITY] = columns.source(own)
     log.require(needed, result.sources, path, (name for own in sheets for name in own.header))
+    result.settings = scalars.settings(columns)
     result.warnings, result.faster_imu = warnings, phone.FASTER_IMU if is_phones else _FASTER_IMU
     return result

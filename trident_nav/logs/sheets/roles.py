@@ -46,10 +46,15 @@ GROUPS = {
     "pressure": Group("the pressure", ("pressure",), 1, "COLUMN"),
     "velocity": Group("the velocity", ("vel_e", "vel_n", "vel_u"), 2, "X,Y,Z"),
     "speed": Group("the speed", ("speed", "course"), 2, "SPEED,COURSE"),
+    "airspeed": Group("the airspeed", ("airspeed",), 1, "COLUMN"),
+    "diff_pressure": Group("the pitot's pressure", ("diff_pressure",), 1, "COLUMN"),
+    "range": Group("the rangefinder", ("range",), 1, "COLUMN"),
 }
 _OF_THE_IMU = ("gyro", "accel")
 _OF_THE_RECEIVER = ("velocity", "speed")  # by name, these are looked for beside the position alone
 _RECEIVERS = re.compile("gps|gnss|fix|location", re.I)  # in the name of a file
+# In the header of an autopilot's message whose airspeed may be made from its own estimate.
+_ESTIMATED = re.compile(r"vfr_hud|airspeed.*groundspeed.*climb|airspeed_(index|source)", re.I)
 
 
 def by_name(sheet: Sheet) -> dict[str, list[Column]]:
@@ -106,6 +111,8 @@ def offers(sheets: Sequence[Sheet], name: str, settings: Csv) -> list[Roles]:
     if name in _OF_THE_IMU:  # a file with both is the IMU's; `ax` in another may be an estimate
         whole = [sheet for sheet in sheets if {"gyro_x", "accel_x"} <= by_name(sheet).keys()]
         return [own for own in found if own[group.roles[0]].sheet in whole] or found
+    if name == "airspeed":
+        return [own for own in found if not _ESTIMATED.search(" ".join(own[name].sheet.header))]
     if name == "position":
         return [own for own in found if _RECEIVERS.search(own["lat"].sheet.name)] or found
     return found

@@ -1,0 +1,138 @@
+"""What the whole estimator knows of the air: one wind, which every aid that feels the air shares.
+
+The wind begins at zero with a wide sigma, and only measurements move it. So a velocity that has
+drifted in an outage teaches it no more than that velocity's covariance allows.
+"""
+
+import math
+
+from trident_nav import earth
+from trident_nav._jit import Array, jitable
+from trident_nav.algebra import quaternion as quat
+from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import EAST, NORTH, Vec, Z
+from trident_nav.estimator.filter import error_model, kalman, state
+from trident_nav.estimator.filter.error_model import Step
+from trident_nav.estimator.filter.kalman import Innovation
+from trident_nav.estimator.filter.state import ATT, VEL, Filter
+
+WIND = 2  # states: east and north
+# The wind grows with the height to this power, which is the usual one over farmland (Hellmann).
+_SHEAR = 0.2
+# The rest are by judgement.
+WIND_SD = 5.0  # m/s on each axis, before anything has shown it
+FLYING_SPEED = 7.0  # m/s, under which few wings fly
+GUST_TIME = 5.0  # s for which a gust lasts
+_DRIFT_TIME = 100.0  # s in which the wind changes by as much as a gust
+_LEAST_WALK = 0.02  # m/s/√s, in still air
+_ROUGH_HEIGHT = 10.0  # m that are added to a height, so that the power law holds to the ground
+_STALLED = 0.5  # the sine of an angle of attack at which no wing flies
+
+# The velocity through the air, and the directions east and north, all in body axes.
+Flow = tuple[Vec, Vec, Vec]
+
+
+class Air:
+    wind: int  # the index of its states, which are east and north
+    gust_var: float  # (m/s)², of the gusts about it
+    sensed_t: float  # when a sensor last showed that the vehicle flies on a wing
+    too_slow_t: float  # and when it last showed that it cannot
+    ground: float  # its height above the ellipsoid; infinite while that is unknown
+
+
+@jitable
+def flow(f: Filter, wind: Array) -> Flow:
+    q_eb, vel_e, pos_e = state.navigation(f)
+    east_e, north_e, _ = earth.enu_axes(pos_e)
+    air_e = vec.add_scaled(vec.add_scaled(vel_e, east_e, -wind[EAST]), north_e, -wind[NORTH])
+    east_b, north_b = quat.inverse_adjoint(q_eb, east_e), quat.inverse_adjoint(q_eb, north_e)
+    return quat.inverse_adjoint(q_eb, air_e), east_b, north_b
+
+
+@jitable
+def set_slope(row: Array, wind: int, slope_b: Vec, own: Flow) -> None:
+    """Fill a Jacobian's row from its slope in the velocity through the air."""
+    air_b, east_b, north_b = own
+    vec.store(row, ATT, vec.cross(slope_b, air_b))
+    vec.store(row, VEL, slope_b)
+    row[wind + EAST], row[wind + NORTH] = -vec.dot(slope_b, east_b), -vec.dot(slope_b, north_b)
+
+
+@jitable
+def is_stalled(own: Air, f: Filter) -> bool:
+    """Whether the air comes from below or above, as it also does to a hovering VTOL that climbs."""
+    air_b, _, _ = flow(f, f.value[own.wind :])
+    return abs(air_b[Z]) > _STALLED * vec.norm(air_b)
+
+
+@jitable
+def is_too_slow(own: Air, t: float) -> bool:
+    """Whether a sensor has shown within the last second that no wing could fly."""
+    return own.too_slow_t > max(own.sensed_t, t - 1.0)
+
+
+@jitable
+def is_sensed(own: Air, t: float) -> bool:
+    """Whether a sensor has given the airspeed within the last second."""
+    return t - own.sensed_t < 1.0
+
+
+@jitable
+def learn_variance(variance: float, square: float, h: float) -> float:
+    """Of gusts, from the square of one that comes h seconds after the last."""
+    return variance + min(1.0, 0.5 * h / GUST_TIME) * (square - variance)
+
+
+@jitable
+def watch_ground(own: Air, f: Filter) -> None:
+    """A vehicle that has been slow is taken to have been on the ground, where it was lowest."""
+    _, vel_e, pos_e = state.navigation(f)
+    if vec.norm(vel_e) < 0.5 * FLYING_SPEED or own.ground < math.inf:
+        own.ground = min(own.ground, earth.height(pos_e))
+
+
+@jitable
+def drift(own: Air, f: Filter, step: Step, on_wing: bool) -> None:
+    """Through one step. The wind changes the faster in rough air, and it grows with height.
+
+    A multirotor mostly keeps among trees and buildings, where no law of height holds.
+    """
+    variance, growth = step.h * (_LEAST_WALK**2 + own.gust_var / _DRIFT_TIME), 1.0
+    if on_wing and own.ground < math.inf:
+        _, vel_e, pos_e = state.navigation(f)
+        above = max(earth.height(pos_e) - own.ground, 0.0) + _ROUGH_HEIGHT
+        rise = step.h * vec.dot(vel_e, earth.up(pos_e)) / above
+        speed = math.hypot(f.value[own.wind + EAST], f.value[own.wind + NORTH])
+        variance, growth = variance + abs(rise) * (0.5 * _SHEAR * speed) ** 2, 1.0 + _SHEAR * rise
+    for index in range(own.wind, own.wind + WIND):
+        if growth != 1.0:
+            error_model.fade(f, step, index, growth)
+        if f.cov[index, index] < WIND_SD**2:
+            f.cov[index, index] += variance
+
+
+@jitable
+def wind_variance(own: Air, f: Filter) -> float:
+    """The sum over both axes."""
+    return float(
+        f.cov[own.wind + EAST, own.wind + EAST] + f.cov[own.wind + NORTH, own.wind + NORTH]
+    )
+
+
+@jitable
+def restrict(f: Filter, seen: Innovation, coasts: bool, wind: int, own: tuple[int, int]) -> None:
+    """What a measurement of the air may move. `own` is its first own state, and their count.
+
+    Gusts last, so they could only pull a filter that has fixes away from them. And the air also
+    rises and sinks, which nothing measures, so it must never move the height.
+    """
+    if not coasts:
+        kalman.move_only(seen, ((wind, WIND), own))
+        return
+    for first in (VEL, state.POS, state.ACCEL_BIAS):
+        kalman.exclude(seen, first, state.up_in_body(f))
+
+
+def forget(own: Air) -> None:
+    own.gust_var, own.sensed_t, own.too_slow_t = 1.0, -math.inf, -math.inf
+    own.ground = math.inf
