@@ -16,13 +16,5 @@ from trident_nav.estimator.aiding.aid import Aid
 
 # States are laid out in this order, and readings of the same moment are fused in it. Those that
 # are seldom present come last, where their states cost least.
-AIDS: tuple[Aid, ...] = (
-    gnss.AID,
-    baro.AID,
-    mag.AID,
-    standstill.AID,
-    vehicle.AID,
-    heading.AID,
-    vision.AID,
-)
-AIDS += (airspeed.AID, rangefinder.AID, marks.AID)
+AIDS: tuple[Aid, ...] = (gnss.AID, baro.AID, standstill.AID, vehicle.AID, mag.AID)
+AIDS += (heading.AID, vision.AID, airspeed.AID, rangefinder.AID, marks.AID)

@@ -11,7 +11,7 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import X
 from trident_nav.estimator import findings, hypotheses
 from trident_nav.estimator.aiding import air, fusion, inflation, status
-from trident_nav.estimator.aiding.aid import Aid, Feed, Intake, source, states
+from trident_nav.estimator.aiding.aid import Aid, Feed, Intake, frozen, source, states
 from trident_nav.estimator.aiding.air import FLYING_SPEED, GUST_TIME, WIND
 from trident_nav.estimator.aiding.scene import Scene, is_coasting
 from trident_nav.estimator.aiding.status import Status, Timeout
@@ -33,7 +33,7 @@ _TIMEOUT = Timeout(seconds=3.0)
 _SCALE_SD, _OFFSET_SD = 0.1, 0.5  # the second is in m/s
 _ANY_GUST = 1.7  # m/s, one sigma, that even a calm day may bring
 _LEAST_SD = 0.2  # m/s, of its errors in still air
-_MOST_OFFSET = 3.0 * _ANY_GUST  # of a tube that works
+_MOST_OFFSET = 2.0 * _ANY_GUST  # of a tube that works
 _SPACING = 0.19  # s; gusts last, so more readings would add nothing
 _FASTEST = 1e3  # m/s
 
@@ -102,13 +102,13 @@ def _along_nose(own: Pitot, f: Filter) -> tuple[float, air.Flow]:
 
 @jitable
 def speed(own: Pitot, scene: Scene, f: Filter, reading: AirspeedSample, out: Innovation) -> None:
-    """It is gated by a gust that any day may bring, and fused by the gusts of this flight."""
+    """It is fused by its own gusts, but not gated by them, or a fault would pass for rough air."""
     thinning, flow = _along_nose(own, f)
     air_b, _, _ = flow
     gain = thinning * (1.0 + f.value[own.scale])
     kalman.clear(out, 1)
     out.residual[0] = reading.speed - gain * air_b[X] - f.value[own.offset]
-    out.noise[0] = max(own.variance, _ANY_GUST**2)
+    out.noise[0] = max(_ANY_GUST**2, 2.0 * scene.air.gust_var)
     h = max(_SPACING, min(f.t - own.status.t, 1.0))
     out.fused_noise = (own.variance + _LEAST_SD**2) * 2.0 * GUST_TIME / h
     air.set_slope(out.jacobian[0], own.wind, vec.scale(vec.AXES[X], gain), flow)
@@ -181,7 +181,6 @@ def _meet(own: Pitot, scene: Scene, bank: Records, reading: AirspeedSample) -> b
         scene.air.sensed_t = best.t
         square = seen.residual[0] ** 2 * seen.noise[0] / seen.spread[0, 0]
         own.variance = air.learn_variance(own.variance, square, h)
-        scene.air.gust_var = air.learn_variance(scene.air.gust_var, square, h)
     return False
 
 
@@ -209,6 +208,8 @@ AID = Aid(
         prepare=_prepare,
         fuse=_meet,
         least_spacing=_SPACING,
+        frozen=frozen(AIRSPEED, "the airspeed", "Check the pitot tube, its bus and its driver"),
+        rests_at_zero=True,
     ),
     faults=(
         FaultMode(

@@ -75,7 +75,14 @@ def place(own: Marks, scene: Scene, f: Filter, mark: MarkSample, out: Innovation
         vec.store(row, LEVER, axis_b)
 
 
-_fuse = fusion.fuser(place)
+@jitable
+def _restrict(own: Marks, scene: Scene, f: Filter, seen: Innovation) -> None:
+    """A mark that gives no height leaves it alone."""
+    if seen.rows <= UP:
+        kalman.exclude(seen, POS, state.up_in_body(f))
+
+
+_fuse = fusion.fuser(place, _restrict)
 
 
 @jitable

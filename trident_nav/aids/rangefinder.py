@@ -28,10 +28,11 @@ from trident_nav.messages.streams import Fields, Stream, plain_stream
 
 # These are by judgement.
 _GATE = 4.0  # sigmas
+_SPACING = 0.045  # s; a step in the ground takes two readings to show
 _LEAST_COSINE = 0.5  # of the beam's angle from the vertical
 _NOISE_SHARE = 0.01  # of the distance
-_SLOPE_SD, _SLOPE_LENGTH = 0.15, 20.0  # of the ground, and the metres for which a slope lasts
-_ROUGHNESS = 0.05  # m/√m, of the ground about its slope
+_SLOPE_SD, _SLOPE_LENGTH = 0.15, 40.0  # of the ground, and the metres for which a slope lasts
+_ROUGHNESS = 0.025  # m/√m, of the ground about its slope
 
 
 class RangeSample(NamedTuple):
@@ -189,6 +190,7 @@ AID = Aid(
         prepare=_prepare,
         fuse=_meet,
         lead=_lead,
+        least_spacing=_SPACING,
     ),
     grow=_grow,
     configure=_configure,

@@ -35,13 +35,14 @@ def judge_imu(imu: ImuBuffer, sample: Array) -> int:
 
 
 @jitable
-def _is_frozen(channels: Array, scene: Scene, sample: Array) -> bool:
+def _is_frozen(waiting: Queues, kind: int, scene: Scene, sample: Array) -> bool:
     """Whether any of a sample's fields has stood still for longer than chance or rest explains."""
-    t, frozen = sample[T], False
+    t, frozen, channels = sample[T], False, waiting.channels[kind]
     for i in range(T + 1, len(channels)):
         cells = channels[i]
         improbable = repeats.is_improbable(cells, t, sample[i])
-        if improbable and t - cells[repeats.CHANGED_T] > _LEAST_FROZEN:
+        may_rest = waiting.rests_at_zero[kind] > 0.0 and sample[i] == 0.0
+        if improbable and not may_rest and t - cells[repeats.CHANGED_T] > _LEAST_FROZEN:
             cells[repeats.FROZEN] += is_under_way(scene.motion) or not repeats.can_rest(cells)
         frozen = frozen or cells[repeats.FROZEN] > 0.0
     return frozen
@@ -61,7 +62,7 @@ def admit(waiting: Queues, slots: Slots, scene: Scene, kind: int, sample: Array)
             waiting.drops[kind, DISORDER] += t <= waiting.newest_t[kind]  # or it is just thinned
         elif not dispatch.prepare(slots, scene, kind, sample, vacant):
             waiting.drops[kind, INVALID] += 1
-        elif waiting.frozen[kind] and _is_frozen(waiting.channels[kind], scene, sample):
+        elif waiting.frozen[kind] and _is_frozen(waiting, kind, scene, sample):
             findings.report(scene.findings, int(waiting.frozen[kind]), t, 0.0)
         elif not queues.add(waiting, kind, now) and scene.ranking.count > 0:
             waiting.drops[kind, OVERFLOW] += 1  # before the start, old readings are no loss

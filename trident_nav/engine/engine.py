@@ -76,6 +76,7 @@ def _enlist(core: Core, aid: Aid, config: Config, earlier: Sequence[Member]) -> 
         waiting.enabled[kind], waiting.tolerated[kind] = member.enabled, aid.feed.tolerated
         waiting.least_spacing[kind], waiting.frozen[kind] = aid.feed.least_spacing, aid.feed.frozen
         waiting.is_urgent[kind] = aid.feed.is_urgent
+        waiting.rests_at_zero[kind] = aid.feed.rests_at_zero
     if aid.configure:
         aid.configure(slot.own, core.scene, config)
     if aid.feed and aid.feed.delay:

@@ -37,6 +37,7 @@ class Queues:
     least_spacing: Array = array(_KINDS)
     tolerated: Array = array(_KINDS)
     frozen: Array = array(_KINDS)
+    rests_at_zero: Array = array(_KINDS)
     is_urgent: Array = array(_KINDS)
     delay: Array = array(_KINDS)  # the state by which its stamps are late, or NO_DELAY
 

@@ -19,12 +19,13 @@ from trident_nav.engine import inputs, loop, roster, trail
 from trident_nav.engine.engine import Engine
 from trident_nav.estimator.aiding import air, fixes, inflation, local
 from trident_nav.estimator.filter import state
-from trident_nav.estimator.filter.state import VEL, block
+from trident_nav.estimator.filter.state import POS, VEL, block
 
 Feed = Callable[[Array], object]  # gives an engine input rows
 # These are by judgement.
 POSITION_SD, YAW_SD = 1.0, math.radians(5.0)  # of a pose that states none
 _LEAST_SD, _MOST_SD = 1e-3, 1e3
+_FAR_BETTER = 0.5  # of the estimate's sigma, under which a present position is taken exactly
 _FURTHEST = 1e5  # m along each axis of the map, at which a vehicle may be said to be
 _FURTHEST_POINT = 1e8  # m; beyond the Earth
 
@@ -110,16 +111,24 @@ def _fuse_mark(
     return bool(own.t > -math.inf and not own.rejections)
 
 
+def _level_sd(engine: Engine, first: int) -> float:
+    """The larger, of velocity or of position."""
+    east_var, north_var, _ = engine.core.output.cov_enu.diagonal()[block(first)]
+    return math.sqrt(max(east_var, north_var))
+
+
 def _place(engine: Engine, position: Sequence[float], sd: float, age: float, feed: Feed) -> str:
     """`position` has been carried on to the present. Returns what to tell the user."""
     scene, words = engine.core.scene, f"({', '.join(f'{part:.2f}' for part in position)})"
-    is_coasting = scene.local.tied and not local.carries(scene.local, scene.motion.t)
-    if is_coasting and _fuse_mark(engine, position, sd, age, feed):
-        return f"position {words} is fused"
-    east_var, north_var, _ = engine.core.output.cov_enu.diagonal()[block(VEL)]
-    _shift(engine, position, math.hypot(sd, age * math.sqrt(max(east_var, north_var))))
-    if is_coasting:  # a wrong wind may be why, and the next mark can then show it
-        inflation.inflate(engine.supervisor, scene.air.wind, [air.WIND_SD**2] * air.WIND)
+    carried_sd = math.hypot(sd, age * _level_sd(engine, VEL))
+    if scene.local.tied and not local.carries(scene.local, scene.motion.t):
+        is_far_better = not age and sd < _FAR_BETTER * _level_sd(engine, POS)
+        if not _fuse_mark(engine, position, sd, age, feed):
+            # A wrong wind may be why, and the next mark can then show it.
+            inflation.inflate(engine.supervisor, scene.air.wind, [air.WIND_SD**2] * air.WIND)
+        elif not is_far_better:
+            return f"position {words} is fused"
+    _shift(engine, position, carried_sd)
     return f"position is set to {words}"
 
 

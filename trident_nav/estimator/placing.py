@@ -182,7 +182,7 @@ class Placing:
         q_em, is_given = quat.load(own.q_em, 0), ~np.isnan(sd_m)
         shift_e = quat.adjoint(q_em, vec.load(np.where(is_given, shift_m, 0.0), 0))
         # A sensor of height has tied its offset to the height that the filter had.
-        sensors = [m for m in self._others if m.aid.feed and not m.aid.positioning]
+        sensors = [m for m in self._others if m.aid.holds_height]
         for f in self._bank[: ranking.count]:
             q_eb, _, pos_e = state.navigation(f)
             self._carry(f, quat.IDENTITY, pos_e, vec.add(pos_e, shift_e))

@@ -58,6 +58,7 @@ class Vehicle:
     wanted: int  # by the settings
     recognised: int
     engaged: int
+    span: float  # s of motion that the next measurement stands for
     rejected_seconds: float  # in a row, of those in which a model was measured
     released_t: float  # the step that begins then clears the parameters
     evidence: Evidence
@@ -99,7 +100,7 @@ def misfit(own: Vehicle, scene: Scene, f: Filter, reading: None, out: Innovation
     for gust in _gusts(own):
         for row in range(models.ROWS):
             out.jacobian[row, gust] = out.jacobian[row, gust - PARAMETERS]
-    trials.set_noise(trials.trial_of(own.evidence, model), model, scene.motion.span, out)
+    trials.set_noise(trials.trial_of(own.evidence, model), model, own.span, out)
     if model == WING and air.is_sensed(scene.air, f.t):  # a measured airspeed beats a guessed one
         kalman.drop_last_row(out)
 
@@ -179,7 +180,7 @@ def _learn_gusts(own: Vehicle, scene: Scene, f: Filter) -> None:
     square = own.evidence.wing.misfit_var[models.ACROSS] if own.engaged == WING else 0.0
     for gust in _gusts(own):
         square += (f.value[gust] ** 2 + f.cov[gust, gust]) / WIND
-    scene.air.gust_var = air.learn_variance(scene.air.gust_var, square, scene.motion.span)
+    scene.air.gust_var = air.learn_variance(scene.air.gust_var, square, own.span)
 
 
 @jitable
@@ -203,12 +204,16 @@ def _watch(own: Vehicle, scene: Scene, bank: Records) -> None:
         _engage(own, scene, bank, model)
     if not own.status.started or (model == WING and air.is_stalled(scene.air, f)):
         return
-    # While the fixes hold the velocity, a model of the air only learns the wind.
+    # While the fixes hold the velocity, a model of the air only learns the wind. Its misfit lasts,
+    # so every other look will do for that.
     only_learns = model != WHEELS and not is_coasting(scene, f.t)
+    if only_learns and f.t - own.status.t < 1.5 * motion.span:
+        return
+    own.span = motion.span * (2.0 if only_learns else 1.0)
     fused = _fuse(own, scene, bank, None, own.status, _GATE, PASSIVE if only_learns else MODEL)
     if only_learns:
         _learn_gusts(own, scene, f)
-    own.rejected_seconds = (own.rejected_seconds + motion.span) * (not fused)
+    own.rejected_seconds = (own.rejected_seconds + own.span) * (not fused)
 
 
 @jitable
@@ -239,6 +244,7 @@ def _start(own: Vehicle, scene: Scene, f: Filter) -> None:
     air.forget(scene.air)
     _release(own, scene)
     own.recognised, own.rejected_seconds, own.released_t = NONE, 0.0, math.nan
+    own.span = 1.0
 
 
 def _unlearn(own: Vehicle) -> None:

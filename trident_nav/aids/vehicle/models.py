@@ -44,7 +44,7 @@ WALK = (  # per √s. The wind's is that of a trial, and so stands for the gusts
     (0.25, 0.25, 0.0, 1e-3, 0.0, 0.0),
 )
 # s for which the misfit of each row lasts.
-MISFIT_TIME = ((0.8, 0.8), (0.8, 0.8), (air.GUST_TIME, 2.0 * air.GUST_TIME))
+MISFIT_TIME = ((0.8, 0.8), (0.8, 0.8), (0.5 * air.GUST_TIME, 2.0 * air.GUST_TIME))
 LEAST_MISFIT = (0.03, 0.05, 0.3)  # m/s, m/s² and m/s
 ACROSS, ALONG = range(ROWS)  # the rows of the wing
 _USUAL_DRAG = 0.15  # 1/s; a first guess, by judgement

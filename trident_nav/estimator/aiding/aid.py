@@ -99,12 +99,9 @@ def source(
     return Source(name, stream, rejected, notable_run, called or name.replace("_", " "), remedy)
 
 
-def frozen(stream: Stream, sensor: str) -> int:
+def frozen(stream: Stream, sensor: str, remedy: str = "Check its bus and its driver") -> int:
     """Declare the finding `<stream>_frozen`, for `Feed.frozen`."""
-    text = (
-        f"{sensor} is frozen: it repeats one reading, and is treated as missing. "
-        "Check its bus and its driver"
-    )
+    text = f"{sensor} is frozen: it repeats one reading, and is treated as missing. {remedy}"
     return findings.declare("warning", f"{stream.name}_frozen", text, (stream.name, "frozen"))
 
 
@@ -147,6 +144,7 @@ class Feed:
     tolerated: float = 3.0 * 0.15  # s behind the filters at which a reading is still fused
     late: str = ""  # what the user is told when readings come later; its code is `<name>_late`
     frozen: int = findings.NONE  # from `frozen`, to have readings that stand still left out
+    rests_at_zero: bool = False  # a sound one may stay at zero, so only its raw input is watched
 
 
 class Origin(NamedTuple):

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 from trident_nav import earth
-from trident_nav._jit import Records, inlined, jitable
+from trident_nav._jit import Array, Records, inlined, jitable
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator import hypotheses
 from trident_nav.estimator.aiding import bounds, held, local, log, status, timing, weighing
-from trident_nav.estimator.aiding.kinds import ABSOLUTE, PRIMARY, UNBIASED, UNLOGGED
+from trident_nav.estimator.aiding.kinds import ABSOLUTE, PASSIVE, PRIMARY, UNBIASED, UNLOGGED
 from trident_nav.estimator.aiding.scene import UNDER_WAY, Scene, lacks_fixes
 from trident_nav.estimator.aiding.status import Status, Timeout
 from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import PAPER, Filter
+from trident_nav.estimator.filter.state import INERTIAL, PAPER, Filter
 from trident_nav.estimator.integrity import imu_noise, observability
 
 Measure = Callable[[Any, Scene, Filter, Any, Innovation], None]
@@ -28,6 +28,20 @@ def _shows_yaw(scene: Scene, f: Filter) -> bool:
     _, vel_e, pos_e = state.navigation(f)
     moves = vec.level_norm(earth.in_enu(pos_e, vel_e)) > UNDER_WAY
     return observability.is_excited(f) or (moves and local.carries(scene.local, f.t))
+
+
+@jitable
+def _moves_aids_alone(error: Array) -> bool:
+    moved = False
+    for i in range(INERTIAL):
+        moved |= error[i] != 0.0
+    return not moved
+
+
+@jitable
+def _add_to_aids(f: Filter, error: Array) -> None:
+    for i in range(INERTIAL, len(error)):
+        f.value[i] += error[i]
 
 
 @jitable
@@ -56,8 +70,11 @@ def _correct(scene: Scene, f: Filter, weight: float, kind: int) -> None:
     if local.carries(scene.local, f.t) or (lacks_fixes(scene, f.t) and not kind & ABSOLUTE):
         local.keep_turn_unseen(scene.local, f, error)
         local.keep_vector_turning(f, scene.air.wind, error)
-    error_model.shift(f, scene.correction)
-    timing.follow_correction(scene.fixes, f, error)
+    if kind & PASSIVE and _moves_aids_alone(error):
+        _add_to_aids(f, error)
+    else:
+        error_model.shift(f, scene.correction)
+        timing.follow_correction(scene.fixes, f, error)
 
 
 @jitable
@@ -124,8 +141,7 @@ def previewer(
             return False
         restrict(own, scene, head, seen)
         kalman.update(head.cov, seen, error)
-        for i in range(state.INERTIAL, len(error)):
-            head.value[i] += error[i]
+        _add_to_aids(head, error)
         return True
 
     return inlined(preview)

@@ -24,11 +24,14 @@ class Member:
         self.aid, self.own = aid, own
         self.take_settings(settings)
 
+        feed = aid.feed
         self.statuses = [own[field] for field in aid.declared(Source)]
         for field, source in aid.declared(Source).items():
             own[field].source, own[field].notable_run = numbers[field], source.notable_run
             own[field].t = -math.inf
-            own[field].held.finding = aid.feed.frozen if aid.feed else findings.NONE
+            own[field].held.finding = (
+                feed.frozen if feed and not feed.rests_at_zero else findings.NONE
+            )
 
         # The indices of its states, and what is declared for each.
         self.states: list[int] = []

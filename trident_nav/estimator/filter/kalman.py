@@ -99,7 +99,7 @@ def transform(cov: Array, top: Array, scratch: Array) -> None:
 
 
 def _scale_loops(cov: Array, state: int, factor: float) -> None:
-    for j in range(len(cov)):
+    for j in range(_in_use(cov)):
         cov[state, j] *= factor
         cov[j, state] *= factor
 
@@ -111,9 +111,10 @@ def scale_state(cov: Array, state: int, factor: float) -> None:
 
 
 def _shear_loops(cov: Array, state: int, source: int, factor: float) -> None:
-    for j in range(len(cov)):
+    states = max(_in_use(cov), state + 1)
+    for j in range(states):
         cov[state, j] += factor * cov[source, j]
-    for j in range(len(cov)):
+    for j in range(states):
         cov[j, state] += factor * cov[j, source]
 
 
