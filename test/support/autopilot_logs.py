@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-_C_TYPES = {"uint8": "uint8_t", "int64": "uint64_t", "float64": "double"}
+_C_TYPES = {"uint8": "uint8_t", "int8": "int8_t", "int64": "uint64_t", "float64": "double"}
 _PACKING = dict(zip("QBfLeCNIH", [*"QBfiiH", "16s", *"IH"], strict=True))
 
 

@@ -14,7 +14,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from support import foreign_types
-from support.streams import BARO, FIX, IMU, MAG, VELOCITY
+from support.streams import AIRSPEED, BARO, FIX, IMU, MAG, VELOCITY
 from trident_nav.messages.heading import HEADING
 
 GEOID = 47.0  # m of the ellipsoidal height over that above sea level
@@ -113,6 +113,10 @@ def as_px4(records, store, root="/fmu/out/", suffix="", offset=NAN, antenna=(0.0
         elif stream is BARO:
             air = {"baro_temp_celcius": 21.0, "ambient_temperature": 21.0, "rho": 1.2}
             yield of("vehicle_air_data", "VehicleAirData", baro_pressure_pa=fields.pressure, **air)
+        elif stream is AIRSPEED:
+            own = {"airspeed_source": 1, "selected_airspeed_index": 1}
+            own |= {"indicated_airspeed_m_s": fields.speed, "airspeed_sensor_measurement_valid": 1}
+            yield of("airspeed_validated", "AirspeedValidated", **own)
         elif stream is MAG:
             gauss = 1e4 * fields.x, -1e4 * fields.y, -1e4 * fields.z
             yield of("vehicle_magnetometer", "VehicleMagnetometer", magnetometer_ga=gauss)

@@ -61,6 +61,22 @@ def _air_data(release):
         {"float32 eas2tas" * (release == 15)}, uint8 calibration_count"""
 
 
+def _airspeed(release):
+    speeds = ",".join(
+        f"float32 {kind}_airspeed_m_s" for kind in ("indicated", "calibrated", "true")
+    )
+    filtered = (
+        "float32 airspeed_derivative_filtered, float32 throttle_filtered, float32 pitch_filtered"
+    )
+    if release > 16:
+        return f"""uint32 MESSAGE_VERSION = 1, uint64 timestamp, {speeds}, int8 airspeed_source,
+            float32 calibrated_ground_minus_wind_m_s, float32 calibraded_airspeed_synth_m_s,
+            {filtered}"""
+    return f"""uint64 timestamp, {speeds}, float32 calibrated_ground_minus_wind_m_s,
+        float32 true_ground_minus_wind_m_s, bool airspeed_sensor_measurement_valid,
+        int8 selected_airspeed_index, {filtered * (release > 15)}"""
+
+
 def _text(listing):
     return "".join(f"{line}\n" for part in listing.split(",") if (line := part.strip()))
 
@@ -68,6 +84,7 @@ def _text(listing):
 def px4_msgs(release):
     """The text of each message, by its name."""
     own = {
+        "AirspeedValidated": _airspeed(release),
         "SensorCombined": _COMBINED,
         "VehicleAirData": _air_data(release),
         "VehicleMagnetometer": _MAGNETOMETER,

@@ -21,6 +21,7 @@ from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.integrity.fault_modes import COMMON, FaultMode, Walk
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
+from trident_nav.estimator.integrity.protection import RELAPSE_TIME
 from trident_nav.messages.airspeed import AIRSPEED
 from trident_nav.messages.streams import Fields, Stream
 
@@ -32,7 +33,6 @@ _GATE = 4.0  # sigmas
 _TIMEOUT = Timeout(seconds=3.0)
 _SCALE_SD, _OFFSET_SD = 0.1, 0.5  # the second is in m/s
 _ANY_GUST = 1.7  # m/s, one sigma, that even a calm day may bring
-_LEAST_SD = 0.2  # m/s, of its errors in still air
 _MOST_OFFSET = 2.0 * _ANY_GUST  # of a tube that works
 _SPACING = 0.19  # s; gusts last, so more readings would add nothing
 _FASTEST = 1e3  # m/s
@@ -101,6 +101,13 @@ def _along_nose(own: Pitot, f: Filter) -> tuple[float, air.Flow]:
 
 
 @jitable
+def _expected(own: Pitot, f: Filter) -> float:
+    """Of a perfect tube."""
+    thinning, (air_b, _, _) = _along_nose(own, f)
+    return thinning * air_b[X]
+
+
+@jitable
 def speed(own: Pitot, scene: Scene, f: Filter, reading: AirspeedSample, out: Innovation) -> None:
     """It is fused by its own gusts, but not gated by them, or a fault would pass for rough air."""
     thinning, flow = _along_nose(own, f)
@@ -110,7 +117,7 @@ def speed(own: Pitot, scene: Scene, f: Filter, reading: AirspeedSample, out: Inn
     out.residual[0] = reading.speed - gain * air_b[X] - f.value[own.offset]
     out.noise[0] = max(_ANY_GUST**2, 2.0 * scene.air.gust_var)
     h = max(_SPACING, min(f.t - own.status.t, 1.0))
-    out.fused_noise = (own.variance + _LEAST_SD**2) * 2.0 * GUST_TIME / h
+    out.fused_noise = (own.variance + air.LEAST_SD**2) * 2.0 * GUST_TIME / h
     air.set_slope(out.jacobian[0], own.wind, vec.scale(vec.AXES[X], gain), flow)
     out.jacobian[0, own.scale], out.jacobian[0, own.offset] = thinning * air_b[X], 1.0
 
@@ -151,7 +158,6 @@ def _applies(own: Pitot, scene: Scene, f: Filter, reading: AirspeedSample) -> bo
 
     So a tube that reads nothing in flight is found out, and a hovering VTOL's prop wash is ignored.
     """
-    thinning, (air_b, _, _) = _along_nose(own, f)
     _, vel_e, _ = state.navigation(f)
     was_flying = f.t - own.status.t < 1.0
     moves = vec.norm(vel_e) > 0.5 * FLYING_SPEED
@@ -160,7 +166,7 @@ def _applies(own: Pitot, scene: Scene, f: Filter, reading: AirspeedSample) -> bo
     speed(own, scene, f, reading, scene.innovation)
     if kalman.passes(f.cov, scene.innovation, _GATE):
         return reading.speed - f.value[own.offset] > FLYING_SPEED
-    return moves and thinning * air_b[X] > FLYING_SPEED
+    return moves and _expected(own, f) > FLYING_SPEED
 
 
 @jitable
@@ -168,19 +174,24 @@ def _meet(own: Pitot, scene: Scene, bank: Records, reading: AirspeedSample) -> b
     best, seen = bank[scene.ranking.best], scene.innovation
     has_yaw = hypotheses.has_rough_yaw(scene.ranking, best, YAW_LIMIT)
     if not (has_yaw and _applies(own, scene, best, reading)):
-        if reading.speed < FLYING_SPEED and best.t > own.faulty_until:
+        if reading.speed < FLYING_SPEED and _expected(own, best) < FLYING_SPEED + _MOST_OFFSET:
             scene.air.too_slow_t = best.t
         return False
     h, was_started = min(best.t - own.status.t, 1.0), own.status.started
     _fuse(own, scene, bank, reading)
     offset = best.value[own.offset]
     if abs(offset) > _MOST_OFFSET:
-        own.faulty_until = best.t + 2.0 * GUST_TIME
+        if best.t > own.faulty_until:  # a slow fault has led the wind astray before it showed
+            for axis in range(WIND):
+                inflation.request_variance(
+                    scene, bank, own.wind + axis, _ANY_GUST**2 * (not is_coasting(scene, best.t))
+                )
+        own.faulty_until = best.t + RELAPSE_TIME
         findings.report(scene.findings, _FAULT, best.t, offset)
     elif was_started and best.t > own.faulty_until and not own.status.rejections:
         scene.air.sensed_t = best.t
-        square = seen.residual[0] ** 2 * seen.noise[0] / seen.spread[0, 0]
-        own.variance = air.learn_variance(own.variance, square, h)
+        square = air.gust_square(seen, own.variance)
+        own.variance = min(air.learn_variance(own.variance, square, h), seen.noise[0])
     return False
 
 

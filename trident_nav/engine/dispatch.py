@@ -126,7 +126,8 @@ def _walks(earlier: Link, aid: Aid) -> Link | None:
         if slots[name].own[first_source].started:
             cov, walk_var, most_var = f.cov, slots[name].walk_var, slots[name].most_var
             for i in range(len(walk_var)):
-                cov[i, i] += walk_var[i] * h * (cov[i, i] < most_var[i])
+                if walk_var[i] and cov[i, i] < most_var[i]:
+                    cov[i, i] += walk_var[i] * h
 
     return walk_link
 

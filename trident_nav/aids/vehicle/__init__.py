@@ -60,7 +60,8 @@ class Vehicle:
     engaged: int
     span: float  # s of motion that the next measurement stands for
     rejected_seconds: float  # in a row, of those in which a model was measured
-    released_t: float  # the step that begins then clears the parameters
+    released_t: float  # the step that begins then clears the parameters,
+    doubts_wind: bool  # and perhaps the wind too
     evidence: Evidence
     value: Array = array(PARAMETERS)  # scratch
     wheels_prior: Array = array(PARAMETERS, PARAMETERS)
@@ -177,7 +178,8 @@ def _choose(own: Vehicle, scene: Scene, f: Filter) -> int:
 
 @jitable
 def _learn_gusts(own: Vehicle, scene: Scene, f: Filter) -> None:
-    square = own.evidence.wing.misfit_var[models.ACROSS] if own.engaged == WING else 0.0
+    """After a measurement of a model of the air."""
+    square = air.gust_square(scene.innovation, scene.air.gust_var) if own.engaged == WING else 0.0
     for gust in _gusts(own):
         square += (f.value[gust] ** 2 + f.cov[gust, gust]) / WIND
     scene.air.gust_var = air.learn_variance(scene.air.gust_var, square, own.span)
@@ -196,8 +198,10 @@ def _watch(own: Vehicle, scene: Scene, bank: Records) -> None:
         return
     model = _choose(own, scene, f)
     if own.status.started and own.engaged != model:
-        _release(own, scene)
+        # A wing that is carried to its launch can pass for a multirotor, in a false wind.
         own.released_t = f.anchor_t
+        own.doubts_wind = own.engaged == ROTOR and not is_coasting(scene, f.t)
+        _release(own, scene)
     if model == NONE or f.anchor_t == own.released_t:
         return
     if not own.status.started:
@@ -218,14 +222,19 @@ def _watch(own: Vehicle, scene: Scene, bank: Records) -> None:
 
 @jitable
 def _grow(own: Vehicle, scene: Scene, f: Filter, step: Step) -> None:
-    air.drift(scene.air, f, step, own.engaged == WING or air.is_sensed(scene.air, f.t))
+    air.drift(scene.air, f, step)
     if f.anchor_t == own.released_t:
-        for index in range(own.parameters, own.parameters + PARAMETERS):
+        for index in range(own.wind + WIND * (not own.doubts_wind), own.parameters + PARAMETERS):
             error_model.fade(f, step, index, 0.0)
+            inflation.add_noise(f, index, air.WIND_SD**2 * (index < own.parameters))
     elif own.status.started:
         first, trial = _first_state(own), trials.trial_of(own.evidence, own.engaged)
         for i in range(own.parameters - first, PARAMETERS):
             inflation.add_noise(f, first + i, trials.walk_variance(trial, own.engaged, i) * step.h)
+        if own.engaged == WING:
+            air.follow_height(scene.air, f, step, first + models.SHEAR)
+            # The guess of airspeed is not kept up meanwhile, so it goes stale by 1 m/s/√s.
+            inflation.add_noise(f, first + models.AIRSPEED, step.h * air.is_sensed(scene.air, f.t))
         kept = math.exp(-step.h / air.GUST_TIME)
         for gust in _gusts(own):
             error_model.fade(f, step, gust, kept)

@@ -27,16 +27,18 @@ AZIMUTH, ELEVATION, AXLE, SLIP, SQUAT = range(5)
 # (m/s²), and the body's drag (1/m).
 DRAG, OFFSET, _OFFSET_Y, BODY_DRAG = range(air.WIND, PARAMETERS)
 # Wing: the same wind, airspeed (m/s), the sideslip that the mounting adds (rad), and the mass over
-# the fuselage's side force for each (m/s)² and radian of sideslip (m).
-AIRSPEED, SIDESLIP, SIDE_FORCE, _ = range(air.WIND, PARAMETERS)
+# the fuselage's side force for each (m/s)² and radian of sideslip (m). Last is the power of the
+# height by which the wind grows.
+AIRSPEED, SIDESLIP, SIDE_FORCE, SHEAR = range(air.WIND, PARAMETERS)
 
 _USUAL_SIDE_FORCE = 22.0  # three real wings have 21 to 27
+_USUAL_SHEAR = 0.2  # Hellmann's exponent over farmland
 # Each table has a row for wheels, rotor and wing. Priors span the vehicles of the corpus; walks
 # and times gave the least drift there and in simulation.
 PRIOR_SD = (
     (0.2, 0.2, 1.0, 0.005, 0.005, 0.0),
     (4.0, 4.0, 0.1, 0.3, 0.3, 0.007),
-    (4.0, 4.0, 5.0, 0.1, _USUAL_SIDE_FORCE / 2.0, 0.0),
+    (4.0, 4.0, 5.0, 0.1, _USUAL_SIDE_FORCE / 2.0, _USUAL_SHEAR / 2.0),
 )
 WALK = (  # per √s. The wind's is that of a trial, and so stands for the gusts too
     (2e-3, 2e-4, 0.0, 0.0, 0.0, 0.0),
@@ -69,6 +71,7 @@ def first_guess(model: int, vel_b: Vec, value: Array) -> None:
         value[DRAG] = _USUAL_DRAG
     elif model == WING:
         value[AIRSPEED], value[SIDE_FORCE] = max(vel_b[X], air.FLYING_SPEED), _USUAL_SIDE_FORCE
+        value[SHEAR] = _USUAL_SHEAR
     else:
         value[AZIMUTH] = math.atan2(vel_b[Y], vel_b[X])
 

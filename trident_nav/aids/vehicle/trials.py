@@ -116,7 +116,7 @@ def _age(trial: Trial, model: int, f: Filter, span: float) -> None:
 
 @jitable
 def _update(trial: Trial, slope: Array, residual: float, noise: float) -> float:
-    """Fuse one row. Returns its squared misfit, less what doubt of the parameters explains."""
+    """Fuse one row. Returns the variance that the parameters' errors give its residual."""
     spread, cross = noise, trial.cross
     for i in range(PARAMETERS):
         cross[i] = 0.0
@@ -127,7 +127,7 @@ def _update(trial: Trial, slope: Array, residual: float, noise: float) -> float:
         trial.value[i] += cross[i] * residual / spread
         for j in range(PARAMETERS):
             trial.cov[i, j] -= cross[i] * cross[j] / spread
-    return residual * residual * noise / spread
+    return spread - noise
 
 
 @jitable
@@ -162,7 +162,14 @@ def try_models(
         for i in range(ROWS):
             models.measure(model, f, trial.value[:], first, rate_b, force_b, seen)
             set_noise(trial, model, span, seen)
-            square = _update(trial, seen.jacobian[i, first:], seen.residual[i], seen.noise[i])
+            explained = _update(trial, seen.jacobian[i, first:], seen.residual[i], seen.noise[i])
+            # A wing's misfit lasts so long that its noise would hide any error of the parameters.
+            own_var = (
+                trial.misfit_var[i] + models.LEAST_MISFIT[WING] ** 2
+                if model == WING
+                else seen.noise[i]
+            )
+            square = seen.residual[i] ** 2 * own_var / (own_var + explained)
             trial.misfit_var[i] += share * (square - trial.misfit_var[i])
     if not flies:  # it has landed, or hovers
         own.wing.seconds = 0.0

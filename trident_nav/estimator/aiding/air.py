@@ -17,13 +17,12 @@ from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, VEL, Filter
 
 WIND = 2  # states: east and north
-# The wind grows with the height to this power, which is the usual one over farmland (Hellmann).
-_SHEAR = 0.2
-# The rest are by judgement.
+# These are by judgement.
 WIND_SD = 5.0  # m/s on each axis, before anything has shown it
 FLYING_SPEED = 7.0  # m/s, under which few wings fly
 GUST_TIME = 5.0  # s for which a gust lasts
 _DRIFT_TIME = 100.0  # s in which the wind changes by as much as a gust
+LEAST_SD = 0.2  # m/s, of the errors of any measurement of the air
 _LEAST_WALK = 0.02  # m/s/√s, in still air
 _ROUGH_HEIGHT = 10.0  # m that are added to a height, so that the power law holds to the ground
 _STALLED = 0.5  # the sine of an angle of attack at which no wing flies
@@ -78,6 +77,13 @@ def is_sensed(own: Air, t: float) -> bool:
 
 
 @jitable
+def gust_square(seen: Innovation, variance: float) -> float:
+    """Of the first row's residual, less what the filter's own errors explain. Gusts have `variance`."""
+    explained_var, variance = seen.spread[0, 0] - seen.noise[0], variance + LEAST_SD**2
+    return float(seen.residual[0] ** 2 * variance / (variance + explained_var))
+
+
+@jitable
 def learn_variance(variance: float, square: float, h: float) -> float:
     """Of gusts, from the square of one that comes h seconds after the last."""
     return variance + min(1.0, 0.5 * h / GUST_TIME) * (square - variance)
@@ -92,23 +98,24 @@ def watch_ground(own: Air, f: Filter) -> None:
 
 
 @jitable
-def drift(own: Air, f: Filter, step: Step, on_wing: bool) -> None:
-    """Through one step. The wind changes the faster in rough air, and it grows with height.
-
-    A multirotor mostly keeps among trees and buildings, where no law of height holds.
-    """
-    variance, growth = step.h * (_LEAST_WALK**2 + own.gust_var / _DRIFT_TIME), 1.0
-    if on_wing and own.ground < math.inf:
-        _, vel_e, pos_e = state.navigation(f)
-        above = max(earth.height(pos_e) - own.ground, 0.0) + _ROUGH_HEIGHT
-        rise = step.h * vec.dot(vel_e, earth.up(pos_e)) / above
-        speed = math.hypot(f.value[own.wind + EAST], f.value[own.wind + NORTH])
-        variance, growth = variance + abs(rise) * (0.5 * _SHEAR * speed) ** 2, 1.0 + _SHEAR * rise
+def drift(own: Air, f: Filter, step: Step) -> None:
+    """Through one step. The wind changes the faster in rough air."""
     for index in range(own.wind, own.wind + WIND):
-        if growth != 1.0:
-            error_model.fade(f, step, index, growth)
         if f.cov[index, index] < WIND_SD**2:
-            f.cov[index, index] += variance
+            f.cov[index, index] += step.h * (_LEAST_WALK**2 + own.gust_var / _DRIFT_TIME)
+
+
+@jitable
+def follow_height(own: Air, f: Filter, step: Step, shear: int) -> None:
+    """Through one step, the wind grows with the height to the power that the state `shear` has."""
+    if own.ground == math.inf:
+        return
+    _, vel_e, pos_e = state.navigation(f)
+    above = max(earth.height(pos_e) - own.ground, 0.0) + _ROUGH_HEIGHT
+    rise = step.h * vec.dot(vel_e, earth.up(pos_e)) / above
+    for index in range(own.wind, own.wind + WIND):
+        error_model.fade(f, step, index, 1.0 + f.value[shear] * rise)
+        error_model.couple(f, step, index, shear, f.value[index] * rise)
 
 
 @jitable

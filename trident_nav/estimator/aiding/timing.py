@@ -31,8 +31,7 @@ _DOUBTED = 12.0
 @jitable
 def _shear(f: Filter, first: int, source: int, factors: Vec) -> None:
     if f.cov[source, source] > 0.0:
-        for i in range(3):
-            kalman.shear(f.cov, first + i, source, factors[i])
+        kalman.shear_vector(f.cov, first, source, factors)
 
 
 @jitable

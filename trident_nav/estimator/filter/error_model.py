@@ -138,7 +138,8 @@ def apply_extras(f: Filter, step: Step) -> None:
         if f.extra_reset[i]:
             fade(f, step, i, 0.0)
             f.extra_reset[i] = 0.0
-        cov[i, i] += extra_noise[i]
+        if extra_noise[i]:
+            cov[i, i] += extra_noise[i]
         value[i] += extra_value[i]
         extra_noise[i] = extra_value[i] = 0.0
 

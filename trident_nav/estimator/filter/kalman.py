@@ -125,6 +125,25 @@ def shear(cov: Array, state: int, source: int, factor: float) -> None:
     cov[:, state] += factor * cov[:, source]
 
 
+def _shear_vector_loops(cov: Array, start: int, source: int, factors: vec.Vec) -> None:
+    states, (x, y, z) = max(_in_use(cov), start + 3), factors
+    for i in range(3):
+        for j in range(states):
+            cov[start + i, j] += factors[i] * cov[source, j]
+    for j in range(states):
+        own = cov[j, source]
+        cov[j, start] += x * own
+        cov[j, start + 1] += y * own
+        cov[j, start + 2] += z * own
+
+
+@compiled_as(_shear_vector_loops)
+def shear_vector(cov: Array, start: int, source: int, factors: vec.Vec) -> None:
+    """Likewise to each of a three-vector state's, of which the source is none."""
+    cov[start : start + 3] += cov[source] * [[factor] for factor in factors]
+    cov[:, start : start + 3] += cov[:, source, None] * factors
+
+
 @jitable
 def isolate(cov: Array, pair: tuple[int, int]) -> None:
     """Drop the correlations of two states with all others."""
