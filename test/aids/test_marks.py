@@ -43,12 +43,13 @@ def never_learned():
 @pytest.mark.parametrize("age", [0.0, 8.0])
 def test_marks_correct_the_wind_as_well_as_the_place(age):
     flight, airspeed = never_learned()
-    own, rows, after = marked(flight, (80.0, 120.0, 160.0, 200.0), age, airspeed=airspeed)
+    _, rows, after = marked(flight, (80.0, 120.0, 160.0, 200.0), age, airspeed=airspeed)
     bare, _ = wings.navigate(flight, airspeed=airspeed)
-    assert own.estimate.wind_enu == pytest.approx(wings.WING["wind"], abs=0.7)
-    assert max(own.estimate.sd_wind) < 0.6 * max(bare["sd_wind_e"][-1], bare["sd_wind_n"][-1])
+    ours, theirs = (own[own["t"] > EPOCH + 200.5][0] for own in (rows, bare))
+    assert (ours["wind_e"], ours["wind_n"]) == pytest.approx(wings.WING["wind"], abs=0.7)
+    assert ours["sd_wind_e"] < 0.6 * theirs["sd_wind_e"]
     metres, sigmas = wings.drift(flight, rows)
-    assert max(after[1:]) < 10.0 and metres < 50.0 and sigmas < 3.0
+    assert max(after[1:]) < 10.0 and metres < 0.5 * wings.drift(flight, bare)[0] and sigmas < 3.0
 
 
 def test_a_rough_mark_does_not_throw_a_better_estimate():

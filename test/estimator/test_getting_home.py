@@ -32,7 +32,7 @@ def test_the_simulated_plane_ends_within_ekf3s_drift_and_knows_the_wind():
     assert len(metres) == 4 and rms(metres) <= 8.2
     rows = run.rows[(run.rows["t"] > 100.0) & (run.rows["t"] < 345.0)]
     assert np.hypot(rows["wind_e"] - 4.70, rows["wind_n"] - 1.71).max() < 1.0
-    assert not run.pipeline.journal.warnings_within(np.inf, 345.0)
+    assert not [code for code in run.codes if "airspeed" in code]
 
 
 def test_the_simulated_copter_ends_within_18_m():

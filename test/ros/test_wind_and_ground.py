@@ -61,7 +61,9 @@ def test_the_node_publishes_wind_and_height_and_takes_a_late_mark(graph):
     cov = np.reshape(wind[-1].twist.covariance, (6, 6))[:2, :2]
     assert miss @ np.linalg.solve(cov, miss) < 4.0**2 and np.trace(cov) < 2.0**2
     true = wings.true_agl(flight, np.array([stamp(own) for own in heights]))
-    assert np.median(np.abs([own.range for own in heights] - true)) < 0.2
+    # In a bank, the beam meets the ground far to the side.
+    sd = np.sqrt([own.variance for own in heights])
+    assert np.percentile(np.abs([own.range for own in heights] - true) / sd, 95) < 3.0
 
 
 def test_simulate_and_replay(tmp_path):

@@ -46,6 +46,12 @@ _FAULT = findings.declare(
     ),
     (AIRSPEED.name, "faulty"),
 )
+_MISCALIBRATED = findings.declare(
+    "warning",
+    "airspeed_scale",
+    "the airspeed reads {value:.0%} of what the motion shows, which is allowed for. Check the "
+    "pitot tube for a leak, and its calibration",
+)
 
 
 class AirspeedSample(NamedTuple):
@@ -115,7 +121,7 @@ def speed(own: Pitot, scene: Scene, f: Filter, reading: AirspeedSample, out: Inn
     gain = thinning * (1.0 + f.value[own.scale])
     kalman.clear(out, 1)
     out.residual[0] = reading.speed - gain * air_b[X] - f.value[own.offset]
-    out.noise[0] = max(_ANY_GUST**2, 2.0 * scene.air.gust_var)
+    out.noise[0] = max(_ANY_GUST**2, scene.air.gust_var)
     h = max(_SPACING, min(f.t - own.status.t, 1.0))
     out.fused_noise = (own.variance + air.LEAST_SD**2) * 2.0 * GUST_TIME / h
     air.set_slope(out.jacobian[0], own.wind, vec.scale(vec.AXES[X], gain), flow)
@@ -127,7 +133,7 @@ def _restrict(own: Pitot, scene: Scene, f: Filter, seen: Innovation) -> None:
     if f.t < own.faulty_until:
         kalman.move_only(seen, ((own.offset, 1),))
     else:
-        air.restrict(f, seen, is_coasting(scene, f.t), own.wind, (own.scale, 2))
+        air.restrict(f, seen, is_coasting(scene, f.t), own.wind, (own.scale, 2), False)
 
 
 @jitable
@@ -192,6 +198,8 @@ def _meet(own: Pitot, scene: Scene, bank: Records, reading: AirspeedSample) -> b
         scene.air.sensed_t = best.t
         square = air.gust_square(seen, own.variance)
         own.variance = min(air.learn_variance(own.variance, square, h), seen.noise[0])
+        if abs(best.value[own.scale]) > 3.0 * _SCALE_SD:
+            findings.report(scene.findings, _MISCALIBRATED, best.t, 1.0 + best.value[own.scale])
     return False
 
 

@@ -14,7 +14,6 @@ from trident_nav.mavlink.frames import KINDS
 
 _ARRIVAL = struct.Struct(">Q")  # µs
 _WHERE = struct.Struct("<dd")  # the columns that go before a payload
-_TEXT_LENGTH = 16  # of the one text that is read, a parameter's name
 
 
 @dataclass
@@ -31,10 +30,10 @@ class Heard:
 
 def new_spool(number: int) -> Spool:
     """With a column for each field of a message, and its `place` in the file and `arrival` in s."""
-    kind = KINDS[number]
-    codes = kind.unpacker.format.removeprefix("<").replace(f"{_TEXT_LENGTH}s", "s")
-    kinds = [f"S{_TEXT_LENGTH}" if code == "s" else f"<{code}" for code in codes]
-    fields = zip(kind.ordered_fieldnames, kinds, strict=True)
+    fields = (
+        (name, f"S{count}" if code == "s" else f"<{count}{code}" if count > 1 else f"<{code}")
+        for name, count, code in frames.fields_of(number)
+    )
     return Spool([("place", "<f8"), ("arrival", "<f8"), *fields])
 
 

@@ -1,5 +1,6 @@
 """MAVLink frames, on a link or in a log. pymavlink defines them, but its parser is far slower."""
 
+import functools
 import mmap
 import re
 import struct
@@ -58,10 +59,27 @@ def payload_of(data: bytes | mmap.mmap, frame: Frame) -> bytes | None:
     return data[frame.body : frame.checksum][:size].ljust(size, b"\x00")
 
 
-def values_of(number: int, payload: bytes) -> Values:
-    """Of a message that holds no array of numbers."""
+def fields_of(number: int) -> list[tuple[str, int, str]]:
+    """Each field's name, its count and its code for `struct`, in the order of the payload."""
     kind = KINDS[number]
-    return dict(zip(kind.ordered_fieldnames, kind.unpacker.unpack(payload), strict=True))
+    codes = re.findall(r"(\d*)(\w)", kind.unpacker.format)
+    named = zip(kind.ordered_fieldnames, codes, strict=True)
+    return [(name, int(count or 1), code) for name, (count, code) in named]
+
+
+@functools.cache
+def _layout(number: int) -> tuple[list[str], struct.Struct]:
+    codes = (
+        f"{count}s" if code == "s" else f"{code}{(count - 1) * struct.calcsize(f'<{code}')}x"
+        for _, count, code in fields_of(number)
+    )
+    return KINDS[number].ordered_fieldnames, struct.Struct("<" + "".join(codes))
+
+
+def values_of(number: int, payload: bytes) -> Values:
+    """An array of numbers gives only its first."""
+    names, layout = _layout(number)
+    return dict(zip(names, layout.unpack(payload), strict=True))
 
 
 class Splitter:

@@ -108,8 +108,10 @@ def misfit(own: Vehicle, scene: Scene, f: Filter, reading: None, out: Innovation
 
 @jitable
 def _restrict(own: Vehicle, scene: Scene, f: Filter, seen: Innovation) -> None:
+    """On a straight leg the fixes show no yaw, but a wing's nose does, once the wind is known."""
     if own.engaged != WHEELS:
-        air.restrict(f, seen, is_coasting(scene, f.t), own.wind, (own.parameters, PARAMETERS))
+        own_states, shows_yaw = (own.parameters, PARAMETERS), own.engaged == WING
+        air.restrict(f, seen, is_coasting(scene, f.t), own.wind, own_states, shows_yaw)
 
 
 _fuse = fusion.fuser(misfit, _restrict)

@@ -14,7 +14,7 @@ from trident_nav.algebra.vector import EAST, NORTH, Vec, Z
 from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import ATT, VEL, Filter
+from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, GYRO_BIAS, POS, VEL, Filter
 
 WIND = 2  # states: east and north
 # These are by judgement.
@@ -25,6 +25,7 @@ _DRIFT_TIME = 100.0  # s in which the wind changes by as much as a gust
 LEAST_SD = 0.2  # m/s, of the errors of any measurement of the air
 _LEAST_WALK = 0.02  # m/s/√s, in still air
 _ROUGH_HEIGHT = 10.0  # m that are added to a height, so that the power law holds to the ground
+_NEW_HEIGHT_VAR = 2.0  # (m/s)² by which the wind may differ, e times higher than it was yet felt
 _STALLED = 0.5  # the sine of an angle of attack at which no wing flies
 
 # The velocity through the air, and the directions east and north, all in body axes.
@@ -37,6 +38,7 @@ class Air:
     sensed_t: float  # when a sensor last showed that the vehicle flies on a wing
     too_slow_t: float  # and when it last showed that it cannot
     ground: float  # its height above the ellipsoid; infinite while that is unknown
+    highest: float  # that the vehicle has been
 
 
 @jitable
@@ -93,8 +95,10 @@ def learn_variance(variance: float, square: float, h: float) -> float:
 def watch_ground(own: Air, f: Filter) -> None:
     """A vehicle that has been slow is taken to have been on the ground, where it was lowest."""
     _, vel_e, pos_e = state.navigation(f)
+    height = earth.height(pos_e)
+    own.highest = max(own.highest, height)
     if vec.norm(vel_e) < 0.5 * FLYING_SPEED or own.ground < math.inf:
-        own.ground = min(own.ground, earth.height(pos_e))
+        own.ground = min(own.ground, height)
 
 
 @jitable
@@ -111,11 +115,14 @@ def follow_height(own: Air, f: Filter, step: Step, shear: int) -> None:
     if own.ground == math.inf:
         return
     _, vel_e, pos_e = state.navigation(f)
-    above = max(earth.height(pos_e) - own.ground, 0.0) + _ROUGH_HEIGHT
-    rise = step.h * vec.dot(vel_e, earth.up(pos_e)) / above
+    height = earth.height(pos_e)
+    rise = (
+        step.h * vec.dot(vel_e, earth.up(pos_e)) / (max(height - own.ground, 0.0) + _ROUGH_HEIGHT)
+    )
     for index in range(own.wind, own.wind + WIND):
         error_model.fade(f, step, index, 1.0 + f.value[shear] * rise)
         error_model.couple(f, step, index, shear, f.value[index] * rise)
+        f.cov[index, index] += _NEW_HEIGHT_VAR * max(rise, 0.0) * (height > own.highest)
 
 
 @jitable
@@ -127,19 +134,24 @@ def wind_variance(own: Air, f: Filter) -> float:
 
 
 @jitable
-def restrict(f: Filter, seen: Innovation, coasts: bool, wind: int, own: tuple[int, int]) -> None:
+def restrict(
+    f: Filter, seen: Innovation, coasts: bool, wind: int, own: tuple[int, int], shows_yaw: bool
+) -> None:
     """What a measurement of the air may move. `own` is its first own state, and their count.
 
     Gusts last, so they could only pull a filter that has fixes away from them. And the air also
     rises and sinks, which nothing measures, so it must never move the height.
     """
-    if not coasts:
-        kalman.move_only(seen, ((wind, WIND), own))
+    up_b = state.up_in_body(f)
+    if coasts:
+        for first in (VEL, POS, ACCEL_BIAS):
+            kalman.exclude(seen, first, up_b)
         return
-    for first in (VEL, state.POS, state.ACCEL_BIAS):
-        kalman.exclude(seen, first, state.up_in_body(f))
+    kalman.move_only(seen, ((wind, WIND), own, (ATT, 3 * shows_yaw), (GYRO_BIAS, 3 * shows_yaw)))
+    for first in (ATT, GYRO_BIAS):
+        kalman.confine(seen, first, up_b)
 
 
 def forget(own: Air) -> None:
     own.gust_var, own.sensed_t, own.too_slow_t = 1.0, -math.inf, -math.inf
-    own.ground = math.inf
+    own.ground, own.highest = math.inf, -math.inf
