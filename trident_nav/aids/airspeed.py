@@ -74,8 +74,12 @@ class Pitot:
     wind: int = states(WIND, shared="wind")
     scale: int = states()  # less one
     offset: int = states()  # m/s; it also takes up a fault, and must follow the scale
+    # A tube fails far more often than an IMU, and in an outage nothing else could tell them apart.
     status: Status = source(
-        "airspeed", AIRSPEED, remedy="Check the pitot tube for a blockage or a leak."
+        "airspeed",
+        AIRSPEED,
+        remedy="Check the pitot tube for a blockage or a leak.",
+        accuses_others=False,
     )
     variance: float  # of the gusts along the nose and of its noise, as learned
     faulty_until: float
@@ -198,6 +202,7 @@ def _meet(own: Pitot, scene: Scene, bank: Records, reading: AirspeedSample) -> b
         scene.air.sensed_t = best.t
         square = air.gust_square(seen, own.variance)
         own.variance = min(air.learn_variance(own.variance, square, h), seen.noise[0])
+        scene.air.gust_var = air.learn_variance(scene.air.gust_var, own.variance, h)
         if abs(best.value[own.scale]) > 3.0 * _SCALE_SD:
             findings.report(scene.findings, _MISCALIBRATED, best.t, 1.0 + best.value[own.scale])
     return False

@@ -77,6 +77,10 @@ class Assumptions:
     def may_explain(self, assumed: Assumption, alarmed: set[int], since_t: float) -> bool:
         """A fault of the IMU shows in any source, and so does one that takes the estimate along."""
         needs, fixes = assumed.mode.needs, self._scene.fixes
+        if not any(
+            roster.SOURCES[i].accuses_others or i in assumed.source_numbers for i in alarmed
+        ):
+            return False
         if needs is Needs.HEIGHT and not any(source.started for source in self.of_height):
             return False
         if needs is Needs.RESET:

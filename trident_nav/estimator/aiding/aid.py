@@ -78,6 +78,7 @@ class Source:
     notable_run: int
     called: str
     remedy: str
+    accuses_others: bool
 
 
 def source(
@@ -88,15 +89,18 @@ def source(
     notable_run: int = 2,
     called: str = "",
     remedy: str = "",
+    accuses_others: bool = True,
 ) -> Any:
     """Declare a source of measurements. The field is its `Status`.
 
     Its counts appear under `name` in the summary and the report, and in the diagnostics of its
     stream. After `notable_run` rejections in a row the user is told `rejected`, in which `{miss}`
     is the residual's size. That notice's code is `<name>_rejected`. If much of it is rejected, a
-    replay's verdict has it `called` so, and gives the `remedy`.
+    replay's verdict has it `called` so, and gives the `remedy`. Unless it `accuses_others`, its
+    alarm has only its own fault modes tried.
     """
-    return Source(name, stream, rejected, notable_run, called or name.replace("_", " "), remedy)
+    called = called or name.replace("_", " ")
+    return Source(name, stream, rejected, notable_run, called, remedy, accuses_others)
 
 
 def frozen(stream: Stream, sensor: str, remedy: str = "Check its bus and its driver") -> int:

@@ -21,6 +21,7 @@ WIND = 2  # states: east and north
 WIND_SD = 5.0  # m/s on each axis, before anything has shown it
 FLYING_SPEED = 7.0  # m/s, under which few wings fly
 GUST_TIME = 5.0  # s for which a gust lasts
+_GUST_MEMORY = 20.0  # s over which their strength is averaged
 _DRIFT_TIME = 100.0  # s in which the wind changes by as much as a gust
 LEAST_SD = 0.2  # m/s, of the errors of any measurement of the air
 _LEAST_WALK = 0.02  # m/s/√s, in still air
@@ -88,7 +89,7 @@ def gust_square(seen: Innovation, variance: float) -> float:
 @jitable
 def learn_variance(variance: float, square: float, h: float) -> float:
     """Of gusts, from the square of one that comes h seconds after the last."""
-    return variance + min(1.0, 0.5 * h / GUST_TIME) * (square - variance)
+    return variance + min(1.0, h / _GUST_MEMORY) * (square - variance)
 
 
 @jitable
@@ -122,6 +123,8 @@ def follow_height(own: Air, f: Filter, step: Step, shear: int) -> None:
     for index in range(own.wind, own.wind + WIND):
         error_model.fade(f, step, index, 1.0 + f.value[shear] * rise)
         error_model.couple(f, step, index, shear, f.value[index] * rise)
+        # The law is only good to a half, and it says little of air that has not been felt yet.
+        f.cov[index, index] += abs(rise) * (0.5 * f.value[shear] * f.value[index]) ** 2
         f.cov[index, index] += _NEW_HEIGHT_VAR * max(rise, 0.0) * (height > own.highest)
 
 
