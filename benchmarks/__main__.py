@@ -6,6 +6,7 @@ import sys
 PARTS = (
     "campaigns",
     "corpus",
+    "outages",
     "fleet",
     "situations",
     "faults",

@@ -62,48 +62,32 @@ def test_while_there_are_fixes_it_leaves_the_estimate_to_them():
     assert wings.drift(flight, rows)[0] == pytest.approx(wings.drift(flight, bare)[0], abs=0.02)
 
 
-def trapped(speed, age, height):
-    """The tube is sealed, so the reading follows the static pressure: 12 Pa for each metre."""
-    return np.sqrt(np.maximum(speed[0] ** 2 + 2.0 * 12.0 * (height - height[0]) / 1.225, 0.0))
-
-
-BLOCKAGES = {
-    "open drain": lambda speed, age, height: 0.0 * speed,
-    "drains slowly": lambda speed, age, height: speed * np.exp(-age / 10.0),
-    "sealed": trapped,
-    "leak": lambda speed, age, height: 0.5 * speed,
-    "stuck": lambda speed, age, height: speed[0] + 0.0 * speed,
-}
-
-
-def blocked(flight, how, start, end=np.inf):
-    table, t = flight.airspeed.copy(), flight.airspeed[:, 0] - EPOCH
-    inside = (t > start) & (t < end)
-    height = flight.truth(table[inside, 0]).geodetic()[:, 2]
-    table[inside, 1] = BLOCKAGES[how](table[inside, 1], t[inside] - start, height)
-    return table
-
-
 @pytest.mark.parametrize("start", [60.0, 100.0], ids=["with fixes", "in the outage"])
-@pytest.mark.parametrize("how", BLOCKAGES)
+@pytest.mark.parametrize("how", [how for how in wings.BLOCKAGES if how != "sealed"])
 def test_a_blocked_tube_is_named_and_does_no_harm(how, start):
     """The allowance of a tenth is for chance, as the runs differ by the readings before it."""
     drifts = []
     for flight in map(coasting, SEEDS):
-        table = blocked(flight, how, start)
+        table = wings.blocked(flight, how, start)
         rows, warnings = wings.navigate(flight, airspeed=table)
         assert all(n.code.startswith("airspeed_") and "pitot tube" in n.text for n in warnings)
-        # A sealed tube reads much as it should for as long as the wing keeps its height.
-        assert warnings or (how == "sealed" and np.abs(table - flight.airspeed).max() < 7.0)
+        assert warnings
         drifts.append(wings.drift(flight, rows))
     metres, sigmas = np.transpose(drifts)
     assert rms(metres) < 1.1 * without_airspeed() and sigmas.max() < 3.0
 
 
+def test_a_sealed_tube_is_named_once_the_height_changes_and_the_sigma_stays_true():
+    for flight in map(coasting, SEEDS):
+        rows, warnings = wings.navigate(flight, airspeed=wings.blocked(flight, "sealed", 60.0))
+        assert "airspeed_rejected" in {notice.code for notice in warnings}
+        assert wings.drift(flight, rows)[1] < 3.0
+
+
 def test_a_tube_that_clears_is_used_again():
     flight = wings.fly(0, 300.0, {"gust": 0.3})
     own = wings.navigator(flight)
-    own.process(**wings.tables(flight, airspeed=blocked(flight, "open drain", 50.0, 80.0)))
+    own.process(**wings.tables(flight, airspeed=wings.blocked(flight, "open drain", 50.0, 80.0)))
     told = [notice.t - EPOCH for notice in own.notices() if notice.level != "info"]
     assert 50.0 < min(told) < 55.0 and max(told) < 90.0
     assert own._engine.core.scene.air.sensed_t > EPOCH + 299.0
@@ -162,7 +146,7 @@ def test_a_wind_above_the_airspeed(has_tube):
 
 
 def test_a_wind_that_is_first_felt_in_an_outage_is_as_uncertain_as_the_velocity():
-    """The tube comes 50 s into the outage, when the velocity has drifted, and nothing else helps."""
+    """The tube comes 50 s into the outage, when the velocity has drifted."""
     flight = wings.fly(0, plan={"manoeuvre": 8.0}, outages=((40.0, 999.0),), aliased=0.2)
     late = flight.airspeed[flight.airspeed[:, 0] > EPOCH + LOSS]
     rows, _ = wings.navigate(flight, {"vehicle.model": "none"}, airspeed=late)

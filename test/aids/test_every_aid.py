@@ -9,8 +9,10 @@ from support import flights, jacobians
 from support.shared import ROOT
 from trident_nav.aids import AIDS, mag, standstill
 from trident_nav.aids.vehicle import models
+from trident_nav.engine import roster
 from trident_nav.estimator.aiding.aid import States
-from trident_nav.estimator.filter.state import ATT, up_in_body
+from trident_nav.estimator.filter.state import ATT, navigation, up_in_body
+from trident_nav.logs.bag import typestore
 from trident_nav.sim.trackers import Tracker
 
 MEASUREMENTS = {f"{a.name}.{m.__name__}": (a, m) for a in AIDS for m in a.measurements}
@@ -30,6 +32,8 @@ def engine():
     flights.memory(engine, "vehicle").engaged = models.ROTOR
     flights.memory(engine, "vision").accel_b[:] = 1.0, -2.0, 0.5
     engine.core.slots["vision"].reading.measured[:] = 1.0
+    _, vel_e, pos_e = navigation(flights.best(engine))
+    engine.core.slots["marks"].reading.cells[:] = flights.best(engine).t, *pos_e, 1, 2, 3, *vel_e
     return engine
 
 
@@ -48,6 +52,22 @@ def test_jacobian(engine, name):
         measure(slot.own, engine.core.scene, f, reading, out)
 
     jacobians.check_measurement(engine, fill, LEFT_OUT.get(measure, ()))
+
+
+@pytest.mark.parametrize(
+    "stream", [s for s in roster.OWNERS if s.unpack and len(s.types) == 1], ids=str
+)
+@pytest.mark.parametrize("length", range(8))
+def test_a_streams_bytes_are_those_of_its_definition(stream, length):
+    """The length of the frame's name decides the padding. rosbags has the definitions."""
+    store, kind = typestore(), stream.written_type
+    count = len(stream.fields._fields) - len(stream.fields._field_defaults)
+    written = stream.fields(*range(1, count + 1))
+    message = store.deserialize_cdr(stream.encode(5.0, written), kind)
+    assert stream.decode(message)[:count] == written[:count]
+    message.header.frame_id = "f" * length
+    record = stream.read_serialised(0.0, kind, bytes(store.serialize_cdr(message, kind)))
+    np.testing.assert_equal(tuple(record.fields), tuple(stream.decode(message)))
 
 
 def test_the_held_slopes_of_the_compass_never_tell_yaw_from_the_fields_azimuth(engine):
@@ -78,6 +98,7 @@ def test_few_files_name_a_sensor(words):
     paths = (path.relative_to(package).as_posix() for path in package.rglob("*.py"))
     sources = ("logs/", "autopilots/px4", "sim/", "drivers/", "ros/mpu9250")
     sources += ("mavlink/sensors", "mavlink/readings", "mavlink/streams", "autopilots/setups")
+    sources += ("aids/airspeed", "messages/airspeed")  # a pitot's pressure is no barometer's
     others = [p for p in paths if not p.startswith(sources)]
     naming = {
         re.sub(r"^(aids/\w+)/.*", r"\1", p)  # an aid's own folder counts once

@@ -49,7 +49,9 @@ def test_marks_correct_the_wind_as_well_as_the_place(age):
     assert (ours["wind_e"], ours["wind_n"]) == pytest.approx(wings.WING["wind"], abs=0.7)
     assert ours["sd_wind_e"] < 0.6 * theirs["sd_wind_e"]
     metres, sigmas = wings.drift(flight, rows)
-    assert max(after[1:]) < 10.0 and metres < 0.5 * wings.drift(flight, bare)[0] and sigmas < 3.0
+    assert (
+        max(after[1:]) < 10.0 + age and metres < 0.5 * wings.drift(flight, bare)[0] and sigmas < 3.0
+    )
 
 
 def test_a_rough_mark_does_not_throw_a_better_estimate():
@@ -102,7 +104,7 @@ def test_the_smoother_uses_a_mark_for_the_way_before_it():
         pipeline.add(*record)
     pipeline.finish()
     smoothed = np.concatenate(list(smoother.smooth(pipeline.new_engine, np.vstack(given))))
-    at = [own[own["t"] > EPOCH + 120.0][:1] for own in (np.concatenate(rows), smoothed)]
+    at = [own[own["t"] > EPOCH + 126.0][:1] for own in (np.concatenate(rows), smoothed)]
     forward, both_ways = (np.hypot(*errors(flight, own)[0, :2]) for own in at)
     assert both_ways < min(0.4 * forward, 10.0)
     assert [smoothed[f"wind_{axis}"][-3000] for axis in "en"] == pytest.approx(

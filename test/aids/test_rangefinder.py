@@ -20,23 +20,12 @@ def misses(flight, rows):
     return rows["agl"] - wings.true_agl(flight, rows["t"]), rows["sd_agl"]
 
 
-def is_seen(flight, t):
-    """Whether the beam has, for the last 0.15 s, met the terrace that lies below the vehicle."""
-    own, terraces = flight.sensors.rangefinder, []
-    for age in (0.0, 0.15):
-        pos, _, attitude = flight.motion.to_tangent(flight.truth(t - age))
-        distance = np.interp(t - age, flight.range[:, 0], flight.range[:, 1])[:, None]
-        spot = pos + distance * attitude.apply((0.0, 0.0, -1.0))
-        terraces += [np.round(place[:, 0] / own.terrace) for place in (pos, spot)]
-    return np.ptp(terraces, axis=0) * own.step == 0.0
-
-
 @pytest.mark.parametrize("ground", GROUNDS)
 def test_it_is_within_20_cm_and_honest(ground):
     flight = fly(GROUNDS[ground])
     rows, warnings = wings.navigate(flight)
     miss, sd = misses(flight, rows)
-    seen = is_seen(flight, rows["t"][rows["t"] > EPOCH + 2.0][::7])
+    seen = wings.is_ground_seen(flight, rows["t"][rows["t"] > EPOCH + 2.0][::7])
     assert seen.mean() > 0.8 and not warnings
     assert np.percentile(np.abs(miss[seen]), 99) < 0.2 and rms((miss / sd)[seen]) < 1.5
 

@@ -35,7 +35,7 @@ def test_every_output_claims_a_place_only_where_there_is_one(tmp_path, fixes_fro
         assert "nan" not in (out / f"{name}.kml").read_text()
     with Reader(out / "odometry_bag") as reader:
         assert {"/odometry/local", "/tf"} <= set(reader.topics)
-        assert len(reader.topics) == (6 if tied else 2)
+        assert len(reader.topics) == (7 if tied else 3)
     page = (out / "report.html").read_text()
     assert ">Local track</h2>" in page and (">Geodetic position</h2>" in page) == tied
 

@@ -187,7 +187,8 @@ def test_a_pose_and_a_datum_place_a_flight_that_has_no_fixes(datum_first, drifts
 def test_a_known_place_mends_dead_reckoning(axes):
     flight = flights.fly(0, {"duration": 60.0}, outages=((30.0, 52.0),))
     own = navigator(flight)
-    fly(own, flight, 0.0, 45.0, "baro")
+    fly(own, flight, 0.0, 44.0, "baro")
+    fly(own, flight, 44.0, 45.0)  # or the request would have the waiting pressures fused too
     (position, _), before = true_pose(flight, own, own.datum), own.estimate
     own.set_pose(position=position[:axes], position_sd=0.5)
     assert own.estimate.pos_map == pytest.approx(

@@ -76,4 +76,7 @@ def test_turning_a_faulty_sensor_off_ends_its_fault():
 
 def test_every_aid_has_a_switch():
     sections = {name.partition(".")[0] for name in switches.NAMES}
-    assert sections == {"gnss", "baro", "mag", "standstill", "drag", "heading", "vision"}
+    assert sections == {"gnss", "baro", "mag", "standstill", "drag", "heading", "vision"} | {
+        "airspeed",
+        "range",
+    }

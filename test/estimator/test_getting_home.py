@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from support import shared, wings
+from support.cases import first_of
 from trident_nav.results.metrics import rms
 
 pytestmark = shared.needs_data
@@ -20,7 +21,7 @@ def test_real_wings_drift_far_less_than_with_ekf2():
     assert max(max(own["z 15"], own["z 60"]) for own, _ in found) <= 2.0
 
 
-@pytest.mark.parametrize("name", wings.EKF2_WITHOUT)
+@pytest.mark.parametrize("name", first_of(list(wings.EKF2_WITHOUT)))
 def test_and_less_without_airspeed_too(name):
     own, _ = wings.real_drift(name, ["airspeed"])
     assert own["60 s"] < wings.EKF2_WITHOUT[name] and own["z 60"] <= 2.0

@@ -20,10 +20,11 @@ LEVER = (0.3, -0.2, 0.4)
 MODELS = {
     "wheels": (
         models.WHEELS,
-        (0.4, -0.1, 0.8, 0.0, 0.0),
+        (0.4, -0.1, 0.8, 0.0, 0.0, 0.0),
     ),  # the slopes of slip and squat are left out
-    "rotor": (models.ROTOR, (2.0, -3.0, 0.2, 0.1, -0.3)),
-    "wing": (models.WING, (12.0, -3.0, 14.0, 0.05, 0.0)),
+    "rotor": (models.ROTOR, (2.0, -3.0, 0.2, 0.1, -0.3, 0.02)),
+    "wing": (models.WING, (12.0, -3.0, 14.0, 0.05, 20.0, 0.2)),
+    "wing, from the other side": (models.WING, (-12.0, 3.0, 14.0, 0.05, 20.0, 0.2)),
 }
 
 
@@ -85,10 +86,10 @@ def test_a_fix_with_a_lever_and_a_delay(engine, measure, earlier):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_vehicle_model(engine, name):
-    (model, parameters), first = MODELS[name], flights.memory(engine, "vehicle").parameters
+    (model, parameters), first = MODELS[name], flights.memory(engine, "vehicle").wind
 
     def measure(f, out):
-        value = f.value[first : first + models.PARAMETERS] + parameters
+        value = (f.value - moved(engine).value)[first : first + models.PARAMETERS] + parameters
         models.measure(model, f, value, first, (0.1, -0.2, 0.3), (0.4, -0.7, 9.8), out)
 
     check_measurement(engine, measure)

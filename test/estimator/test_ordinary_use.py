@@ -139,7 +139,7 @@ def test_the_smooth_run_up_of_a_fast_wing_teaches_no_wrong_delay():
 
 def test_positions_that_return_to_a_lost_jet_admit_any_speed():
     flight = draw_widely(295)
-    run = flights.navigate(flight, aided=True, **{"gnss.delay": 0.0})
+    run = flights.navigate(flight, aided=True, **{"gnss.delay": 0.0, "vehicle.model": "none"})
     rows = run.rows[run.rows["t"] > EPOCH + flight.sensors.outages[0][0]]
     assert "reacquired" in run.codes and not fleet.lies(rows, errors(flight, rows)).any()
 

@@ -14,7 +14,6 @@ from trident_nav.autopilots.px4 import Px4
 from trident_nav.autopilots.vehicle import Vehicle
 from trident_nav.logs.reader import open_log
 from trident_nav.mavlink import frames, readings
-from trident_nav.messages import cdr, layouts
 
 FLIGHT = flights.fly(0, {"duration": 3.0, "takeoff": 0.5, "manoeuvre": 1.0}, imu_rate=50.0)
 STAMP = FLIGHT.imu[50, 0]
@@ -33,25 +32,6 @@ def read(path, **values):
 def others(store, topic, kind, frame="x", **values):
     header = autopilots.header(STAMP, frame)
     return autopilots.message(store, STAMP, topic, kind, header=header, **values)
-
-
-@pytest.mark.parametrize("kind", layouts.FIELDS)
-@pytest.mark.parametrize("length", range(8))
-def test_every_layout_is_that_of_the_definition(kind, length):
-    """The frame's length decides the padding."""
-    store, paths = get_typestore(Stores.ROS2_JAZZY), layouts.FIELDS[kind]
-    paths = [path for path, code in paths.items() if len(code) == 1][::-1]
-    body, values = layouts.Body(kind, paths), [float(2 + i) for i in range(len(paths))]
-    data = body.pack(cdr.header(STAMP, "f" * length), values)
-    message = store.deserialize_cdr(data, kind)
-    assert [eval(f"m.{path}", {"m": message}) for path in paths] == values
-    assert bytes(store.serialize_cdr(message, kind)) == data
-    assert body.unpack(data, cdr.read_header(data)[2]) == values
-
-
-def test_a_type_with_no_layout_is_refused_and_not_misread():
-    with pytest.raises(TypeError, match=r"layouts\.py"):
-        layouts.Body("sensor_msgs/msg/Illuminance", ["illuminance"])
 
 
 def bag_with(path, store, messages, definitions=True):
@@ -199,7 +179,7 @@ def test_mavlink_in_a_log_and_on_the_link(tmp_path, pascals):
 
 def with_columns(folder, header, cells):
     imu = exports.tables_of(FLIGHT.records())[IMU]
-    names = "t,gyro_x,gyro_y,gyro_z,accel_x,accel_y,accel_z".split(",")
+    names = ["t", "gyro_x", "gyro_y", "gyro_z", "accel_x", "accel_y", "accel_z"]
     exports.write_csv(folder / "imu.csv", names, imu.tolist())
     exports.write_csv(folder / "air.csv", ["t", *header], [[t, *cells] for t in imu[::10, 0]])
     return folder

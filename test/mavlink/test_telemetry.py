@@ -2,7 +2,6 @@
 
 import functools
 import lzma
-import struct
 
 import numpy as np
 import pytest
@@ -122,10 +121,9 @@ def test_absurd_messages_raise_nothing():
     rng, entries = np.random.default_rng(0), []
     for name in rng.choice(streams.NAMES, 600):
         kind = frames.KINDS[frames.NUMBERS[name]]
-        values = struct.unpack(kind.unpacker.format, rng.bytes(kind.unpacker.size))
-        entries.append(
-            (0.0, peer.packed(kind(**dict(zip(kind.ordered_fieldnames, values, strict=True)))))
-        )
+        values = frames.values_of(kind.id, rng.bytes(kind.unpacker.size))
+        values.pop("quaternion", None)  # an array, which is left at its default
+        entries.append((0.0, peer.packed(kind(**values))))
     pipeline = Pipeline(load_config())
     for record in live(entries, "HIGHRES_IMU"):
         pipeline.add(*record)

@@ -299,7 +299,7 @@ def test_a_receiver_of_ones_own_is_not_mixed_with_px4s(graph):
     assert int(values(status["navigator_node: gnss_fix"])["fused"]) > 20
     assert status["navigator_node: gnss_velocity"].message == "absent, and optional"
     node.stop()
-    assert "own sensors back (imu, baro, mag, heading)" in node.said
+    assert "own sensors back (imu, baro, mag, heading, airspeed)" in node.said
 
 
 @needs_packages

@@ -62,6 +62,39 @@ def true_agl(flight, t):
     return heights_above_ground(flight.motion, flight.truth(t), flight.sensors.rangefinder)
 
 
+def trapped(speed, age, height):
+    """The tube is sealed, so the reading follows the static pressure: 12 Pa for each metre."""
+    return np.sqrt(np.maximum(speed[0] ** 2 + 2.0 * 12.0 * (height - height[0]) / 1.225, 0.0))
+
+
+BLOCKAGES = {
+    "open drain": lambda speed, age, height: 0.0 * speed,
+    "drains slowly": lambda speed, age, height: speed * np.exp(-age / 10.0),
+    "sealed": trapped,
+    "leak": lambda speed, age, height: 0.5 * speed,
+    "stuck": lambda speed, age, height: speed[0] + 0.0 * speed,
+}
+
+
+def blocked(flight, how, start, end=np.inf):
+    table, t = flight.airspeed.copy(), flight.airspeed[:, 0] - EPOCH
+    inside = (t > start) & (t < end)
+    height = flight.truth(table[inside, 0]).geodetic()[:, 2]
+    table[inside, 1] = BLOCKAGES[how](table[inside, 1], t[inside] - start, height)
+    return table
+
+
+def is_ground_seen(flight, t):
+    """Whether the beam has, for the last 0.15 s, met the terrace that lies below the vehicle."""
+    own, terraces = flight.sensors.rangefinder, []
+    for age in (0.0, 0.15):
+        pos, _, attitude = flight.motion.to_tangent(flight.truth(t - age))
+        distance = np.interp(t - age, flight.range[:, 0], flight.range[:, 1])[:, None]
+        spot = pos + distance * attitude.apply((0.0, 0.0, -1.0))
+        terraces += [np.round(place[:, 0] / own.terrace) for place in (pos, spot)]
+    return np.ptp(terraces, axis=0) * own.step == 0.0
+
+
 def real_drift(name, withheld=()):
     """The figures of score_missions.py's outages, and EKF2's drift with airspeed."""
     shared.scorer()

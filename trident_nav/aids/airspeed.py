@@ -18,7 +18,7 @@ from trident_nav.estimator.aiding.status import Status, Timeout
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
-from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.filter.state import POS, Filter
 from trident_nav.estimator.integrity.fault_modes import COMMON, FaultMode, Walk
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
 from trident_nav.estimator.integrity.protection import RELAPSE_TIME
@@ -129,6 +129,8 @@ def speed(own: Pitot, scene: Scene, f: Filter, reading: AirspeedSample, out: Inn
     h = max(_SPACING, min(f.t - own.status.t, 1.0))
     out.fused_noise = (own.variance + air.LEAST_SD**2) * 2.0 * GUST_TIME / h
     air.set_slope(out.jacobian[0], own.wind, vec.scale(vec.AXES[X], gain), flow)
+    by_height = 0.0 if own.settings.is_true else -gain * air_b[X] / _THINNING_HEIGHT
+    vec.store(out.jacobian[0], POS, vec.scale(state.up_in_body(f), by_height))
     out.jacobian[0, own.scale], out.jacobian[0, own.offset] = thinning * air_b[X], 1.0
 
 
@@ -180,31 +182,48 @@ def _applies(own: Pitot, scene: Scene, f: Filter, reading: AirspeedSample) -> bo
 
 
 @jitable
+def _inflate_wind(own: Pitot, scene: Scene, bank: Records, sd: float) -> None:
+    for index in range(own.wind, own.wind + WIND):
+        inflation.request_variance(scene, bank, index, sd * sd)
+
+
+@jitable
+def _exclude(own: Pitot, scene: Scene, bank: Records) -> None:
+    """A slow fault has led the wind astray before it showed. The fixes can mend that."""
+    best = bank[scene.ranking.best]
+    if best.t > own.faulty_until and not is_coasting(scene, best.t):
+        _inflate_wind(own, scene, bank, _ANY_GUST)
+    own.faulty_until = best.t + RELAPSE_TIME
+    findings.report(scene.findings, _FAULT, best.t, best.value[own.offset])
+
+
+@jitable
+def _learn(own: Pitot, scene: Scene, f: Filter, h: float) -> None:
+    """From a sound reading that has just been fused, h seconds after the last."""
+    seen, scene.air.sensed_t = scene.innovation, f.t
+    learned = air.learn_variance(own.variance, air.gust_square(seen, own.variance), h)
+    own.variance = min(learned, seen.noise[0])
+    scene.air.gust_var = air.learn_variance(scene.air.gust_var, own.variance, h)
+    if abs(f.value[own.scale]) > 3.0 * _SCALE_SD:
+        findings.report(scene.findings, _MISCALIBRATED, f.t, 1.0 + f.value[own.scale])
+
+
+@jitable
 def _meet(own: Pitot, scene: Scene, bank: Records, reading: AirspeedSample) -> bool:
-    best, seen = bank[scene.ranking.best], scene.innovation
-    has_yaw = hypotheses.has_rough_yaw(scene.ranking, best, YAW_LIMIT)
-    if not (has_yaw and _applies(own, scene, best, reading)):
-        if reading.speed < FLYING_SPEED and _expected(own, best) < FLYING_SPEED + _MOST_OFFSET:
-            scene.air.too_slow_t = best.t
+    best = bank[scene.ranking.best]
+    if not hypotheses.has_rough_yaw(scene.ranking, best, YAW_LIMIT):
         return False
-    h, was_started = min(best.t - own.status.t, 1.0), own.status.started
-    _fuse(own, scene, bank, reading)
-    offset = best.value[own.offset]
-    if abs(offset) > _MOST_OFFSET:
-        if best.t > own.faulty_until:  # a slow fault has led the wind astray before it showed
-            for axis in range(WIND):
-                inflation.request_variance(
-                    scene, bank, own.wind + axis, _ANY_GUST**2 * (not is_coasting(scene, best.t))
-                )
-        own.faulty_until = best.t + RELAPSE_TIME
-        findings.report(scene.findings, _FAULT, best.t, offset)
-    elif was_started and best.t > own.faulty_until and not own.status.rejections:
-        scene.air.sensed_t = best.t
-        square = air.gust_square(seen, own.variance)
-        own.variance = min(air.learn_variance(own.variance, square, h), seen.noise[0])
-        scene.air.gust_var = air.learn_variance(scene.air.gust_var, own.variance, h)
-        if abs(best.value[own.scale]) > 3.0 * _SCALE_SD:
-            findings.report(scene.findings, _MISCALIBRATED, best.t, 1.0 + best.value[own.scale])
+    if not air.wind_variance(scene.air, best):
+        _inflate_wind(own, scene, bank, air.WIND_SD)
+    elif _applies(own, scene, best, reading):
+        h, was_started = min(best.t - own.status.t, 1.0), own.status.started
+        _fuse(own, scene, bank, reading)
+        if abs(best.value[own.offset]) > _MOST_OFFSET:
+            _exclude(own, scene, bank)
+        elif was_started and best.t > own.faulty_until and not own.status.rejections:
+            _learn(own, scene, best, h)
+    elif reading.speed < FLYING_SPEED and _expected(own, best) < FLYING_SPEED + _MOST_OFFSET:
+        scene.air.too_slow_t = best.t
     return False
 
 

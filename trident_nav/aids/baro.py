@@ -61,6 +61,7 @@ STREAM = plain_stream(
     BaroSample,
     topic="baro/pressure",
     message_type="sensor_msgs/msg/FluidPressure",
+    layout={"fluid_pressure": "d", "variance": "d"},
     paths=["fluid_pressure"],
     raw_topics="imu/static_pressure",  # of MAVROS
 )

@@ -24,6 +24,7 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, VEL, Filter
 from trident_nav.estimator.imu.mount import OFFSETS
+from trident_nav.messages import layouts
 from trident_nav.messages.streams import Fields, Stream, plain_stream
 
 # These are by judgement.
@@ -49,6 +50,7 @@ STREAM = plain_stream(
     RangeSample,
     topic="range/down",
     message_type="sensor_msgs/msg/Range",
+    layout=layouts.RANGE,
     paths=["range", "min_range", "max_range"],
     by_name_only=True,  # most rangefinders look ahead
 )

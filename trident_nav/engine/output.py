@@ -13,7 +13,7 @@ from trident_nav.engine import odom
 from trident_nav.engine.odom import Odom
 from trident_nav.engine.trail import Trail
 from trident_nav.estimator import hypotheses
-from trident_nav.estimator.aiding import fixes, local, terrain
+from trident_nav.estimator.aiding import air, fixes, local, terrain
 from trident_nav.estimator.aiding.local import Local
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state
@@ -191,7 +191,7 @@ def write_row(out: Output, scene: Scene, f: Filter, row: TrajectoryRow) -> None:
     row.accel_vibration = math.sqrt(sample[buffer.FORCE_VIBRATION])
     wind, row.vehicle_model = scene.air.wind, scene.motion.model
     for i in (EAST, NORTH):
-        row.wind_enu[i], row.sd_wind[i] = value[wind + i], math.sqrt(f.cov[wind + i, wind + i])
+        row.wind_enu[i], row.sd_wind[i] = value[wind + i], air.wind_sd(scene.air, f, i)
     row.wind_cov_en = f.cov[wind + EAST, wind + NORTH]
     row.agl, row.sd_agl = terrain.height(scene.terrain, f, q_eb, vec.load(scene.mount.imu_b, 0))
 

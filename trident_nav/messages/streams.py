@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from trident_nav.messages import cdr
-from trident_nav.messages.layouts import Body
+from trident_nav.messages.layouts import Body, Layout
 
 Fields = Any  # the named tuple that the stream declares
 # Makes a named tuple of a class from a tuple, in half the time that its own constructor takes.
@@ -105,19 +105,20 @@ def plain_stream(
     *,
     topic: str,
     message_type: str,
+    layout: Layout,
     paths: Sequence[str],
     raw_topics: str = "",
     by_name_only: bool = False,
 ) -> Stream:
     """A stream of messages that are a header and numbers alone, and that give one sample each.
 
-    `paths` says where the message has each of the sample's fields after `t`. Its parameters are
-    `topic` and `enabled`, in the section `name`.
+    `layout` has all of the message's fields, and `paths` those that are the sample's after `t`. Its
+    parameters are `topic` and `enabled`, in the section `name`.
     """
     _, *names = sample._fields
     defaults = sample._field_defaults.values()
     fields: Any = collections.namedtuple("Fields", names, defaults=defaults)  # type: ignore[misc]
-    getters, body = [operator.attrgetter(path) for path in paths], Body(message_type, paths)
+    getters, body = [operator.attrgetter(path) for path in paths], Body(layout, paths)
     return Stream(
         name,
         topic,

@@ -17,7 +17,7 @@ from trident_nav.config import Frames
 from trident_nav.estimator.aiding.air import WIND_SD
 from trident_nav.messages import cdr
 from trident_nav.messages.gnss import HAS_FIX, NO_FIX
-from trident_nav.messages.layouts import Body
+from trident_nav.messages.layouts import RANGE, Body
 from trident_nav.samples import ATTITUDE, POSITION, VELOCITY, Estimate, Mode
 
 Pose = tuple[Vec, Quat]  # the quaternion is scalar first, as everywhere inside
@@ -25,7 +25,7 @@ Mark = Callable[[float], float]
 _LINEAR, _ANGULAR = slice(0, 3), slice(3, 6)  # the blocks of a ROS covariance
 _POSE_BLOCK = np.ix_(np.r_[POSITION, ATTITUDE], np.r_[POSITION, ATTITUDE])
 _MOTION = slice(ATTITUDE.start, VELOCITY.stop)
-_RANGE = Body("sensor_msgs/msg/Range", ["range", "min_range", "max_range", "variance"])
+_RANGE = Body(RANGE, ["range", "min_range", "max_range", "variance"])
 _FURTHEST = 1e5  # m; limits that no height above the ground reaches
 _VAGUE_SD, _VAGUE_SHARE = 1.0, 0.1  # m, and of the height; by judgement
 _EARLY, _REWOUND = 0.1, 3.0  # periods before its turn at which a sample is on time, or starts over

@@ -108,7 +108,6 @@ def figures(recording: Recording, fixes: Table) -> Iterator[Figure]:
         plot = panels.from_above("x", "y", _by_mode(local, local["map_x"], local["map_y"], start))
         yield Figure("Local track", "In the map frame, whose x is not east.", plot)
     yield Figure("Speed and height", "Height counts from the start.", _speeds(rows, fixes, start))
-    yield from _wind_and_ground(rows, start)
     shaking = [
         [panels.trace("vibration", rows["t"] - start, rows[f"{own}_vibration"], OURS)]
         for own in ("accel", "gyro")
@@ -126,3 +125,4 @@ def figures(recording: Recording, fixes: Table) -> Iterator[Figure]:
                 ["accel. (m/s²/√Hz)", "gyro (rad/s/√Hz)"], traces, x="frequency (Hz)", log=True
             ),
         )
+    yield from _wind_and_ground(rows, start)

@@ -42,12 +42,14 @@ class Reading(Row):
     field_b: Array = array(3)  # calibrated
 
 
+_AXES = [f"magnetic_field.{axis}" for axis in "xyz"]
 STREAM = plain_stream(
     "mag",
     MagSample,
     topic="imu/mag",
     message_type="sensor_msgs/msg/MagneticField",
-    paths=["magnetic_field.x", "magnetic_field.y", "magnetic_field.z"],
+    layout=dict.fromkeys(_AXES, "d") | {"magnetic_field_covariance": "9d"},
+    paths=_AXES,
 )
 
 

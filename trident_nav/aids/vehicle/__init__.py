@@ -52,7 +52,7 @@ class DragSettings:
 class Vehicle:
     # A model of the air has the wind as its first parameters, so the two blocks must adjoin. The
     # last two states are then left for the gusts that a multirotor feels.
-    wind: int = states(WIND, sd=air.WIND_SD, shared="wind")
+    wind: int = states(WIND, shared="wind")
     parameters: int = states(PARAMETERS)  # of the model that is engaged
     status: Status = source("drag")  # the released name, whichever model it is
     wanted: int  # by the settings
@@ -141,7 +141,8 @@ def _engage(own: Vehicle, scene: Scene, bank: Records, model: int) -> None:
     trial, f = trials.trial_of(own.evidence, model), bank[scene.ranking.best]
     if model != WHEELS:
         trial_var = trial.cov[EAST, EAST] + trial.cov[NORTH, NORTH]
-        keeps_wind = air.is_sensed(scene.air, f.t) or air.wind_variance(scene.air, f) < trial_var
+        wind_var = air.wind_variance(scene.air, f)
+        keeps_wind = wind_var > 0.0 and (wind_var < trial_var or air.is_sensed(scene.air, f.t))
         inflation.initialise(
             scene, bank, own.wind, trial.value, trial.cov, WIND * keeps_wind, False
         )
@@ -228,7 +229,6 @@ def _grow(own: Vehicle, scene: Scene, f: Filter, step: Step) -> None:
     if f.anchor_t == own.released_t:
         for index in range(own.wind + WIND * (not own.doubts_wind), own.parameters + PARAMETERS):
             error_model.fade(f, step, index, 0.0)
-            inflation.add_noise(f, index, air.WIND_SD**2 * (index < own.parameters))
     elif own.status.started:
         first, trial = _first_state(own), trials.trial_of(own.evidence, own.engaged)
         for i in range(own.parameters - first, PARAMETERS):
@@ -264,9 +264,9 @@ def _unlearn(own: Vehicle) -> None:
 
 
 def _spread(own: Vehicle, scene: Scene, f: Filter) -> None:
-    """What was learned with another yaw no longer holds, but for the wind, which is the Earth's."""
+    """A model of the air carries on, as its wind is the Earth's. All else was of another yaw."""
     if own.engaged not in (ROTOR, WING):
-        inflation.clear(f, own.parameters, PARAMETERS)
+        inflation.clear(f, own.wind, WIND + PARAMETERS)
         trials.forget(own.evidence)
         _release(own, scene)
         own.recognised = NONE

@@ -81,7 +81,7 @@ def is_sensed(own: Air, t: float) -> bool:
 
 @jitable
 def gust_square(seen: Innovation, variance: float) -> float:
-    """Of the first row's residual, less what the filter's own errors explain. Gusts have `variance`."""
+    """Of the first row's residual, less what the filter's errors explain beside the gusts."""
     explained_var, variance = seen.spread[0, 0] - seen.noise[0], variance + LEAST_SD**2
     return float(seen.residual[0] ** 2 * variance / (variance + explained_var))
 
@@ -106,7 +106,7 @@ def watch_ground(own: Air, f: Filter) -> None:
 def drift(own: Air, f: Filter, step: Step) -> None:
     """Through one step. The wind changes the faster in rough air."""
     for index in range(own.wind, own.wind + WIND):
-        if f.cov[index, index] < WIND_SD**2:
+        if 0.0 < f.cov[index, index] < WIND_SD**2:
             f.cov[index, index] += step.h * (_LEAST_WALK**2 + own.gust_var / _DRIFT_TIME)
 
 
@@ -129,8 +129,15 @@ def follow_height(own: Air, f: Filter, step: Step, shear: int) -> None:
 
 
 @jitable
+def wind_sd(own: Air, f: Filter, axis: int) -> float:
+    """As it is published."""
+    variance = f.cov[own.wind + axis, own.wind + axis]
+    return math.sqrt(variance) if variance > 0.0 else WIND_SD
+
+
+@jitable
 def wind_variance(own: Air, f: Filter) -> float:
-    """The sum over both axes."""
+    """The sum over both axes. It is zero while the wind is frozen, as nothing feels it."""
     return float(
         f.cov[own.wind + EAST, own.wind + EAST] + f.cov[own.wind + NORTH, own.wind + NORTH]
     )

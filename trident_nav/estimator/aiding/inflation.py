@@ -75,7 +75,8 @@ def initialise(
 
 
 def clear(f: Filter, first: int, count: int) -> None:
-    """Freeze states, whatever they were."""
+    """Freeze states at zero, whatever they were."""
+    f.value[first : first + count] = 0.0
     f.cov[first : first + count] = f.cov[:, first : first + count] = 0.0
 
 
