@@ -25,9 +25,8 @@ from trident_nav.estimator.integrity.protection import RELAPSE_TIME
 from trident_nav.messages.airspeed import AIRSPEED
 from trident_nav.messages.streams import Fields, Stream
 
-_THINNING_HEIGHT = (
-    20e3  # m in which true airspeed gains e-fold on indicated; within 2 % up to 11 km
-)
+# m in which true airspeed gains e-fold on indicated. It is good to 2 % up to 11 km.
+_THINNING_HEIGHT = 20e3
 # The rest are by judgement.
 _GATE = 4.0  # sigmas
 _TIMEOUT = Timeout(seconds=3.0)

@@ -83,7 +83,8 @@ def _rotor(f: Filter, value: Array, first: int, force_b: Vec, out: Innovation) -
     The offsets grow with thrust, as those of a tilted rotor plane do. They take in the bias too.
     """
     flow, thrust = air.flow(f, value), force_b[Z] / earth.STANDARD_GRAVITY
-    air_b, _, _ = flow
+    (forward, left, _), _, _ = flow
+    air_b = (forward, left, 0.0)  # in the rotors' plane
     speed = math.sqrt(vec.dot(air_b, air_b) + 1.0)  # rounded off, so that its slope is defined
     drag = drag_at(value, speed)
     for i in (X, Y):

@@ -212,16 +212,17 @@ def _fits(own: Evidence, model: int) -> bool:
     banks = felt[Y] < _FELT_SHARE * square[Y]
     misfit_var = trial.misfit_var[0] + trial.misfit_var[1]
     if model == ROTOR:
-        speed, cov = math.sqrt(own.speed_square), trial.cov
-        drag = models.drag_at(trial.value, speed)
-        drag_var = cov[DRAG, DRAG] + speed * (
-            2.0 * cov[DRAG, BODY_DRAG] + speed * cov[BODY_DRAG, BODY_DRAG]
-        )
+        # The two drags trade against each other, so their sum is judged where it is best known.
+        cov = trial.cov
+        speed = max(-cov[DRAG, BODY_DRAG] / cov[BODY_DRAG, BODY_DRAG], 0.0)
+        drag, drag_var = models.drag_at(trial.value, speed), cov[DRAG, DRAG]
+        drag_var += speed * cov[DRAG, BODY_DRAG]
         return tilts and drag > _LEAST_DRAG and drag * drag > _SIGMAS**2 * drag_var
     if model == WING:
         airspeed = trial.value[models.AIRSPEED]
         is_coordinated = trial.misfit_var[models.ACROSS] < (_WING_MISFIT_SHARE * airspeed) ** 2
-        return banks and airspeed > air.FLYING_SPEED and is_coordinated
+        least = air.FLYING_SPEED + math.sqrt(trial.cov[models.AIRSPEED, models.AIRSPEED])
+        return banks and airspeed > least and is_coordinated
     banks = banks and own.speed_square > _LEAST_SPEED[WING] ** 2
     floor_var = min(_WHEEL_MISFIT**2, _SLOW_MISFIT_SHARE**2 * own.speed_square)
     along = misfit_var < floor_var + _WHEEL_MISFIT_SHARE**2 * own.speed_square

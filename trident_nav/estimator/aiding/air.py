@@ -98,7 +98,7 @@ def watch_ground(own: Air, f: Filter) -> None:
     _, vel_e, pos_e = state.navigation(f)
     height = earth.height(pos_e)
     own.highest = max(own.highest, height)
-    if vec.norm(vel_e) < 0.5 * FLYING_SPEED or own.ground < math.inf:
+    if vec.norm(vel_e) < 0.5 * FLYING_SPEED:
         own.ground = min(own.ground, height)
 
 
@@ -113,13 +113,11 @@ def drift(own: Air, f: Filter, step: Step) -> None:
 @jitable
 def follow_height(own: Air, f: Filter, step: Step, shear: int) -> None:
     """Through one step, the wind grows with the height to the power that the state `shear` has."""
-    if own.ground == math.inf:
-        return
     _, vel_e, pos_e = state.navigation(f)
     height = earth.height(pos_e)
-    rise = (
-        step.h * vec.dot(vel_e, earth.up(pos_e)) / (max(height - own.ground, 0.0) + _ROUGH_HEIGHT)
-    )
+    if height < own.ground:  # or the ground is unknown
+        return
+    rise = step.h * vec.dot(vel_e, earth.up(pos_e)) / (height - own.ground + _ROUGH_HEIGHT)
     for index in range(own.wind, own.wind + WIND):
         error_model.fade(f, step, index, 1.0 + f.value[shear] * rise)
         error_model.couple(f, step, index, shear, f.value[index] * rise)
