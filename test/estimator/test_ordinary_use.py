@@ -11,7 +11,7 @@ from trident_nav import Mode
 from trident_nav.aids import baro
 from trident_nav.sim.errors import errors
 from trident_nav.sim.fleet import draw_widely
-from trident_nav.sim.flight import EPOCH
+from trident_nav.sim.flight import EPOCH, simulate
 from trident_nav.trajectory import columns
 
 RTK = {"position_sd": (0.01, 0.01, 0.02), "white_share": 0.5, "velocity_sd": 0.03}
@@ -138,8 +138,10 @@ def test_the_smooth_run_up_of_a_fast_wing_teaches_no_wrong_delay():
 
 
 def test_positions_that_return_to_a_lost_jet_admit_any_speed():
-    flight = draw_widely(295)
-    run = flights.navigate(flight, aided=True, **{"gnss.delay": 0.0, "vehicle.model": "none"})
+    jet = draw_widely(295)
+    plan, sensors = replace(jet.motion.plan, duration=590.0), jet.sensors
+    flight = simulate(plan, replace(sensors, outages=((250.0, 550.0),)), 295)
+    run = flights.navigate(flight, aided=True, **{"gnss.delay": 0.0})
     rows = run.rows[run.rows["t"] > EPOCH + flight.sensors.outages[0][0]]
     assert "reacquired" in run.codes and not fleet.lies(rows, errors(flight, rows)).any()
 
