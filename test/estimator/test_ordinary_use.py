@@ -137,6 +137,11 @@ def test_the_smooth_run_up_of_a_fast_wing_teaches_no_wrong_delay():
     assert is_honest(flight, rows)
 
 
+@pytest.mark.parametrize("seed", [304, 556])
+def test_a_wing_that_is_recognised_with_a_rough_yaw_does_not_confirm_it(seed):
+    assert not fleet.consistency(draw_widely(seed), aided=False)["lies"].any()
+
+
 def test_positions_that_return_to_a_lost_jet_admit_any_speed():
     jet = draw_widely(295)
     plan, sensors = replace(jet.motion.plan, duration=590.0), jet.sensors

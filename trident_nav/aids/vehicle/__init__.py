@@ -139,6 +139,9 @@ def _engage_wheels(own: Vehicle, scene: Scene, bank: Records) -> bool:
 def _engage(own: Vehicle, scene: Scene, bank: Records, model: int) -> None:
     """Copy a trial's parameters into every filter, but not over a wind that is better known."""
     trial, f = trials.trial_of(own.evidence, model), bank[scene.ranking.best]
+    if model == WING and trial.seconds > 0.0:
+        # The trial's sideslip has taken in the filter's own error of yaw, and must not confirm it.
+        trial.cov[models.SIDESLIP, models.SIDESLIP] += hypotheses.yaw_variance(f)
     if model != WHEELS:
         trial_var = trial.cov[EAST, EAST] + trial.cov[NORTH, NORTH]
         wind_var = air.wind_variance(scene.air, f)
