@@ -96,7 +96,8 @@ def test_it_is_fused_and_appears_in_the_summary(copy, tmp_path):
 
 def test_the_shared_test_checks_its_jacobian(copy):
     shared_test = ROOT / "test/aids/test_every_aid.py"
-    said = python(copy, "pytest", "-p", "no:cacheprovider", shared_test, "-k", "radar")
+    chosen = "radar and jacobian"
+    said = python(copy, "pytest", "-p", "no:cacheprovider", shared_test, "-k", chosen)
     assert "1 passed" in said
 
 
