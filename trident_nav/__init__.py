@@ -14,14 +14,14 @@ if TYPE_CHECKING:
     from trident_nav._schema import ConfigError
     from trident_nav.aids.airspeed import AirspeedSample
     from trident_nav.aids.baro import BaroSample
-    from trident_nav.aids.gnss.fix import GnssSample
+    from trident_nav.aids.gnss.fix import Gnss2Sample, GnssSample
     from trident_nav.aids.heading import HeadingSample
     from trident_nav.aids.mag import MagSample
     from trident_nav.aids.rangefinder import RangeSample
-    from trident_nav.aids.vision.pose import VisionSample
+    from trident_nav.aids.vision.pose import Vision2Sample, Vision3Sample, VisionSample
     from trident_nav.config import Config, load_config
     from trident_nav.navigator import Navigator
-    from trident_nav.samples import Estimate, ImuSample, Mode, Notice
+    from trident_nav.samples import Estimate, Imu2Sample, ImuSample, Mode, Notice
 
 __all__ = [
     "AirspeedSample",
@@ -29,14 +29,18 @@ __all__ = [
     "Config",
     "ConfigError",
     "Estimate",
+    "Gnss2Sample",
     "GnssSample",
     "HeadingSample",
+    "Imu2Sample",
     "ImuSample",
     "MagSample",
     "Mode",
     "Navigator",
     "Notice",
     "RangeSample",
+    "Vision2Sample",
+    "Vision3Sample",
     "VisionSample",
     "load_config",
 ]
@@ -45,11 +49,14 @@ _HOMES = dict.fromkeys(__all__, "samples") | {
     "BaroSample": "aids.baro",
     "Config": "config",
     "ConfigError": "_schema",
+    "Gnss2Sample": "aids.gnss.fix",
     "GnssSample": "aids.gnss.fix",
     "HeadingSample": "aids.heading",
     "MagSample": "aids.mag",
     "Navigator": "navigator",
     "RangeSample": "aids.rangefinder",
+    "Vision2Sample": "aids.vision.pose",
+    "Vision3Sample": "aids.vision.pose",
     "VisionSample": "aids.vision.pose",
     "load_config": "config",
 }

@@ -4,7 +4,7 @@ import dataclasses
 import difflib
 import math
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Any, TypeVar
 
 from trident_nav._errors import Refusal
@@ -85,6 +85,20 @@ def parameter(
     """Declare a field of a `Section`."""
     entry = Parameter(default, text, limits, choices)
     return dataclasses.field(default=default, metadata={"parameter": entry})
+
+
+def section_like(
+    name: str, first: type[Any], only: Container[str] | None = None, **changed: Any
+) -> type[Any]:
+    """A section with the parameters of another, or `only` some. `changed` ones are declared anew."""
+    fields = {
+        own.name: (own.type, parameter(*dataclasses.astuple(own.metadata["parameter"])))
+        for own in dataclasses.fields(first)
+        if only is None or own.name in only
+    }
+    fields |= {key: (type(own.default), own) for key, own in changed.items()}
+    declared = [(key, kind, own) for key, (kind, own) in fields.items()]
+    return dataclasses.make_dataclass(name, declared, frozen=True)
 
 
 def walk(section: Any, prefix: str = "") -> Iterator[tuple[str, Parameter, Any]]:

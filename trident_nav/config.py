@@ -21,7 +21,7 @@ from trident_nav.aids.rangefinder import RangeSettings
 from trident_nav.aids.standstill import StandstillSettings
 from trident_nav.aids.vehicle import DragSettings, VehicleSettings
 from trident_nav.aids.vision.settings import VisionSettings
-from trident_nav.estimator.imu.settings import ImuSettings
+from trident_nav.estimator.imu.settings import Imu2Settings, ImuSettings
 from trident_nav.estimator.integrity.protection import LOST_SD
 
 _T = TypeVar("_T")
@@ -203,6 +203,7 @@ class Config:
     ready: Ready = Ready()
     airspeed: AirspeedSettings = AirspeedSettings()
     range: RangeSettings = RangeSettings()
+    imu2: Any = Imu2Settings()
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,8 @@ class Navigator:
     ) -> Table:
         """Take tables whose columns are the fields of the samples, each arriving at its stamp.
 
-        `others` may be `airspeed` and `range`.
+        `others` may be `airspeed`, `range`, `imu2`, `gnss2`, `vision2` and `vision3`. An external
+        source that gives only the speed along its x, as wheels do, may have just that and t.
 
         Returns a structured array with the columns of trajectory.csv: a row for each IMU sample
         once the filter has started. Successive calls carry on from each other.

@@ -29,6 +29,10 @@ class ImuSample(NamedTuple):
     accel_z: float
 
 
+class Imu2Sample(ImuSample):
+    """The same, of a second IMU."""
+
+
 class Mode(enum.IntEnum):
     """What the estimate can be trusted for."""
 

@@ -18,3 +18,4 @@ from trident_nav.estimator.aiding.aid import Aid
 # are seldom present come last, where their states cost least.
 AIDS: tuple[Aid, ...] = (gnss.AID, baro.AID, standstill.AID, vehicle.AID, mag.AID)
 AIDS += (heading.AID, vision.AID, airspeed.AID, rangefinder.AID, marks.AID)
+AIDS += (gnss.SECOND, vision.SECOND, vision.THIRD)

@@ -19,7 +19,7 @@ from trident_nav.estimator import findings, hypotheses
 from trident_nav.estimator.aiding import fusion, inflation, kinds, mirror, status
 from trident_nav.estimator.aiding.aid import Aid, Control, Feed, frozen, source, states
 from trident_nav.estimator.aiding.mirror import Mirror
-from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.scene import Scene, imu_of
 from trident_nav.estimator.aiding.status import Status, Timeout
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
@@ -194,7 +194,7 @@ def _fuse(own: Antennas, scene: Scene, bank: Records, reading: HeadingSample) ->
         return own.status.started
     if not _is_level(own, best):
         return False
-    vec.store(own.rate_b, 0, buffer.mean_rate(scene.imu, best, _RATE_WINDOW))
+    vec.store(own.rate_b, 0, buffer.mean_rate(imu_of(scene, best), best, _RATE_WINDOW))
     return _gated(own, scene, bank, reading) or (own.status.started and own.wants != _NOTHING)
 
 

@@ -13,7 +13,7 @@ from trident_nav.estimator import findings
 from trident_nav.estimator.aiding import fixes, fusion, inflation, local, status
 from trident_nav.estimator.aiding.aid import Aid, source
 from trident_nav.estimator.aiding.kinds import MODEL, UNBIASED, UNLOGGED
-from trident_nav.estimator.aiding.scene import Scene, is_under_way
+from trident_nav.estimator.aiding.scene import Scene, imu_of, is_under_way
 from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
@@ -111,7 +111,7 @@ def rate(own: Standstill, scene: Scene, f: Filter, reading: None, out: Innovatio
     kalman.clear(out, 3)
     for i in range(3):
         out.residual[i] = turning_b[i]
-        out.noise[i] = scene.imu.settings.gyro_noise**2 / scene.motion.span + earth.RATE**2
+        out.noise[i] = imu_of(scene, f).settings.gyro_noise ** 2 / scene.motion.span + earth.RATE**2
         out.jacobian[i, GYRO_BIAS + i] = 1.0
 
 
@@ -162,7 +162,7 @@ def _leave(own: Standstill, scene: Scene, bank: Records) -> None:
 @jitable
 def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
     best = bank[scene.ranking.best]
-    row = scene.imu.rows[buffer.place(best.index)]
+    row = imu_of(scene, best).rows[buffer.place(best.index)]
     if not _is_at_rest(own, scene, best, row):
         own.moved_t = best.t
     scene.motion.at_rest = best.t - own.moved_t >= _SETTLE

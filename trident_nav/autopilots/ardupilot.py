@@ -7,7 +7,7 @@ from trident_nav.autopilots import adapter, axes, marks
 from trident_nav.autopilots.adapter import Adapter, Channel, Note, Plain, State
 from trident_nav.config import Config
 from trident_nav.messages import imu
-from trident_nav.messages.gnss import FIX, HAS_FIX
+from trident_nav.messages.gnss import FIX, FIX2, HAS_FIX
 from trident_nav.messages.imu import IMU, ImuFields
 from trident_nav.messages.streams import Record, Stream
 from trident_nav.messages.tf import Edge
@@ -28,11 +28,14 @@ class Ardupilot(Adapter):
     CHANNELS = {  # noqa: RUF012
         IMU: (Channel("imu/experimental/data", IMU.written_type),),
         FIX: (Channel("navsat", FIX.written_type), Channel("navsat/navsat0", FIX.written_type)),
+        FIX2: (Channel("navsat", FIX.written_type),),
     }
 
     def __init__(self, config: Config, note: Note, state: State) -> None:
         super().__init__(config, note, state)
         self._preferred = self._receiver = str(config.autopilot.receiver)
+        self._second = ""  # the first other one to give a fix, if it is to be fused beside that one
+        self._own_frame: str | None = None  # of a first receiver that is not the autopilot's
         # By receiver, when its run of valid fixes began and ended. Arrivals, as the stamps leap.
         self._runs: dict[str, tuple[float, float]] = {}
 
@@ -42,7 +45,11 @@ class Ardupilot(Adapter):
         if stream is IMU:
             return self._imu(arrival, data) or plain(arrival, data)
         record = plain(arrival, data)
-        return self._fix(record) if stream is FIX and record.fields.frame in _RECEIVERS else record
+        if stream in (FIX, FIX2) and record.fields.frame in _RECEIVERS:
+            return self._fix(record)
+        if stream is FIX:
+            self._own_frame = record.fields.frame
+        return None if stream is FIX2 and record.fields.frame == self._own_frame else record
 
     def _imu(self, arrival: float, data: bytes) -> Record | None:
         """ArduPilot marks rate and force as absent, and sends them all the same."""
@@ -75,9 +82,15 @@ class Ardupilot(Adapter):
         if marks.is_marked((record.fields.sd_e, record.fields.sd_u)).all():
             self.note("info", "own_feed", f"ArduPilot's receiver {receiver} {marks.NOT_FUSED}")
             return None
-        if record.fields.status >= HAS_FIX:
+        is_valid, has_both = (
+            record.fields.status >= HAS_FIX,
+            self.config.gnss2.enabled and FIX2.topic_names(self.config) == [FIX2.topic],
+        )
+        if is_valid and not has_both:
             self._choose(receiver, record.arrival)
-        if receiver != self._receiver:
+        elif is_valid and receiver != self._preferred:
+            self._second = self._second or receiver
+        if receiver != (self._second if record.stream is FIX2 else self._receiver):
             return None
         self.note("info", "sea_level", adapter.SEA_LEVEL)
         return record._replace(fields=record.fields._replace(frame=_ANTENNA + receiver))

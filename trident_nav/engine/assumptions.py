@@ -1,5 +1,6 @@
 """Switches fault modes on and off, in the hypothesis that the engine's memory holds."""
 
+import dataclasses
 import math
 from collections.abc import Container, Sequence
 from typing import NamedTuple
@@ -7,21 +8,33 @@ from typing import NamedTuple
 import numpy as np
 
 from trident_nav._jit import Records
+from trident_nav._structs import records
 from trident_nav.algebra.vector import UP
 from trident_nav.engine import roster
-from trident_nav.estimator.aiding.aid import Own
+from trident_nav.estimator.aiding.aid import Aid, Own
 from trident_nav.estimator.aiding.member import Member
-from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.scene import Scene, imu_of
 from trident_nav.estimator.aiding.status import Status
-from trident_nav.estimator.filter.state import ATT, GYRO_BIAS
+from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, Totals
+from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.imu.pair import Pair
 from trident_nav.estimator.integrity import faults
-from trident_nav.estimator.integrity.fault_modes import INERTIAL_MODES, RARE, FaultMode, Needs, Walk
+from trident_nav.estimator.integrity.fault_modes import (
+    FIRST_IMU_FAILS,
+    INERTIAL_MODES,
+    RARE,
+    FaultMode,
+    Needs,
+    Told,
+    Walk,
+)
 from trident_nav.estimator.integrity.protection import RELAPSE_TIME
 
 # These are by judgement.
 _AGREEMENT = 3.0  # s for which a source must do without its offset, to be trusted again
 _FADED = 1e-3  # of a walk's first variance, below which its fault has ended
 _GROWTH = 100.0  # by which that variance may grow, unless the walk is a source's offset
+_OFFSETS = range(roster.OFFSETS_END - faults.OFFSETS, roster.OFFSETS_END)
 
 
 class _BoundWalk(NamedTuple):
@@ -30,39 +43,62 @@ class _BoundWalk(NamedTuple):
     source: Status | None
 
 
+def _state(first: int) -> int:
+    """The offsets are counted from their end."""
+    return first if first >= 0 else roster.OFFSETS_END + first
+
+
+def _bound(walk: Walk, own: Own) -> _BoundWalk:
+    first = _state(int(own[walk.first] if isinstance(walk.first, str) else walk.first))
+    source = own[walk.offsets] if walk.offsets else None
+    return _BoundWalk(walk, [first + axis for axis in walk.axes], source)
+
+
 class Assumption:
     """A fault mode, bound to one engine's states and sources."""
 
-    def __init__(self, mode: FaultMode, number: int, member: Member | None) -> None:
-        self.mode, self.number, self.is_inertial = mode, number, member is None
-        self.own: Own = member and member.own
-        self.sources: list[Status] = member.statuses if member else []
+    def __init__(self, mode: FaultMode, number: int, members: Sequence[Member]) -> None:
+        """It is of the IMU if there are no `members`, and has struck them all if there are several."""
+        self.mode, self.number, self.is_inertial = mode, number, not members
+        self.aids = [member.aid for member in members]
+        self.own: Own = members[0].own if members else None
+        self.sources: list[Status] = [source for member in members for source in member.statuses]
         self.source_numbers = {int(source.source) for source in self.sources}
-        self.walks = [self._bound(walk) for walk in mode.walks]
+        self.walks = [_bound(walk, self.own) for walk in mode.walks]
         # Of the offsets that all fault modes share: the states, and each source with its first one.
-        self.shared = {i for own in self.walks for i in own.states if i >= roster.FIRST_OFFSET}
+        self.shared = {i for own in self.walks for i in own.states if i in _OFFSETS}
         self.offsets = [
-            (source, walk.first % roster.STATE_COUNT)
-            for walk, _, source in self.walks
-            if source is not None and isinstance(walk.first, int)
+            (member.own[walk.offsets], _state(walk.first))
+            for member in members
+            for walk in mode.walks
+            if walk.offsets and isinstance(walk.first, int)
         ]
         self.is_chained = any(walk.first == faults.ACCELERATION_OFFSET for walk in mode.walks)
         self.leaves_height_out = self.is_chained and UP in mode.walks[0].axes
         self.is_of_gyro = any(walk.grows and walk.first in (ATT, GYRO_BIAS) for walk in mode.walks)
 
-    def _bound(self, walk: Walk) -> _BoundWalk:
-        first = self.own[walk.first] if isinstance(walk.first, str) else walk.first
-        states = [int(first) % roster.STATE_COUNT + axis for axis in walk.axes]
-        return _BoundWalk(walk, states, self.own[walk.offsets] if walk.offsets else None)
+
+def _of_all(mode: FaultMode) -> FaultMode:
+    """The same fault in every receiver, as a spoofer or a jammer causes it."""
+
+    def tell(own: Own, seconds: float) -> Told | None:
+        told = mode.tell(own, seconds)
+        return told and (told[0], f"both receivers: {told[1]}")
+
+    return dataclasses.replace(mode, name=f"{mode.name} of all", tell=tell)
 
 
 class Assumptions:
-    def __init__(self, scene: Scene, bank: Records, members: Sequence[Member]) -> None:
-        self._scene, self._bank, self._own = scene, bank, scene.faults
+    def __init__(self, scene: Scene, pair: Pair, bank: Records, members: Sequence[Member]) -> None:
+        self._scene, self._pair, self._bank, self._own = scene, pair, bank, scene.faults
         self._alarm_t, self._walk_var = scene.faults.alarm_t, scene.faults.walk_var
-        declared: list[tuple[FaultMode, Member | None]] = [(mode, None) for mode in INERTIAL_MODES]
-        declared += [(mode, member) for member in members for mode in member.aid.faults]
-        self.all = [Assumption(mode, i, member) for i, (mode, member) in enumerate(declared)]
+        receivers = [own for own in members if own.aid.positioning]
+        declared: list[tuple[FaultMode, Sequence[Member]]] = [(mode, ()) for mode in INERTIAL_MODES]
+        declared += [(mode, [member]) for member in members for mode in member.aid.faults]
+        common = (mode for mode in receivers[0].aid.faults if mode.walks[0].offsets)
+        declared += [*((_of_all(mode), receivers) for mode in common), (FIRST_IMU_FAILS, ())]
+        self.all = [Assumption(mode, i, own) for i, (mode, own) in enumerate(declared)]
+        *_, self.on_second_imu = self.all
         self.statuses = [status for member in members for status in member.statuses]
         self.of_height = [it for own in members if own.aid.holds_height for it in own.statuses]
         self._alarm_t[:], self._own.ended_t[:] = math.nan, -math.inf
@@ -81,19 +117,46 @@ class Assumptions:
             roster.SOURCES[i].accuses_others or i in assumed.source_numbers for i in alarmed
         ):
             return False
+        if needs is Needs.SECOND_IMU:  # it is tried when the two disagree, whatever the sources say
+            return False
         if needs is Needs.HEIGHT and not any(source.started for source in self.of_height):
             return False
         if needs is Needs.RESET:
             return bool(fixes.allows_reset and fixes.has_velocity and fixes.stamp > since_t)
-        is_heard = any(source.started and source.t > since_t for source in assumed.sources)
+        is_heard = all(self._is_heard(aid, since_t) for aid in assumed.aids)
         shows = assumed.is_chained or bool(alarmed & assumed.source_numbers)
         return assumed.is_inertial or (is_heard and shows)
 
+    def _statuses_of(self, aid: Aid) -> list[Status]:
+        return [self.statuses[i] for i in roster.SOURCES_OF[roster.KINDS[aid]]]
+
+    def _is_heard(self, aid: Aid, since_t: float) -> bool:
+        return any(source.started and source.t > since_t for source in self._statuses_of(aid))
+
+    def _siblings(self, assumed: Assumption) -> list[Aid]:
+        """The other sensors of its kind."""
+        kinds = {aid.instance.first for aid in assumed.aids}
+        return [
+            aid for aid in roster.FEEDS if aid.instance.first in kinds and aid not in assumed.aids
+        ]
+
+    def coasts(self, assumed: Assumption, t: float) -> bool:
+        """To leave a source out is no risk while another of its kind is being followed."""
+        return assumed.mode.coasts and not any(
+            source.started and source.agreed_t > t - _AGREEMENT and not source.offset
+            for aid in self._siblings(assumed)
+            for source in self._statuses_of(aid)
+        )
+
     def admits(self, assumed: Assumption) -> bool:
         """The shared offsets serve one fault, or a wider one in its place, and one of height."""
+        siblings = set(self._siblings(assumed))
         return not assumed.shared or all(
-            other.shared <= assumed.shared
-            or (other.own is assumed.own and Needs.HEIGHT in (other.mode.needs, assumed.mode.needs))
+            (other.shared <= assumed.shared and not (other.shared and siblings & set(other.aids)))
+            or (
+                other.aids == assumed.aids
+                and Needs.HEIGHT in (other.mode.needs, assumed.mode.needs)
+            )
             for other in self.on()
         )
 
@@ -115,12 +178,13 @@ class Assumptions:
         """The cost of leaving the fixes for a local source, which drifts far more often."""
         is_local = any(t - self.statuses[i].t < _AGREEMENT for i in roster.LOCAL_SOURCES)
         is_of_fixes = not assumed.source_numbers.isdisjoint(roster.FIX_SOURCES)
-        return RARE if assumed.mode.coasts and is_of_fixes and is_local else 0.0
+        return RARE if is_of_fixes and is_local and self.coasts(assumed, t) else 0.0
 
     def switch_on(self, assumed: Assumption, alarm_t: float) -> None:
         own = self._own
         for other in self.on():
-            if other.shared and other.shared < assumed.shared:
+            is_wider = other.shared < assumed.shared or len(other.aids) < len(assumed.aids)
+            if other.shared and other.shared <= assumed.shared and is_wider:
                 self._alarm_t[other.number] = math.nan
         self._alarm_t[assumed.number] = alarm_t
         for walk, states, source in assumed.walks:
@@ -157,9 +221,31 @@ class Assumptions:
         own.pauses_learning = any(it.offsets and not it.is_chained for it in on)
         for source, first in (pair for it in on for pair in it.offsets):
             source.offset = first
+        self._use_imu(int(self.on_second_imu in on))
+
+    def _use_imu(self, number: int) -> None:
+        """The running integrals that the hypothesis has kept are carried over to that buffer."""
+        scene, filters = self._scene, self._bank[: self._scene.ranking.count]
+        if not len(filters) or filters[0].imu == number:
+            return
+        best, (before, after) = self._bank[scene.ranking.best], records(Totals, 2)
+        buffer.totals_at(imu_of(scene, best), best, before)
+        for f in filters:
+            f.imu = number
+            f.index = buffer.index_of(imu_of(scene, f), f.t)
+        buffer.totals_at(imu_of(scene, best), best, after)
+        for totals in (scene.motion.totals, *(f.anchor_totals for f in filters)):
+            totals.cells[:] += after.cells - before.cells
+
+    def trust_first_imu(self, t: float) -> None:
+        if self.on_second_imu in self.on():
+            self.switch_off(self.on_second_imu, t)
 
     def _has_ended(self, assumed: Assumption, t: float) -> bool:
-        if assumed.offsets:  # a source that has fallen silent has not shown that it agrees
+        if assumed is self.on_second_imu:
+            if t - self._pair.alarm_t < _AGREEMENT:
+                return False
+        elif assumed.offsets:  # a source that has fallen silent has not shown that it agrees
             t = max(source.t for source, _ in assumed.offsets)
             if t - max(source.disagreed_t for source, _ in assumed.offsets) < _AGREEMENT:
                 return False

@@ -66,15 +66,14 @@ class Hypothesis:
     misfit: float = 0.0
     solution: Array = field(default_factory=lambda: np.zeros(mixture.WIDTH))
     assumed: Sequence[Assumption] = ()
+    coasts: bool = False
     alarm: Alarm | None = None
+    # It rests on one of two IMUs that have disagreed. Until then only the data may rule it out.
+    spared_until: float = -math.inf
 
     @property
     def cost(self) -> float:
         return self.misfit + self.penalty
-
-    @property
-    def coasts(self) -> bool:
-        return any(own.mode.coasts for own in self.assumed)
 
     @property
     def keeps_height(self) -> bool:
@@ -108,6 +107,8 @@ def _is_copy(rival: Hypothesis, leader: Hypothesis) -> bool:
 
 
 def _is_promising(own: Hypothesis, leader: Hypothesis, sound_cost: float, t: float) -> bool:
+    if t < own.spared_until:
+        return own.cost - leader.cost < SOUND_CLEAR
     if t - own.born_t < _TRIAL_TIME:
         return own.cost - leader.cost < 2.0 * _HOPELESS
     return own.cost - leader.cost < _HOPELESS and own.cost - own.prior <= sound_cost
@@ -125,7 +126,7 @@ def rank(
     for own in everyone:
         is_spared = own is leader and own.coasts and not may_give_way
         own.penalty += h * _hazard(own) * (not is_spared)
-        if not (own is fallback or own is sound or is_spared):
+        if not (own is fallback or own is sound or is_spared or t < own.spared_until):
             own.penalty += h * (_AGEING if own.assumed else _ENDED_AGEING)
     best = min(
         everyone, key=lambda own: own.cost + _COASTING_LEAD * own.coasts - _LEAD * (own is leader)

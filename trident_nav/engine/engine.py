@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,9 +29,11 @@ from trident_nav.estimator.aiding.aid import Aid, States
 from trident_nav.estimator.aiding.log import INNOVATIONS
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.imu import pair
 from trident_nav.estimator.imu.mount import SAME_TURN
 from trident_nav.estimator.placing import Placing
 from trident_nav.journal import Journal
+from trident_nav.messages.imu import IMU, IMU2
 from trident_nav.samples import VEHICLE_MODELS, Estimate, Mode
 from trident_nav.trajectory import Table, TrajectoryRow, as_table
 
@@ -43,16 +45,18 @@ _PICKED = [f.name for f in dataclasses.fields(Estimate) if f.name in places(Snap
 _pick = operator.itemgetter(*(places(Snapshot)[name] for name in _PICKED))
 
 
-def mounting_of(config: Config) -> tuple[Quat, Vec, Vec]:
-    """By the parameters: the IMU's attitude and place in base_link, and the antenna's place."""
-    w, x, y, z = euler2quat(*np.radians(config.imu.rotation_deg))
-    antenna_b = roster.POSITIONING.antenna(getattr(config, roster.FIXING.name))
-    return (w, x, y, z), config.imu.position, antenna_b
+def mounting_of(config: Config) -> dict[str, tuple[str, Quat, Vec]]:
+    """By the parameters, for each sensor that has one: a frame to look for, its attitude and place.
 
-
-def local_mounting_of(config: Config) -> tuple[str, Quat, Vec]:
-    """Likewise the local source's frame, attitude and place."""
-    return roster.LOCATING.mounting(getattr(config, roster.LOCAL.name))
+    The IMUs come first.
+    """
+    found = {}
+    for name in (IMU.name, IMU2.name):
+        w, x, y, z = euler2quat(*np.radians(getattr(config, name).rotation_deg))
+        found[name] = "", (w, x, y, z), getattr(config, name).position
+    return found | {
+        aid.name: it.given(getattr(config, aid.name)) for aid, it in roster.MOUNTED.items()
+    }
 
 
 def _enlist(core: Core, aid: Aid, config: Config, earlier: Sequence[Member]) -> Member:
@@ -75,12 +79,14 @@ def _enlist(core: Core, aid: Aid, config: Config, earlier: Sequence[Member]) -> 
         kind, waiting = roster.KINDS[aid], core.queues
         waiting.enabled[kind], waiting.tolerated[kind] = member.enabled, aid.feed.tolerated
         waiting.least_spacing[kind], waiting.frozen[kind] = aid.feed.least_spacing, aid.feed.frozen
-        waiting.is_urgent[kind] = aid.feed.is_urgent
+        waiting.is_urgent[kind], waiting.instance[kind] = aid.feed.is_urgent, aid.number
         waiting.rests_at_zero[kind] = aid.feed.rests_at_zero
     if aid.configure:
         aid.configure(slot.own, core.scene, config)
     if aid.feed and aid.feed.delay:
         core.queues.delay[roster.KINDS[aid]] = aid.feed.delay(slot.own, core.scene)
+    if aid.feed and aid.feed.lag:
+        waiting.lag[kind], waiting.given_lag[kind] = aid.feed.lag(slot.own, core.scene)
     return member
 
 
@@ -116,10 +122,14 @@ class Engine:
         )
 
         mirror(config.imu, self.core.scene.imu.settings)
+        for settings in (config.imu, config.imu2):
+            mirror(settings, self.core.scene.imu2.settings)
+        mirror(config.imu2, self.core.inertial.pair)
+        self.core.scene.faults.offsets_end = roster.OFFSETS_END
         self.core.scene.protection.lost_sd = config.integrity.lost_sd
         bounds.set_inertial(self.core.scene.bounds)
         self.core.queues.tolerated[roster.IMU_KIND] = math.inf  # a tick is never too late
-        self.core.queues.delay[:] = queues.NO_DELAY
+        self.core.queues.delay[:] = self.core.queues.lag[:] = queues.NO_DELAY
         self.members: list[Member] = []
         for aid in AIDS:
             self.members.append(_enlist(self.core, aid, config, self.members))
@@ -130,25 +140,24 @@ class Engine:
         self.supervisor.on_break = self.integrity.forget
         if (datum := config.datum).is_given:
             self.supervisor.placing.set_datum((datum.lat, datum.lon, datum.alt), given=True)
-        self.mount(*mounting_of(config))
-        _, q_bc, sensor_b = local_mounting_of(config)
-        self.mount_local(q_bc, sensor_b)
+        self.mount({name: (q, place) for name, (_, q, place) in mounting_of(config).items()})
         self.supervisor.stop(forget_time=True)
         self.refresh()  # compile, or load the cache, before data comes
 
-    def mount(
-        self, q_bi: Sequence[float], imu_b: Sequence[float], antenna_b: Sequence[float]
-    ) -> None:
-        """Set the IMU's attitude (scalar first) and the places of IMU and antenna in base_link."""
-        own = self.core.scene.mount
-        turned = abs(float(np.dot(own.q_bi, q_bi))) < SAME_TURN
-        own.q_bi[:], own.imu_b[:], own.lever_b[:] = q_bi, imu_b, np.subtract(antenna_b, imu_b)
-        if turned:
+    def mount(self, poses: Mapping[str, tuple[Quat, Vec]]) -> None:
+        """Set the attitude and place in base_link of each sensor that `mounting_of` names."""
+        scene, own = self.core.scene, self.core.inertial
+        (q_bi, imu_b), (q_bj, imu2_b) = poses[IMU.name], poses[IMU2.name]
+        has_turned = abs(float(np.dot(scene.mount.q_bi, q_bi))) < SAME_TURN
+        if has_turned or abs(float(np.dot(own.second.q_bi, q_bj))) < SAME_TURN:
+            pair.unlearn(own.pair)
+        scene.mount.q_bi[:] = own.first.q_bi[:] = q_bi
+        scene.mount.imu_b[:], own.second.q_bi[:] = imu_b, q_bj
+        own.pair.arm_b[:] = np.subtract(imu2_b, imu_b)
+        for aid, mounted in roster.MOUNTED.items():
+            mounted.mount(self.core.slots[aid.name].own, scene, *poses[aid.name])
+        if has_turned:
             self.supervisor.stop(forget_time=True)
-
-    def mount_local(self, q_bc: Quat, sensor_b: Vec) -> None:
-        """Set the attitude and place in base_link of what the local source follows."""
-        roster.LOCATING.mount(self.core.slots[roster.LOCAL.name].own, q_bc, sensor_b)
         self.integrity.forget()
 
     def restate(self, config: Config) -> None:
@@ -226,6 +235,11 @@ class Engine:
     def datum(self) -> Vec | None:
         """Origin of the map frame in degrees and metres: as given, or the first good fix."""
         return self.supervisor.placing.datum
+
+    @property
+    def imu_in_use(self) -> str:
+        is_second = self.bank[loop.HEAD].imu or self.core.inertial.first.was_silent
+        return IMU2.name if is_second and not self.core.inertial.second.was_silent else IMU.name
 
     @property
     def delay_sd(self) -> float:

@@ -3,6 +3,7 @@
 import functools
 import struct
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,11 +32,21 @@ def as_array(rows: list[bytes]) -> Array:
     return np.frombuffer(bytearray().join(rows)).reshape(-1, WIDTH)
 
 
+def _as_velocity(sample: Any, t: Array, speed: Array) -> Array:
+    """A wheel rolls along its x, and neither slides sideways nor leaves the ground."""
+    columns = {"t": t, "vel_x": speed, "vel_y": 0.0, "vel_z": 0.0}
+    return np.column_stack(
+        np.broadcast_arrays(*(columns.get(name, np.nan) for name in sample._fields))
+    )
+
+
 def from_table(kind: int, table: ArrayLike) -> Array:
     """The table's columns are the fields of that kind's sample. Optional ones may be left out."""
     values, sample = np.asarray(table, float), roster.SAMPLES[kind]
     if not values.size:
         return np.empty((0, WIDTH))
+    if kind in roster.LOCAL_KINDS and values.shape[1:] == (2,):
+        values = _as_velocity(sample, *values.T)
     fields = sample._fields
     least = len(fields) - len(sample._field_defaults)
     if values.ndim != 2 or not least <= values.shape[1] <= len(fields):

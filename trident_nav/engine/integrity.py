@@ -14,16 +14,18 @@ import numpy as np
 
 from trident_nav._jit import Records
 from trident_nav.algebra.vector import UP
-from trident_nav.engine import contest, loop, mixture, roster
+from trident_nav.engine import contest, loop, mixture
 from trident_nav.engine.assumptions import Assumption
 from trident_nav.engine.contest import Alarm, Checkpoint, Hypothesis, Switch
 from trident_nav.engine.memory import Memory
+from trident_nav.engine.redundancy import Redundancy
 from trident_nav.engine.settings_check import SettingsCheck
 from trident_nav.engine.supervisor import Supervisor
 from trident_nav.engine.verdict import Verdict
 from trident_nav.estimator.filter.state import ATT, POS, VEL, block
+from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity.fault_modes import Needs, Restart
-from trident_nav.estimator.integrity.protection import UNRESOLVED_SIGMAS
+from trident_nav.estimator.integrity.protection import RELAPSE_TIME, UNRESOLVED_SIGMAS
 from trident_nav.journal import Journal
 
 # These are by judgement.
@@ -52,6 +54,8 @@ class Integrity:
         self._scene, self._assumptions = core.scene, supervisor.assumptions
         self._memory, self._journal = Memory(cores, bank), supervisor.journal
         self._verdict = Verdict(core, self._assumptions, self._journal, has_rivals=enabled)
+        self._redundancy = Redundancy(core, self._assumptions, self._journal, has_rivals=enabled)
+        self._pair = cores["inertial"]["pair"]
         self._settings = SettingsCheck(core.scene, self._journal)
         self._monitors = [status.monitor for status in self._assumptions.statuses]
         # Plain views, since a record's attributes are slow to reach from Python.
@@ -68,7 +72,7 @@ class Integrity:
         self.leader = Hypothesis(history=self.leader.history)
         self.rivals: list[Hypothesis] = []
         self._untried: list[tuple[tuple[Checkpoint, ...], Assumption]] = []
-        self._alarm_t = self._ranked_t = self._review["due_t"][0] = -math.inf
+        self._alarm_t = self._ranked_t = self._onset_t = self._review["due_t"][0] = -math.inf
         self._protection["spread_var"], self._review["at_next_sample"] = 0.0, False
 
     def save(self) -> list[Hypothesis]:
@@ -85,6 +89,7 @@ class Integrity:
         """The loop asks for this now and then, and when a monitor has raised an alarm."""
         t, faults = self._memory.t, self._faults
         is_busy = faults["wants_review"][0] or faults["any_on"][0] or self.rivals or self._untried
+        is_busy = is_busy or self._is_second_imu_due(t)
         if self.script is not None:
             self._follow_script(self.script, t)
             return
@@ -96,17 +101,25 @@ class Integrity:
         else:
             self._keep_checkpoint(self.leader)
             self._verdict.tell_lasting(t)
+        self._redundancy.tell(t, self.leader, self.rivals, is_decided=not self._untried)
         self._review["at_next_sample"][0] = bool(self._untried)
         is_checking = not self._untried and self._settings.review(t, self._is_imu_suspect(t))
         self._settings.tell(t)
         self._review["due_t"][0] = t + (_PACE if is_busy or is_checking else _SPACING)
+
+    def _is_second_imu_due(self, t: float) -> bool:
+        """Whether the two IMUs have begun to disagree since the second was last tried."""
+        return bool(
+            self._pair["onset_t"][0] > self._onset_t and self._pair["alarm_t"][0] > t - _SPACING
+        )
 
     def _is_imu_suspect(self, t: float) -> bool:
         """Or the fixes as a whole, which motion alone cannot tell from it."""
         own = self._protection
         if t < max(own["alarm_until"][0], own["gain_suspected_t"][0] + _SPACING):
             return True
-        return any(it.is_inertial or it.mode.coasts for it in self.leader.assumed)
+        on = (it for it in self.leader.assumed if it is not self._assumptions.on_second_imu)
+        return self.leader.coasts or any(it.is_inertial for it in on)
 
     def _follow_script(self, script: list[Switch], t: float) -> None:
         self._take_alarm()
@@ -160,6 +173,7 @@ class Integrity:
         own.alarm = self._take_alarm() or own.alarm
         own.snapshot, own.misfit = self._memory.save(), float(self._faults["cost"][0])
         own.solution, own.assumed = self._review["solution"][0].copy(), self._assumptions.on()
+        own.coasts = any(self._assumptions.coasts(it, own.snapshot.t) for it in own.assumed)
 
     def _catch_up(self, own: Hypothesis, t: float) -> None:
         """Bring the hypothesis that is loaded level with the leader, and store it."""
@@ -203,6 +217,7 @@ class Integrity:
         self.leader, self.rivals, fallback, sound = contest.rank(
             self.leader, self.rivals, t, h, may_give_way
         )
+        self._plan_second_imu(fallback, t)
         # An alarm waits its turn, as the hypotheses of the last one may yet explain it.
         if t > self._alarm_t + _SPACING:
             self._plan(fallback, t, ())
@@ -211,9 +226,27 @@ class Integrity:
                 everyone = (self.leader, *self.rivals)
                 running = [it for own in everyone for it in own.assumed if not it.mode.coasts]
                 self._plan(sound, t, running)
-        if t > self._alarm_t + _SPACING or self._untried:
+        if t > self._alarm_t + _SPACING or (self._untried and self._alarm_t == t):
             for own in (self.leader, *self.rivals):
                 own.alarm = None
+
+    def _plan_second_imu(self, parent: Hypothesis, t: float) -> None:
+        """While two IMUs disagree, keep a hypothesis on each, unless the data has ruled one out."""
+        second, everyone = self._assumptions.on_second_imu, (self.leader, *self.rivals)
+        if self._pair["alarm_t"][0] < t - _SPACING:
+            return
+        on_second = [own for own in everyone if second in own.assumed]
+        on_first = [own for own in everyone if own not in on_second]
+        for group in filter(None, (on_first, on_second)):
+            min(group, key=lambda own: own.cost).spared_until = t + RELAPSE_TIME
+        if not on_second and (
+            self._is_second_imu_due(t) or (parent.alarm and t > self._alarm_t + _SPACING)
+        ):
+            usable = [own for own in parent.checkpoints if self._memory.can_resume(own.snapshot)]
+            usable = [own for own in usable if buffer.holds(self._scene.imu2, own.snapshot.t)]
+            early = [own for own in usable if own.snapshot.t <= self._pair["onset_t"][0]]
+            self._untried += [(tuple(early or usable[:1]), second)] if usable else []
+        self._onset_t = self._pair["onset_t"][0]
 
     def _plan(self, parent: Hypothesis, t: float, skipped: Container[Assumption]) -> None:
         """Choose the modes to try for a hypothesis's alarm, and their checkpoints."""
@@ -246,11 +279,14 @@ class Integrity:
         if not self._assumptions.admits(assumed):
             return
         share = _RELAPSE_SHARE if self._assumptions.is_relapse(assumed, t) else 1.0
-        history = (*history, Switch(snapshot.t, assumed.number, self._alarm_t))
+        is_on_second = assumed is self._assumptions.on_second_imu
+        alarm_t = t if is_on_second else self._alarm_t
+        history = (*history, Switch(snapshot.t, assumed.number, alarm_t))
         prior = share * assumed.mode.prior + self._assumptions.handicap(assumed, snapshot.t)
         child = Hypothesis(tuple(earlier), history, penalty + prior, t, prior)
+        child.spared_until = t + RELAPSE_TIME if is_on_second else -math.inf
         self._supervisor.journal = child.notices
-        self._assume(assumed, self._alarm_t)
+        self._assume(assumed, alarm_t)
         self._keep_checkpoint(child)
         self._catch_up(child, t)
         child.alarm = None  # it has met the surprise that started it
@@ -263,9 +299,9 @@ class Integrity:
         if any(own.is_of_gyro for own in leader.assumed):
             spread[block(ATT)] += _GYRO_INFLATION * mixture.variances(leader.solution)[block(ATT)]
             spread[block(VEL)] += mixture.variances(leader.solution)[block(VEL)]
-        if any(own.mode.needs is Needs.HEIGHT for own in leader.assumed):
+        for own in (own for own in leader.assumed if own.mode.needs is Needs.HEIGHT):
             # The other source holds only changes of height, and the fixes may be right at last.
-            position = self._assumptions.statuses[roster.FIX_SOURCES[0]]
+            (position, _), *_ = own.offsets
             spread[POS + UP] += (position.miss[UP] / UNRESOLVED_SIGMAS) ** 2
         self._protection["spread_var"], self._protection["spread_t"] = (
             spread,

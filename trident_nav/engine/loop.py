@@ -14,6 +14,7 @@ from trident_nav.algebra import vector as vec
 from trident_nav.engine import (
     admission,
     dispatch,
+    inertial,
     inputs,
     mixture,
     odom,
@@ -24,17 +25,24 @@ from trident_nav.engine import (
     trail,
 )
 from trident_nav.engine.dispatch import Slots
+from trident_nav.engine.inertial import Inertial
 from trident_nav.engine.output import Output
 from trident_nav.engine.queues import LONGEST_WAIT, Queues
-from trident_nav.engine.roster import FIX_KIND, IMU_KIND, LEADING_KINDS, LOCAL_KIND
+from trident_nav.engine.roster import (
+    FIX_KIND,
+    FIX_KINDS,
+    IMU2_KIND,
+    IMU_KIND,
+    LEADING_KINDS,
+    LOCAL_KINDS,
+)
 from trident_nav.estimator import hypotheses
 from trident_nav.estimator.aiding import log, timing
-from trident_nav.estimator.aiding.scene import Scene, is_coasting, is_under_way, look_at_motion
+from trident_nav.estimator.aiding.scene import Scene, imu_of, is_coasting, look_at_motion
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import Filter
-from trident_nav.estimator.imu import buffer, conditioning, mount
-from trident_nav.estimator.imu.conditioning import Conditioning
+from trident_nav.estimator.imu import buffer, mount, pair
 from trident_nav.estimator.integrity import gyro_gain, imu_noise
 
 HEAD = hypotheses.MOST  # its index, after the bank's filters
@@ -50,6 +58,7 @@ GAP = 6  # the IMU's time breaks at the next input
 TELL = 7  # a finding is due
 REVIEW = 8  # it is time for a checkpoint, or for the hypotheses of faults to be compared
 TIE = 9  # the estimate is local, and a fix is due
+BACK = 10  # the next input is the first of an IMU after a long silence
 
 _KINDS = len(roster.SAMPLES)
 # The most entries that one meeting adds to the log, and for each filter to the trace.
@@ -62,8 +71,9 @@ _LEAST_STEP = 1e-4  # s
 _LEAST_WAIT = 0.5  # s for a fix, beyond its given delay
 _WAIT_MARGIN = 0.2  # s, beyond the latest that a fix has come
 _LOCAL_MARGIN = 0.04  # s of IMU data beyond a local reading, and of jitter in its arrival
-# s. A 1 Hz receiver gets to start the filter first, and else that has settled by its first output.
-_LOCAL_START = 1.5
+# s before any but the first receiver starts the filter, so that one of 1 Hz gets to do it.
+_OTHERS_START = 1.5
+_STARTING_KINDS = FIX_KINDS + LOCAL_KINDS
 _CROWDED, _CROWDED_STEP = buffer.LENGTH - 8, 0.01  # rows ahead of the bank that force a step, s
 # No sound filter comes near these: a variance, a sum of states, and distances from the centre.
 _MOST_VARIANCE, _MOST_VALUES, _LEAST_RADIUS, _MOST_RADIUS = 1e16, 2e7, 5e6, 8e6
@@ -88,7 +98,7 @@ class Core:
 
     scene: Scene
     slots: Slots
-    conditioning: Conditioning
+    inertial: Inertial
     queues: Queues
     step: Step
     output: Output
@@ -98,6 +108,7 @@ class Core:
     # How far this call has come.
     next_input: int
     row_due: bool
+    written_t: float
     rows_written: int
     traced: int
 
@@ -117,16 +128,23 @@ def is_sound(f: Filter) -> bool:
 @jitable
 def _due(waiting: Queues, kind: int, f: Filter) -> float:
     """The moment of that kind's oldest reading; infinite if there is none."""
-    delay = int(waiting.delay[kind])
-    return queues.oldest_stamp(waiting, kind) - (
-        0.0 if delay == queues.NO_DELAY else f.value[delay]
-    )
+    stamp = queues.oldest_stamp(waiting, kind)
+    return stamp - queues.delay_of(waiting, kind, f.value) if stamp < math.inf else stamp
 
 
 @jitable
 def _lateness(waiting: Queues, kind: int, f: Filter) -> float:
     """The most by which that kind's recent readings have come after their moments."""
-    return max(0.0, float(waiting.lateness[kind] + f.value[int(waiting.delay[kind])]))
+    return max(0.0, float(waiting.lateness[kind] + queues.delay_of(waiting, kind, f.value)))
+
+
+@jitable
+def _awaits_fix(core: Core, kind: int, best: Filter, t: float, now: float) -> bool:
+    """Whether one of that kind can still come from before time t."""
+    waiting, fixes = core.queues, core.scene.fixes
+    horizon = _LEAST_WAIT + max(fixes.given_delay + waiting.given_lag[kind], 0.0)
+    horizon = max(horizon, _lateness(waiting, kind, best) + _WAIT_MARGIN)
+    return not (t <= now - horizon or _due(waiting, kind, best) <= now - fixes.wait)
 
 
 @jitable
@@ -140,31 +158,39 @@ def _may_reach(core: Core, best: Filter, t: float, now: float) -> bool:
         return t <= now and (t <= review.until or (review.is_last and is_behind))
     if t <= min(waiting.hurry_t, now):
         return True
-    has_local = _due(waiting, LOCAL_KIND, best) <= now - _LOCAL_MARGIN
-    if not has_local and not queues.is_silent(waiting, LOCAL_KIND, now):
-        late = min(_lateness(waiting, LOCAL_KIND, best), LONGEST_WAIT)
-        if t > now - late - _LOCAL_MARGIN:
-            return False
-    fixes = core.scene.fixes
-    horizon = _LEAST_WAIT + max(fixes.given_delay, 0.0)
-    horizon = max(horizon, _lateness(waiting, FIX_KIND, best) + _WAIT_MARGIN)
-    if t <= now - horizon or _due(waiting, FIX_KIND, best) <= now - fixes.wait:
-        return True
-    return has_local and queues.is_silent(waiting, FIX_KIND, now)
+    has_local = False
+    for kind in LOCAL_KINDS:
+        if waiting.added[kind]:
+            has_come = _due(waiting, kind, best) <= now - _LOCAL_MARGIN
+            late, has_local = (
+                min(_lateness(waiting, kind, best), LONGEST_WAIT),
+                has_local or has_come,
+            )
+            if t > now - late - _LOCAL_MARGIN and not (
+                has_come or queues.is_silent(waiting, kind, now)
+            ):
+                return False
+    is_heard = False
+    for kind in FIX_KINDS:
+        if not queues.is_silent(waiting, kind, now):
+            if _awaits_fix(core, kind, best, t, now):
+                return False
+            is_heard = True
+    return is_heard or has_local or not _awaits_fix(core, FIX_KIND, best, t, now)
 
 
 @jitable
 def _look(slots: Slots, scene: Scene, bank: Records) -> None:
     """Act on what the IMU itself says of the motion since the last look."""
     best, count = bank[scene.ranking.best], scene.ranking.count
-    look_at_motion(scene.motion, scene.imu, best)
+    look_at_motion(scene.motion, imu_of(scene, best), best)
     dispatch.watch(slots, scene, bank)
     if scene.motion.at_rest:
         vec.store(scene.motion.rest_bias_b, 0, vec.load(best.value, state.GYRO_BIAS))
     prior_sd, span = scene.imu.settings.gyro_scale_sd, scene.motion.span
     gyro_gain.watch(scene.gyro_gain, scene.protection, best, prior_sd, span, count == 1)
     if scene.imu.settings.adaptive_noise:
-        force_var = scene.imu.rows[buffer.place(best.index), buffer.FORCE_VIBRATION]
+        force_var = imu_of(scene, best).rows[buffer.place(best.index), buffer.FORCE_VIBRATION]
         imu_noise.watch_vibration(scene.imu_noise, force_var, bank, count)
         if not (is_coasting(scene, best.t) or scene.faults.pauses_learning):
             imu_noise.watch_trend(scene.imu_noise, best, bank, count, span)
@@ -175,15 +201,17 @@ def _meet(core: Core, bank: Records, kind: int) -> int:
     """Fuse what is due, now that the bank stands at its time. IMU_KIND stands for a mere tick."""
     scene, ranking, needs_python = core.scene, core.scene.ranking, False
     core.kind = kind
-    if kind == FIX_KIND and not scene.local.tied:
+    if kind in FIX_KINDS and not scene.local.tied:
         return TIE
     if kind != IMU_KIND:
         reading = core.queues.rows[queues.oldest(core.queues, kind)]
+        scene.findings.instance = int(core.queues.instance[kind])
         needs_python = dispatch.fuse(core.slots, scene, bank, kind, reading)
+        scene.findings.instance = 0
         core.queues.taken[kind] += 1
     best = bank[ranking.best]
     # Look only at ticks and fixes. Otherwise another aid's mere presence would shift the looks.
-    looks = kind in (IMU_KIND, FIX_KIND) and best.t - scene.motion.t >= _MOTION_STEP
+    looks = (kind == IMU_KIND or kind in FIX_KINDS) and best.t - scene.motion.t >= _MOTION_STEP
     if looks:
         _look(core.slots, scene, bank)
     if not is_sound(best):
@@ -200,6 +228,15 @@ def _meet(core: Core, bank: Records, kind: int) -> int:
 
 
 @jitable
+def _was_not_awaited(waiting: Queues, kind: int, t: float) -> bool:
+    """Of several sensors that set the pace, one that was silent was not being waited for."""
+    has_others = False
+    for other in _STARTING_KINDS:
+        has_others |= other != FIX_KIND and waiting.added[other] > 0.0
+    return has_others and t < waiting.resumed_t[kind]
+
+
+@jitable
 def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
     """Move the bank as far as no more measurements can be expected."""
     scene, waiting = core.scene, core.queues
@@ -207,11 +244,11 @@ def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
         best = bank[scene.ranking.best]
         kind, t = IMU_KIND, scene.motion.t + _TICK
         for other in range(_KINDS - 1, IMU_KIND, -1):  # backwards, so that the first wins a tie
-            if _due(waiting, other, best) <= t:
+            if waiting.added[other] > waiting.taken[other] and _due(waiting, other, best) <= t:
                 kind, t = other, _due(waiting, other, best)
         if core.review.is_replay:
             scene.log.count = 0
-        if scene.imu.count - best.index > _CROWDED and not core.review.is_replay:
+        if imu_of(scene, best).count - best.index > _CROWDED and not core.review.is_replay:
             kind, t = IMU_KIND, min(max(t, best.t + _CROWDED_STEP), now)
         elif not _may_reach(core, best, t, now):
             return DONE
@@ -220,14 +257,15 @@ def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
             return FULL
         if t < best.t - waiting.tolerated[kind]:
             waiting.taken[kind] += 1
-            # Of the two that set the pace, one that was silent was not being waited for.
-            if core.review.is_replay or (t < waiting.resumed_t[kind] and waiting.added[LOCAL_KIND]):
+            if core.review.is_replay or _was_not_awaited(waiting, kind, t):
                 continue
             waiting.drops[kind, queues.LATE] += 1
             continue
         if t > best.t + _LEAST_STEP:
             reading = waiting.rows[queues.oldest(waiting, kind)]
+            scene.findings.instance = int(waiting.instance[kind])
             dispatch.expect(core.slots, scene, bank, kind, reading)
+            scene.findings.instance = 0
             for i in range(scene.ranking.count):
                 room = trace[core.traced :]
                 core.traced += propagation.advance(core.slots, scene, bank[i], core.step, t, room)
@@ -253,9 +291,11 @@ def _preview(core: Core, head: Filter, now: float, no_trace: Records) -> None:
 def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
     """Bring the head to the newest sample. False if it has gone numerically wrong."""
     scene, out, head = core.scene, core.output, bank[HEAD]
+    if core.head_live and head.t > now:  # the IMU that has taken over is a little behind the other
+        return True
     if core.head_live and head.t < now:
         h, (_, vel_before_e, _) = now - head.t, state.navigation(head)
-        buffer.integrate(scene.imu, head, now)
+        buffer.integrate(imu_of(scene, head), head, now)
         odom.step(out.odom, head, vel_before_e, h, scene.ranking.yaw_valid)
     if scene.ranking.changed:
         q_before = state.attitude(head)
@@ -280,18 +320,12 @@ def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
     return is_sound(head) and math.isfinite(total_sd)
 
 
-@jitable
-def take_imu(core: Core, sample: Array) -> None:
-    scene, under_way = core.scene, is_under_way(core.scene.motion)
-    conditioning.push(core.conditioning, scene.imu, scene.mount, scene.findings, under_way, sample)
-
-
 @inlined
 def _solve(core: Core, bank: Records, now: float) -> None:
     """Hypotheses stand at slightly different times, so they are compared at the newest sample."""
     scene = core.scene
     bank[SPARE] = bank[scene.ranking.best]
-    buffer.integrate(scene.imu, bank[SPARE], now)
+    buffer.integrate(imu_of(scene, bank[SPARE]), bank[SPARE], now)
     mixture.write_solution(scene.ranking, bank[SPARE], core.review.solution)
     core.review.solved_t, scene.log.count = now, 0
 
@@ -305,7 +339,8 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
     core = cores[0]
     scene, head = core.scene, bank[HEAD]
     while True:
-        now = buffer.newest_time(scene.imu)
+        imu = imu_of(scene, bank[scene.ranking.best])
+        now = buffer.newest_time(imu)
         if scene.ranking.count > 0:
             event = _catch_up(core, bank, now, trace)
             if event != DONE:
@@ -315,11 +350,13 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
                 return DONE
             if not _lead(core, bank, now, trace[:0]):
                 return NUMERIC
-            if core.row_due and len(rows):
+            if core.row_due and len(rows) and head.t != core.written_t:
+                core.written_t = head.t
                 output.write_row(core.output, scene, head, rows[core.rows_written])
                 core.rows_written += 1
         elif scene.imu.count:
-            for kind, wait in ((FIX_KIND, 0.0), (LOCAL_KIND, _LOCAL_START)):
+            for kind in _STARTING_KINDS:
+                wait = 0.0 if kind == FIX_KIND else _OTHERS_START
                 if _due(core.queues, kind, bank[scene.ranking.best]) <= now - wait:
                     core.kind = kind
                     return START
@@ -333,19 +370,24 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
 
         row = given[core.next_input]
         kind, sample = int(row[inputs.KIND]), row[inputs.SAMPLE :]
-        if kind != IMU_KIND:
-            added = core.queues.added[kind]
-            admission.admit(core.queues, core.slots, scene, kind, sample)
-            scene.ranking.changed |= kind in LEADING_KINDS and core.queues.added[kind] > added
-        else:
-            verdict = admission.judge_imu(scene.imu, sample)
+        if kind in (IMU_KIND, IMU2_KIND):
+            number, count = int(kind == IMU2_KIND), imu.count
+            if pair.is_back(core.inertial.pair, number):
+                core.kind = kind
+                return BACK
+            in_use = bank[scene.ranking.best].imu
+            verdict = inertial.take(core.inertial, scene, number, sample, in_use)
             if verdict == admission.BROKEN:
                 return GAP
-            core.row_due = verdict == admission.ACCEPTED
-            if core.row_due:
-                take_imu(core, sample)
-            else:
-                core.queues.drops[IMU_KIND, verdict] += 1
+            if verdict >= 0:
+                core.queues.drops[kind, verdict] += 1
+            core.row_due = imu.count > count
+        else:
+            added = core.queues.added[kind]
+            scene.findings.instance = int(core.queues.instance[kind])
+            admission.admit(core.queues, core.slots, scene, kind, sample)
+            scene.findings.instance = 0
+            scene.ranking.changed |= kind in LEADING_KINDS and core.queues.added[kind] > added
         core.next_input += 1
         if core.row_due and core.review.at_next_sample:
             return REVIEW

@@ -31,6 +31,7 @@ _WORD = np.dtype(float)
 
 class Snapshot(NamedTuple):
     t: float
+    imu: int
     imu_index: int
     taken: Array  # from each queue
     words: Array
@@ -63,7 +64,8 @@ class Memory:
         # Plain views, since a record's attributes are slow to reach from Python.
         scenes, waiting = cores["scene"], cores["queues"]
         self._count, self._best = scenes["ranking"]["count"], scenes["ranking"]["best"]
-        self._t, self._index, self._buffered = bank["t"], bank["index"], scenes["imu"]["count"]
+        self._t, self._imu, self._index = bank["t"], bank["imu"], bank["index"]
+        self._buffered = scenes["imu"]["count"], scenes["imu2"]["count"]
         (self._taken,), (self._added,) = waiting["taken"], waiting["added"]
 
     @property
@@ -71,8 +73,15 @@ class Memory:
         return float(self._t[self._best[0]])
 
     def save(self) -> Snapshot:
-        index, filters = self._index[self._best[0]], self._filters[: self._count[0]].copy()
-        return Snapshot(self.t, index, self._taken.copy(), self._words[self._owned], filters)
+        best, filters = self._best[0], self._filters[: self._count[0]].copy()
+        return Snapshot(
+            self.t,
+            self._imu[best],
+            self._index[best],
+            self._taken.copy(),
+            self._words[self._owned],
+            filters,
+        )
 
     def load(self, snapshot: Snapshot) -> None:
         self._words[self._owned] = snapshot.words
@@ -80,5 +89,5 @@ class Memory:
 
     def can_resume(self, snapshot: Snapshot) -> bool:
         """Whether all the data since then is still in the buffers, with room to spare."""
-        has_samples = self._buffered[0] - snapshot.imu_index < buffer.LENGTH * 3 // 4
+        has_samples = self._buffered[snapshot.imu][0] - snapshot.imu_index < buffer.LENGTH * 3 // 4
         return bool(has_samples and (self._added - snapshot.taken).max() < queues.LENGTH - 1)

@@ -15,7 +15,7 @@ from trident_nav.engine.trail import Trail
 from trident_nav.estimator import hypotheses
 from trident_nav.estimator.aiding import air, fixes, local, terrain
 from trident_nav.estimator.aiding.local import Local
-from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.scene import Scene, imu_of
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import (
     ACCEL_BIAS,
@@ -76,7 +76,7 @@ class Output:
 def base_link(scene: Scene, f: Filter) -> tuple[Quat, Vec, Vec, Vec]:
     """Attitude, velocity and position of base_link in ECEF, and its rate relative to the Earth."""
     q_eb, vel_e, pos_e = state.navigation(f)
-    rate_b, _ = buffer.corrected(scene.imu.rows[buffer.place(f.index)], f.value)
+    rate_b, _ = buffer.corrected(imu_of(scene, f).rows[buffer.place(f.index)], f.value)
     rate_b = vec.sub(rate_b, quat.inverse_adjoint(q_eb, earth.RATE_E))
     imu_b = mount.imu_place(scene.mount, f)
     vel_e = vec.sub(vel_e, quat.adjoint(q_eb, vec.cross(rate_b, imu_b)))
@@ -86,7 +86,7 @@ def base_link(scene: Scene, f: Filter) -> tuple[Quat, Vec, Vec, Vec]:
 @jitable
 def _add_shaking(scene: Scene, f: Filter, imu_n: Vec, cov_enu: Array) -> None:
     """One sample of the gyro takes velocity from the IMU to base_link, with all its vibration."""
-    rate_var = scene.imu.rows[buffer.place(f.index), buffer.RATE_VIBRATION]
+    rate_var = imu_of(scene, f).rows[buffer.place(f.index), buffer.RATE_VIBRATION]
     for i in range(3):
         for j in range(3):
             across = vec.dot(vec.cross(vec.AXES[i], imu_n), vec.cross(vec.AXES[j], imu_n))
@@ -143,7 +143,7 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
         cov_enu[POS + i, POS + i] += pos_spread
     protection.inflate(scene.protection, f.t, cov_enu)
     level_var = cov_enu[POS + EAST, POS + EAST] + cov_enu[POS + NORTH, POS + NORTH]
-    for i in range(3 * (scene.local.anchored or scene.imu.settings.adaptive_noise)):
+    for i in range(3 * (local.leader(scene.local, f.t) >= 0 or scene.imu.settings.adaptive_noise)):
         cov_enu[ATT + i, ATT + i] += _AXES_SD**2
     for i in range(NAV):
         copy(cov_enu[i], out.cov_local[i], NAV)
@@ -164,7 +164,7 @@ def _xyzw(q: Quat) -> Quat:
 
 @jitable
 def write_row(out: Output, scene: Scene, f: Filter, row: TrajectoryRow) -> None:
-    sd, value, sample = out.sd, f.value, scene.imu.rows[buffer.place(f.index)]
+    sd, value, sample = out.sd, f.value, imu_of(scene, f).rows[buffer.place(f.index)]
     q_eb, vel_e, pos_e, _ = base_link(scene, f)
     lat, lon, alt = earth.to_geodetic(pos_e)
     q_ne = quat.conjugate(earth.enu_rotation(lat, lon))
@@ -201,7 +201,7 @@ def take_snapshot(out: Output, scene: Scene, f: Filter) -> None:
     snapshot = out.snapshot
     write_row(out, scene, f, snapshot.row)
     q_eb, vel_e, pos_e, rate_b = base_link(scene, f)
-    _, force_b = buffer.corrected(scene.imu.rows[buffer.place(f.index)], f.value)
+    _, force_b = buffer.corrected(imu_of(scene, f).rows[buffer.place(f.index)], f.value)
     vec.store(snapshot.pos_ecef, 0, pos_e if scene.local.has_place else _NOWHERE)
     quat.store(snapshot.quat_ecef, 0, _xyzw(q_eb) if scene.local.has_place else _NO_TURN)
     quat.store(snapshot.quat_odom, 0, _xyzw(quat.product(quat.load(out.odom.q_oe, 0), q_eb)))

@@ -11,7 +11,7 @@ from trident_nav.engine import dispatch
 from trident_nav.engine.dispatch import Slots
 from trident_nav.estimator.aiding import fixes, local
 from trident_nav.estimator.aiding.local import Local
-from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.scene import Scene, imu_of
 from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import Filter
@@ -37,17 +37,16 @@ def step_covariance(slots: Slots, scene: Scene, f: Filter, step: Step) -> None:
     q_eb, vel_e, pos_e = state.navigation(f)
     up_e = earth.up(pos_e)
     up_b = quat.inverse_adjoint(q_eb, up_e)
-    buffer.totals_at(scene.imu, f, step.totals)
+    imu = imu_of(scene, f)
+    buffer.totals_at(imu, f, step.totals)
     coasting = fixes.are_out(scene.fixes, f.t, fixes.GRACE_FOR_YAW)
     carried = local.carries(scene.local, f.t)  # a turn of all is then unseen, and must stay exact
     yaw_coupled = carried or coasting or observability.is_excited(f)
-    error_model.transition(
-        f, step.totals, scene.imu.settings.gyro_noise, yaw_coupled, step.transition
-    )
+    error_model.transition(f, step.totals, imu.settings.gyro_noise, yaw_coupled, step.transition)
     kalman.transform(f.cov, step.transition, step.scratch)
 
     by_yaw = 0.0 if carried else observability.unmodelled_yaw_noise(f, yaw_coupled, up_e, up_b)
-    imu_noise.add_white_noise(scene.imu_noise, scene.imu, f, step, by_yaw)
+    imu_noise.add_white_noise(scene.imu_noise, imu, f, step, by_yaw)
     imu_noise.add_walks(scene.imu_noise, scene.imu.settings, f, h, up_b)
     fill(step.decay, 1.0)
     step.coupled = 0
@@ -55,7 +54,7 @@ def step_covariance(slots: Slots, scene: Scene, f: Filter, step: Step) -> None:
     dispatch.walk(slots, f, h)
     if scene.faults.any_on:
         turn = vec.sub(vec.load(step.totals.angle, 0), vec.load(f.anchor_totals.angle, 0))
-        activity = scene.imu.rows[buffer.place(f.index), buffer.RATE_ACTIVITY]
+        activity = imu.rows[buffer.place(f.index), buffer.RATE_ACTIVITY]
         faults.grow(scene.faults, f, step, vec.dot(turn, turn) / (h * h) + 3.0 * activity)
     error_model.apply_extras(f, step)
 
@@ -73,7 +72,7 @@ def advance(slots: Slots, scene: Scene, f: Filter, step: Step, end: float, trace
     for left in range(steps - 1, -1, -1):
         if len(trace):
             trace[traced].before = f
-        buffer.integrate(scene.imu, f, end - (end - start) * left / steps)
+        buffer.integrate(imu_of(scene, f), f, end - (end - start) * left / steps)
         step_covariance(slots, scene, f, step)
         if len(trace):
             trace[traced].step, trace[traced].after = step, f

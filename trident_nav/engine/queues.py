@@ -40,6 +40,9 @@ class Queues:
     rests_at_zero: Array = array(_KINDS)
     is_urgent: Array = array(_KINDS)
     delay: Array = array(_KINDS)  # the state by which its stamps are late, or NO_DELAY
+    lag: Array = array(_KINDS)  # and one by which they are later still, beyond `given_lag`
+    given_lag: Array = array(_KINDS)
+    instance: Array = array(_KINDS)
 
 
 def empty(queues: Queues) -> None:
@@ -51,6 +54,14 @@ def empty(queues: Queues) -> None:
 @jitable
 def _stamp(queues: Queues, kind: int, number: float) -> float:
     return queues.rows[kind, int(number) % LENGTH, _T]
+
+
+@jitable
+def delay_of(queues: Queues, kind: int, value: Array) -> float:
+    """Seconds by which its stamps are late, by the values of a filter's states."""
+    delay, lag = int(queues.delay[kind]), int(queues.lag[kind])
+    own = 0.0 if lag == NO_DELAY else queues.given_lag[kind] + value[lag]
+    return 0.0 if delay == NO_DELAY else float(value[delay] + own)
 
 
 @jitable

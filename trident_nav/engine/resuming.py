@@ -22,7 +22,7 @@ from trident_nav.engine.loop import Core
 from trident_nav.engine.output import YAW_LOST
 from trident_nav.engine.saved_state import SavedPose, SavedState
 from trident_nav.estimator import levelling
-from trident_nav.estimator.aiding.aid import LocalOrigin, Origin
+from trident_nav.estimator.aiding.aid import Aid, LocalOrigin, Origin
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.alignment import Prior
 from trident_nav.estimator.filter import state
@@ -136,12 +136,12 @@ class Resumption:
         trident.store(spare.trident, trident.compose(pose.q_eb, vec.ZERO, pose.pos_e))
         return spare
 
-    def start_locally(self, origin: LocalOrigin, slot: Any) -> None:
+    def start_locally(self, origin: LocalOrigin, aid: Aid, slot: Any) -> None:
         """A source that has run on through the gap says how the vehicle has moved in it."""
         assert self.saved
         pose, prior, own = self.saved.pose, self._prior(), self._scene.local
-        frame = pose.aids.get(roster.LOCAL.name, ()) if pose else ()
-        if found := roster.LOCATING.pose_in(slot.own, frame, slot.reading):
+        frame = pose.aids.get(aid.name, ()) if pose else ()
+        if found := roster.LOCATING[aid].pose_in(slot.own, frame, slot.reading):
             prior = prior._replace(up_b=quat.inverse_adjoint(found.q_eb, earth.up(found.pos_e)))
         self._take_frames(self.saved)
         if pose is None or (origin.absolute and not self.saved.has_had_fix):

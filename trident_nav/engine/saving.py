@@ -12,6 +12,7 @@ from trident_nav.algebra.vector import UP
 from trident_nav.engine import loop, roster, yaw_prior
 from trident_nav.engine.engine import Engine
 from trident_nav.engine.saved_state import SavedPose, SavedState
+from trident_nav.estimator.aiding.scene import imu_of
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import ATT, POS, Filter, block
 from trident_nav.estimator.imu import buffer
@@ -38,7 +39,7 @@ def _turn_rates(imu: ImuBuffer, f: Filter) -> Array:
 def _pose(engine: Engine) -> SavedPose:
     scene, out, head = engine.core.scene, engine.core.output, engine.bank[loop.HEAD]
     (q_eb, vel_e, pos_e), own, odom = state.navigation(head), scene.local, out.odom
-    variances, rates = out.cov_local.diagonal(), _turn_rates(scene.imu, head)
+    variances, rates = out.cov_local.diagonal(), _turn_rates(imu_of(scene, head), head)
     savers = ((member, member.aid.save) for member in engine.members)
     return SavedPose(
         t=float(head.t),

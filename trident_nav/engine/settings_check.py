@@ -80,10 +80,9 @@ class SettingsCheck:
             protection.raise_alarm(scene.protection, t)
 
     def _stretch(self, start: float, tried: NDArray[np.bool_]) -> Stretch | None:
-        imu, latest = self._scene.imu, self._scene.track
-        if not latest.count:
+        imu, receiver = self._scene.imu, self._scene.fixes.followed
+        if not len(history := fixes.history(self._scene.track, receiver)):
             return None
-        history = oldest_first(latest.history, latest.count)
         stamps, pos_e, vel_n = np.hsplit(history, [fixes.POS_E, fixes.VEL_N])
         axes_e = np.array(earth.enu_axes(vec.load(pos_e[-1], 0)))
         t = stamps.ravel() - self._scene.fixes.given_delay

@@ -20,11 +20,12 @@ from trident_nav._structs import STATES, array, copy, dtype_of, records
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
-from trident_nav.engine import admission, backdating, inputs, loop, output, roster
+from trident_nav.engine import backdating, inertial, inputs, output, roster
 from trident_nav.engine.engine import Engine
 from trident_nav.engine.propagation import Traced
-from trident_nav.engine.roster import IMU_KIND, STATE_COUNT
+from trident_nav.engine.roster import IMU2_KIND, IMU_KIND, OFFSETS_END, STATE_COUNT
 from trident_nav.estimator.aiding.local import Local
+from trident_nav.estimator.aiding.scene import imu_of
 from trident_nav.estimator.filter import error_model, state
 from trident_nav.estimator.filter.state import (
     DRIVERS,
@@ -33,8 +34,9 @@ from trident_nav.estimator.filter.state import (
     TRIDENT,
     Filter,
 )
-from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.imu import buffer, pair
 from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND
+from trident_nav.estimator.imu.screening import SLOWEST_PERIOD
 from trident_nav.estimator.integrity.protection import Protection
 from trident_nav.trajectory import Table, TrajectoryRow, as_table, columns
 
@@ -53,24 +55,28 @@ _LONGEST_CARRY = 1.0  # s beyond a node; there are several a second while the fi
 @functools.cache
 def _link_dtype(used: int) -> "np.dtype[np.void]":
     """The matrices are of the first `used` states, as the rest have no sensor in this log."""
-    whole = [("t", float), ("trident", float, TRIDENT), ("value", float, STATE_COUNT)]
+    whole = [("t", float), ("imu", int), ("trident", float, TRIDENT), ("value", float, STATE_COUNT)]
     matrices = [(name, "f4", (used, used)) for name in ("gain", "rest")]
     told = [("protection", dtype_of(Protection)), ("local", dtype_of(Local))]
     return np.dtype([("before", whole), ("after", whole), *matrices, *told])
 
 
 def _states_used(engine: Engine, given: Array) -> int:
-    if engine.integrity.script:
-        return STATE_COUNT
     kinds = np.unique(given[:, inputs.KIND])
     present = (m for m in engine.members if not m.aid.feed or roster.KINDS[m.aid] in kinds)
-    return max(max(member.states, default=INERTIAL) + 1 for member in present)
+    # The rare states of a receiver are used only beside another.
+    is_alone = len(set(roster.FIX_KINDS).intersection(kinds)) < 2
+    states = (
+        i for m in present for i in m.states if m.aid.first or not is_alone or i < OFFSETS_END
+    )
+    return max(max(states, default=INERTIAL) + 1, OFFSETS_END * bool(engine.integrity.script))
 
 
 class Node:
     """The smoothed state at the start of one step."""
 
     t: float
+    imu: int
     trident: Array = array(TRIDENT)
     value: Array = array(STATES)
     cov: Array = array(INERTIAL, INERTIAL)
@@ -134,7 +140,7 @@ def _links(steps: Records, used: int) -> Table:
     gain = (np.linalg.solve(scaled, phi @ before / sd) / sd).swapaxes(1, 2)
     links = np.zeros(count, _link_dtype(used))
     for end in ("before", "after"):
-        for name in ("t", "trident", "value"):
+        for name in ("t", "imu", "trident", "value"):
             links[end][name] = steps[end][name]
     links["gain"], links["rest"] = gain, before - gain @ after @ gain.swapaxes(1, 2)
     links["protection"], links["local"] = steps["protection"], steps["local"]
@@ -165,7 +171,7 @@ def _sweep(links: Table, last: Filter) -> Records:
     own = error[:used]
     f.trident[:], f.value[:], cov = last.trident, last.value, last.cov[:used, :used]
     *_, protection, local = links[-1]
-    nodes[-1] = last.t, f.trident, f.value, *_kept(cov), protection, local
+    nodes[-1] = last.t, last.imu, f.trident, f.value, *_kept(cov), protection, local
     for k in range(len(links) - 1, -1, -1):
         before, after, gain, rest, protection, local = links[k]
         predicted.trident[:], predicted.value[:] = after["trident"], after["value"]
@@ -178,7 +184,7 @@ def _sweep(links: Table, last: Filter) -> Records:
         onward = _change_of_axes(f, own)
         cov = onward @ (rest + back @ cov @ back.T) @ onward.T
         error_model.retract(f, error)
-        nodes[k] = before["t"], f.trident, f.value, *_kept(cov), protection, local
+        nodes[k] = before["t"], before["imu"], f.trident, f.value, *_kept(cov), protection, local
     return nodes
 
 
@@ -193,7 +199,9 @@ class _Forward:
         engine.on_steps, engine.supervisor.attitude_at = self._keep, self._restart
 
     def _keep(self, steps: Records) -> None:
-        steps = steps[np.isfinite(steps["after"]["cov"].sum(axis=(1, 2)))]
+        steps = steps[
+            np.isfinite(steps["after"]["cov"][:, : self._used, : self._used].sum(axis=(1, 2)))
+        ]
         if len(steps):
             self._spool.write(_links(steps, self._used).tobytes())
             self._last = steps[-1:].copy()[0].after
@@ -219,17 +227,26 @@ def _fill(
 ) -> tuple[int, int]:
     """A row for each IMU sample, carried on from the node before it. k is the next node."""
     core, f, written = cores[0], bank[0], 0
-    scene, imu = core.scene, core.scene.imu
+    scene = core.scene
     for n in range(len(given)):
-        kind, sample = given[n, inputs.KIND], given[n, inputs.SAMPLE :]
-        if kind != IMU_KIND or admission.judge_imu(imu, sample) != admission.ACCEPTED:
+        kind, sample = int(given[n, inputs.KIND]), given[n, inputs.SAMPLE :]
+        if kind not in (IMU_KIND, IMU2_KIND):
             continue
-        loop.take_imu(core, sample)
+        number = int(kind == IMU2_KIND)
+        if pair.is_back(core.inertial.pair, number):
+            core.inertial.pair.learned_time = 0.0
+        imu = imu_of(scene, f)
+        count = imu.count
+        inertial.take(core.inertial, scene, number, sample, f.imu)
         now, used = buffer.newest_time(imu), k
+        if imu.count == count or now <= f.t:
+            continue
         while k < len(nodes) and nodes[k].t <= now:
             k += 1
         if k > used:
             node = nodes[k - 1]
+            f.imu = node.imu
+            imu = imu_of(scene, f)
             f.t, f.index = node.t, buffer.index_at(imu, node.t, imu.count - 1)
             copy(node.trident, f.trident, TRIDENT)
             copy(node.value, f.value, STATE_COUNT)
@@ -251,6 +268,9 @@ def _pieces(given: Array) -> Iterator[Array]:
     """Split where the IMU's time breaks, as the filter starts afresh there too."""
     imu = np.flatnonzero(given[:, inputs.KIND] == IMU_KIND)
     steps = np.diff(given[imu, inputs.T])
+    # A gap is none if the second IMU has gone on through it.
+    second = np.flatnonzero(given[:, inputs.KIND] == IMU2_KIND)
+    steps[np.diff(np.searchsorted(second, imu)) * SLOWEST_PERIOD > np.abs(steps)] = 0.0
     yield from np.split(given, imu[1:][(steps <= -REWIND) | (steps >= LONGEST_GAP)])
 
 

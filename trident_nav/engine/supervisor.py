@@ -1,7 +1,7 @@
 """Handles the rare events that the loop hands back, and tells the user about them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,16 @@ from trident_nav.engine import inputs, loop, queues, roster
 from trident_nav.engine.assumptions import Assumptions
 from trident_nav.engine.loop import Core
 from trident_nav.engine.resuming import Resumption
-from trident_nav.engine.roster import FIX_KIND, LOCAL_KIND
+from trident_nav.engine.roster import FIX_KINDS, LOCAL_KINDS
 from trident_nav.estimator import alignment, findings, hypotheses, levelling
 from trident_nav.estimator.aiding import inflation, resets, status
 from trident_nav.estimator.aiding.aid import LocalOrigin, Origin
+from trident_nav.estimator.aiding.fixes import forget_time as forget_fixes
 from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import POS, Filter
-from trident_nav.estimator.imu import buffer, conditioning
+from trident_nav.estimator.imu import buffer, conditioning, pair
 from trident_nav.estimator.integrity import protection
 from trident_nav.estimator.levelling import Level
 from trident_nav.estimator.placing import Placing
@@ -42,15 +43,20 @@ class Supervisor:
         self.scene, self.bank = core.scene, bank
         self._core, self.journal = core, journal
         self.alignment = alignment.Alignment(core.scene, bank, members)
-        self.assumptions = Assumptions(core.scene, bank, members)
+        self.assumptions = Assumptions(core.scene, core.inertial.pair, bank, members)
         self.on_break: Callable[[], None] = lambda: None  # the estimate has been moved or dropped
         self.attitude_at: Callable[[float], Quat | None] = lambda t: None
         self.placing = Placing(core.scene, bank, members, self.alignment)
-        self.resumption = Resumption(core, bank, members, self.placing, self.note)
+        self.resumption = Resumption(core, bank, members, self.placing, self._say)
         self._last: Filter | None = None  # the estimate before a break, to carry on from
         self._unlevel_t = math.nan  # of the first reading that was tried as a start
 
     def note(self, level: str, code: str, text: str, *, always: bool = True) -> None:
+        """For the aid in hand, whose instance it names."""
+        instance = roster.AID_OF[int(self._core.kind)].instance
+        self._say(level, *instance.told(code, text), always=always)
+
+    def _say(self, level: str, code: str, text: str, *, always: bool = True) -> None:
         self.journal.note(buffer.newest_time(self.scene.imu), level, code, text, always=always)
 
     def spread(self, sd: float, turn: float) -> None:
@@ -66,14 +72,14 @@ class Supervisor:
             "the filter diverged from GNSS; aligning again. Check the IMU's units, range and "
             "vibration, and gnss.delay"
         )
-        self.note("error", "diverged", text)
+        self._say("error", "diverged", text)
         origin = self._latest_fix()
         protection.note_realignment(self.scene.protection, origin.t)
         self._begin(origin, self.alignment.level_at(origin))
 
     def start_afresh(self) -> None:
         """Likewise, but through no fault."""
-        self.note("info", "reacquired", "fixes are back after a long outage; aligning again")
+        self._say("info", "reacquired", "fixes are back after a long outage; aligning again")
         origin = self._latest_fix()
         level = self.alignment.level_at(origin)._replace(speed_sd=levelling.ANY_SPEED_SD)
         self._begin(origin, level, keeps_bias=True)
@@ -88,8 +94,9 @@ class Supervisor:
             self._begin(origin, level, keeps_bias=True)
 
     def _latest_fix(self) -> Origin:
-        own, best = self._core.slots[roster.FIXING.name].own, self.bank[self.scene.ranking.best]
-        return roster.POSITIONING.latest(own, best.t)
+        aid = roster.AID_OF[FIX_KINDS[self.scene.fixes.followed]]
+        own, best = self._core.slots[aid.name].own, self.bank[self.scene.ranking.best]
+        return roster.POSITIONING[aid].latest(own, best.t)
 
     def raise_alarm(self) -> None:
         protection.raise_alarm(self.scene.protection, self.scene.motion.t)
@@ -146,18 +153,17 @@ class Supervisor:
     def handle(self, event: int, untaken: Array) -> None:
         core, ranking = self._core, self.scene.ranking
         if event in (loop.START, loop.TIE):
-            kind, waiting = int(core.kind), core.queues
-            slot = core.slots[roster.INPUT_NAMES[kind]]
-            slot.reading.cells[:] = waiting.rows[queues.oldest(waiting, kind)][
-                : len(slot.reading.cells)
-            ]
-            waiting.taken[kind] += 1
+            kind = int(core.kind)
+            slot = self._oldest(kind)
+            core.queues.taken[kind] += 1
             if event == loop.TIE:
-                self._tie(slot)
+                self._tie(kind, slot)
             else:
                 self._start(kind, slot)
+        elif event == loop.BACK:
+            self._welcome(int(core.kind == roster.IMU2_KIND))
         elif event == loop.ATTEND:
-            (aid,) = (aid for aid, kind in roster.KINDS.items() if kind == core.kind)
+            aid = roster.AID_OF[int(core.kind)]
             if aid.attend:
                 aid.attend(core.slots[aid.name].own, self, core.slots[aid.name].reading)
         elif event == loop.SPREAD:
@@ -167,7 +173,7 @@ class Supervisor:
             findings.tell(self.scene.findings, self.journal)
         elif event == loop.NUMERIC:
             protection.note_realignment(self.scene.protection, self.scene.motion.t)
-            self.note(
+            self._say(
                 "error", "numerical_failure", "numerical failure; reset to the next fix or pose"
             )
             self.stop()
@@ -175,10 +181,28 @@ class Supervisor:
             step = untaken[0, inputs.T] - buffer.newest_time(self.scene.imu)
             if step > 0.0:
                 text = f"gap of {step:.1f} s in the IMU's data is too long to bridge"
-                self.note("error", "imu_gap", f"{text}; aligning again")
+                self._say("error", "imu_gap", f"{text}; aligning again")
             else:
-                self.note("warning", "rewind", f"time went back by {-step:.1f} s; reset")
+                self._say("warning", "rewind", f"time went back by {-step:.1f} s; reset")
             self.stop(forget_time=True)
+
+    def _oldest(self, kind: int) -> Any:
+        """That kind's slot, with the oldest reading that waits."""
+        slot, waiting = self._core.slots[roster.INPUT_NAMES[kind]], self._core.queues
+        slot.reading.cells[:] = waiting.rows[queues.oldest(waiting, kind)][
+            : len(slot.reading.cells)
+        ]
+        return slot
+
+    def _welcome(self, number: int) -> None:
+        """An IMU that has been away may have been without power, and have other biases now."""
+        own, settings = self._core.inertial.pair, self.scene.imu.settings
+        own.silence[number] = own.learned_time = 0.0
+        if not number:
+            sd = np.repeat([settings.gyro_bias_sd, settings.accel_bias_sd], 3)
+            inflation.inflate(self, state.GYRO_BIAS, sd**2)
+        self.assumptions.trust_first_imu(self.scene.motion.t)
+        self.on_break()
 
     def stop(self, *, forget_time: bool = False) -> None:
         """Drop the estimate. Odom keeps its pose, and the next good fix starts the bank again."""
@@ -189,16 +213,19 @@ class Supervisor:
         ranking.count = ranking.best = 0
         core.head_live = ranking.yaw_valid = False
         core.output.mode = Mode.WAITING
-        self.bank[ranking.best].value[:] = 0.0
+        self.bank[ranking.best].value[:] = self.bank[ranking.best].imu = 0
         self.bank[ranking.best].value[fixes.delay] = fixes.given_delay
         odom = core.output.odom
         if not np.isfinite([*odom.pos_o, *odom.q_oe, *state.attitude(self.bank[loop.HEAD])]).all():
             odom.started = False
         if forget_time:
-            conditioning.forget(core.conditioning, self.scene.imu)
+            conditioning.forget(core.inertial.first, self.scene.imu)
+            conditioning.forget(core.inertial.second, self.scene.imu2)
+            pair.forget(core.inertial.pair)
             queues.empty(core.queues)
             protection.forget(self.scene.protection)
-            self.scene.track.count, fixes.stamp = 0, -math.inf
+            self.scene.track.count, core.written_t = 0, math.nan
+            forget_fixes(fixes)
         self.on_break()
 
     def _has_history(self, t: float) -> bool:
@@ -217,26 +244,40 @@ class Supervisor:
             text = (
                 f"cannot find the vertical: specific force is {felt:.2f} m/s², not about {seen:.1f}"
             )
-            self.note("warning", "cannot_level", text, always=False)
+            self._say("warning", "cannot_level", text, always=False)
         return level.is_plausible
+
+    def _merit(self, kind: int, slot: Any) -> tuple[bool, ...]:
+        return roster.LOCATING[roster.AID_OF[kind]].merit(slot.own, slot.reading)
+
+    def _others_merit(self, kind: int) -> Iterator[tuple[bool, ...]]:
+        """Of the other local sources whose readings wait."""
+        for other in LOCAL_KINDS:
+            if other != kind and queues.oldest_stamp(self._core.queues, other) < math.inf:
+                yield self._merit(other, self._oldest(other))
 
     def _start(self, kind: int, slot: Any) -> None:
         """From the reading in the slot, if it and the IMU's data are good enough."""
         waiting, resumption = self._core.queues, self.resumption
         resumption.prepare()
-        t = slot.reading.t - self.bank[0].value[int(waiting.delay[kind])]
+        t, aid = (
+            slot.reading.t - queues.delay_of(waiting, kind, self.bank[0].value),
+            roster.AID_OF[kind],
+        )
         if not self._has_history(t):
             return
-        if kind == LOCAL_KIND:
+        if kind in LOCAL_KINDS:
+            if self._merit(kind, slot) < max(self._others_merit(kind), default=()):
+                return
             if not self._can_level(Level(levelling.mean_force(self.scene.imu, t)), t):
                 return
-            local_origin = roster.LOCATING.origin(slot.own, self.scene, slot.reading, t)
+            local_origin = roster.LOCATING[aid].origin(slot.own, self.scene, slot.reading, t)
             if resumption.saved:
-                resumption.start_locally(local_origin, slot)
+                resumption.start_locally(local_origin, aid, slot)
             else:
                 self._begin_locally(local_origin, self._last, vec.ZERO)
         else:
-            origin = roster.POSITIONING.origin(slot.own, self, slot.reading, t)
+            origin = roster.POSITIONING[aid].origin(slot.own, self, slot.reading, t)
             if not (origin and self._can_level(level := self.alignment.level_at(origin), t)):
                 return
             if resumption.would_wait(level, t):
@@ -246,13 +287,15 @@ class Supervisor:
             else:
                 self._begin(origin, level)
         for other in roster.KINDS.values():
-            while other != FIX_KIND and queues.oldest_stamp(waiting, other) < t:
+            while other not in FIX_KINDS and queues.oldest_stamp(waiting, other) < t:
                 waiting.taken[other] += 1
 
-    def _tie(self, slot: Any) -> None:
+    def _tie(self, kind: int, slot: Any) -> None:
         t = self.bank[self.scene.ranking.best].t
-        if origin := roster.POSITIONING.origin(slot.own, self, slot.reading, t):
+        if origin := roster.POSITIONING[roster.AID_OF[kind]].origin(
+            slot.own, self, slot.reading, t
+        ):
             self.placing.tie(origin, self.attitude_at(t))
             self.on_break()
             text = "fixes have come, so the local frame is tied to the Earth (odom does not move)"
-            self.note("info", "tied", text)
+            self._say("info", "tied", text)

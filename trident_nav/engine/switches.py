@@ -18,7 +18,7 @@ def _switch_sensor(engine: Engine, member: Member) -> None:
     supervisor, waiting, kind = engine.supervisor, engine.core.queues, roster.KINDS[member.aid]
     waiting.enabled[kind], waiting.taken[kind] = member.enabled, waiting.added[kind]
     for assumed in supervisor.assumptions.on():
-        if assumed.own is member.own:  # in its silence nothing would ever end the fault
+        if member.aid in assumed.aids:  # in its silence nothing would ever end the fault
             supervisor.assumptions.switch_off(assumed, supervisor.scene.motion.t)
     best = inflation.best_of(supervisor)
     for state, sd in member.prior_sd.items():
@@ -44,4 +44,7 @@ def switch(engine: Engine, config: Config) -> None:
             aid.configure(member.own, engine.core.scene, config)
         if member.enabled != was_on or member.own.tobytes() != before:
             (_switch_sensor if aid.feed else _switch_model)(engine, member)
+    engine.core.inertial.pair.enabled = config.imu2.enabled
+    if not config.imu2.enabled:
+        engine.supervisor.assumptions.trust_first_imu(engine.core.scene.motion.t)
     engine.integrity.forget()

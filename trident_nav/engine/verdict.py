@@ -32,7 +32,7 @@ class Verdict:
     def __init__(
         self, core: Core, assumptions: Assumptions, journal: Journal, *, has_rivals: bool
     ) -> None:
-        self._own, self._conditioning = core.scene.protection, core.conditioning
+        self._own, self._conditioning = core.scene.protection, core.inertial.first
         self._assumptions, self._journal, self._reset_n = assumptions, journal, self._own.reset_n
         self._of_motion = [
             assumptions.statuses[i] for i in (*roster.FIX_SOURCES, *roster.LOCAL_SOURCES)
@@ -54,7 +54,12 @@ class Verdict:
         # Under the last alarm no hypothesis fits. And an IMU that is this slow misses the motion.
         if t < self._own.alarm_until or self._conditioning.period > SLOWEST_PERIOD:
             return
-        on = self._assumptions.on()
+        # Which of two IMUs is in use says nothing of any other fault.
+        second = self._assumptions.on_second_imu
+        on = [own for own in self._assumptions.on() if own is not second]
+        rivals = [
+            (deficit, [own for own in modes if own is not second]) for deficit, modes in rivals
+        ]
         candidates = [on, *(modes for deficit, modes in rivals if deficit < CLEAR)]
         lead = min((deficit for deficit, modes in rivals if not modes), default=math.inf)
         if shown := [

@@ -163,7 +163,7 @@ class Alignment:
     def _begin(self, f: Filter, fix: Origin | None = None) -> None:
         scene, ranking = self._scene, self._scene.ranking
         scene.motion.t, scene.motion.at_rest = f.t, False
-        scene.local.anchored = False
+        scene.local.anchored[:], scene.local.accepted_t[:] = False, -math.inf
         scene.local.fused_t = scene.fixes.fused_t = scene.fixes.guessed_until = -math.inf
         buffer.totals_at(scene.imu, f, scene.motion.totals)
         error_model.set_anchor(f, scene.motion.totals)
@@ -285,7 +285,7 @@ class Alignment:
         lever_e = quat.adjoint(q_eb, mount.lever(self._scene.mount, f))
         if local.carries(own, f.t):
             rigid.move(own, f, turn, vec.add(pos_e, lever_e), vec.add(pos_e, lever_e))
-            f.value[own.yaw] += angle * own.anchored
+            f.value[own.yaw.astype(int)] += angle * own.anchored
         else:
             pos_e = vec.add(pos_e, vec.sub(lever_e, quat.adjoint(turn, lever_e)))
             trident.store(f.trident, trident.compose(quat.product(turn, q_eb), vel_e, pos_e))

@@ -7,7 +7,6 @@ import numpy as np
 
 from trident_nav import earth
 from trident_nav._jit import Array
-from trident_nav._structs import oldest_first
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, Vec
@@ -80,7 +79,7 @@ def _guess(force_b: Vec, vel_n: Vec) -> Level:
 
 def _recent_fixes(scene: Scene, origin: Origin, delay: float, order: int) -> tuple[Array, Array]:
     """Their moments, and their velocities or with an `order` of 2 their positions, in ENU."""
-    rows = oldest_first(scene.track.history, scene.track.count)
+    rows = fixes.history(scene.track, scene.fixes.followed)
     t, seen_n = rows[:, fixes.STAMP] - delay, rows[:, fixes.VEL_N :]
     if order == 2:
         offsets_e = rows[:, fixes.POS_E : fixes.VEL_N] - origin.antenna_e

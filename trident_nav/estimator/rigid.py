@@ -37,9 +37,9 @@ def move(own: Local, f: Filter, turn: Quat, start_e: Vec, end_e: Vec) -> None:
     f.anchor[:] = f.trident
     for vector_e in state.motion_vectors(f):
         vector_e[:] = quat.adjoint(turn, vec.load(vector_e, 0))
-    if own.anchored:
-        anchor, change = block(own.anchor), np.eye(len(f.cov))
-        f.value[anchor] = moved(vec.load(f.value, own.anchor))
+    for first in local.anchors(own):
+        anchor, change = block(first), np.eye(len(f.cov))
+        f.value[anchor] = moved(vec.load(f.value, first))
         change[anchor, anchor] = quat.matrix(turn)
         change_covariance(f, change)
 
@@ -55,7 +55,7 @@ def doubt_heading(own: Local, f: Filter, sd: float) -> None:
 
 def count_anchor_from_vehicle(own: Local, f: Filter, sign: float) -> None:
     """With 1 the anchor's error becomes relative to the position's, and with -1 absolute again."""
-    if own.anchored:
+    for first in local.anchors(own):
         change = np.eye(len(f.cov))
-        change[block(own.anchor), block(POS)] = -sign * quat.matrix(state.attitude(f))
+        change[block(first), block(POS)] = -sign * quat.matrix(state.attitude(f))
         change_covariance(f, change)

@@ -28,8 +28,11 @@ _BENEFIT = 3.0  # for which stamps that run on steadily are believed over arriva
 _STEADY = 2.5  # periods between such stamps, which allows for one lost message
 _FIRST_PERIOD, _LONGEST_PERIOD = 1.0, 2.0  # of a sensor
 _PERIOD_SHARE, _LATENCY_SHARE = 0.3, 0.1  # of each new value in its running mean
-_T, _SHIFT, _SKEW, _LAST_SKEW, _NEWS = (
-    cast(int, places(Timeline)[name]) for name in ("even_t", "shift", "skew", "last_skew", "news")
+_DRIFT_SHARE = 1e-3  # likewise, of the offset between two IMUs' clocks
+_CARRIED = 0.04  # of the first IMU's silence, after which the second carries the timeline on
+_NAMES = ("even_t", "shift", "skew", "last_skew", "news", "samples", "last_arrival")
+_T, _SHIFT, _SKEW, _LAST_SKEW, _NEWS, _SAMPLES, _ARRIVAL = (
+    cast(int, places(Timeline)[name]) for name in _NAMES
 )
 
 
@@ -51,11 +54,24 @@ class ImuClock:
     def _forget(self) -> None:
         timeline.forget(self._own)
         self._shifts = deque([0.0], maxlen=_KNOWN_SHIFTS)
+        # How far a second IMU has carried the timeline, and after how many of our samples.
+        self._carried_t = self._carried_after = math.nan
 
     @property
     def t(self) -> float:
-        """Of the latest sample."""
-        return self._cells[_T]
+        """Of the latest sample, or of the second IMU's while the first is silent."""
+        cells = self._cells
+        return self._carried_t if cells[_SAMPLES] == self._carried_after else cells[_T]
+
+    def silence(self, arrival: float) -> float:
+        """Seconds since the latest sample arrived; NaN before the first."""
+        return float(arrival - self._cells[_ARRIVAL])
+
+    def carry_on(self, t: float, skew: float) -> None:
+        """By the second IMU, whose skew from arrivals serves if this one has never been heard."""
+        self._carried_t, self._carried_after = t, self._cells[_SAMPLES]
+        if not self._carried_after:
+            self._own.last_skew = skew
 
     @property
     def shift(self) -> float:
@@ -151,6 +167,52 @@ class ImuClock:
         if 0.0 < self._earliest - stamp < _LONGEST_BAG:
             self._earliest = stamp
         return False
+
+
+class SecondImuClock:
+    """Puts a second IMU on the timeline. Its stamps are mended as the first's are.
+
+    If they are of another clock, the offset between the two comes from their promptest arrivals.
+    """
+
+    def __init__(self, first: ImuClock, journal: Journal) -> None:
+        self._first, self._journal, self._own = first, journal, ImuClock(journal)
+        self.offset = 0.0  # its clock less the first's
+        self._since = math.nan  # the first arrival
+        self._fitted = -math.inf  # the last one at which the offset fitted
+        self._lead = math.nan  # the timeline less its own
+
+    def _follow(self, arrival: float) -> None:
+        first, own = self._first, self._own
+        lead, if_same = first.now(arrival) - own.now(arrival), first.shift - own.shift
+        is_same = abs(lead - if_same) < STEP
+        if abs(lead - self._lead) < STEP:
+            self._fitted = arrival
+            eased = self._lead + _DRIFT_SHARE * (lead - self._lead)
+            self._lead = if_same if is_same else eased
+        elif (
+            abs(arrival - self._fitted) > _BEHIND
+        ):  # a pause in playback reaches one before the other
+            self._lead = if_same if is_same else lead
+        self.offset = if_same - self._lead
+        if abs(self.offset) > STEP:
+            text = f"its stamps are {self.offset:+.3f} s off the first IMU's clock, which is allowed for"
+            self._journal.note(first.t, "info", "imu_clock", text)
+
+    def time(self, arrival: float, stamp: float) -> float | None:
+        """None if the sample is to be dropped. The first IMU has some seconds to appear."""
+        first, t = self._first, self._own.time(arrival, stamp)
+        silence, self._since = first.silence(arrival), min(arrival, self._since)
+        if silence < STEP:
+            self._follow(arrival)
+        elif math.isnan(self._lead) and (silence > 0.0 or arrival - self._since > _BENEFIT):
+            self._lead = first.now(arrival) - self._own.now(arrival) if silence > 0.0 else 0.0
+        if t is None or math.isnan(self._lead):
+            return None
+        t += self._lead
+        if not silence < _CARRIED and not t <= first.t:
+            first.carry_on(t, self._own.now(0.0))
+        return t
 
 
 class SensorClock:

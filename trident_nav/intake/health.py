@@ -7,6 +7,10 @@ from dataclasses import dataclass
 from trident_nav.engine import queues, roster
 from trident_nav.engine.engine import Engine
 from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.imu.conditioning import Conditioning
+from trident_nav.journal import Journal
+from trident_nav.messages.imu import IMU, IMU2, SECOND
+from trident_nav.messages.streams import Stream
 from trident_nav.trajectory import Table
 
 _NOTABLE_GAP = 0.2  # s; a shorter one hardly shows in the estimate
@@ -45,7 +49,7 @@ class Health:
 
     def watch(self, engine: Engine) -> None:
         """A later one has taken over the listeners of the first."""
-        self._engine, self.clipped = engine, 0
+        self._engine, self.clipped = engine, {IMU: 0, IMU2: 0}
 
     def _count(self, table: Table) -> None:
         for _, number, rows, fused, nis, *_ in table.tolist():
@@ -54,7 +58,9 @@ class Health:
     def review(self) -> None:
         """Look at the counters. Call it about once a second of data, or less often in replay."""
         self._engine.count_drops()
-        self._review_imu()
+        inertial = self._engine.core.inertial
+        self._review_imu(IMU, inertial.first, self._journal)
+        self._review_imu(IMU2, inertial.second, SECOND.journal(self._journal))
         t = buffer.newest_time(self._engine.core.scene.imu)
         for aid, feed in roster.FEEDS.items():
             if not feed.late:
@@ -73,15 +79,14 @@ class Health:
                 self._journal.note(t, "warning", f"{aid.name}_late", text)
             self._late[aid.name] = late
 
-    def _review_imu(self) -> None:
-        imu = self._engine.core.conditioning
-        if imu.clipped > self.clipped:
+    def _review_imu(self, stream: Stream, imu: Conditioning, journal: Journal) -> None:
+        if imu.clipped > self.clipped[stream]:
             text = (
-                f"{imu.clipped - self.clipped} IMU samples clipped, by vibration or an impact. "
+                f"{imu.clipped - self.clipped[stream]} IMU samples clipped, by vibration or an impact. "
                 "Widen its range, or damp its mount"
             )
-            self._journal.note(imu.clipped_t, "warning", "imu_clipping", text)
+            journal.note(imu.clipped_t, "warning", "imu_clipping", text)
         if imu.longest_gap > _NOTABLE_GAP:
             text = f"bridged a gap of {imu.longest_gap:.2f} s in the IMU's data"
-            self._journal.note(imu.gap_t, "warning", "imu_dropout", text)
-        self.clipped, imu.longest_gap = int(imu.clipped), 0.0
+            journal.note(imu.gap_t, "warning", "imu_dropout", text)
+        self.clipped[stream], imu.longest_gap = int(imu.clipped), 0.0

@@ -5,18 +5,21 @@ from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import ZERO, Vec
 from trident_nav.config import Config
-from trident_nav.engine.engine import local_mounting_of, mounting_of
+from trident_nav.engine import roster
+from trident_nav.engine.engine import mounting_of
 from trident_nav.estimator.imu.mount import OFFSETS
+from trident_nav.messages.imu import IMU
 from trident_nav.messages.tf import Edge
 
 _MOST_EDGES = 1000  # bounds the memory that a faulty publisher can take
+_POSES = {aid.name for aid in roster.LOCATING}
 
 
 class Mounting:
     def __init__(self, config: Config) -> None:
         self.config = config
         self._edges: dict[str, tuple[str, dual.Dual]] = {}
-        self.imu_frame = self.antenna_frame = self.local_frame = ""
+        self.frames = dict.fromkeys(mounting_of(config), "")  # that each sensor's records name
 
     def add(self, edge: Edge) -> None:
         child, pose = edge.child.lstrip("/"), edge.pose()
@@ -46,17 +49,13 @@ class Mounting:
                     return (q, offset) if max(map(abs, offset)) < max(OFFSETS) else None
         return None
 
-    def resolve(self) -> tuple[Quat, Vec, Vec]:
-        """The IMU's attitude and place, and the antenna's place."""
-        q_bi, imu_b, antenna_b = mounting_of(self.config)
-        q_bi, imu_b = self.find(self.imu_frame) or (q_bi, imu_b)
-        _, antenna_b = self.find(self.antenna_frame) or (None, antenna_b)
-        return q_bi, imu_b, antenna_b
-
-    def resolve_local(self) -> tuple[Quat, Vec]:
-        """The attitude and place of what the local source follows, which may be our own IMU."""
-        named, q_bc, sensor_b = local_mounting_of(self.config)
-        frame = named or self.local_frame
-        if frame and frame == self.imu_frame and (q_bc, sensor_b) == (quat.IDENTITY, ZERO):
-            q_bc, sensor_b, _ = self.resolve()
-        return (frame and self.find(frame)) or (q_bc, sensor_b)
+    def resolve(self) -> dict[str, tuple[Quat, Vec]]:
+        """The attitude and place of each sensor. An external pose may be that of our own IMU."""
+        poses: dict[str, tuple[Quat, Vec]] = {}
+        for name, (named, q, place) in mounting_of(self.config).items():
+            frame = named or self.frames[name]
+            is_of_imu = name in _POSES and frame and frame == self.frames[IMU.name]
+            if is_of_imu and (q, place) == (quat.IDENTITY, ZERO):
+                q, place = poses[IMU.name]
+            poses[name] = (frame and self.find(frame)) or (q, place)
+        return poses

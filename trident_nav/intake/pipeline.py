@@ -14,7 +14,7 @@ from trident_nav.config import Config
 from trident_nav.engine import inputs, roster
 from trident_nav.engine.engine import Engine
 from trident_nav.estimator.aiding.aid import Aid, Intake
-from trident_nav.intake.clocks import ImuClock, SensorClock
+from trident_nav.intake.clocks import ImuClock, SecondImuClock, SensorClock
 from trident_nav.intake.events import Events
 from trident_nav.intake.health import Health
 from trident_nav.intake.imu_check import ImuCheck
@@ -23,13 +23,15 @@ from trident_nav.journal import Journal
 from trident_nav.messages import tf
 from trident_nav.messages.batches import Batch
 from trident_nav.messages.events import EVENTS, event
-from trident_nav.messages.imu import IMU, ImuFields
+from trident_nav.messages.imu import IMU, IMU2, SECOND, ImuFields
 from trident_nav.messages.streams import Fields, Stream
 from trident_nav.trajectory import Table
 
-_pack_imu = inputs.packer(roster.IMU_KIND, extra=1)
-_ANTENNA_STREAM = roster.MAIN_STREAMS[roster.FIX_KIND]
-_LOCAL_STREAM = roster.MAIN_STREAMS[roster.LOCAL_KIND]
+_pack_imu, _pack_imu2 = (
+    inputs.packer(kind, extra=1) for kind in (roster.IMU_KIND, roster.IMU2_KIND)
+)
+# The streams whose records name a sensor's frame.
+_FRAMED = {roster.MAIN_STREAMS[roster.KINDS[aid]]: aid.name for aid in roster.MOUNTED}
 
 
 class Pipeline:
@@ -57,7 +59,7 @@ class Pipeline:
         config = self.config = self._first_config
         self.clock, before = ImuClock(self.journal), self.clocks
         self.clocks = {
-            s: SensorClock(s.name, self.clock, self.journal, may_lag=aid is roster.FIXING)
+            s: SensorClock(s.name, self.clock, self.journal, may_lag=aid in roster.POSITIONING)
             for s, aid in roster.OWNERS.items()
         }
         for stream, clock in before.items():
@@ -67,13 +69,20 @@ class Pipeline:
         self._off = roster.switched_off(config)
         self._deadline = math.inf  # the earliest that an intake has
         self._imu_check = ImuCheck(config.imu, self.journal)
+        second = self._second_journal = SECOND.journal(self.journal)
+        self.clock2, self._imu2_check = (
+            SecondImuClock(self.clock, second),
+            ImuCheck(config.imu2, second),
+        )
         self._latest: dict[Stream, tuple[float, Fields]] = {}
         self._rewinds = 0
 
     def _intake_of(self, aid: Aid) -> Intake:
         pack, settings = inputs.packer(roster.KINDS[aid]), getattr(self.config, aid.name)
         return roster.FEEDS[aid].intake(
-            settings, self.journal, lambda *sample: self.rows.append(pack(*sample))
+            settings,
+            aid.instance.journal(self.journal),
+            lambda *sample: self.rows.append(pack(*sample)),
         )
 
     def note(self, level: str, code: str, text: str) -> None:
@@ -101,6 +110,8 @@ class Pipeline:
         self._latest[stream] = stamp, fields
         if stream is IMU:
             self._add_imu(arrival, stamp, fields)
+        elif stream is IMU2:
+            self._add_imu2(arrival, stamp, fields)
         elif not math.isnan(self.clock.t):
             self._add_aid(stream, self.clocks[stream].time(arrival, stamp), fields)
 
@@ -118,7 +129,7 @@ class Pipeline:
         """Runs of samples that need nothing but their times go in whole, and the rest singly."""
         while first < end:
             after = first
-            if batch.frame == self.mounting.imu_frame:
+            if batch.frame == self.mounting.frames[IMU.name]:
                 until = min(self._deadline, self._imu_check.until)
                 after = self.clock.time_many(batch.samples, first, end, until, rows)
             if after == first:
@@ -137,24 +148,46 @@ class Pipeline:
             self.rows.append(taken)
             first = after
 
-    def _add_imu(self, arrival: float, stamp: float, fields: ImuFields) -> None:
-        gx, gy, gz, ax, ay, az, frame, clipped = fields
-        if not math.isfinite(gx + gy + gz + ax + ay + az):
-            self.journal.drop(IMU.name, "not finite or marked absent")
+    def _is_valid(self, fields: ImuFields, journal: Journal) -> bool:
+        gx, gy, gz, ax, ay, az, *_ = fields
+        if not (is_valid := math.isfinite(gx + gy + gz + ax + ay + az)):
+            journal.drop(IMU.name, "not finite or marked absent")
             text = (
                 "dropping IMU samples whose rate or force is NaN, infinite, or marked absent by a "
                 "covariance of -1. If they are ArduPilot's, set autopilot.sensors: ardupilot"
             )
-            self.journal.note(self.clock.t, "warning", "invalid_imu", text)
+            journal.note(self.clock.t, "warning", "invalid_imu", text)
+        return is_valid
+
+    def _name_frame(self, sensor: str, frame: str) -> None:
+        if frame != self.mounting.frames[sensor]:
+            self.mounting.frames[sensor] = frame
+            self._remount()
+
+    def _add_imu2(self, arrival: float, stamp: float, fields: ImuFields) -> None:
+        if not (self.config.imu2.enabled and self._is_valid(fields, self._second_journal)):
             return
-        t = self.clock.time(arrival, stamp)
-        if t is None:
+        if (t := self.clock2.time(arrival, stamp)) is None:
+            return
+        *readings, frame, clipped = fields
+        self._name_frame(IMU2.name, frame)
+        if self._events.waiting:
+            self._events.resume(*self._events.waiting)
+        if self.clock.t > self._deadline:
+            self._release(self.clock.t)
+        row = _pack_imu2(t, *readings, clipped)
+        self.rows.append(row)
+        self._imu2_check.add(t, row)
+
+    def _add_imu(self, arrival: float, stamp: float, fields: ImuFields) -> None:
+        if not self._is_valid(fields, self.journal):
+            return
+        if (t := self.clock.time(arrival, stamp)) is None:
             return
         if self._events.waiting:
             self._events.resume(*self._events.waiting)
-        if frame != self.mounting.imu_frame:
-            self.mounting.imu_frame = frame
-            self._remount()
+        gx, gy, gz, ax, ay, az, frame, clipped = fields
+        self._name_frame(IMU.name, frame)
         if t > self._deadline:
             self._release(t)
         if self.clock.rewinds != self._rewinds:
@@ -167,12 +200,8 @@ class Pipeline:
         self._imu_check.add(t, row)
 
     def _add_aid(self, stream: Stream, t: float, fields: Fields) -> None:
-        if stream is _ANTENNA_STREAM and fields.frame != self.mounting.antenna_frame:
-            self.mounting.antenna_frame = fields.frame
-            self._remount()
-        if stream is _LOCAL_STREAM and fields.frame != self.mounting.local_frame:
-            self.mounting.local_frame = fields.frame
-            self._remount()
+        if stream in _FRAMED:
+            self._name_frame(_FRAMED[stream], fields.frame)
         if (aid := roster.OWNERS[stream]) not in self._off:
             intake = self._intakes[aid]
             intake.add(stream, t, self.clock.t, fields)
@@ -220,13 +249,8 @@ class Pipeline:
 
     def _mounter(self) -> Callable[[Engine], None]:
         """What mounts an engine's sensors as they are now."""
-        imu, local = self.mounting.resolve(), self.mounting.resolve_local()
-
-        def mount(engine: Engine) -> None:
-            engine.mount(*imu)
-            engine.mount_local(*local)
-
-        return mount
+        poses = self.mounting.resolve()
+        return lambda engine: engine.mount(poses)
 
     def flush(self) -> None:
         """Run the filter on all that has come in."""

@@ -50,7 +50,7 @@ def offers(
 ) -> list[str]:
     """The autopilot's best topics for a stream, given those that are chosen already."""
     channels = autopilot.CHANNELS.get(stream, ())
-    if stream is not FIX and FIX in chosen:
+    if FIX not in (stream, stream.first) and FIX in chosen:
         # What comes with fixes is taken from the same receiver, or not at all.
         with_fixes = autopilot.CHANNELS[FIX]
         if types[chosen[FIX]] in (own.kind for own in channels):

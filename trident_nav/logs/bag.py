@@ -18,7 +18,7 @@ from trident_nav.logs.chunks import CHANNEL, END, LOGGED, START, Block, Entry, z
 from trident_nav.logs.log import Log
 from trident_nav.messages import batches, imu, tf
 from trident_nav.messages.batches import Batch
-from trident_nav.messages.gnss import FIX, VELOCITY
+from trident_nav.messages.gnss import FIX, FIX2, VELOCITY
 from trident_nav.messages.heading import HEADING
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Record, Stream
@@ -135,7 +135,7 @@ def _adapt(
     if FIX in used:
         own.settings["gnss.delay"] = autopilot.DELAY
     adapter = autopilot_bags.reader(autopilot, files, config, note, own.settings.update)
-    receiver = {s: topic for s, topic in own.sources.items() if s in (FIX, VELOCITY, HEADING)}
+    receiver = {s: topic for s, topic in own.sources.items() if s in (FIX, VELOCITY, HEADING, FIX2)}
     given = {
         r.stream for r in batches.unbatched(_Decoder(_by_topic(receiver), adapter).read(files, []))
     }

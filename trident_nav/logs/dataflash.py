@@ -1,7 +1,6 @@
 """ArduPilot DataFlash, 3.x and 4.x, binary or as text."""
 
-import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +14,8 @@ from trident_nav.logs import log, spool
 from trident_nav.logs.dataflash_messages import Columns, read_binary, read_text
 from trident_nav.logs.log import FRD_TO_FLU, Log, Reference
 from trident_nav.messages.airspeed import AIRSPEED
-from trident_nav.messages.gnss import FIX
-from trident_nav.messages.imu import IMU
+from trident_nav.messages.gnss import FIX, FIX2
+from trident_nav.messages.imu import IMU, IMU2
 from trident_nav.messages.streams import Stream
 from trident_nav.messages.tables import Rows, T
 
@@ -32,6 +31,11 @@ _FIELDS = {
     "ATT": ("Yaw", "Pitch", "Roll"),
     **dict.fromkeys(_VELOCITY_SOURCES, ("VE", "VN", "VD")),
 }
+# Before 4.1, a second instance has a message of its own.
+_SECONDS = {name: f"{name}2" for name in ("IMU", "GPS", "GPA")}
+_FIELDS |= {second: _FIELDS[name] for name, second in _SECONDS.items()}
+# Values of a receiver's type. The rover of a moving base states the accuracy of their baseline.
+_ROVER_TYPES = (18, 23)
 _RECEIVER_DELAYS = ("GPS1_DELAY_MS", "GPS_DELAY_MS")
 _FILTER_DELAYS = {1: "EKF_VEL_DELAY", 2: "EK2_GPS_DELAY"}  # by AHRS_EKF_TYPE, in firmware 3.x
 _ALT_IS_ELLIPSOIDAL = 0x10  # bit of GPS_DRV_OPTIONS
@@ -42,6 +46,7 @@ _ROUNDING, _SAME_FIX = 1e-3, 0.05  # s by which a GPA may come before its GPS me
 # The labels of the time since boot, with its factor to seconds. In old GPS messages TimeMS is the
 # time of week, and T is what is wanted.
 _TIMES = {"TimeUS": 1e-6, "T": 1e-3, "TimeMS": 1e-3}
+_TO_FLU = np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU]  # of time, rate and force
 _INSTANCES = ("I", "C")
 _FASTER_IMU = (
     "In ArduPilot's LOG_BITMASK, set bit 7 (IMU) and on a copter bit 18 (Fast IMU) too, and leave "
@@ -49,12 +54,12 @@ _FASTER_IMU = (
 )
 
 
-def _table(own: Columns, fields: Iterable[str]) -> Array:
-    """The time and the fields of a message's first instance."""
+def _table(own: Columns, fields: Iterable[str], number: int = 0) -> Array:
+    """The time and the fields of one instance of a message."""
     absent = np.full(max(map(len, own.values()), default=0), np.nan)
     t = next((own[label] * factor for label, factor in _TIMES.items() if label in own), absent)
     instance = next((own[label] for label in _INSTANCES if label in own), np.zeros(len(t)))
-    first = (instance == 0) & np.isfinite(t)
+    first = (instance == number) & np.isfinite(t)
     return np.column_stack([column[first] for column in (t, *(own.get(f, absent) for f in fields))])
 
 
@@ -114,19 +119,29 @@ def settings(parameters: Mapping[str, float]) -> dict[str, object]:
         "gnss.antenna": log.offset_setting(parameters, "GPS1_POS_", "GPS_POS1_"),
         "imu.position": log.offset_setting(parameters, "INS_POS1_"),
         "imu.rotation_deg": _trim(parameters),
+        "imu2.position": log.offset_setting(parameters, "INS_POS2_"),
+        "imu2.rotation_deg": _trim(parameters),
+        "gnss2.antenna": log.offset_setting(parameters, "GPS2_POS_", "GPS_POS2_"),
+        "gnss2.delay": 1e-3 * parameters.get("GPS2_DELAY_MS", parameters.get("GPS_DELAY_MS2", 0.0))
+        or None,
     }
 
 
 def read(path: Path, needed: Iterable[Stream], *, is_text: bool = False) -> Log:
     wanted = {name: {*fields, *_TIMES, *_INSTANCES} for name, fields in _FIELDS.items()}
     messages = (read_text if is_text else read_binary)(path, wanted)
-    pieces = {
-        name: map(functools.partial(_table, fields=_FIELDS[name]), own)
-        for name, own in messages.tables.items()
-    }
-    imu = spool.of_imu(own * np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU] for own in pieces.pop("IMU", ()))
-    whole = {name: [table for table in own if len(table)] for name, own in pieces.items()}
-    found = {name: np.vstack(whole.pop(name)) for name in [*whole] if whole[name]}
+    seconds: dict[str, list[Array]] = {name: [] for name in _SECONDS.values()}
+
+    def firsts(name: str) -> Iterator[Array]:
+        for own in messages.tables.get(name, ()):
+            if name in _SECONDS:
+                seconds[_SECONDS[name]].append(_table(own, _FIELDS[name], 1))
+            yield _table(own, _FIELDS[name])
+
+    imu = spool.of_imu(own * _TO_FLU for own in firsts("IMU"))
+    whole = {name: list(firsts(name)) for name in _FIELDS if name != "IMU"}
+    whole |= {name: whole[name] + own for name, own in seconds.items()}
+    found = {name: np.vstack(whole.pop(name)) for name in [*whole] if any(map(len, whole[name]))}
     parameters, warnings = messages.parameters, [log.CUT_SHORT] * messages.damaged
     tables: dict[Stream, tuple[str, Rows]] = {IMU: ("IMU", imu)}
     if "BARO" in found:
@@ -142,8 +157,15 @@ def read(path: Path, needed: Iterable[Stream], *, is_text: bool = False) -> Log:
         stated["range.position"] = log.offset_setting(
             parameters, f"RNGFND{instance + 1}_POS_", "RNGFND_POS_"
         )
+    if "IMU2" in found and parameters.get("INS_USE2", 1.0):
+        tables[IMU2] = "IMU, second instance", found["IMU2"] * _TO_FLU
+    options = int(parameters.get("GPS_DRV_OPTIONS", 0))
+    if (
+        "GPS2" in found
+        and parameters.get("GPS2_TYPE", parameters.get("GPS_TYPE2")) not in _ROVER_TYPES
+    ):
+        tables[FIX2] = "GPS, second instance", _gnss(found["GPS2"], found.get("GPA2"), options, [])
     if "GPS" in found:
-        options = int(parameters.get("GPS_DRV_OPTIONS", 0))
         tables[FIX] = "GPS", _gnss(found["GPS"], found.get("GPA"), options, warnings)
     result = log.from_tables(path, f"ArduPilot {'text log' if is_text else 'DataFlash'}", tables)
     log.require(needed, result.sources, path, messages.names)

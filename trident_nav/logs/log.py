@@ -13,14 +13,15 @@ from trident_nav._jit import Array
 from trident_nav.autopilots.axes import triple_setting
 from trident_nav.engine import roster
 from trident_nav.messages.batches import Batch, unbatched
-from trident_nav.messages.gnss import FIX, VELOCITY, is_ellipsoidal
-from trident_nav.messages.imu import IMU
+from trident_nav.messages.gnss import FIX2, VELOCITY_OF, is_ellipsoidal
+from trident_nav.messages.imu import IMU, IMU2
 from trident_nav.messages.streams import Record, Stream
 from trident_nav.messages.tables import Rows, T, count_velocities, to_batches
 
 CUT_SHORT = "the log is cut short or damaged; all that comes before that point is used"
 SEA_LEVEL = "the log has no ellipsoidal height, so altitudes are above sea level"
 _MOST_LISTED = 60  # names in a message
+_LONGEST_PERIODS = {IMU2: 0.025, FIX2: 1.2}  # s: 50 Hz and 1 Hz, with room for jitter
 FRD_TO_FLU = np.array([1.0, -1.0, -1.0])
 
 
@@ -81,7 +82,7 @@ def require(
         others = [
             s.parameter
             for s in roster.STREAMS
-            if s.stands_in_for and s.stands_in_for.needed in lacking
+            if s.stands_in_for and not s.first and s.stands_in_for.needed in lacking
         ]
         raise LogError(text + "".join(f". To start from a pose, set {name}" for name in others))
 
@@ -91,6 +92,14 @@ def timed(table: Array) -> Array:
     return table if known.all() else table[known]
 
 
+def _is_fast_enough(stream: Stream, table: Rows) -> bool:
+    """Autopilots log their spare sensors now and then, which is of no use to a filter."""
+    if stream not in _LONGEST_PERIODS:
+        return True
+    steps = np.diff(table[:][:, T])
+    return bool(len(steps) and 0.0 < np.median(steps) < _LONGEST_PERIODS[stream])
+
+
 def from_tables(path: Path, name: str, tables: Mapping[Stream, tuple[str, Rows]]) -> Log:
     """A log of (source name, table) by stream. A fix's table holds its velocity too.
 
@@ -98,11 +107,14 @@ def from_tables(path: Path, name: str, tables: Mapping[Stream, tuple[str, Rows]]
     """
     found = {stream: tables[stream][1] for stream in roster.STREAMS if stream in tables}
     found |= {stream: timed(table[:]) for stream, table in found.items() if stream is not IMU}
-    found = {stream: table for stream, table in found.items() if len(table)}
+    if FIX2 in found:  # to have no fix is the usual state of a second receiver that is not there
+        found[FIX2] = found[FIX2][:][np.isfinite(found[FIX2][:][:, T + 1])]
+    found = {s: table for s, table in found.items() if len(table) and _is_fast_enough(s, table)}
     sources = {stream: tables[stream][0] for stream in found}
     counts = {stream: len(table) for stream, table in found.items()}
-    if FIX in found and (velocities := count_velocities(found[FIX][:])):
-        sources[VELOCITY], counts[VELOCITY] = sources[FIX], velocities
+    for fix, velocity in VELOCITY_OF.items():
+        if fix in found and (velocities := count_velocities(found[fix][:])):
+            sources[velocity], counts[velocity] = sources[fix], velocities
     return Log(path, name, lambda: to_batches(found), counts, sources)
 
 

@@ -37,5 +37,8 @@ def receiver(parameters: Parameters, device: int = 0, instance: int = 0) -> Rece
     return Receiver(delay, log.offset_setting({**parameters, **slot}, "OFF", "EKF2_GPS_POS_"))
 
 
-def imu_position(parameters: Parameters) -> tuple[float, ...] | None:
-    return log.offset_setting(parameters, "EKF2_IMU_POS_")
+def imu_positions(parameters: Parameters) -> dict[str, object]:
+    """PX4 has one place for all of them."""
+    return dict.fromkeys(
+        ("imu.position", "imu2.position"), log.offset_setting(parameters, "EKF2_IMU_POS_")
+    )

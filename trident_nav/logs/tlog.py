@@ -17,10 +17,18 @@ from trident_nav.logs.spool import Spool
 from trident_nav.logs.topics import Ask
 from trident_nav.mavlink import parameters, sensors
 from trident_nav.mavlink.frames import NUMBERS
-from trident_nav.mavlink.sensors import DISTANCE, FIXES, IMUS, PRESSURE, SAME_CLOCK
+from trident_nav.mavlink.sensors import (
+    DISTANCE,
+    FIXES,
+    IMUS,
+    PRESSURE,
+    SAME_CLOCK,
+    SECOND_FIXES,
+    SECOND_IMU,
+)
 from trident_nav.messages.airspeed import AIRSPEED
-from trident_nav.messages.gnss import FIX
-from trident_nav.messages.imu import IMU
+from trident_nav.messages.gnss import FIX, FIX2
+from trident_nav.messages.imu import IMU, IMU2
 from trident_nav.messages.streams import Stream
 from trident_nav.messages.tables import Rows, T
 from trident_nav.trajectory import Table, columns
@@ -28,6 +36,8 @@ from trident_nav.trajectory import Table, columns
 _NAMES = (
     *IMUS,
     FIXES,
+    SECOND_IMU,
+    SECOND_FIXES,
     PRESSURE,
     DISTANCE,
     "HEARTBEAT",
@@ -142,8 +152,8 @@ def _choose(heard: Heard, path: Path, config: Config, ask: Ask | None) -> tuple[
     return sender, name
 
 
-def _fixes(vehicle: _Vehicle, warnings: list[str]) -> Array:
-    own = sensors.fix(vehicle.table(FIXES))
+def _fixes(vehicle: _Vehicle, name: str, warnings: list[str]) -> Array:
+    own = sensors.fix(vehicle.table(name))
     valid = own.is_valid & ~own.is_ours
     if own.is_ours.any():
         warnings.append(f"the autopilot's first receiver {marks.NOT_FUSED}")
@@ -151,7 +161,7 @@ def _fixes(vehicle: _Vehicle, warnings: list[str]) -> Array:
     place = np.where(valid, own.lat, np.nan), own.lon, height
     velocity = own.east, own.north, np.full(len(valid), np.nan)
     sigmas = own.level_sd, own.level_sd, own.height_sd, *[own.speed_sd] * 3
-    return _changes(vehicle.timed(FIXES, np.column_stack([*place, *velocity, *sigmas])))
+    return _changes(vehicle.timed(name, np.column_stack([*place, *velocity, *sigmas])))
 
 
 def _held(
@@ -180,6 +190,18 @@ def _sensors(vehicle: _Vehicle, name: str) -> dict[Stream, tuple[str, Rows]]:
         bit, other = sensors.PRESSURE_BIT, sensors.HIGHRES
         air = other, _held(vehicle, other, bit, lambda own: [own["abs_pressure"]])
     return {IMU: (name, spool.of_imu(imu)), mag.STREAM: (compass, fields), baro.STREAM: air}
+
+
+def _seconds(vehicle: _Vehicle) -> dict[Stream, tuple[str, Rows]]:
+    """The second IMU and the second receiver."""
+    samples, fixes = vehicle.table(SECOND_IMU), vehicle.table(SECOND_FIXES)
+    tables: dict[Stream, tuple[str, Rows]] = {}
+    if sensors.has_second_imu(samples).any():
+        motion = np.column_stack(sensors.motion(SECOND_IMU, samples))
+        tables[IMU2] = SECOND_IMU, _changes(vehicle.timed(SECOND_IMU, motion))
+    if len(fixes) and not sensors.is_rover(fixes).any():
+        tables[FIX2] = SECOND_FIXES, _fixes(vehicle, SECOND_FIXES, [])
+    return tables
 
 
 def _airspeeds(vehicle: _Vehicle) -> tuple[str, Rows]:
@@ -211,8 +233,11 @@ def _settings(vehicle: _Vehicle) -> dict[str, object]:
     if not vehicle.is_px4:
         return dataflash.settings(stated)
     delay, antenna = px4_parameters.receiver(stated)
-    position = px4_parameters.imu_position(stated)
-    return {"gnss.delay": delay, "gnss.antenna": antenna, "imu.position": position}
+    delay2, antenna2 = px4_parameters.receiver(stated, instance=1)
+    seconds = {"gnss2.delay": delay2, "gnss2.antenna": antenna2}
+    return {"gnss.delay": delay, "gnss.antenna": antenna, **seconds} | px4_parameters.imu_positions(
+        stated
+    )
 
 
 def _reference(vehicle: _Vehicle) -> Reference:
@@ -236,7 +261,8 @@ def read(path: Path, needed: Iterable[Stream], config: Config, ask: Ask | None) 
     tables = _sensors(vehicle, name)
     tables |= {AIRSPEED: _airspeeds(vehicle), rangefinder.STREAM: (DISTANCE, _ranges(vehicle))}
     if len(vehicle.table(FIXES)):
-        tables[FIX] = FIXES, _fixes(vehicle, warnings)
+        tables[FIX] = FIXES, _fixes(vehicle, FIXES, warnings)
+    tables |= _seconds(vehicle)
     result = log.from_tables(path, "MAVLink telemetry", tables)
     log.require(needed, result.sources, path, heard.names)
     result.settings, result.reference = _settings(vehicle), _reference(vehicle)

@@ -39,6 +39,14 @@ def choose(
     """
     chosen: dict[Stream, str] = {}
     doubts: dict[Stream, list[str]] = {}
+    further = {
+        topic
+        for stream in roster.STREAMS
+        if stream.first or stream.by_name_only
+        for topic in _matching(
+            list(types), [name.lstrip("/") for name in stream.topic_names(config)]
+        )
+    }
     for stream in roster.STREAMS:
         wanted, parameter = stream.topic_names(config), stream.parameter
         channels = autopilot.CHANNELS.get(stream, ()) if autopilot else ()
@@ -54,11 +62,15 @@ def choose(
                 raise LogError(text)
             warnings.append(text)
             continue
+        if stream.first:
+            found = [topic for topic in found if topic != chosen.get(stream.first)]
         is_asked_for = config.autopilot.sensors not in ("none", "mavlink")
         if autopilot and wanted == [stream.topic] and (is_asked_for or not found):
             found = offers(autopilot, stream, types, chosen, config.autopilot.root) or found
         standard = [topic for topic in typed if types[topic] in stream.types]
         sensors = [t for t in standard if not (stream.by_name_only or NO_SENSOR.search(t))]
+        spare = [topic for topic in sensors if topic not in further]
+        sensors = spare or sensors * bool(stream.needed)
         found = found or _named(sensors, stream.raw_topics or re.escape(stream.topic)) or sensors
         if len(found) > 1 and IMU in chosen:  # keep to one vehicle
             vehicle = "/".join(chosen[IMU].split("/")[:2]) + "/"

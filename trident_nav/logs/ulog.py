@@ -17,9 +17,9 @@ from trident_nav.autopilots.px4_messages import GAUSS, airspeed_source, is_from_
 from trident_nav.logs import log, px4_parameters, spool, ulog_gnss, ulog_vision
 from trident_nav.logs.log import FRD_TO_FLU, Log, LogError, Reference
 from trident_nav.messages.airspeed import AIRSPEED
-from trident_nav.messages.gnss import FIX
+from trident_nav.messages.gnss import FIX, FIX2
 from trident_nav.messages.heading import HEADING
-from trident_nav.messages.imu import IMU
+from trident_nav.messages.imu import IMU, IMU2
 from trident_nav.messages.streams import Stream
 from trident_nav.messages.tables import Rows
 from trident_nav.messages.vision import POSE
@@ -28,7 +28,7 @@ _TOPICS = (
     *ulog_gnss.TOPICS,
     ulog_gnss.HEADING_TOPIC,
     ulog_vision.TOPIC,
-    *("sensor_combined", "vehicle_air_data", "vehicle_magnetometer"),
+    *("sensor_combined", "vehicle_imu", "vehicle_air_data", "vehicle_magnetometer"),
     *("airspeed", "airspeed_validated", "distance_sensor"),
     *("vehicle_attitude", "vehicle_local_position"),
 )
@@ -67,6 +67,49 @@ def _samples(combined: ulog_gnss.Topic) -> Iterator[Array]:
         piece = {name: values[rows] for name, values in combined.items()}
         imu = _table(piece, *_axes("gyro_rad"), *_axes("accelerometer_m_s2"))
         yield imu * np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU]
+
+
+def _second_imu(parsed: ULog, combined: ulog_gnss.Topic) -> Array:
+    """`sensor_combined` is a copy of the IMU that is in use, with the stamps of its samples."""
+    imus = [
+        own.data
+        for own in sorted(parsed.data_list, key=lambda d: d.multi_id)
+        if own.name == "vehicle_imu"
+    ]
+    shares = [np.isin(own["timestamp_sample"], combined["timestamp"]).mean() for own in imus]
+    if len(imus) < 2:
+        return np.empty((0, 1))
+    del imus[int(np.argmax(shares))]
+    own, *_ = imus
+    means = (
+        own[axis] / (1e-6 * own[f"{name}_dt"])
+        for name in ("delta_angle", "delta_velocity")
+        for axis in _axes(name)
+    )
+    return (
+        np.column_stack([1e-6 * own["timestamp_sample"], *means])
+        * np.r_[1.0, FRD_TO_FLU, FRD_TO_FLU]
+    )
+
+
+def _second_receiver(parsed: ULog, first: ulog_gnss.Topic) -> ulog_gnss.Topic | None:
+    """The receiver that the first stream takes least from, and only while that takes another.
+
+    A blend has no id, and holds both already. One that gives a heading is the rover of a moving
+    base, which states the accuracy of their baseline.
+    """
+    key = next((key for key in first if key.endswith("device_id")), None)
+    if key is None or not (devices := first[key]).all():
+        return None
+    others = [own.data for own in parsed.data_list if own.name in ulog_gnss.RECEIVER_TOPICS]
+    own = min(others, key=lambda own: np.isin(devices, own["device_id"]).sum(), default=None)
+    if own is None or np.isfinite(own.get("heading", np.nan)).any():
+        return None
+    in_use = devices[
+        np.searchsorted(first["timestamp"], own["timestamp"]).clip(max=len(devices) - 1)
+    ]
+    is_spare = own["device_id"] != in_use
+    return {field: values[is_spare] for field, values in own.items()} if is_spare.any() else None
 
 
 def _receivers(parsed: ULog) -> dict[int, int]:
@@ -114,6 +157,10 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
         tables[FIX], delay = (name, fixes.table), fixes.delay
         settings = {"gnss.delay": delay, "gnss.antenna": fixes.antenna}
         tables[HEADING], settings["heading.baseline"] = (name, fixes.headings), fixes.baseline
+        if spare := _second_receiver(parsed, topics[name]):
+            second = ulog_gnss.read(spare, parameters, _receivers(parsed), [])
+            tables[FIX2] = "sensor_gps, second receiver", second.table
+            settings |= {"gnss2.delay": second.delay, "gnss2.antenna": second.antenna}
     if headings := topics.get(ulog_gnss.HEADING_TOPIC):
         table, settings["heading.baseline"] = ulog_gnss.read_headings(headings, parameters, delay)
         tables[HEADING] = ulog_gnss.HEADING_TOPIC, table
@@ -124,6 +171,7 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
         settings |= ulog_vision.settings(parameters)
     if combined := topics.get("sensor_combined"):
         tables[IMU] = "sensor_combined", spool.of_imu(_samples(combined))
+        tables[IMU2] = "vehicle_imu", _second_imu(parsed, combined)
     if air := topics.get("vehicle_air_data"):
         tables[baro.STREAM] = "vehicle_air_data", _table(air, "baro_pressure_pa")
     if compass := topics.get("vehicle_magnetometer"):
@@ -137,7 +185,7 @@ def read(path: Path, needed: Iterable[Stream]) -> Log:
     if log.missing(needed, result.sources):
         log.require(needed, result.sources, path, {d.name for d in _parse(path, None).data_list})
 
-    result.settings = settings | {"imu.position": px4_parameters.imu_position(parameters)}
+    result.settings = settings | px4_parameters.imu_positions(parameters)
     if "vehicle_attitude" in topics and "vehicle_local_position" in topics:
         attitude = log.attitude_from_ned(*_table(topics["vehicle_attitude"], *_axes("q", 4)).T)
         velocity = _table(topics["vehicle_local_position"], "vy", "vx", "vz") * (1, 1, 1, -1)

@@ -12,13 +12,30 @@ from trident_nav.mavlink import sensors
 from trident_nav.mavlink.frames import Values
 from trident_nav.messages import gnss
 from trident_nav.messages.airspeed import AIRSPEED
-from trident_nav.messages.gnss import FIX, VELOCITY, FixFields, VelocityFields
-from trident_nav.messages.imu import IMU, ImuFields
+from trident_nav.messages.gnss import (
+    FIX,
+    FIX2,
+    VELOCITY,
+    VELOCITY2,
+    VELOCITY_OF,
+    FixFields,
+    VelocityFields,
+)
+from trident_nav.messages.imu import IMU, IMU2, ImuFields
 from trident_nav.messages.streams import UNKNOWN, Fields, Stream, quickly
 
 STREAMS = (IMU, FIX, VELOCITY, baro.STREAM, mag.STREAM, AIRSPEED, rangefinder.STREAM)
+STREAMS += (IMU2, FIX2, VELOCITY2)
 Reading = tuple[Stream, float, Fields]  # with its stamp
 _PRESSURE_WAIT = 1.0  # s for SCALED_PRESSURE, before the pressure in HIGHRES_IMU stands in
+
+
+def _records(stream: Stream, t: float, fix: sensors.Fix, height: float) -> Iterator[Reading]:
+    sigmas = fix.level_sd, fix.level_sd, fix.height_sd
+    yield stream, t, FixFields(gnss.HAS_FIX, fix.lat, fix.lon, height, *sigmas)
+    if not math.isnan(fix.east):
+        velocity = VelocityFields(fix.east, fix.north, math.nan, *[fix.speed_sd] * 3)
+        yield VELOCITY_OF[stream], t, velocity
 
 
 class Readings:
@@ -33,13 +50,22 @@ class Readings:
         self._first_t, self._has_pressure = math.nan, False
         self._has_tube = False
         self._rangefinder: int | None = None  # the id of the first that looks down
-        self._last_fix: Values = {}
+        self._last_fixes: dict[str, Values] = {}
         self._held: dict[Stream, tuple[int, tuple[float, ...]]] = {}
 
     def read(self, name: str, message: Values, imu: str) -> Iterator[Reading]:
         """`imu` names the message that serves for it. Streams that are not needed may come too."""
         if name == sensors.FIXES:
             yield from self._fix(message)
+        elif name == sensors.SECOND_FIXES and FIX2 in self._needed:
+            yield from self._second_fix(message)
+        elif name == sensors.SECOND_IMU and sensors.has_second_imu(message):
+            motion = sensors.motion(name, message)
+            yield (
+                IMU2,
+                sensors.stamp(name, message),
+                quickly(ImuFields, (*motion, self._base_link, 0)),
+            )
         elif name == sensors.PRESSURE:
             self._has_pressure, pascals = True, sensors.HECTOPASCAL * message["press_abs"]
             yield baro.STREAM, sensors.stamp(name, message), baro.STREAM.fields(pascals)
@@ -81,10 +107,27 @@ class Readings:
             fields = rangefinder.STREAM.fields(*map(float, sensors.distance(message)))
             yield rangefinder.STREAM, self._time_of(t), fields
 
+    def _is_repeat(self, name: str, message: Values) -> bool:
+        """ArduPilot sends its latest fix as often as it is asked to."""
+        last, self._last_fixes[name] = self._last_fixes.get(name), message
+        return bool(
+            sensors.stamp(name, message) and message == last and is_fix(message["fix_type"])
+        )
+
+    def _second_fix(self, message: Values) -> Iterator[Reading]:
+        """Only a valid one, as many an autopilot sends this for a receiver that it does not have."""
+        name, fix = sensors.SECOND_FIXES, sensors.Fix(*map(float, sensors.fix(message)))
+        if fix.is_valid and not (
+            self._is_repeat(name, message) or fix.is_ours or sensors.is_rover(message)
+        ):
+            height = fix.sea_level + self._vehicle.separation  # so that it is of the first's kind
+            height = fix.sea_level if math.isnan(height) else height
+            yield from _records(FIX2, self._time_of(sensors.stamp(name, message)), fix, height)
+
     def _fix(self, message: Values) -> Iterator[Reading]:
-        stamp, last, self._last_fix = sensors.stamp(sensors.FIXES, message), self._last_fix, message
-        if stamp and message == last and is_fix(message["fix_type"]):
-            return  # ArduPilot sends its latest fix as often as it is asked to
+        if self._is_repeat(sensors.FIXES, message):
+            return
+        stamp = sensors.stamp(sensors.FIXES, message)
         fix = sensors.Fix(*map(float, sensors.fix(message)))
         self.is_echoed = bool(fix.is_ours)
         if fix.is_ours:
@@ -99,10 +142,7 @@ class Readings:
             return
         t, height = self._time_of(stamp), self._heights.best(fix.sea_level, fix.ellipsoid)
         self._vehicle.separation = height - fix.sea_level
-        sigmas = fix.level_sd, fix.level_sd, fix.height_sd
-        yield FIX, t, FixFields(gnss.HAS_FIX, fix.lat, fix.lon, height, *sigmas)
-        if not math.isnan(fix.east):
-            yield VELOCITY, t, VelocityFields(fix.east, fix.north, math.nan, *[fix.speed_sd] * 3)
+        yield from _records(FIX, t, fix, height)
 
     def _time_of(self, stamp: float) -> float:
         """PX4 stamps a fix with its boot time, with UTC or not at all, and sends it at once."""

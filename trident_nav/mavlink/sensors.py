@@ -16,6 +16,7 @@ from trident_nav.messages.airspeed import indicated
 
 HIGHRES, SCALED, RAW = "HIGHRES_IMU", "SCALED_IMU", "RAW_IMU"
 FIXES, PRESSURE, DISTANCE = "GPS_RAW_INT", "SCALED_PRESSURE", "DISTANCE_SENSOR"
+SECOND_IMU, SECOND_FIXES = "SCALED_IMU2", "GPS2_RAW"
 SAME_CLOCK = 3.0  # s from the IMU's time, within which a stamp is taken to be on its clock
 HECTOPASCAL = 100.0
 # The IMU's message holds the latest readings of others. One that stays the same is taken again at
@@ -46,18 +47,28 @@ def compass_in(imu: str, *, is_px4: bool) -> str:
 
 
 def stamp(name: str, message: Any) -> Any:
-    if name in (SCALED, PRESSURE, DISTANCE, "ATTITUDE", "GLOBAL_POSITION_INT"):
+    if name in (SCALED, SECOND_IMU, PRESSURE, DISTANCE, "ATTITUDE", "GLOBAL_POSITION_INT"):
         return 1e-3 * message["time_boot_ms"]
     return 1e-6 * message["time_usec"]
 
 
 def motion(name: str, message: Any) -> tuple[Any, ...]:
     """Rate and force, in FLU."""
-    rate, force, _ = IMUS[name]
+    rate, force, _ = IMUS.get(name, _MILLI)
     return (
         *(rate * message["xgyro"], -rate * message["ygyro"], -rate * message["zgyro"]),
         *(force * message["xacc"], -force * message["yacc"], -force * message["zacc"]),
     )
+
+
+def has_second_imu(message: Any) -> Any:
+    """ArduPilot sends that message for a second compass too, and then with no force."""
+    return (message["xacc"] != 0) | (message["yacc"] != 0) | (message["zacc"] != 0)
+
+
+def is_rover(message: Any) -> Any:
+    """A second receiver that gives a heading states the accuracy of its baseline, not its place."""
+    return message["yaw"] != 0
 
 
 def field(name: str, message: Any) -> tuple[Any, ...]:

@@ -8,15 +8,17 @@ from trident_nav.aids import baro, mag, rangefinder
 from trident_nav.mavlink import sensors
 from trident_nav.mavlink.link import Link
 from trident_nav.messages.airspeed import AIRSPEED
-from trident_nav.messages.gnss import FIX
-from trident_nav.messages.imu import IMU
+from trident_nav.messages.gnss import FIX, FIX2
+from trident_nav.messages.imu import IMU, IMU2
 from trident_nav.messages.streams import Stream
 
 ORIGIN = "GPS_GLOBAL_ORIGIN"
 NAMES = (*sensors.IMUS, sensors.FIXES, sensors.PRESSURE, sensors.DISTANCE, ORIGIN)
+NAMES += (sensors.SECOND_IMU, sensors.SECOND_FIXES)
 # Hz. Fixes are asked for faster than receivers give them, so that none is lost or held up.
 _FIX_RATE, _AID_RATE, _SLOW_RATE = 20.0, 10.0, 2.0
 _HIGHRES_RATE = 50.0  # as PX4 sends it to any companion, so that others on the link lose nothing
+_SECOND_IMU_RATE = 50.0  # the least that flight needs, so that it takes little of the link
 _HEADROOM = 1.25  # PX4 sends only new samples, and skips some if asked at just their rate
 # These are by judgement.
 _WINDOW = 2.0  # s over which messages are counted
@@ -43,6 +45,8 @@ class Streams:
             (baro.STREAM in needed or AIRSPEED in needed, sensors.PRESSURE, _AID_RATE),
             (rangefinder.STREAM in needed, sensors.DISTANCE, _AID_RATE),
             (mag.STREAM in needed, sensors.compass_in(imu, is_px4=is_px4), _HIGHRES_RATE),
+            (FIX2 in needed, sensors.SECOND_FIXES, _FIX_RATE),
+            (IMU2 in needed, sensors.SECOND_IMU, _SECOND_IMU_RATE),
             (IMU in needed, imu, self._imu_rate * (_HEADROOM if is_px4 else 1.0)),
         )
         return {name: rate for is_wanted, name, rate in wishes if is_wanted}

@@ -4,6 +4,7 @@ import math
 import struct
 from typing import Any, NamedTuple
 
+from trident_nav.instance import Instance
 from trident_nav.messages import cdr
 from trident_nav.messages.streams import UNKNOWN, Stream, quickly, xyz
 
@@ -122,3 +123,6 @@ VELOCITY: Stream = Stream(
     switch="gnss.use_velocity",
     raw_topics="(global_position/raw/gps_vel|fix_velocity)",
 )
+SECOND = Instance("gnss", 1)
+FIX2, VELOCITY2 = FIX.of(SECOND), VELOCITY.of(SECOND)
+VELOCITY_OF = {FIX: VELOCITY, FIX2: VELOCITY2}

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from trident_nav._jit import Array
+from trident_nav.instance import Instance
 from trident_nav.messages import cdr
 from trident_nav.messages.streams import UNKNOWN, Record, Stream, quickly, xyz
 
@@ -67,6 +68,8 @@ IMU = Stream(
     parameter="imu.topic",
     needed="IMU",
 )
+SECOND = Instance("imu", 1)
+IMU2 = IMU.of(SECOND)
 _UNMARKED = dataclasses.replace(IMU, unpack=functools.partial(_unpack, absent=np.nan))
 
 

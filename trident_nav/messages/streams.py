@@ -9,9 +9,10 @@ import operator
 import re
 import struct
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from trident_nav.instance import Instance
 from trident_nav.messages import cdr
 from trident_nav.messages.layouts import Body, Layout
 
@@ -47,6 +48,8 @@ class Stream:
         None  # a needed stream that may be missing if this one is there
     )
 
+    first: "Stream | None" = None  # of a further sensor: the same stream of the first
+
     def __repr__(self) -> str:
         """So that it reads as its name in any message."""
         return self.name
@@ -55,6 +58,23 @@ class Stream:
     def written_type(self) -> str:
         *_, last = self.types
         return last
+
+    def of(self, instance: Instance) -> "Stream":
+        """The same stream of a further sensor. Its topic is never guessed."""
+        return replace(
+            self,
+            name=instance.rename(self.name),
+            topic=instance.rename(self.topic),
+            parameter=instance.rename(self.parameter),
+            drops_key=instance.rename(self.drops_key),
+            switch=f"{instance.name}.enabled",
+            needed="",
+            raw_topics="",
+            by_name_only=True,
+            offered_idle=True,
+            stands_in_for=self if self.needed else self.stands_in_for,
+            first=self,
+        )
 
     def topic_names(self, config: object) -> list[str]:
         """A topic parameter may list alternatives, the best first."""

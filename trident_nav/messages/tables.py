@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from trident_nav._jit import Array
 from trident_nav.messages import batches
 from trident_nav.messages.batches import Batch
-from trident_nav.messages.gnss import FIX, HAS_FIX, NO_FIX, VELOCITY, FixFields, VelocityFields
+from trident_nav.messages.gnss import HAS_FIX, NO_FIX, VELOCITY_OF, FixFields, VelocityFields
 from trident_nav.messages.imu import FRAME, IMU
 from trident_nav.messages.streams import Record, Stream
 
@@ -24,12 +24,12 @@ class Rows(Protocol):
     def __getitem__(self, rows: slice, /) -> Array: ...
 
 
-def _of_fix(row: list[float]) -> Iterator[Record]:
+def _of_fix(stream: Stream, row: list[float]) -> Iterator[Record]:
     t, lat, lon, alt, east, north, up, sd_e, sd_n, sd_u, *sd_velocity = row
     status = NO_FIX if math.isnan(lat) else HAS_FIX
-    yield Record(FIX, t, t, FixFields(status, lat, lon, alt, sd_e, sd_n, sd_u))
+    yield Record(stream, t, t, FixFields(status, lat, lon, alt, sd_e, sd_n, sd_u))
     if not math.isnan(lat + east):
-        yield Record(VELOCITY, t, t, VelocityFields(east, north, up, *sd_velocity))
+        yield Record(VELOCITY_OF[stream], t, t, VelocityFields(east, north, up, *sd_velocity))
 
 
 def count_velocities(fixes: Array) -> int:
@@ -88,8 +88,8 @@ def to_batches(
         for place, owner, index in found.tolist():
             stream, table = aids[owner]
             t, *values = row = table[index].tolist()
-            if stream is FIX:
-                others += [(place, record) for record in _of_fix(row)]
+            if stream in VELOCITY_OF:
+                others += [(place, record) for record in _of_fix(stream, row)]
             else:
                 others.append((place, Record(stream, t + late[stream], t, stream.fields(*values))))
         samples = np.ascontiguousarray(np.column_stack([rows[:, T] + late[IMU], rows]), float)

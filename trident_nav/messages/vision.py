@@ -1,4 +1,4 @@
-"""An external pose: PoseStamped, PoseWithCovarianceStamped or Odometry."""
+"""An external pose: an Odometry, or a stamped pose or twist with or without its covariance."""
 
 import math
 from typing import Any, NamedTuple
@@ -32,14 +32,26 @@ class PoseFields(NamedTuple):
     var_vel_x: float = 0.0
     var_vel_y: float = 0.0
     var_vel_z: float = 0.0
-    frame: str = ""  # of the sensor; only an Odometry names it
+    frame: str = ""  # of the sensor; a mere pose does not name it
 
 
 def _variances(covariance: Any) -> list[float]:
     return list(covariance[:: _SIZE + 1][:3].tolist())
 
 
+def _decode_twist(message: Any) -> PoseFields:
+    stated = hasattr(message.twist, "covariance")
+    velocity = xyz((message.twist.twist if stated else message.twist).linear)
+    variances = _variances(message.twist.covariance) if stated else _NO_VARIANCES
+    no_pose = *UNKNOWN, *UNKNOWN, math.nan
+    return PoseFields._make(
+        (*no_pose, *velocity, *_NO_VARIANCES, *variances, message.header.frame_id)
+    )
+
+
 def _decode(message: Any) -> PoseFields:
+    if not hasattr(message, "pose"):
+        return _decode_twist(message)
     stated = hasattr(message.pose, "covariance")
     pose = message.pose.pose if stated else message.pose
     variances = _variances(message.pose.covariance) if stated else _NO_VARIANCES
@@ -65,6 +77,8 @@ POSE = Stream(
     (
         "geometry_msgs/msg/PoseStamped",
         "geometry_msgs/msg/PoseWithCovarianceStamped",
+        "geometry_msgs/msg/TwistStamped",
+        "geometry_msgs/msg/TwistWithCovarianceStamped",
         "nav_msgs/msg/Odometry",
     ),
     PoseFields,

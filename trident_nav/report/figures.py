@@ -53,9 +53,8 @@ class Plots:
             self._ours.append(("smoothed", recording.smoothed.rows, SMOOTH))
         self._placed = placed(self._rows)
         sources = roster.FIX_SOURCES + roster.LOCAL_SOURCES
-        self._sources = [
-            s for s in sources if s in self._innovations["source"]
-        ] or roster.FIX_SOURCES
+        seen = [s for s in sources if s in self._innovations["source"]]
+        self._sources = seen or sorted(roster.SOURCES_OF[roster.FIX_KIND])
         self._source_titles = [roster.SOURCES[s].name.replace("_", " ") for s in self._sources]
 
     def _series(self, name: str, t: Array, table: Array, colour: str, **style: bool) -> list[Json]:

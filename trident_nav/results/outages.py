@@ -125,7 +125,8 @@ class Outages:
         engine.restore(outage.saved)
         given = np.vstack([np.empty((0, inputs.WIDTH)), *outage.given])
         fixes = inputs.samples_of(roster.FIX_KIND, given)
-        given, times = given[given[:, inputs.KIND] != roster.FIX_KIND], fixes["t"] - outage.delay
+        given = given[~np.isin(given[:, inputs.KIND], roster.FIX_KINDS)]
+        times = fixes["t"] - outage.delay
         for length in LENGTHS if len(fixes) else ():
             nearest = np.argmin(np.abs(times - outage.start - length))
             t = float(times[nearest])

@@ -9,6 +9,7 @@ import numpy as np
 from trident_nav import _schema
 from trident_nav.intake.pipeline import Pipeline
 from trident_nav.logs.log import Log
+from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Stream
 from trident_nav.results import outages, posture, verdicts
 from trident_nav.results.recording import Recording, is_wind_known
@@ -28,8 +29,9 @@ def _by_name(values: Mapping[Stream, Any]) -> dict[str, Any]:
 
 
 def _posture(pipeline: Pipeline, rows: Table) -> dict[str, Any] | None:
-    q_bi, *_ = pipeline.mounting.resolve()
-    found, from_tf = posture.misfit(rows, q_bi), pipeline.mounting.find(pipeline.mounting.imu_frame)
+    mounting = pipeline.mounting
+    q_bi, _ = mounting.resolve()[IMU.name]
+    found, from_tf = posture.misfit(rows, q_bi), mounting.find(mounting.frames[IMU.name])
     return found and found._asdict() | {"from_tf": from_tf is not None}
 
 

@@ -167,6 +167,17 @@ class _Judge:
             )
             yield Verdict(Rank.FACT, "navigation", text)
 
+    def further(self) -> Iterator[Verdict]:
+        received = self._summary["received"]
+        names = {kind: stream.name for kind, stream in roster.MAIN_STREAMS.items() if stream.first}
+        if heard := [
+            f"{roster.INPUT_NAMES[kind]} ({received[name]} samples)"
+            for kind, name in sorted(names.items())
+            if name in received
+            and self._summary["parameters"][f"{roster.INPUT_NAMES[kind]}.enabled"]
+        ]:
+            yield Verdict(Rank.FACT, "navigation", f"It also had {' and '.join(heard)}.")
+
     def agreement(self) -> Iterator[Verdict]:
         if not (peer := self._summary["reference"]):
             return
@@ -288,6 +299,7 @@ def judge(summary: Summary, faster_imu: str) -> list[Verdict]:
     own = _Judge(summary, faster_imu)
     found = [
         *(*own.posture(), *own.modes(), *own.yaw(), *own.drift(), *own.air(), *own.agreement()),
+        *own.further(),
         *(*own.reading(), *own.rejections(), *own.imu(), *own.impacts()),
         *(*own.settings(), *own.notices()),
     ]

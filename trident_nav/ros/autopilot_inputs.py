@@ -103,7 +103,7 @@ def subscriber(
             return given
         names = []
         for channel in adapter.CHANNELS[stream]:
-            if stream is not FIX and channel in adapter.CHANNELS[FIX]:
+            if FIX not in (stream, stream.first) and channel in adapter.CHANNELS[FIX]:
                 names += names_of(FIX)  # what comes with fixes must be the same receiver's
             else:
                 names.append(f"{root}/{channel.topic}{suffixes.get(channel.kind, '')}")

@@ -8,7 +8,7 @@ from trident_nav.intake.pipeline import Pipeline
 from trident_nav.mavlink import readings, streams
 from trident_nav.mavlink.frames import Values
 from trident_nav.mavlink.link import Link
-from trident_nav.messages.gnss import FIX, VELOCITY
+from trident_nav.messages.gnss import FIX, VELOCITY_OF
 from trident_nav.messages.imu import IMU
 from trident_nav.messages.streams import Fields, Record, Stream, quickly
 from trident_nav.ros.inputs import Source
@@ -63,7 +63,9 @@ def _is_over_link(pipeline: Pipeline, stream: Stream) -> bool:
     config = pipeline.config
     if config.autopilot.sensors != "mavlink" or stream not in readings.STREAMS:
         return False
-    named = (stream, FIX) if stream is VELOCITY else (stream,)
+    # A second sensor comes over it only beside the first, whose clock and kind of height it shares.
+    fixes = (fix for fix, velocity in VELOCITY_OF.items() if stream is velocity)
+    named = [own for it in (stream, *fixes) for own in (it, it.first) if own]
     return all(own.topic_names(config) == [own.topic] for own in named)
 
 

@@ -16,6 +16,7 @@ from trident_nav import _interrupts, _jit
 from trident_nav.config import Config
 from trident_nav.engine import loop, roster
 from trident_nav.intake.pipeline import Pipeline
+from trident_nav.messages.imu import IMU, IMU2
 from trident_nav.outputs.navigation import MapFrame, Messages, Pace
 from trident_nav.outputs.resets import ResetCounter
 from trident_nav.ros import keeper, sockets, status, switches
@@ -68,6 +69,7 @@ class NavigatorNode(BaseNode):
         self._pace = Pace(config.rate.output)
         self._frame = MapFrame(config.frames, None)
         self._mode: Mode | None = None
+        self._published_t = math.nan
         self._silences: dict[str, tuple[str, float]] = {}
         self._discovered, self._log_ended = time.monotonic(), False
 
@@ -135,7 +137,7 @@ class NavigatorNode(BaseNode):
                 if self._sources.link and record.stamp and isinstance(message.source, Input):
                     record = record._replace(stamp=record.stamp + self._sources.link.lead())
                 pipeline.add(*record)
-            if message.source is self._sources.imu and self._pace.due(pipeline.clock.t):
+            if message.source.stream in (IMU, IMU2) and self._pace.due(pipeline.clock.t):
                 pipeline.flush()
                 self._publish(arrival - waited)
         for source in inbox.full:
@@ -187,7 +189,9 @@ class NavigatorNode(BaseNode):
         if estimate is None:
             self._feeds.send(self._frame, None, arrival)
             return
-        stamp = self._stamp(estimate.t)
+        if estimate.t == self._published_t:  # the sample was not of the IMU that is in use
+            return
+        stamp, self._published_t = self._stamp(estimate.t), estimate.t
         self._publish_datum(stamp)
         self._feeds.send(self._frame, estimate, arrival)  # first, as something flies on it
         messages = Messages(self._frame, estimate, stamp)
@@ -224,7 +228,7 @@ class NavigatorNode(BaseNode):
             cause = f". This node had stalled for {stall:.1f} s, so the middleware may have lost it"
             cause += " (docs/service.md#stalls)"
             self.say(notice.level, notice.text + cause * ours)
-        stalled = now - self._sources.imu.heard > _STALLED
+        stalled = now - self._sources.imu_heard > _STALLED
         if stalled:  # output has stopped with the IMU, and the latched mode must not say otherwise
             self._announce(Mode.WAITING)
         estimate, feeder = None if stalled else self._pipeline.engine.estimate(), self._feeds.chosen

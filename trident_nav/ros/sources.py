@@ -8,6 +8,7 @@ from trident_nav._schema import ConfigError
 from trident_nav.config import Config
 from trident_nav.engine import roster
 from trident_nav.intake.pipeline import Pipeline
+from trident_nav.messages.imu import IMU2
 from trident_nav.messages.streams import Stream
 from trident_nav.ros.inputs import Input, Source
 from trident_nav.ros.runtime import BaseNode
@@ -34,7 +35,16 @@ class Sources:
 
             self._subscribe = autopilot_inputs.subscriber(node, pipeline, transforms)
         self.add_wanted(config)
-        self.imu, *_ = self.all
+
+    @property
+    def imu_heard(self) -> float:
+        """When the first IMU last was, or else a second that is switched on."""
+        first, *others = self.all
+        config = self._pipeline.config
+        seconds = (
+            own for own in others if own.stream is IMU2 and own.count and config.imu2.enabled
+        )
+        return max(own.heard for own in (first, *seconds))
 
     def connect(self) -> "NodeLink":
         try:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from trident_nav.algebra.vector import UP
 from trident_nav.engine import roster
 from trident_nav.intake.pipeline import Pipeline
-from trident_nav.messages.imu import IMU
+from trident_nav.messages.imu import IMU, IMU2
 from trident_nav.ros.inputs import Source
 from trident_nav.ros.runtime import Status
 from trident_nav.samples import ATTITUDE, POSITION, Estimate, Mode
@@ -49,9 +49,11 @@ class Monitor:
             "rate_hz": self.rates[own.stream.name],
             "age_s": age,
         }
-        if own.stream is IMU:
-            values["clock_offset_s"] = pipeline.clock.offset
-            values["clipped"] = pipeline.health.clipped
+        if own.stream in (IMU, IMU2):
+            values["clock_offset_s"] = (
+                pipeline.clock2 if own.stream.first else pipeline.clock
+            ).offset
+            values["clipped"] = pipeline.health.clipped[own.stream]
         else:
             values["clock_offset_s"] = pipeline.clocks[own.stream].offset
         sources = [
@@ -68,12 +70,15 @@ class Monitor:
             values[f"dropped: {reason}"] = count
         values = {k: v for k, v in values.items() if not isinstance(v, float) or math.isfinite(v)}
         off = roster.switched_off(pipeline.config)
-        if roster.OWNERS.get(own.stream) in off:
+        if roster.OWNERS.get(own.stream) in off or (
+            own.stream is IMU2 and not IMU2.is_wanted(pipeline.config)
+        ):
             return "info", "switched off", values
         covered = any(
-            other.count and other.stream.stands_in_for is own.stream
+            other.count
+            and other.stream.stands_in_for is own.stream
+            and other.stream.is_wanted(pipeline.config)
             for other in self._inputs
-            if roster.OWNERS.get(other.stream) not in off
         )
         needed = own.stream.needed and not covered
         if not (needed or own.count or (own.has_publisher and not own.stream.offered_idle)):
@@ -101,6 +106,7 @@ class Monitor:
             values["sd_yaw_deg"] = math.degrees(math.sqrt(variances[ATTITUDE][UP]))
             values["gnss_delay_s"] = estimate.gnss_delay
             values["vehicle_model"] = estimate.vehicle_model
+            values["imu_in_use"] = self._pipeline.engine.imu_in_use
         return *describe(mode), values
 
     def _notices(self) -> Status:

@@ -44,7 +44,10 @@ def of_rates(limits: Ready, mode: Mode, rates: Mapping[str, float]) -> Iterator[
         kind = roster.FIX_KIND if mode in _ON_FIXES else roster.LOCAL_KIND
         checked.append((roster.MAIN_STREAMS[kind], "position_rate"))
     for stream, name in checked:
-        if (rate := rates.get(stream.name, 0.0)) < (least := getattr(limits, name)):
+        alike = (own for own in roster.STREAMS if stream in (own, own.first))
+        if (rate := max(rates.get(own.name, 0.0) for own in alike)) < (
+            least := getattr(limits, name)
+        ):
             yield f"{stream.name} comes at {rate:.1f} Hz, and ready.{name} is {least:g}"
 
 

@@ -18,7 +18,7 @@ _GENERATOR = "trident_nav state"
 _SIGNATURE = json.dumps({"generator": _GENERATOR}).removesuffix("}").encode()
 _LARGEST = 1 << 20  # bytes that are read; ours has some 4000
 # The sections of parameters that say which vehicle and which frames the state is of.
-_DEFINING = ("imu.", f"{roster.FIXING.name}.", "datum.", "frames.")
+_DEFINING = ("imu.", f"{roster.INPUT_NAMES[roster.FIX_KIND]}.", "datum.", "frames.")
 
 
 class StateError(Exception):

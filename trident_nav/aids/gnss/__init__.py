@@ -1,6 +1,7 @@
-"""GNSS: position and velocity. It is the aid that gives the fixes, so the filter starts from it.
+"""GNSS: position and velocity. It gives the fixes, so the filter starts from it.
 
 `receiver` declares its states and sources, and `fusing` is what happens at each fix.
+`joining` takes in a second receiver.
 """
 
 import math
@@ -10,20 +11,48 @@ from typing import Any
 import numpy as np
 
 from trident_nav._jit import Records, jitable
-from trident_nav.aids.gnss import fusing, grid, measurements, modes, noise, staleness, window
-from trident_nav.aids.gnss.fix import Fix, GnssSample, convert, has_velocity, is_in_range
+from trident_nav._schema import parameter
+from trident_nav.aids.gnss import (
+    fusing,
+    grid,
+    joining,
+    measurements,
+    modes,
+    noise,
+    staleness,
+    window,
+)
+from trident_nav.aids.gnss.fix import (
+    Fix,
+    Gnss2Sample,
+    GnssSample,
+    convert,
+    has_velocity,
+    is_in_range,
+)
 from trident_nav.aids.gnss.intake import Pairing
 from trident_nav.aids.gnss.receiver import Receiver
-from trident_nav.aids.gnss.settings import GnssSettings
+from trident_nav.aids.gnss.settings import DELAYS, GnssSettings
+from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import EAST, NORTH
-from trident_nav.estimator.aiding import resets, status
-from trident_nav.estimator.aiding.aid import Aid, Control, Feed, Origin, Positioning, Source
+from trident_nav.algebra.quaternion import Quat
+from trident_nav.algebra.vector import EAST, NORTH, Vec
+from trident_nav.estimator.aiding import instances, resets, status
+from trident_nav.estimator.aiding.aid import (
+    Aid,
+    Control,
+    Feed,
+    Mounted,
+    Origin,
+    Positioning,
+    Source,
+)
 from trident_nav.estimator.aiding.fixes import part_of
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import Filter
-from trident_nav.messages.gnss import FIX, VELOCITY
+from trident_nav.estimator.imu.mount import MOST_LEVER_ERROR
+from trident_nav.messages.gnss import FIX, FIX2, VELOCITY, VELOCITY2
 
 # These are by judgement.
 WORST_FIRST_FIX = 10.0  # m, one sigma
@@ -46,32 +75,47 @@ def _prepare(own: Receiver, scene: Scene, sample: GnssSample, fix: Fix) -> bool:
     for i in (EAST, NORTH):
         fix.pos_var[i] += grid.variance(fix.step_n[i])
         fix.step_var[i] = grid.variance(fix.step_n[i]) * grid.lasting(checks.grid)
-    staleness.judge(checks.staleness, scene, fix)
+    staleness.judge(checks.staleness, scene, own.instance, fix)
     return True
 
 
 @jitable
 def _expect(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
-    if own.settings.correlation_time > 0.0 and own.position.started:
-        noise.expect(own.noise, fix.pos_var, bank[scene.ranking.best].anchor_t)
+    fusing.expect(own, scene, bank, fix)
     return False
 
 
 @jitable
 def _grow(own: Receiver, scene: Scene, f: Filter, step: Step) -> None:
-    if own.settings.correlation_time > 0.0 and own.position.started:
+    if own.settings.correlation_time > 0.0 and own.position.started and own.noise.error_var[EAST]:
         noise.wander(own.noise, own.settings.correlation_time, own.error, f, step)
         noise.swell(own.noise, own.swell, f, step)
 
 
 def _configure(own: Receiver, scene: Scene, config: Any) -> None:
-    settings, fixes = own.settings, scene.fixes
-    own.poor_since, scene.mount.lever_sd = math.nan, settings.antenna_sd
-    fixes.error, fixes.delay, fixes.lead = own.error, own.delay, own.lead
-    fixes.given_delay, fixes.period = settings.delay, _FIRST_PERIOD
-    fixes.stamp, fixes.allows_reset = -math.inf, settings.allow_reset
+    settings, shared = own.settings, scene.fixes
+    own.poor_since, shared.periods[own.instance] = math.nan, _FIRST_PERIOD
+    if own.instance:
+        own.given_lag = (
+            settings.delay - shared.given_delay if settings.delay >= min(DELAYS) else 0.0
+        )
+        shared.apart_sd = settings.antenna_sd
+        return
+    scene.mount.lever_sd, shared.first_error = settings.antenna_sd, own.error
+    shared.error, shared.delay, shared.lead = own.error, own.delay, own.lead
+    shared.given_delay, shared.period = settings.delay, _FIRST_PERIOD
+    shared.allows_reset = settings.allow_reset
     learns = scene.imu.settings.adaptive_noise or settings.delay_sd > 0.0
-    fixes.wait = window.HALF_WIDTH if learns else window.INSTANT
+    shared.wait = window.HALF_WIDTH if learns else window.INSTANT
+
+
+def _mount(own: Receiver, scene: Scene, attitude: Quat, antenna_b: Vec) -> None:
+    """The IMU is mounted before it, and so is the first antenna before the second."""
+    mount = scene.mount
+    if own.instance:
+        own.apart_b[:] = antenna_b - mount.lever_b - mount.imu_b
+    else:
+        mount.lever_b[:] = antenna_b - mount.imu_b
 
 
 def _latest_as_origin(own: Receiver, t: float) -> Origin:
@@ -82,7 +126,7 @@ def _latest_as_origin(own: Receiver, t: float) -> Origin:
         lasting_var=own.noise.error_var.copy(),
         time_sd=own.settings.delay_sd,
         antenna_e=vec.load(fix.antenna_e, 0),
-        pos_var=fix.pos_var + own.noise.error_var,
+        pos_var=fix.pos_var + own.noise.error_var + own.apart_b @ own.apart_b,
         vel_n=np.where(has_velocity(fix), fix.vel_n, math.nan),
         vel_var=fix.vel_var,
     )
@@ -96,7 +140,7 @@ def _origin(own: Receiver, control: Control, fix: Fix, t: float) -> Origin | Non
         own.poor_since = t if math.isnan(own.poor_since) else own.poor_since
         control.note("info", "poor_fix", f"waiting for a better fix than {sd:.0f} m", always=False)
         return None
-    own.latest = fix
+    own.latest, control.scene.fixes.followed = fix, own.instance
     return _latest_as_origin(own, t)
 
 
@@ -108,10 +152,16 @@ def _start(own: Receiver, scene: Scene, f: Filter) -> None:
     status.begin(own.position)
     status.begin(own.velocity)
     _unlearn(own)
-    own.noise.renewal_t = math.nan
-    fixes = scene.fixes
-    fixes.fused_t, fixes.stamp, fixes.has_velocity = f.t, own.latest.t, has_velocity(own.latest)
-    fixes.force_b[:], fixes.mean_vel_n[:] = 0.0, np.nan_to_num(own.latest.vel_n)
+    shared, own.noise.renewal_t, own.is_new = scene.fixes, math.nan, False
+    is_origin = shared.has_joined[own.instance] = own.instance == shared.followed
+    own.noise.error_var[:] *= is_origin
+    shared.accepted_t[own.instance] = f.t if is_origin else -math.inf
+    if not own.instance:
+        shared.first_error_var[:] = own.noise.error_var
+    if is_origin:
+        shared.stamp = shared.stamps[own.instance] = own.latest.t
+        shared.fused_t, shared.error, shared.has_velocity = f.t, own.error, has_velocity(own.latest)
+        shared.force_b[:], shared.mean_vel_n[:] = 0.0, np.nan_to_num(own.latest.vel_n)
 
 
 def _attend(own: Receiver, control: Control, fix: Fix) -> None:
@@ -125,6 +175,10 @@ def _attend(own: Receiver, control: Control, fix: Fix) -> None:
             )
             control.note("warning", "position_reset", text)
         control.reset_position(source)
+    elif own.reset == resets.JOIN:
+        joining.join(own, control)
+    elif own.reset == resets.DATUM:
+        joining.take_datum(own, control, fix)
     elif own.reset == resets.AFRESH:
         control.start_afresh()
     elif own.reset == resets.ALL:
@@ -161,13 +215,13 @@ AID: Aid = Aid(
         expect=_expect,
         fuse=fusing.fuse,
         delay=lambda own, scene: own.delay,
+        lag=lambda own, scene: (own.lag, own.given_lag),
         least_spacing=1e-3,  # s; every fix is used
         tolerated=0.15,  # s, about as far as its measurements can carry the state back
         late="fixes arrive too late to be fused, and are dropped. Check that their driver keeps up",
     ),
-    positioning=Positioning(
-        origin=_origin, latest=_latest_as_origin, antenna=lambda settings: settings.antenna
-    ),
+    positioning=Positioning(origin=_origin, latest=_latest_as_origin),
+    mounted=Mounted(lambda settings: ("", quat.IDENTITY, settings.antenna), _mount),
     faults=modes.MODES,
     grow=_grow,
     configure=_configure,
@@ -175,4 +229,16 @@ AID: Aid = Aid(
     unlearn=_unlearn,
     attend=_attend,
     advise=_advise,
+)
+SECOND = instances.another(
+    AID,
+    1,
+    Gnss2Sample,
+    streams=(FIX2, VELOCITY2),
+    delay=parameter(
+        -1.0, "Seconds by which its stamps are late; -1 is as `gnss.delay`.", (-1.0, max(DELAYS))
+    ),
+    antenna_sd=parameter(
+        0.5, "Doubt in its place relative to the first antenna, m.", (0.0, MOST_LEVER_ERROR)
+    ),
 )

@@ -35,6 +35,10 @@ class GnssSample(NamedTuple):
     sd_vel_u: float = _NAN
 
 
+class Gnss2Sample(GnssSample):
+    """The same, of a second receiver."""
+
+
 class Fix(Row):
     t: float  # its stamp, which is late by the delay
     has_position: float  # one that is not stale

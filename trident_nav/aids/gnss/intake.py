@@ -59,7 +59,7 @@ class Pairing(Intake):
         self._passed_t = math.nan  # and its time
 
     def add(self, stream: Stream, t: float, now: float, fields: Fields) -> None:
-        if stream is FIX:
+        if stream.fields is FixFields:
             self._add_fix(t, now, fields)
         else:
             self._add_velocity(t, fields)

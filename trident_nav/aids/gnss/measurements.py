@@ -9,7 +9,8 @@ from trident_nav.aids.gnss.fix import Fix, has_velocity
 from trident_nav.aids.gnss.receiver import Receiver
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import EAST, UP
+from trident_nav.algebra.vector import EAST, UP, Vec
+from trident_nav.estimator.aiding.fixes import Fixes
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state, strapdown
 from trident_nav.estimator.filter.kalman import Innovation
@@ -32,15 +33,46 @@ _SMALL_STEP, _SMALL_SIGMAS = 3.0, 5.0  # m, and stated sigmas
 _STAMP_JITTER = 0.01  # s
 # s². Nobody knows just how a receiver smooths, and what that leaves grows with the jerk.
 _SMOOTHING_DOUBT = 0.005
+# Of the smaller of two receivers' variances, the share that is one error of the air and the orbits.
+# Whether they have all or nothing in common, the variance of position is then right within 35 %.
+_COMMON_SHARE = 0.5
+
+
+@jitable
+def moment_of(own: Receiver, f: Filter, fix: Fix) -> float:
+    """Of its velocity."""
+    return float(fix.t - f.value[own.delay] - (own.given_lag + f.value[own.lag]))
+
+
+@jitable
+def _lever(own: Receiver, scene: Scene, f: Filter) -> Vec:
+    apart_b = vec.add(vec.load(own.apart_b, 0), vec.load(f.value, own.arm))
+    return vec.add(mount.lever(scene.mount, f), apart_b)
+
+
+@jitable
+def _add_common_error(
+    own: Receiver, shared: Fixes, f: Filter, axes_e: tuple[Vec, Vec, Vec], out: Innovation
+) -> None:
+    """Besides its own lasting error, the second receiver has a part of the first's."""
+    error_e = vec.load(f.value, shared.first_error)
+    for i in range(out.rows):
+        first_var = shared.first_error_var[i]
+        if first_var > 0.0:
+            slope_e = vec.scale(
+                axes_e[i], _COMMON_SHARE * min(1.0, own.noise.error_var[i] / first_var)
+            )
+            out.residual[i] -= vec.dot(slope_e, error_e)
+            vec.store(out.jacobian[i], shared.first_error, slope_e)
 
 
 @jitable
 def position(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) -> None:
     """The state is carried to the fix's own moment."""
     q_eb, _, pos_e = state.navigation(f)
-    moment = fix.t - f.value[own.delay] + f.value[own.lead]
+    moment = moment_of(own, f, fix) + f.value[own.lead] + f.value[own.more_lead]
     ahead, rate_b = moment - f.t, vec.load(own.window.rate_b, 0)
-    lever_b = mount.lever(scene.mount, f)
+    lever_b = _lever(own, scene, f)
     then_e, accel_e, gained_b = window.motion_at(own.window, f, moment)
     force_b = strapdown.corrected_force(vec.load(own.window.force_b, 0), f.value)
     pushed_b = vec.scale(vec.add_scaled(gained_b, force_b, -0.5 * ahead), ahead)
@@ -56,7 +88,7 @@ def position(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) 
     for i in range(out.rows):
         axis_b, row = quat.inverse_adjoint(q_eb, axes_e[i]), out.jacobian[i]
         speed = vec.dot(axes_e[i], then_e)
-        out.residual[i] = vec.dot(axes_e[i], miss_e)
+        out.residual[i] = vec.dot(axes_e[i], miss_e) - f.value[own.datum + i]
         out.accuracy[i] = math.sqrt(fix.pos_var[i])
         white_var = fix.pos_var[i] * own.noise.white_share + fix.step_var[i]
         out.noise[i] = white_var + (jitter * speed) ** 2
@@ -67,6 +99,10 @@ def position(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) 
         vec.store(row, LEVER, vec.add_scaled(axis_b, vec.cross(axis_b, rate_b), ahead))
         vec.store(row, own.error, axes_e[i])
         row[own.delay], row[own.lead] = -speed, speed if has_velocity(fix) else 0.0
+        row[own.lag], row[own.more_lead], row[own.datum + i] = row[own.delay], row[own.lead], 1.0
+        vec.store(row, own.arm, vec.load(row, LEVER))
+    if own.instance:
+        _add_common_error(own, scene.fixes, f, axes_e, out)
     out.residual[UP] -= f.value[own.swell]
     out.jacobian[UP, own.swell] = 1.0
     if not fix.has_height:  # the height that stands in is no measurement, so it is never wrong
@@ -76,9 +112,9 @@ def position(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) 
 @jitable
 def velocity(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) -> None:
     """Against the antenna's mean velocity over the window."""
-    q_eb, moment = state.attitude(f), fix.t - f.value[own.delay]
+    q_eb, moment = state.attitude(f), moment_of(own, f, fix)
     vel_e, accel_e, gained_b = window.motion_at(own.window, f, moment)
-    lever_b, read_b = mount.lever(scene.mount, f), vec.load(own.window.rate_b, 0)
+    lever_b, read_b = _lever(own, scene, f), vec.load(own.window.rate_b, 0)
     unbiased_b = vec.sub(read_b, vec.load(f.value, GYRO_BIAS))
     rate_b = strapdown.corrected_rate(read_b, f.value)
     rate_b = vec.sub(rate_b, quat.inverse_adjoint(q_eb, earth.RATE_E))
@@ -102,4 +138,5 @@ def velocity(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) 
         vec.store(row, ACCEL_BIAS, vec.scale(axis_b, f.t - moment))
         vec.store(row, GYRO_SCALE, vec.multiply(by_rate, unbiased_b))
         vec.store(row, LEVER, vec.cross(axis_b, rate_b))
-        row[own.delay] = -vec.dot(axes_e[i], accel_e)
+        vec.store(row, own.arm, vec.load(row, LEVER))
+        row[own.delay] = row[own.lag] = -vec.dot(axes_e[i], accel_e)

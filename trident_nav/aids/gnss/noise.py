@@ -49,20 +49,21 @@ def forget(own: Noise, wanders: bool) -> None:
 
 
 @jitable
-def expect(own: Noise, stated_var: Array, t: float) -> None:
+def expect(own: Noise, stated_var: Array, t: float) -> bool:
     """A marked change of stated accuracy, as when RTK locks or is lost, brings a new error.
 
-    `t` is the time from which the filters are about to be stepped to the fix.
+    `t` is the time from which the filters are about to be stepped to the fix. True if it does.
     """
     keep, marked = 1.0, False
     for i in range(3):
-        ratio = stated_var[i] / own.error_var[i]
+        ratio = stated_var[i] / own.error_var[i] if own.error_var[i] else math.inf
         keep, marked = min(keep, ratio), marked or not 1.0 / _MARKED < ratio < _MARKED
     if marked:
         own.renewal_t, own.renewed_share = t, 1.0 - keep
         for i in range(3):
             own.fresh_var[i] = stated_var[i] - keep * keep * own.error_var[i]
         copy(stated_var, own.error_var, 3)
+    return marked
 
 
 @jitable

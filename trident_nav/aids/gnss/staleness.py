@@ -54,12 +54,12 @@ class Staleness:
 
 
 @jitable
-def _age(track: Track, fix: Fix) -> float:
+def _age(track: Track, receiver: int, fix: Fix) -> float:
     """Seconds since it was sent before, to the last bit and in every part; or 0."""
     antenna_e = vec.load(fix.antenna_e, 0)
     for i in range(min(track.count, fixes.KEPT)):
         row = track.history[i]
-        if vec.load(row, fixes.POS_E) == antenna_e:
+        if vec.load(row, fixes.POS_E) == antenna_e and row[fixes.RECEIVER] == receiver:
             east, north = row[fixes.VEL_N + EAST], row[fixes.VEL_N + NORTH]
             # A velocity that is missing or was ignored is NaN, and so differs from nothing.
             if not abs(east - fix.vel_n[EAST]) + abs(north - fix.vel_n[NORTH]) > 0.0:
@@ -81,7 +81,7 @@ def _follow_lag(own: Staleness, fix: Fix) -> None:
 
 
 @jitable
-def judge(own: Staleness, scene: Scene, fix: Fix) -> None:
+def judge(own: Staleness, scene: Scene, receiver: int, fix: Fix) -> None:
     """Blank the parts of a fix that are stale."""
     t = fix.t
     doppler, antenna_e = has_velocity(fix), vec.load(fix.antenna_e, 0)
@@ -106,7 +106,7 @@ def judge(own: Staleness, scene: Scene, fix: Fix) -> None:
     own.position = left_behind or (same_place and own.velocity)
     # Where a vehicle stands, it comes upon its old fixes again by chance.
     telling = (speed > UNDER_WAY or was_stale) and not step and not same_place
-    age = _age(scene.track, fix) if telling or (said > UNDER_WAY and not step) else 0.0
+    age = _age(scene.track, receiver, fix) if telling or (said > UNDER_WAY and not step) else 0.0
     if age > 0.0 and was_stale:  # one alone may be chance
         own.lag, own.resent_t = age, fix.t
     if age + own.lag > 0.0:
@@ -121,4 +121,4 @@ def judge(own: Staleness, scene: Scene, fix: Fix) -> None:
     if own.velocity:
         fill(fix.vel_n, math.nan)
     if fix.has_position:
-        fixes.keep(scene.track, t, antenna_e, vec.load(fix.vel_n, 0))
+        fixes.keep(scene.track, receiver, t, antenna_e, vec.load(fix.vel_n, 0))

@@ -20,7 +20,7 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator import findings
 from trident_nav.estimator.aiding import fusion, heading_doubt, inflation, status
-from trident_nav.estimator.aiding.scene import Scene, is_coasting
+from trident_nav.estimator.aiding.scene import Scene, imu_of, is_coasting
 from trident_nav.estimator.aiding.status import Timeout
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.error_model import Step
@@ -77,7 +77,7 @@ def _set_slopes(own: Compass, f: Filter, earth_b: Vec, up_b: Vec, out: Innovatio
 def field(own: Compass, scene: Scene, f: Filter, reading: Reading, out: Innovation) -> None:
     """In body axes. The slopes are of the predicted field, so that noise cannot feign a turn."""
     earth_b = _earth_field(own, f)
-    rate = vec.norm(vec.load(scene.imu.rows[buffer.place(f.index)], buffer.RATE))
+    rate = vec.norm(vec.load(imu_of(scene, f).rows[buffer.place(f.index)], buffer.RATE))
     kalman.clear(out, 3)
     for i in range(3):
         out.residual[i] = reading.field_b[i] / own.unit - earth_b[i] - f.value[own.iron + i]

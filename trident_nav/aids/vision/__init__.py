@@ -1,6 +1,6 @@
 """An external pose or velocity: from vision, motion capture, optical flow or wheels.
 
-It is the local source, so the filter can start from it where there are no fixes. `memory` declares
+It is a local source, so the filter can start from it where there are no fixes. `memory` declares
 its states and sources, and `fusing` is what happens at each reading.
 """
 
@@ -26,14 +26,14 @@ from trident_nav.aids.vision import (
 )
 from trident_nav.aids.vision.intake import PoseOrTwist
 from trident_nav.aids.vision.memory import Tracker
-from trident_nav.aids.vision.pose import Pose, VisionSample, convert
+from trident_nav.aids.vision.pose import Pose, Vision2Sample, Vision3Sample, VisionSample, convert
 from trident_nav.aids.vision.settings import VisionSettings
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
-from trident_nav.estimator.aiding import inflation, local
-from trident_nav.estimator.aiding.aid import Aid, Control, Feed, Locating
+from trident_nav.estimator.aiding import inflation, instances, local
+from trident_nav.estimator.aiding.aid import Aid, Control, Feed, Locating, Mounted
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import Filter
@@ -57,7 +57,9 @@ def _prepare(own: Tracker, scene: Scene, sample: VisionSample, pose: Pose) -> bo
 
 
 def _configure(own: Tracker, scene: Scene, config: Any) -> None:
-    scene.local.anchor, scene.local.yaw = own.anchor, own.frame
+    shared, number = scene.local, own.instance
+    shared.anchor[number], shared.yaw[number] = own.anchor, own.frame
+    shared.is_fixed[number], shared.accepted_t[number] = not own.settings.drifts, -math.inf
     own.scale_sd = min(own.settings.scale_sd, math.inf if own.settings.drifts else _FIXED_SCALE_SD)
     own.given_scale_sd, own.latest.t = own.scale_sd, -math.inf
     own.known_delay, own.velocity.held.finding = own.settings.delay, fusing.FROZEN
@@ -68,7 +70,7 @@ def _mounting(settings: VisionSettings) -> tuple[str, Quat, Vec]:
     return settings.frame, (w, x, y, z), settings.position
 
 
-def _mount(own: Tracker, q_bc: Quat, sensor_b: Vec) -> None:
+def _mount(own: Tracker, scene: Scene, q_bc: Quat, sensor_b: Vec) -> None:
     """A mounting that is given again as it was must not undo what the survey has found."""
     own.sensor_b[:] = sensor_b
     if abs(float(np.dot(own.given_bc, q_bc))) < SAME_TURN:
@@ -83,7 +85,7 @@ def _start(own: Tracker, scene: Scene, f: Filter) -> None:
     clear(own.latest)
     own.q_slip[:], own.changed_t, own.failures = quat.IDENTITY, math.nan, 0
     own.needs_priors, own.has_moved = True, False
-    own.defines_map = scene.local.is_fresh
+    own.defines_map = scene.local.is_fresh and scene.local.starter == own.instance
     f.value[own.delay], own.sound_t = own.known_delay, f.t
     clear(own.scale_check)
     course.drop(own.course)
@@ -137,12 +139,8 @@ AID = Aid(
         tolerated=0.05,  # s, about as far as its measurements can carry the state back
         late="external poses arrive too late to be fused. Check the tracker's load and its stamps",
     ),
-    locating=Locating(
-        origin=anchoring.origin,
-        mounting=_mounting,
-        mount=_mount,
-        pose_in=saved_frame.pose_in,
-    ),
+    locating=Locating(origin=anchoring.origin, merit=anchoring.merit, pose_in=saved_frame.pose_in),
+    mounted=Mounted(_mounting, _mount),
     faults=(
         FaultMode(
             name="vision runaway",
@@ -165,3 +163,4 @@ AID = Aid(
     attend=_attend,
     save=saved_frame.of,
 )
+SECOND, THIRD = instances.another(AID, 1, Vision2Sample), instances.another(AID, 2, Vision3Sample)

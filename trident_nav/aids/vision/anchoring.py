@@ -20,6 +20,7 @@ from trident_nav.algebra.vector import UP, Vec
 from trident_nav.estimator import levelling, rigid
 from trident_nav.estimator.aiding import inflation, status
 from trident_nav.estimator.aiding.aid import Control, LocalOrigin
+from trident_nav.estimator.aiding.local import has_company
 from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import POS, Filter
@@ -61,6 +62,7 @@ def _body_in_source(own: Tracker, pose: Pose) -> Quat:
 def origin(own: Tracker, scene: Scene, pose: Pose, t: float) -> LocalOrigin:
     """The map is the source's frame, if that is fixed. Else it begins where the vehicle is."""
     force_b, settings = levelling.mean_force(scene.imu, t), own.settings
+    scene.local.starter = own.instance
     if not pose.has_pose:
         return LocalOrigin(t, vec.ZERO, quat.between(force_b, vec.AXES[UP]), 0.0, 0.0, False, False)
     q_vb, pos_v = _body_in_source(own, pose), vec.load(pose.pos_v, 0)
@@ -73,6 +75,12 @@ def origin(own: Tracker, scene: Scene, pose: Pose, t: float) -> LocalOrigin:
     own.origin_v[:], own.q_lv[:] = origin_v, q_lv
     pos_m = vec.sub(quat.adjoint(q_lv, vec.sub(pos_v, origin_v)), arm_m)
     return LocalOrigin(t, pos_m, q_mb, _START_SD, _START_YAW_SD, absolute, settings.surveyed)
+
+
+def merit(own: Tracker, pose: Pose) -> tuple[bool, ...]:
+    """The source that starts the filter gives the map its frame."""
+    has_pose = bool(pose.has_pose)
+    return has_pose and own.settings.surveyed, has_pose and not own.settings.drifts, has_pose
 
 
 def _open_anchor(own: Tracker, control: Control) -> None:
@@ -137,7 +145,7 @@ def _new_frame(own: Tracker, control: Control, pose: Pose) -> None:
     _name_axis(own, control, axis, _open_frame(own, control, pose))
     if own.defines_map:
         _take_as_map(own, scene, best)
-    own.change, scene.local.anchored = memory.CLEAR_FRAME, True
+    own.change, scene.local.anchored[own.instance] = memory.CLEAR_FRAME, True
 
 
 def _new_position(own: Tracker, control: Control, pose: Pose) -> None:
@@ -163,10 +171,10 @@ def _new_attitude(own: Tracker, control: Control, pose: Pose) -> None:
 
 
 def give_way(own: Tracker, control: Control) -> None:
-    """With no fixes to judge between them, the filter must in the end yield to the source."""
+    """With nothing else to judge between them, the filter must in the end yield to the source."""
     scene = control.scene
     own.sound_t, miss = scene.motion.t, min(own.miss, _MOST_MISS)
-    if lacks_fixes(scene, own.sound_t):
+    if lacks_fixes(scene, own.sound_t) and not has_company(scene.local, own.instance, own.sound_t):
         control.raise_alarm()
         own.noise.distrust = min(
             max(own.noise.distrust, (miss / _SOUND_MISS) ** 2), noise.MOST_DISTRUST

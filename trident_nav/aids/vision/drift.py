@@ -41,7 +41,10 @@ def prepare(own: Tracker, scene: Scene, best: Filter, pose: Pose, h: float) -> N
     vec.store(own.moved_l, 0, moved_l)
     vec.store(own.reference_v, 0, pos_v)
     own.changed_t, own.change = best.anchor_t, memory.FOLLOW
-    if scene.ranking.count > 1 or not lacks_fixes(scene, best.t) or own.scale_sd > _METRIC_SD:
+    is_alone = lacks_fixes(scene, best.t) and not local.has_company(
+        scene.local, own.instance, best.t
+    )
+    if scene.ranking.count > 1 or not is_alone or own.scale_sd > _METRIC_SD:
         course.drop(own.course)
         return
     (q_el, _), metres = measurements.frame_of(own, best), math.exp(-best.value[own.scale])
@@ -101,10 +104,12 @@ def grow(own: Tracker, scene: Scene, f: Filter, step: Step) -> None:
         return
     # The source cannot say where the vehicle is, so it must not undo a doubt of that.
     shared_var = inflation.waiting_variance(f, POS)
+    leads = local.leader(scene.local, f.t) == own.instance
     if own.settings.drifts:
         if changes:
             _ease(own, scene, f)
-        walk_var, hidden_var = _walk_var(own, f, h), changes * (noise.growth + own.course.variance)
+        walk_var = _walk_var(own, f, h)
+        hidden_var = (changes and leads) * (noise.growth + own.course.variance)
         angle_var = (_ANGLE_WALK**2 + _TURN_WALK**2 * vec.norm(vec.load(own.rate_b, 0))) * h
         angle_var *= noise.attitude.walk_scale * noise.distrust
         for i in range(3):
@@ -117,8 +122,8 @@ def grow(own: Tracker, scene: Scene, f: Filter, step: Step) -> None:
         inflation.add_noise(f, own.scale, (_SCALE_WALK * own.scale_sd) ** 2 * h * noise.distrust)
         direction = scene.correction.error
         local.turn_direction(scene.local, f, direction)
-        inflation.add_common_noise(f, direction, _SHARED_YAW_WALK**2 * h)
+        inflation.add_common_noise(f, direction, _SHARED_YAW_WALK**2 * h * leads)
     else:  # once it has been distrusted, it is taken to drift after all
         for i in range(own.anchor, own.anchor + 3):
             inflation.add_noise(f, i, _walk_var(own, f, h) * (noise.distrust - 1.0))
-    local.doubt_place(scene.local, f, shared_var)
+    local.doubt_place(scene.local, f, shared_var * leads)

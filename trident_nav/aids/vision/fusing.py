@@ -18,10 +18,10 @@ from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator import findings
-from trident_nav.estimator.aiding import fusion, held, status
+from trident_nav.estimator.aiding import fusion, held, local, status
 from trident_nav.estimator.aiding.aid import frozen
 from trident_nav.estimator.aiding.kinds import DISTRUSTED, PRIMARY, RESTARTS, UNBIASED
-from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
+from trident_nav.estimator.aiding.scene import Scene, imu_of, lacks_fixes
 from trident_nav.estimator.aiding.status import Timeout
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
@@ -139,13 +139,17 @@ def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) 
         )  # the offset keeps track of it
         return memory.NOTHING
     if own.accepted_t > own.anchored_t and t - own.anchored_t > _PROBATION:
-        own.failures, own.sound_t, scene.local.fused_t = 0, t, t
+        own.failures, own.sound_t = 0, t
+        local.accept(scene.local, own.instance, t)
     own.accepted_t = t
     if drifts:
         drift.prepare(own, scene, best, pose, h)
         noise.take_hint(own.noise, pose.stated_var, h)
     # Beside a fixed frame it is the IMU that wanders. Without fixes, nothing says that it is not.
-    if scene.imu.settings.adaptive_noise and (not drifts or lacks_fixes(scene, t)):
+    is_judge = local.leader(scene.local, t) == own.instance and (
+        not drifts or lacks_fixes(scene, t)
+    )
+    if scene.imu.settings.adaptive_noise and is_judge:
         imu_noise.take_scale(scene.imu_noise, own.noise.position.walk_scale)
     return memory.NOTHING
 
@@ -169,7 +173,7 @@ def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: flo
         return
     kind = UNBIASED + RESTARTS + PRIMARY * lacks_fixes(scene, best.t)
     if _fuse_twist(own, scene, bank, pose, own.velocity, _GATE, kind):
-        scene.local.fused_t = best.t
+        local.accept(scene.local, own.instance, best.t)
     miss = vec.norm(vec.load(seen.residual, 0))
     if seen.spread[0, 0] < 2.0 * seen.noise[0]:  # or else the miss is mostly the filter's
         noise.learn_velocity(own.noise, seen)
@@ -186,7 +190,7 @@ def fuse(own: Tracker, scene: Scene, bank: Records, pose: Pose) -> bool:
     if own.needs_priors or best.anchor_t == own.changed_t:  # a change waits for the next step
         return own.needs_priors
     h = min(abs(pose.t - own.latest.t), _LONGEST_STEP)
-    vec.store(own.rate_b, 0, buffer.mean_rate(scene.imu, best, _RATE_WINDOW))
+    vec.store(own.rate_b, 0, buffer.mean_rate(imu_of(scene, best), best, _RATE_WINDOW))
     if not pose.has_pose:
         _fuse_velocity(own, scene, bank, pose, h)
     elif not _is_frozen(own, scene, best, pose):

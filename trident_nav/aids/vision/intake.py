@@ -54,12 +54,13 @@ class PoseOrTwist(Intake):
         sd, sd_vel = _sd([f.var_x, f.var_y, f.var_z]), _sd([f.var_vel_x, f.var_vel_y, f.var_vel_z])
         has_twist = not all(map(math.isnan, velocity))
         disowned = _is_disowned(f.var_x) and not math.isnan(sd_vel)
-        if is_pose(pos, q) and not (has_twist and (disowned or (*pos, *q) == _BLANK)):
+        is_unwanted = disowned or (*pos, *q) == _BLANK or not self.settings.use_pose
+        if is_pose(pos, q) and not (has_twist and is_unwanted):
             self._has_posed = self._has_posed or (*pos, *q) != _BLANK
             self.emit(t, *pos, *q, *UNKNOWN, sd, math.nan)
             return
         if has_twist:
-            text = "the Odometry has no usable pose, so its twist is fused as body velocity"
+            text = "the source gives no usable pose, so its twist is fused as body velocity"
             self.journal.note(t, "info", "vision_twist", text)
         else:
             text = "dropping poses that are NaN, out of range, or have no valid quaternion"

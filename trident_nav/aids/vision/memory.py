@@ -26,6 +26,7 @@ FOLLOW, CLEAR_ANCHOR, CLEAR_FRAME, CLEAR_MOUNT, OPEN_POSITION = range(5)
 
 class Tracker:
     settings: VisionSettings
+    instance: int
     delay: int = states(observable=IN_MOTION, limits=DELAYS)  # by which its stamps are late
     scale: int = states(observable=IN_MANOEUVRES)  # the logarithm of its unit's count in a metre
     mount: int = states(3)  # yaw, pitch and roll by which `q_bc` is off

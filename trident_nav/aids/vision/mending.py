@@ -20,7 +20,7 @@ from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.aiding import inflation, status
 from trident_nav.estimator.aiding.aid import Control
-from trident_nav.estimator.aiding.scene import Scene
+from trident_nav.estimator.aiding.scene import Scene, imu_of
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import GYRO_BIAS, block
 from trident_nav.estimator.integrity import remedies
@@ -42,7 +42,7 @@ def let_go(own: Tracker, scene: Scene) -> None:
     """The next pose anchors the frame anew."""
     for source in (own.attitude, own.position):
         status.stop(source)
-    own.changed_t, own.defines_map, scene.local.anchored = math.nan, False, False
+    own.changed_t, own.defines_map, scene.local.anchored[own.instance] = math.nan, False, False
 
 
 def _read_afresh(own: Tracker, control: Control, pose: Pose, went_astray: bool) -> None:
@@ -118,7 +118,7 @@ def _adopt(own: Tracker, control: Control, pose: Pose, found: survey.Finding) ->
 
 def _review_turns(own: Tracker, control: Control, pose: Pose) -> bool:
     """True if something was amiss."""
-    survey.add_batch(own.survey, control.scene.imu)
+    survey.add_batch(own.survey, imu_of(control.scene, inflation.best_of(control)))
     if not survey.has_evidence(own.survey):
         return False
     if _blames_gyro(own, control):
@@ -143,7 +143,8 @@ def _review_axes(own: Tracker, control: Control, pose: Pose, swings: yardstick.S
     if was_misread:
         return
     # The filter has made up a delay, a scale and a heading to explain it.
-    own.known_delay, scene.local.fused_t = own.settings.delay, -math.inf
+    own.known_delay, scene.local.accepted_t[own.instance] = own.settings.delay, -math.inf
+    scene.local.fused_t = scene.local.accepted_t.max()
     _read_afresh(own, control, pose, True)
     inflation.set_to(control, own.scale, 0.0)
     if scene.local.tied and not scene.ranking.yaw_given:
@@ -155,7 +156,9 @@ def _review_motion(own: Tracker, control: Control, pose: Pose) -> None:
     best, to_body = control.bank[scene.ranking.best], quat.matrix(quat.load(own.q_bc, 0))
     gyro_bias = best.value[block(GYRO_BIAS)]
     if not (
-        swings := yardstick.compare(own.yardstick, scene.imu, own.known_delay, to_body, gyro_bias)
+        swings := yardstick.compare(
+            own.yardstick, imu_of(scene, best), own.known_delay, to_body, gyro_bias
+        )
     ):
         return
     if not pose.has_pose:

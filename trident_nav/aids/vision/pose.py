@@ -34,6 +34,14 @@ class VisionSample(NamedTuple):
     sd_vel: float = _NAN
 
 
+class Vision2Sample(VisionSample):
+    """The same, of a second source."""
+
+
+class Vision3Sample(VisionSample):
+    """And of a third."""
+
+
 class Pose(Row):
     """v is the source's frame, and c the axes of its sensor."""
 

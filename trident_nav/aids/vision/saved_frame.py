@@ -20,7 +20,9 @@ _Q_EV, _Q_BC, _REFERENCE_V, _ANCHOR_E, _LAST_V, _SCALE = 0, 4, 8, 11, 14, 17
 
 
 def of(own: Tracker, scene: Scene, f: Filter) -> Sequence[float]:
-    if not (scene.local.anchored and local.carries(scene.local, f.t - local.LATENESS)):
+    if not (
+        scene.local.anchored[own.instance] and local.carries(scene.local, f.t - local.LATENESS)
+    ):
         return ()
     (q_el, _), (q_bc, _) = measurements.frame_of(own, f), measurements.sensor_of(own, f)
     q_ev, anchor_e = quat.product(q_el, quat.load(own.q_lv, 0)), vec.load(f.value, own.anchor)

@@ -12,7 +12,7 @@ DELAYS = (-0.1, 1.0)  # s
 
 @dataclass(frozen=True)
 class VisionSettings:
-    topic: str = parameter(POSE.topic, "PoseStamped, PoseWithCovarianceStamped or Odometry topic.")
+    topic: str = parameter(POSE.topic, "Topic of an Odometry, or of a stamped pose or twist.")
     enabled: bool = parameter(True, "Fuse the external pose when it is there.")
     frame: str = parameter("", "Whose pose it is, for /tf_static; empty is the child_frame_id.")
     rotation_deg: Vec = parameter(
@@ -26,3 +26,4 @@ class VisionSettings:
     drifts: bool = parameter(True, "False for a frame that stands still, as motion capture's does.")
     drift: float = parameter(0.03, "Least drift of its position, m per √m travelled.", (0.0, 1.0))
     surveyed: bool = parameter(False, "Its origin is the datum, and its x axis points east.")
+    use_pose: bool = parameter(True, "False takes only the twist of an Odometry, as suits wheels.")

@@ -1,7 +1,7 @@
 """The form in which an aid declares itself. docs/development.md has an example.
 
-An aid's memory is a struct, which its functions are given as `own`. Three kinds of field in it are
-filled in by the engine: `settings`, and those that are declared with `states` and with `source`.
+An aid's memory is a struct, which its functions are given as `own`. The engine fills in its fields
+`settings` and `instance`, if it has them, and those that are declared with `states` and `source`.
 """
 
 import math
@@ -20,6 +20,7 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.integrity.fault_modes import FaultMode
+from trident_nav.instance import Instance
 from trident_nav.journal import Journal
 from trident_nav.messages.streams import Fields, Stream
 
@@ -41,6 +42,7 @@ class States:
     limits: tuple[float, float]
     shared: str
     lasting: bool
+    rare: bool
 
 
 def states(
@@ -54,6 +56,7 @@ def states(
     limits: tuple[float, float] = (-math.inf, math.inf),
     shared: str = "",
     lasting: bool = False,
+    rare: bool = False,
 ) -> Any:
     """Declare error states. The field, an int, then holds the index of the first.
 
@@ -65,9 +68,10 @@ def states(
     matters when hypotheses merge. No measurement moves them but when they are `observable`, and
     none takes them beyond their `limits`. Aids that give one name as `shared`, such as "wind", get
     the same states, which are as the first of those aids in the list declares them. `lasting`
-    marks those with an `sd` that belong to the vehicle, and are saved for the next run.
+    marks those with an `sd` that belong to the vehicle, and are saved for the next run. `rare`
+    ones come after all others, where they cost least while they are frozen.
     """
-    return States(size, sd, walk, in_ecef, angles, observable, limits, shared, lasting)
+    return States(size, sd, walk, in_ecef, angles, observable, limits, shared, lasting, rare)
 
 
 @dataclass(frozen=True)
@@ -144,6 +148,8 @@ class Feed:
     lead: Callable[[Own, Scene, Filter, Reading], None] | None = None
     is_urgent: bool = False  # it comes only in outages, so the filters need wait for no fix
     delay: Callable[[Own, Scene], int] | None = None  # the state by which its stamps are late
+    # A state by which they are later still, and the seconds that its parameters add to that.
+    lag: Callable[[Own, Scene], tuple[int, float]] | None = None
     least_spacing: float = 0.095  # s; errors last, so more than 10 a second would add nothing
     tolerated: float = 3.0 * 0.15  # s behind the filters at which a reading is still fused
     late: str = ""  # what the user is told when readings come later; its code is `<name>_late`
@@ -221,27 +227,35 @@ class Control(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Positioning:
-    """What is asked besides of the one aid that gives the fixes. It also keeps `Scene.fixes`."""
+    """What is asked besides of an aid that gives fixes. It also keeps `Scene.fixes`."""
 
     # A reading of time t as the place to start from, or None if it is not good enough.
     origin: Callable[[Own, Control, Reading, float], Origin | None]
     latest: Callable[[Own, float], Origin]  # the last reading that was fused, as such a place
-    # In base_link, unless /tf_static knows the `frame` that the first stream's records name.
-    antenna: Callable[[Settings], Vec]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Locating:
-    """What is asked besides of the one aid that is a local source. It also keeps `Scene.local`."""
+    """What is asked besides of an aid that is a local source. It also keeps `Scene.local`."""
 
     origin: Callable[
         [Own, Scene, Reading, float], LocalOrigin
     ]  # a reading of time t, to start from
-    # By the parameters: its sensor's frame, if one is named, and its attitude and place.
-    mounting: Callable[[Settings], tuple[str, Quat, Vec]]
-    mount: Callable[[Own, Quat, Vec], None]  # takes the last two, or those of /tf_static
+    merit: Callable[[Own, Reading], tuple[bool, ...]]  # of several, the greatest starts the filter
     # After a restart: where a reading puts the vehicle, by the frame that `Aid.save` has given.
     pose_in: Callable[[Own, Sequence[float], Reading], EarthPose | None]
+
+
+@dataclass(frozen=True)
+class Mounted:
+    """For a sensor whose attitude and place in base_link may come from /tf_static.
+
+    The first stream's records name its `frame`.
+    """
+
+    # By the parameters: a frame to look for instead, if one is named, and its attitude and place.
+    given: Callable[[Settings], tuple[str, Quat, Vec]]
+    mount: Callable[[Own, Scene, Quat, Vec], None]  # takes the last two, or those of /tf_static
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -254,6 +268,10 @@ class Aid:
     feed: Feed | None = None  # None if it has no sensor of its own
     positioning: Positioning | None = None
     locating: Locating | None = None
+    mounted: Mounted | None = None
+    # `instances.another` sets these: the first aid of its kind, and its own number from 0.
+    first: "Aid | None" = None
+    number: int = 0
     holds_height: bool = False  # it must begin afresh when the position is reset
     faults: tuple[FaultMode, ...] = ()
 
@@ -283,6 +301,10 @@ class Aid:
     # From the summary: each piece of advice, and the code of any notice that it makes needless.
     advise: Callable[[Mapping[str, Any]], list[tuple[str, str]]] | None = None
     heading_from: str = ""  # what to call its sensor, if that gives yaw without motion
+
+    @property
+    def instance(self) -> Instance:
+        return Instance((self.first or self).name, self.number)
 
     def declared(self, kind: type) -> dict[str, Any]:
         """The `States` or the `Source`s of its memory, by the name of their field."""

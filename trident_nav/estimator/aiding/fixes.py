@@ -1,12 +1,14 @@
 """What the whole estimator knows of the fixes, which are the measurements that give position.
 
-The aid that gives them keeps this up to date, and the others only read it.
+The aids that give them keep this up to date, and the others only read it. Where there are two
+receivers, both are fused, and one of them is *followed*: it sets the pace, teaches the IMU's noise,
+and is what the filter would be reset to.
 """
 
 import math
 
 from trident_nav._jit import Array, jitable
-from trident_nav._structs import array
+from trident_nav._structs import array, oldest_first
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 
@@ -20,7 +22,8 @@ _MEAN_TIME = 2.0  # s over which velocity is averaged; by judgement
 _PERIOD_SHARE = 0.2  # the period is a mean over some five fixes
 ERROR_STATES = 4
 KEPT = 512  # fixes: twenty seconds at 25 Hz
-STAMP, POS_E, VEL_N, _WIDTH = 0, 1, 4, 7  # the columns of their history
+STAMP, POS_E, VEL_N, RECEIVER = 0, 1, 4, 7  # the columns of their history
+RECEIVERS = 2
 
 
 class Fixes:
@@ -39,28 +42,75 @@ class Fixes:
     mean_vel_n: Array = array(3)  # shows a slow drift that one fix would hide
     mean_vel_var: float
     stamp: float  # of the latest
+    followed: int  # the receiver of which all the above speak, but for `fused_t` and the delay
+    # By receiver.
+    stamps: Array = array(RECEIVERS)
+    periods: Array = array(RECEIVERS)
+    accepted_t: Array = array(RECEIVERS)
+    has_joined: Array = array(RECEIVERS)  # its fixes have come since the filter started
+    # The first receiver's `error`, of which the second has a part too, and its variances in ENU.
+    first_error: int
+    first_error_var: Array = array(3)
+    apart_sd: float  # m, of where one antenna lies from the other
 
 
 class Track:
     """The latest fixes as they came, which no hypothesis has judged."""
 
-    history: Array = array(KEPT, _WIDTH)  # a ring
+    history: Array = array(KEPT, RECEIVER + 1)  # a ring
     count: int
 
 
 @jitable
-def keep(track: Track, stamp: float, pos_e: Vec, vel_n: Vec) -> None:
+def keep(track: Track, receiver: int, stamp: float, pos_e: Vec, vel_n: Vec) -> None:
     row = track.history[track.count % KEPT]
-    row[STAMP], track.count = stamp, track.count + 1
+    row[STAMP], row[RECEIVER], track.count = stamp, receiver, track.count + 1
     vec.store(row, POS_E, pos_e)
     vec.store(row, VEL_N, vel_n)
 
 
+def history(track: Track, receiver: int) -> Array:
+    """One receiver's rows, the oldest first."""
+    rows = oldest_first(track.history, track.count)
+    return rows[rows[:, RECEIVER] == receiver, :RECEIVER]
+
+
 @jitable
-def hear(fixes: Fixes, stamp: float) -> None:
-    """An outage counts for two periods at the most."""
-    fixes.period += _PERIOD_SHARE * (min(stamp - fixes.stamp, 2.0 * fixes.period) - fixes.period)
-    fixes.stamp = stamp
+def other(receiver: int) -> int:
+    return RECEIVERS - 1 - receiver
+
+
+@jitable
+def _is_overdue(fixes: Fixes, receiver: int, seconds: float, grace: float) -> bool:
+    return bool(seconds > _OVERDUE * fixes.periods[receiver] + grace)
+
+
+@jitable
+def is_sound(fixes: Fixes, receiver: int, t: float) -> bool:
+    """Whether its positions are being accepted."""
+    return not _is_overdue(fixes, receiver, t - fixes.accepted_t[receiver], GRACE_FOR_YAW)
+
+
+@jitable
+def hear(fixes: Fixes, receiver: int, stamp: float, t: float) -> float:
+    """Take a fix, whose receiver is followed from now on if it is all that is left.
+
+    Returns the seconds since the last fix of any. An outage counts for two periods at the most.
+    """
+    stamps, periods, followed = fixes.stamps, fixes.periods, fixes.followed
+    wait, period = stamp - max(stamps[receiver], stamps[other(receiver)]), periods[receiver]
+    periods[receiver] += _PERIOD_SHARE * (min(stamp - stamps[receiver], 2.0 * period) - period)
+    stamps[receiver] = stamp
+    has_ended = _is_overdue(fixes, followed, stamp - stamps[followed], _GRACE_FOR_END)
+    if has_ended or (is_sound(fixes, receiver, t) and not is_sound(fixes, followed, t)):
+        fixes.followed = receiver
+    if fixes.followed == receiver:
+        fixes.stamp, fixes.period = stamp, periods[receiver]
+    return float(wait)
+
+
+def forget_time(fixes: Fixes) -> None:
+    fixes.stamp = fixes.stamps[:] = fixes.accepted_t[:] = -math.inf
 
 
 def part_of(miss_n: Array) -> str:

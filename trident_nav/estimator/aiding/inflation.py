@@ -133,3 +133,10 @@ def request(f: Filter, first: int, changes: ArrayLike, variances: ArrayLike) -> 
 @jitable
 def waiting_variance(f: Filter, state: int) -> float:
     return float(f.extra_noise[state])
+
+
+def freeze(control: Control, first: int, count: int) -> None:
+    """In every filter, the next step sets them to zero with no variance."""
+    for f, zeros in _each(control, np.zeros(count)):
+        request(f, first, zeros, zeros)
+        f.extra_reset[first : first + count] = 1.0

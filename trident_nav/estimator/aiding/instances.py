@@ -1,59 +1,77 @@
-"""Makes a further instance of an aid, for a second sensor of the same kind."""
+"""Makes a further instance of an aid, for another sensor of the same kind.
+
+Its memory is laid out as the first's, so both run the same compiled code.
+"""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
-from trident_nav._schema import parameter
+from trident_nav import _schema
 from trident_nav.estimator import findings
-from trident_nav.estimator.aiding.aid import Aid, Own, Source, frozen
+from trident_nav.estimator.aiding.aid import Aid, Own, Source, States
 from trident_nav.estimator.integrity.fault_modes import FaultMode, Told
+from trident_nav.instance import Instance
 from trident_nav.messages.streams import Stream
 
 
-def _renamed_mode(mode: FaultMode, old: str, new: str) -> FaultMode:
+def _mode(mode: FaultMode, instance: Instance) -> FaultMode:
     def tell(own: Own, seconds: float) -> Told | None:
         told = mode.tell(own, seconds)
-        if told is None:
-            return None
-        code, text = told
-        return code.replace(old, new, 1), f"{new}: {text}"
+        return told and instance.told(*told)
 
-    name, sensor = mode.name.replace(old, new, 1), f"{mode.sensor} {new}"
+    name, sensor = instance.rename(mode.name), f"{mode.sensor} {instance.name}"
     return dataclasses.replace(mode, name=name, sensor=sensor, tell=tell)
 
 
-def _renamed_memory(aid: Aid, name: str, stream: Stream) -> type[Any]:
-    fields: dict[str, Any] = aid.declared(object)
+def _memory(aid: Aid, instance: Instance, streams: Sequence[Stream]) -> type[Any]:
+    fields = {name: it for name, it in aid.declared(object).items() if not name.startswith("__")}
     for field, own in aid.declared(Source).items():
         fields[field] = dataclasses.replace(
             own,
-            name=own.name.replace(aid.name, name, 1),
-            stream=own.stream and stream,
-            rejected=own.rejected and f"{name}: {own.rejected}",
-            called=f"{own.called} {name}",
+            name=instance.rename(own.name),
+            stream=next((stream for stream in streams if stream.first is own.stream), None),
+            rejected=instance.text(own.rejected),
+            called=f"{own.called} ({instance.name})",
+            remedy=instance.text(own.remedy),
         )
-    fields = {field: value for field, value in fields.items() if not field.startswith("__")}
-    return type(name, (), {**fields, "__annotations__": dict(aid.memory.__annotations__)})
+    for field, own in aid.declared(States).items():
+        fields[field] = dataclasses.replace(own, rare=True)
+    return type(instance.name, (), {**fields, "__annotations__": dict(aid.memory.__annotations__)})
 
 
-def another(aid: Aid, name: str, *, topic: str) -> Aid:
-    """It has its own memory, parameters, notices and states, but for those that are `shared`."""
-    if not aid.feed or len(aid.feed.streams) != 1 or aid.positioning or aid.locating:
-        raise TypeError(
-            f"{aid.name} can have only one instance: a further one needs an aid that reads one "
-            "stream, and that the filter does not start from"
-        )
-    (first,) = aid.feed.streams
-    named: dict[str, Any] = {"parameter": f"{name}.topic", "switch": f"{name}.enabled"}
-    stream = dataclasses.replace(first, name=name, topic=topic, raw_topics="", **named)
-    own_topic = ("topic", str, parameter(topic, f"Topic of a further sensor like {aid.name}."))
-    finding = findings.NONE if aid.feed.frozen == findings.NONE else frozen(stream, name)
-    sample = type(f"{name}_sample", (aid.feed.sample,), {})  # by which `Navigator.add` knows it
+def _settings(
+    aid: Aid, instance: Instance, streams: Sequence[Stream], changed: dict[str, Any]
+) -> type[Any]:
+    helps = {name: entry.help for name, entry, _ in _schema.walk(aid.settings())}
+    for stream in streams:
+        _, name = stream.parameter.split(".")
+        changed = {name: _schema.parameter(stream.topic, helps[name]), **changed}
+    return _schema.section_like(instance.name, aid.settings, **changed)
+
+
+def another(
+    aid: Aid, number: int, sample: type[Any], streams: Sequence[Stream] = (), **changed: Any
+) -> Aid:
+    """It has its own memory, parameters, notices and states, but for those that are `shared`.
+
+    `number` counts from 0, and `sample` is a subclass of the first's, by which `Navigator.add` knows
+    it. Give its `streams` if other modules must name them, and as `changed` any parameters that it
+    declares otherwise.
+    """
+    assert aid.feed, "only a sensor can have further instances"
+    instance = Instance(aid.name, number)
+    streams = tuple(streams or (stream.of(instance) for stream in aid.feed.streams))
+    findings.declare_for(instance)
+    late = instance.text(aid.feed.late)
     return dataclasses.replace(
         aid,
-        name=name,
-        settings=dataclasses.make_dataclass(name, [own_topic], bases=(aid.settings,), frozen=True),
-        memory=_renamed_memory(aid, name, stream),
-        feed=dataclasses.replace(aid.feed, streams=(stream,), sample=sample, frozen=finding),
-        faults=tuple(_renamed_mode(mode, aid.name, name) for mode in aid.faults),
+        name=instance.name,
+        first=aid,
+        number=number,
+        settings=_settings(aid, instance, streams, changed),
+        memory=_memory(aid, instance, streams),
+        feed=dataclasses.replace(aid.feed, streams=streams, sample=sample, late=late),
+        faults=tuple(_mode(mode, instance) for mode in aid.faults),
+        advise=None,
     )

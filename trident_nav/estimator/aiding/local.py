@@ -1,4 +1,4 @@
-"""What the whole estimator knows of a local source, which measures motion in a frame of its own.
+"""What the whole estimator knows of the local sources, each of which has a frame of its own.
 
 Such a source sees neither place nor heading: turn or shift the vehicle together with the source's
 frame, and it reads the same. The functions here keep the covariance true to that. Without them
@@ -17,15 +17,19 @@ from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ATT, LEVER, POS, VEL, Filter
 
 _GRACE = 1.5  # s since its last accepted reading; it outlasts a re-anchoring
+SOURCES = 3
 LATENESS = 0.5  # s by which its readings may come late
 
 
 class Local:
-    # The aid that is the source keeps these. The first two are indices of its states.
-    anchor: int  # a point of its frame, in ECEF
-    yaw: int  # of its frame
-    anchored: bool  # those states are in use
-    fused_t: float
+    # The aids that are the sources keep these, by their instance. The first two are states' indices.
+    anchor: Array = array(SOURCES)  # a point of its frame, in ECEF
+    yaw: Array = array(SOURCES)  # of its frame
+    anchored: Array = array(SOURCES)  # whether those states are in use
+    is_fixed: Array = array(SOURCES)  # whether its frame stands still
+    accepted_t: Array = array(SOURCES)
+    fused_t: float  # of any of them
+    starter: int  # the one that the filter was started from
     # How the estimate stands to the Earth. Alignment keeps these.
     tied: bool  # fixes have placed it
     has_place: bool  # they have, or else the datum has
@@ -38,8 +42,39 @@ class Local:
 
 @jitable
 def carries(own: Local, t: float) -> bool:
-    """Whether the source is holding velocity and yaw together at present."""
+    """Whether a source is holding velocity and yaw together at present."""
     return t - own.fused_t < _GRACE
+
+
+@jitable
+def accept(own: Local, source: int, t: float) -> None:
+    own.fused_t = own.accepted_t[source] = t
+
+
+@jitable
+def has_company(own: Local, source: int, t: float) -> bool:
+    """Whether another source than this one is holding the estimate."""
+    found = False
+    for other in range(SOURCES):
+        found |= other != source and t - own.accepted_t[other] < _GRACE
+    return found
+
+
+@jitable
+def leader(own: Local, t: float) -> int:
+    """The anchored source that sees to what all have in common, or -1. A fixed frame comes first."""
+    best, most = -1, 0.0
+    for source in range(SOURCES):
+        is_live = t - own.accepted_t[source] < _GRACE
+        merit = own.anchored[source] * (1.0 + own.is_fixed[source] + 2.0 * is_live)
+        if merit > most:
+            best, most = source, merit
+    return best
+
+
+def anchors(own: Local) -> list[int]:
+    """The first state of each that is in use."""
+    return [int(first) for first in own.anchor[own.anchored > 0.0]]
 
 
 @jitable
@@ -50,21 +85,25 @@ def turn_direction(own: Local, f: Filter, out: Array) -> None:
     fill(out, 0.0)
     vec.store(out, ATT, quat.inverse_adjoint(q_eb, up_e))
     vec.store(out, VEL, quat.inverse_adjoint(q_eb, vec.cross(up_e, vel_e)))
-    if own.anchored:
-        vec.store(out, own.anchor, vec.cross(up_e, vec.sub(vec.load(f.value, own.anchor), pos_e)))
-        out[own.yaw] = 1.0
+    for source in range(SOURCES):
+        if own.anchored[source]:
+            anchor = int(own.anchor[source])
+            vec.store(out, anchor, vec.cross(up_e, vec.sub(vec.load(f.value, anchor), pos_e)))
+            out[int(own.yaw[source])] = 1.0
 
 
 @jitable
 def doubt_place(own: Local, f: Filter, variance: float) -> None:
-    """Give the anchor its part of a variance that position gains, so that the two move as one."""
+    """Give the anchors their part of a variance that position gains, so that all move as one."""
     q_eb, cov = state.attitude(f), f.cov
-    for i in range(3):
-        cov[own.anchor + i, own.anchor + i] += variance
-        axis_b = quat.inverse_adjoint(q_eb, vec.AXES[i])
-        for j in range(3):
-            cov[own.anchor + i, POS + j] += variance * axis_b[j]
-            cov[POS + j, own.anchor + i] += variance * axis_b[j]
+    for source in range(SOURCES):
+        for i in range(3 * int(own.anchored[source])):
+            row, axis_b = int(own.anchor[source]) + i, quat.inverse_adjoint(q_eb, vec.AXES[i])
+            for other in range(SOURCES):
+                cov[row, int(own.anchor[other]) + i] += variance * own.anchored[other]
+            for j in range(3):
+                cov[row, POS + j] += variance * axis_b[j]
+                cov[POS + j, row] += variance * axis_b[j]
 
 
 @jitable
@@ -106,10 +145,12 @@ def keep_turn_unseen(own: Local, f: Filter, error: Array) -> None:
     change_b = vec.add(change_b, _bend(quat.inverse_adjoint(q_eb, vel_e), change_b, up_b, angle))
     vec.store(error, VEL, change_b)
     _follow(f.cov, VEL, vec.cross(up_b, change_b), up_b)
-    if own.anchored:
-        moved_e = quat.adjoint(q_eb, vec.add(vec.load(error, POS), vec.load(error, LEVER)))
-        change_e = vec.sub(vec.load(error, own.anchor), moved_e)
-        arm_e = vec.sub(vec.load(f.value, own.anchor), pos_e)
-        change_e = vec.add(change_e, _bend(arm_e, change_e, up_e, angle))
-        vec.store(error, own.anchor, vec.add(change_e, moved_e))
-        _follow(f.cov, own.anchor, vec.cross(up_e, change_e), up_b)
+    moved_e = quat.adjoint(q_eb, vec.add(vec.load(error, POS), vec.load(error, LEVER)))
+    for source in range(SOURCES):
+        if own.anchored[source]:
+            anchor = int(own.anchor[source])
+            change_e = vec.sub(vec.load(error, anchor), moved_e)
+            arm_e = vec.sub(vec.load(f.value, anchor), pos_e)
+            change_e = vec.add(change_e, _bend(arm_e, change_e, up_e, angle))
+            vec.store(error, anchor, vec.add(change_e, moved_e))
+            _follow(f.cov, anchor, vec.cross(up_e, change_e), up_b)

@@ -23,6 +23,8 @@ class Member:
         """
         self.aid, self.own = aid, own
         self.take_settings(settings)
+        if "instance" in own.dtype.names:
+            own.instance = aid.number
 
         feed = aid.feed
         self.statuses = [own[field] for field in aid.declared(Source)]

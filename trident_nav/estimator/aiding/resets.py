@@ -6,6 +6,7 @@ from trident_nav._jit import jitable
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, NORTH
 from trident_nav.estimator import hypotheses
+from trident_nav.estimator.aiding import fixes
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter import kalman, state
@@ -14,7 +15,8 @@ from trident_nav.estimator.integrity.faults import SIGNIFICANT
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
 from trident_nav.estimator.integrity.protection import LOST_SD, RELAPSE_TIME, RESET_TIME
 
-NONE, POSITION, ALL, AFRESH = range(4)  # what is to be reset; the last is all, through no fault
+# What is to be reset. AFRESH is all, through no fault. The last two are of one receiver's own states.
+NONE, POSITION, ALL, AFRESH, DATUM, JOIN = range(6)
 # These are by judgement.
 _POSITION_TIME, _VELOCITY_TIME = 6.0, 3.0  # s
 OUTAGE_TIME = _POSITION_TIME  # s without fixes, after which the filter may be adrift
@@ -46,8 +48,7 @@ def is_adrift(scene: Scene, f: Filter) -> bool:
 
 
 @jitable
-def due(scene: Scene, position: Status, velocity: Status) -> int:
-    """Call after each fix."""
+def _due_if_alone(scene: Scene, position: Status, velocity: Status) -> int:
     t, has_velocity = position.t, scene.fixes.has_velocity
     if position.disagreed_t != t or scene.faults.coasts or not scene.fixes.allows_reset:
         return NONE
@@ -65,3 +66,12 @@ def due(scene: Scene, position: Status, velocity: Status) -> int:
     if t - position.rejected_since > _POSITION_TIME:
         return POSITION if is_steady or (has_velocity and not velocity.rejections) else ALL
     return NONE
+
+
+@jitable
+def due(scene: Scene, receiver: int, position: Status, velocity: Status) -> int:
+    """Call after each fix. While another receiver is sound, the estimate gives way to neither."""
+    reset, t = _due_if_alone(scene, position, velocity), position.t
+    if fixes.is_sound(scene.fixes, fixes.other(receiver), t):
+        return DATUM if reset == POSITION and t - position.steady_t > _POSITION_TIME else NONE
+    return reset if receiver == scene.fixes.followed else NONE

@@ -46,7 +46,8 @@ class Motion:
 
 
 class Scene:
-    imu: ImuBuffer
+    imu: ImuBuffer  # its settings and its time hold for all; `imu_of` gives a filter's samples
+    imu2: ImuBuffer
     mount: Mount
     imu_noise: ImuNoise
     bounds: Bounds
@@ -65,6 +66,11 @@ class Scene:
     innovation: Innovation
     correction: Correction
     log: Log
+
+
+@jitable
+def imu_of(scene: Scene, f: Filter) -> ImuBuffer:
+    return scene.imu2 if f.imu else scene.imu
 
 
 @jitable

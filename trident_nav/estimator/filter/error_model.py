@@ -25,7 +25,7 @@ from trident_nav.estimator.filter.state import (
 )
 
 LONGEST_STEP = 0.125  # s; test_jacobians.py holds Φ to half a percent over a step this long
-_MOST_COUPLINGS = 24
+_MOST_COUPLINGS = 48
 _TRUE_TURN_SIGMAS = 4.0  # which noise alone reaches in one step of 16 000
 
 

@@ -39,6 +39,7 @@ class Filter:
     """The state is stepped at every IMU sample, and the covariance about ten times a second."""
 
     t: float
+    imu: int  # which of the two it integrates, from 0
     index: int  # of the newest buffered IMU row that is not after t
     trident: Array = array(TRIDENT)
     value: Array = array(STATES)  # of every state after the first NAV, which the trident holds

@@ -1,5 +1,6 @@
 """The ring of recent IMU samples, and the carrying of a filter's state through it."""
 
+import bisect
 import math
 
 import numpy as np
@@ -57,6 +58,25 @@ def index_at(imu: ImuBuffer, t: float, latest: int) -> int:
     while index > oldest and time_of(imu, index) > t:
         index -= 1
     return index
+
+
+def holds(imu: ImuBuffer, t: float) -> bool:
+    """Whether the samples since then are all there, with room to spare."""
+    return imu.count > 0 and time_of(imu, max(0, imu.count - LENGTH * 3 // 4)) <= t
+
+
+def index_of(imu: ImuBuffer, t: float) -> int:
+    """The same for plain Python, which must not walk back through seconds of rows."""
+    rows = range(max(0, imu.count - LENGTH), imu.count)
+    return rows[max(0, bisect.bisect_right(rows, t, key=lambda index: time_of(imu, index)) - 1)]
+
+
+@jitable
+def total_at(imu: ImuBuffer, index: int, t: float, column: int) -> float:
+    """One of the running integrals, at a time that `index_at` has given that index for."""
+    early, late = imu.rows[place(index)], imu.rows[place(index + 1)]
+    share = (t - early[T]) / (late[T] - early[T]) if early[T] < t < late[T] else 0.0
+    return float(early[column] + share * (late[column] - early[column]))
 
 
 def totals_between(imu: ImuBuffer, moments: Array, first: int) -> Array:

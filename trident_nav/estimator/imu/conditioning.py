@@ -11,13 +11,13 @@ from trident_nav.estimator import repeats
 from trident_nav.estimator.findings import Findings
 from trident_nav.estimator.imu import buffer, screening
 from trident_nav.estimator.imu.buffer import FORCE, RATE, TOTALS, ImuBuffer, T
-from trident_nav.estimator.imu.mount import Mount
 from trident_nav.estimator.imu.screening import ACCEL, AXES, GYRO, SLOWEST_PERIOD, Screening
 from trident_nav.estimator.imu.settings import ImuSettings
 
 LONGEST_GAP = 3.0  # s; beyond it the attitude is a guess, and the filter aligns again
 REWIND = 1.0  # s; a step back by more than this is a log that starts over, and no mere disorder
 _FLAGS = FORCE + 3  # the cell after an ImuSample's: a bit for each axis that its driver saw clip
+WIDTH = _FLAGS + 1
 
 _VIBRATION_TIME = 0.25  # s; tens of samples, and yet short beside a change of throttle
 _SMOOTH_TIME = 0.02  # s; well above the period of rotor vibration, well below a manoeuvre's
@@ -42,6 +42,9 @@ _LASTING = 2.0  # s for which the error of a frozen axis's stand-in keeps its si
 
 class Conditioning:
     period: float
+    q_bi: Array = array(4)
+    shift: Array = array(AXES)  # that is added to the buffered readings; see `pair`
+    was_silent: bool  # the other IMU has filled its buffer since its last sample
     reading: Array = array(AXES)  # of the sample in hand,
     noise_rate: Array = array(AXES)  # and the variance per second that it adds to the integrals
     previous: Array = array(AXES)
@@ -105,8 +108,8 @@ def _calibrate(own: Conditioning, settings: ImuSettings, sample: Array) -> tuple
 
 
 @jitable
-def _turn_to_base(own: Conditioning, mount: Mount) -> None:
-    q_bi = quat.load(mount.q_bi, 0)
+def _turn_to_base(own: Conditioning) -> None:
+    q_bi = quat.load(own.q_bi, 0)
     for first in (GYRO, ACCEL):
         vec.store(own.reading, first, quat.adjoint(q_bi, vec.load(own.reading, first)))
     for i in range(AXES * (own.screening.frozen > 0)):
@@ -121,8 +124,8 @@ def _append(own: Conditioning, imu: ImuBuffer, t: float, reading: Array) -> None
     row[T] = t
     for i in range(AXES):
         integral, variance = TOTALS + i, TOTALS + AXES + i
-        row[RATE + i] = reading[i]
-        row[integral] = last[integral] + 0.5 * h * (last[RATE + i] + reading[i])
+        row[RATE + i] = reading[i] + own.shift[i]
+        row[integral] = last[integral] + 0.5 * h * (last[RATE + i] + row[RATE + i])
         row[variance] = last[variance] + h * noise_rate[i]
     row[buffer.RATE_VIBRATION] = vec.mean(vec.load(own.vibration, GYRO))
     row[buffer.FORCE_VIBRATION] = vec.mean(vec.load(own.vibration, ACCEL))
@@ -159,7 +162,7 @@ def _doubt_frozen(own: Conditioning) -> None:
 
 @jitable
 def push(
-    own: Conditioning, imu: ImuBuffer, mount: Mount, found: Findings, under_way: bool, sample: Array
+    own: Conditioning, imu: ImuBuffer, found: Findings, under_way: bool, sample: Array
 ) -> None:
     """Buffer the cells of an ImuSample that is finite and later than the last, and its flags."""
     t, reading, noise_rate, screened = sample[T], own.reading, own.noise_rate, own.screening
@@ -167,14 +170,15 @@ def push(
     slow, vibration, activity = own.slow, own.vibration, own.activity
     lost_rate, lost_force = _calibrate(own, imu.settings, sample)
     h, adaptive = t - buffer.newest_time(imu), imu.settings.adaptive_noise
-    if imu.count == 0:
+    begins, own.was_silent = imu.count == 0 or own.was_silent, False
+    if begins:
         screening.begin(screened, t, reading)
     else:
         ranges = imu.settings.gyro_range, imu.settings.accel_range
         screening.screen(screened, found, t, h, reading, own.at_rail, ranges, under_way)
-    _turn_to_base(own, mount)
-    if imu.count == 0:
-        imu.first_t = t
+    _turn_to_base(own)
+    if begins:
+        imu.first_t = imu.first_t if imu.count else t
         for i in range(AXES):
             previous[i] = before_previous[i] = smooth[i] = slow[i] = reading[i]
             noise_rate[i] = 0.0

@@ -10,7 +10,7 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, fill
 from trident_nav.estimator import findings, repeats
 from trident_nav.estimator.findings import Findings
-from trident_nav.messages.imu import IMU
+from trident_nav.messages.imu import IMU, SECOND
 
 AXES = 6
 GYRO, ACCEL = 0, 3  # where each begins among the six
@@ -54,6 +54,7 @@ SPIKES = findings.declare(
     ),
     dropped=(IMU.name, "spike"),
 )
+findings.declare_for(SECOND)
 
 
 class Screening:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from trident_nav._schema import parameter
+from trident_nav._schema import parameter, section_like
 from trident_nav.algebra.vector import ZERO, Vec
 from trident_nav.estimator.imu.mount import OFFSETS
-from trident_nav.messages.imu import IMU
+from trident_nav.messages.imu import IMU, IMU2
 
 # No working sensor has larger errors than these, in rad/s, in m/s² and as a share.
 MOST_GYRO_BIAS, MOST_ACCEL_BIAS, MOST_GYRO_SCALE = 1.0, 5.0, 0.2
@@ -39,3 +39,19 @@ class ImuSettings:
     )
     adaptive_noise: bool = parameter(True, "Learn noise and bias drift in flight.")
     gyro_gain: Vec = parameter(_UNIT, "Factor on each gyro axis; -1 reverses it.", (-10.0, 10.0))
+
+
+# The second IMU's readings are brought to the first's, so one set of biases and priors serves both.
+_OF_EACH = {"rotation_deg", "position", "accel_offset"} | {
+    f"{sensor}_{name}"
+    for sensor in ("gyro", "accel")
+    for name in ("scale", "gain", "range", "noise")
+}
+Imu2Settings = section_like(
+    "Imu2Settings",
+    ImuSettings,
+    _OF_EACH,
+    topic=parameter(IMU2.topic, "Imu topic of a second IMU."),
+    enabled=parameter(True, "Compare it with the first, and let it take over if that fails."),
+    delay=parameter(0.0, "Seconds by which its stamps are later than the first's.", (-0.5, 0.5)),
+)

@@ -38,6 +38,7 @@ class Needs(enum.Enum):
     NOTHING = enum.auto()
     HEIGHT = enum.auto()  # from another source, which the estimate then keeps to
     RESET = enum.auto()  # leave to reset to the fixes, and their velocity to show the need
+    SECOND_IMU = enum.auto()  # that disagrees with the first, and that the estimate then integrates
 
 
 class Restart(enum.Enum):
@@ -133,4 +134,14 @@ INERTIAL_MODES = (
             "wrong; it has been solved for again",
         ),
     ),
+)
+# Where two IMUs disagree, either is as likely to be wrong. To assume no fault is to assume that the
+# second is. The prior only keeps the estimate from changing over for nothing.
+FIRST_IMU_FAILS = FaultMode(
+    name="first IMU",
+    sensor="the first IMU",
+    prior=0.5 * FREQUENT,
+    hazard=0.0,
+    needs=Needs.SECOND_IMU,
+    tell=lambda own, seconds: None,  # `redundancy` tells of it
 )

@@ -16,9 +16,9 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import Filter
 
-MOST_MODES = 32
-# A fault may offset its source. The offsets are in the axes of that measurement, and come last
-# among the states, where they cost nothing while they are frozen. Each is counted from the end.
+MOST_MODES = 64
+# A fault may offset its source. The offsets are in the axes of that measurement, and come after
+# the usual states, where they cost nothing while they are frozen. Each is counted from their end.
 ACCELERATION_OFFSET = -3
 VELOCITY_OFFSET, POSITION_OFFSET = 2 * ACCELERATION_OFFSET, 3 * ACCELERATION_OFFSET
 OFFSETS = -POSITION_OFFSET  # how many such states there are
@@ -36,6 +36,7 @@ LEAST_VARIANCE = 1e-8  # keeps a walk that has faded switched on
 class Faults:
     cost: float  # the negative logarithm of the likelihood of all the measurements so far
     wants_review: bool
+    offsets_end: int
     # By mode: the time of the alarm that started it, or NaN while it is off; and when it ended.
     alarm_t: Array = array(MOST_MODES)
     ended_t: Array = array(MOST_MODES)
@@ -58,13 +59,13 @@ class Faults:
 @jitable
 def _is_chained(own: Faults, axis: int) -> bool:
     """Where acceleration is offset, each offset is the rate of the one before it."""
-    return bool(own.walk_var[len(own.walk_var) + ACCELERATION_OFFSET + axis] > 0.0)
+    return bool(own.walk_var[own.offsets_end + ACCELERATION_OFFSET + axis] > 0.0)
 
 
 @jitable
 def grow(own: Faults, f: Filter, step: Step, rate_square: float) -> None:
     """Through one step of the covariance, in which the gyro reads about that square of a rate."""
-    count, h, value = len(f.value), step.h, f.value
+    count, h, value = own.offsets_end, step.h, f.value
     for axis in range(3):
         if _is_chained(own, axis):
             pos, vel = count + POSITION_OFFSET + axis, count + VELOCITY_OFFSET + axis
@@ -73,8 +74,9 @@ def grow(own: Faults, f: Filter, step: Step, rate_square: float) -> None:
             value[vel] += h * value[accel]
             error_model.couple(f, step, pos, vel, h)
             error_model.couple(f, step, vel, accel, h)
-    for i in range(count):
-        f.cov[i, i] += own.walk_var[i] * h * (rate_square if own.by_rate[i] else 1.0)
+    for i in range(len(value)):
+        if own.walk_var[i]:
+            f.cov[i, i] += own.walk_var[i] * h * (rate_square if own.by_rate[i] else 1.0)
 
 
 @jitable
@@ -144,5 +146,5 @@ def add_offset(f: Filter, first: int, seen: Innovation, sign: float) -> None:
 def clear_offset(own: Faults, f: Filter, first: int) -> None:
     """With the next step it is zero again, and so are its rates."""
     for axis in range(3):
-        for i in range(first + axis, len(f.value) if _is_chained(own, axis) else first + 3, 3):
+        for i in range(first + axis, own.offsets_end if _is_chained(own, axis) else first + 3, 3):
             f.extra_reset[i], f.extra_value[i], f.extra_noise[i] = 1.0, 0.0, 0.0
