@@ -90,7 +90,7 @@ def parameter(
 def section_like(
     name: str, first: type[Any], only: Container[str] | None = None, **changed: Any
 ) -> type[Any]:
-    """A section with the parameters of another, or `only` some. `changed` ones are declared anew."""
+    """A section with the parameters of another, or `only` some. `changed` declares more."""
     fields = {
         own.name: (own.type, parameter(*dataclasses.astuple(own.metadata["parameter"])))
         for own in dataclasses.fields(first)

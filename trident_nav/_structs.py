@@ -102,10 +102,15 @@ def places(row: type, first: int = 0) -> dict[str, int | slice]:
 
 def _layout(struct: type, states: int) -> "np.dtype[np.void]":
     named = named_dtype(struct, states)
-    if not issubclass(struct, Row | tuple):
-        return named
-    cells = np.dtype((float, (width(struct),)))
     fields: Any = named.fields
+    if issubclass(struct, Row | tuple):
+        count = width(struct)
+    elif "cells" in struct.__annotations__:  # they lie over all but its last field
+        *_, (_, last_offset) = fields.values()
+        count = last_offset // _FLOAT
+    else:
+        return named
+    cells = np.dtype((float, (count,)))
     return np.dtype(fields | {"cells": (cells, 0)}, align=True)
 
 

@@ -15,7 +15,10 @@ from trident_nav.estimator.filter.state import ATT, navigation, up_in_body
 from trident_nav.logs.bag import typestore
 from trident_nav.sim.trackers import Tracker
 
-MEASUREMENTS = {f"{a.name}.{m.__name__}": (a, m) for a in AIDS for m in a.measurements}
+# A further instance runs the same functions.
+MEASUREMENTS = {
+    f"{a.name}.{m.__name__}": (a, m) for a in AIDS if not a.first for m in a.measurements
+}
 # It applies only at rest, where attitude has no effect on it.
 LEFT_OUT = {standstill.velocity: range(ATT, ATT + 3)}
 LEVER = (0.3, -0.2, 0.1)
@@ -30,6 +33,7 @@ def engine():
     engine = flights.navigate(flight, aided=True, **{"vision.position": LEVER}).pipeline.engine
     flights.best(engine).excited_until = np.inf
     flights.memory(engine, "vehicle").engaged = models.ROTOR
+    flights.memory(engine, "gnss").apart_b[:] = LEVER  # as a second receiver has
     flights.memory(engine, "vision").accel_b[:] = 1.0, -2.0, 0.5
     engine.core.slots["vision"].reading.measured[:] = 1.0
     _, vel_e, pos_e = navigation(flights.best(engine))

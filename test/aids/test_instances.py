@@ -9,8 +9,8 @@ import sys
 import pytest
 
 from support.shared import ROOT
-from trident_nav.aids import gnss, vision
-from trident_nav.estimator.aiding import instances
+from trident_nav._structs import dtype_of
+from trident_nav.aids import AIDS
 
 ENTRY = """
 import dataclasses
@@ -22,7 +22,8 @@ class Windy(baro.Barometer):
     wind = aid.states(2, shared="wind")
 
 FIRST = dataclasses.replace(baro.AID, memory=Windy)
-AIDS = (gnss.AID, FIRST, instances.another(FIRST, "baro2", topic="baro2/pressure"), *AIDS[2:])
+SECOND = instances.another(FIRST, 1, type("Baro2Sample", (baro.BaroSample,), {}))
+AIDS = (gnss.AID, FIRST, SECOND, *AIDS[2:])
 """
 # The second one reads 40 m high, and from 8 s on it climbs by 3 m/s.
 FLIGHT = """
@@ -74,7 +75,6 @@ def test_two_barometers_share_one_block_and_only_the_faulty_one_is_named(tmp_pat
     assert abs(found["height_error"]) < 3.0
 
 
-@pytest.mark.parametrize("aid", [gnss.AID, vision.AID], ids=lambda aid: aid.name)
-def test_an_aid_that_the_filter_starts_from_has_one_instance(aid):
-    with pytest.raises(TypeError, match="can have only one instance"):
-        instances.another(aid, "second", topic="second")
+@pytest.mark.parametrize("aid", [own for own in AIDS if own.first], ids=lambda aid: aid.name)
+def test_a_further_instance_has_the_memory_of_the_first_so_that_nothing_is_compiled_twice(aid):
+    assert dtype_of(aid.memory) == dtype_of(aid.first.memory)

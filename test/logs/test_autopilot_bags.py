@@ -19,6 +19,7 @@ from trident_nav.autopilots.px4 import Px4
 from trident_nav.logs.log import LogError
 from trident_nav.logs.reader import open_log
 from trident_nav.messages import tf
+from trident_nav.messages.gnss import FIX2
 from trident_nav.messages.heading import HEADING, HeadingFields
 from trident_nav.messages.streams import Record
 from trident_nav.messages.vision import POSE
@@ -271,6 +272,7 @@ def test_ardupilots_own_estimate_is_no_sensor_and_its_antenna_is_taken(tmp_path)
             "frames.prefix": "uav/",
             "autopilot.receiver": receiver,
             "gnss.antenna": "-0.5,0,0",
+            "gnss2.enabled": False,
         }
         log = open_log(bag, load_config(values=values))
         assert set(log.sources) == {IMU, FIX}
@@ -278,7 +280,7 @@ def test_ardupilots_own_estimate_is_no_sensor_and_its_antenna_is_taken(tmp_path)
         assert list(run.pipeline.engine.core.scene.mount.lever_b) == [antenna, 0.0, 0.0]
 
 
-def test_another_receiver_stands_in_only_while_the_preferred_one_is_out(tmp_path):
+def test_another_receiver_is_the_second_or_else_stands_in_while_the_preferred_one_is_out(tmp_path):
     def is_valid(number, t):
         return not (10.0 <= t < 14.0 or (number == 0 and 20.0 <= t < 30.0))
 
@@ -288,7 +290,11 @@ def test_another_receiver_stands_in_only_while_the_preferred_one_is_out(tmp_path
         for number in (1, 0):
             fix = A_FIX._replace(status=0 if is_valid(number, t) else -1)
             messages.append(autopilots.navsat(start + t, start + t, fix, number))
-    log = open_log(autopilots.write_bag(tmp_path / "bag", messages))
+    bag = autopilots.write_bag(tmp_path / "bag", messages)
+    both = open_log(bag)
+    frames = {(r.stream, r.fields.frame) for r in both.read() if r.stream is not IMU}
+    assert frames == {(FIX, "GPS_0"), (FIX2, "GPS_1")}
+    log = open_log(bag, load_config(values={"gnss2.enabled": False}))
     used = [r.stamp - start for r in of(FIX, log.read()) if r.fields.frame == "GPS_1"]
     assert (min(used), max(used)) == pytest.approx((21.2, 35.2))
     assert sum("using the fixes of ArduPilot's receiver" in text for text in log.warnings) == 2
@@ -311,15 +317,17 @@ def test_px4s_flags_of_interference_are_heeded(flags, codes, is_used):
     assert [code for _, code, _ in said] == codes
 
 
-def test_our_own_feed_never_stands_in_for_ardupilots_receiver():
+@pytest.mark.parametrize("stream", [FIX, FIX2], ids=str)
+def test_our_own_feed_is_never_taken_for_ardupilots_receiver(stream):
     """ArduPilot squares each accuracy in single precision."""
-    reader = Ardupilot(load_config(), lambda *_: None, lambda _: None)
+    config = load_config(values={"gnss2.enabled": stream is FIX2})
+    reader = Ardupilot(config, lambda *_: None, lambda _: None)
 
     def passed(accuracy):
         sd = math.sqrt(np.float32(accuracy) ** 2)
         fields = A_FIX._replace(sd_e=sd, sd_n=sd, sd_u=sd, frame="1")
-        plain = lambda arrival, _: Record(FIX, arrival, arrival, fields)  # noqa: E731
-        return any(reader.read(FIX, FIX.written_type, 0.1 * i, b"", plain) for i in range(50))
+        plain = lambda arrival, _: Record(stream, arrival, arrival, fields)  # noqa: E731
+        return any(reader.read(stream, FIX.written_type, 0.1 * i, b"", plain) for i in range(50))
 
     assert not any(passed(marks.marked(own)) for own in np.geomspace(0.01, 100.0, 30))
     assert passed(1.234)

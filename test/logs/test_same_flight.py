@@ -12,6 +12,7 @@ from trident_nav.logs.log import CUT_SHORT
 from trident_nav.logs.reader import open_log
 
 pytestmark = shared.needs_data
+ONE_IMU = ("--set", "imu2.enabled=false")  # the other formats are written without the second
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +21,12 @@ def copter(tmp_path_factory):
     path = tmp_path_factory.mktemp("copter") / "a.bin"
     path.write_bytes((shared.DATA / "dataflash/copter_3.3_log171.bin").read_bytes()[:1_200_000])
     log = open_log(path)
-    return path, replayed(path)[0], exports.tables_of(log.read()), exports.settings_of(log)
+    return (
+        path,
+        replayed(path, *ONE_IMU)[0],
+        exports.tables_of(log.read()),
+        exports.settings_of(log),
+    )
 
 
 def test_as_csv(copter, tmp_path):
@@ -31,7 +37,7 @@ def test_as_csv(copter, tmp_path):
 def test_as_a_text_log(copter, tmp_path):
     path, binary, *_ = copter
     (tmp_path / "a.log").write_bytes(text := exports.text_log(path))
-    rows, summary = replayed(tmp_path / "a.log")
+    rows, summary = replayed(tmp_path / "a.log", *ONE_IMU)
     assert distance(binary, rows) < 0.01
     assert (summary["log"]["format"], summary["reference"]["tilt_deg"] < 2.5) == (
         "ArduPilot text log",

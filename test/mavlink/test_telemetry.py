@@ -100,7 +100,7 @@ def test_fixes_as_mavros_relays_them_draw_no_warning():
             )
     records.sort(key=lambda record: record.arrival)
     assert flown(records)[1] == {"gnss_fix_clock", "gnss_velocity_clock"}
-    assert not flown(records, *readings.STREAMS[1:])[1]
+    assert not flown(records, *(own for own in readings.STREAMS[1:] if not own.first))[1]
 
 
 def test_px4s_imu_is_taken_without_its_bias_estimate_and_its_compass_calibrated(tmp_path):

@@ -34,8 +34,12 @@ def receiver(flight, seed=0, common=0.0, **sensors):
     table = simulator._gnss(flight.motion, own, _rng(seed))
     t = table[:, 0] - own.delay
     first = _errors_enu(flight, flight.gnss, flight.sensors)
-    first = np.column_stack([np.interp(t, flight.gnss[:, 0] - flight.sensors.delay, e) for e in first.T])
-    change = np.sqrt(common) * first + (np.sqrt(1.0 - common) - 1.0) * _errors_enu(flight, table, own)
+    first = np.column_stack(
+        [np.interp(t, flight.gnss[:, 0] - flight.sensors.delay, e) for e in first.T]
+    )
+    change = np.sqrt(common) * first + (np.sqrt(1.0 - common) - 1.0) * _errors_enu(
+        flight, table, own
+    )
     return moved(table, change)
 
 

@@ -20,6 +20,7 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import POS, Filter
 from trident_nav.estimator.integrity.fault_modes import COMMON, FaultMode, Walk
+from trident_nav.estimator.integrity.faults import GATE
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
 from trident_nav.estimator.integrity.protection import RELAPSE_TIME
 from trident_nav.messages.airspeed import AIRSPEED
@@ -28,7 +29,6 @@ from trident_nav.messages.streams import Fields, Stream
 # m in which true airspeed gains e-fold on indicated. It is good to 2 % up to 11 km.
 _THINNING_HEIGHT = 20e3
 # The rest are by judgement.
-_GATE = 4.0  # sigmas
 _TIMEOUT = Timeout(seconds=3.0)
 _SCALE_SD, _OFFSET_SD = 0.1, 0.5  # the second is in m/s
 _ANY_GUST = 1.7  # m/s, one sigma, that even a calm day may bring
@@ -159,7 +159,7 @@ def _recover(own: Pitot, scene: Scene, bank: Records, reading: AirspeedSample) -
 
 
 _fuse = fusion.gated(
-    speed, gate=_GATE, timeout=_TIMEOUT, begin=_begin, restrict=_restrict, recover=_recover
+    speed, gate=GATE, timeout=_TIMEOUT, begin=_begin, restrict=_restrict, recover=_recover
 )
 
 
@@ -175,7 +175,7 @@ def _applies(own: Pitot, scene: Scene, f: Filter, reading: AirspeedSample) -> bo
     if scene.motion.at_rest or air.is_stalled(scene.air, f) or not (moves or was_flying):
         return False
     speed(own, scene, f, reading, scene.innovation)
-    if kalman.passes(f.cov, scene.innovation, _GATE):
+    if kalman.passes(f.cov, scene.innovation, GATE):
         return reading.speed - f.value[own.offset] > FLYING_SPEED
     return moves and _expected(own, f) > FLYING_SPEED
 

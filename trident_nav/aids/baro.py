@@ -19,7 +19,7 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ACCEL_BIAS, POS, VEL, Filter
 from trident_nav.estimator.integrity.fault_modes import COMMON, FaultMode, Walk, saying
-from trident_nav.estimator.integrity.faults import OFFSETS, POSITION_OFFSET
+from trident_nav.estimator.integrity.faults import GATE, OFFSETS, POSITION_OFFSET
 from trident_nav.messages.streams import Fields, Stream, plain_stream
 
 # The standard atmosphere (ISO 2533). Each layer has the pressure at its base, the height and the
@@ -36,8 +36,7 @@ _HIGHEST = 1.2e5
 _LOWEST = _HIGHEST / 100.0
 _UNITS = {"Pa": 1.0, "hPa": 100.0, "hundredths of a pascal": 0.01}  # that drivers publish
 # The rest are by judgement.
-_GATE = 4.0  # sigmas
-_CLIMB_SIGMAS = _GATE  # by which a climb must stand clear of its error
+_CLIMB_SIGMAS = GATE  # by which a climb must stand clear of its error
 _TIMEOUT = Timeout(samples=28.0)  # 3 s at 10 Hz, after which the offset is taken to have stepped
 _UNKNOWN_SD = 100.0  # m, of an offset that has just been guessed from one reading
 _FOUND_SD = 0.5 * _UNKNOWN_SD
@@ -205,7 +204,7 @@ AID = Aid(
         prepare=_prepare,
         fuse=fusion.gated(
             height,
-            gate=_GATE,
+            gate=GATE,
             timeout=_TIMEOUT,
             kind=kinds.HEIGHT,
             begin=_find_offset,

@@ -26,6 +26,7 @@ from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, Filter
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.mount import OFFSETS
+from trident_nav.estimator.integrity.faults import GATE
 from trident_nav.messages.heading import HEADING
 
 # The angle in ENU is the first figure times the message's, plus the second. The third mends the
@@ -36,13 +37,12 @@ _CONVENTIONS = {
     "ublox_gps_2.3": (-1.0, 0.0, math.radians(0.1)),
 }
 # The rest are by judgement.
-_GATE = 4.0  # sigmas
 _TIMEOUT = Timeout(seconds=3.0)
 _LEAST_SD, _MOST_SD = math.radians(0.1), math.radians(20.0)
 _BUILT_SD = math.radians(0.3)  # how truly the antennas are set to the IMU's axes
 _OPEN_SD = 0.5  # rad
 _LASTING = 4.0  # readings for which an error lasts, so that each counts for less
-_STAMP_DOUBT, _RATE_WINDOW = 0.05, 0.03  # s
+_STAMP_DOUBT = 0.05  # s
 _LEAST_LEVEL = 0.3  # of the baseline; one that is steeper has no heading to speak of
 _KNOWN_TILT_SD, _RETRY_TIME = math.radians(15.0), 0.2
 _CERTAIN_SD = 1e-3  # rad; gives all weight to the hypothesis that agrees with it
@@ -163,7 +163,7 @@ def _restrict(own: Antennas, scene: Scene, f: Filter, seen: Innovation) -> None:
 def _review(own: Antennas, scene: Scene, f: Filter, reading: HeadingSample, fused: bool) -> None:
     offset, variance = f.value[own.offset], f.cov[own.offset, own.offset]
     own.was_shown = own.was_shown or f.t < f.excited_until
-    is_clear = quat.wrap(offset) ** 2 > max(_NOTABLE_OFFSET**2, _GATE**2 * variance)
+    is_clear = quat.wrap(offset) ** 2 > max(_NOTABLE_OFFSET**2, GATE**2 * variance)
     if variance < _NAMED_SD**2 and is_clear:
         own.wants = _OFFSET if f.t >= own.retry_t and scene.ranking.yaw_valid else _NOTHING
 
@@ -175,7 +175,7 @@ def _leap(own: Antennas, scene: Scene, bank: Records, reading: HeadingSample) ->
 
 _gated = fusion.gated(
     azimuth,
-    gate=_GATE,
+    gate=GATE,
     timeout=_TIMEOUT,
     kind=kinds.RESTARTS,
     begin=_is_time_to_try,
@@ -194,7 +194,7 @@ def _fuse(own: Antennas, scene: Scene, bank: Records, reading: HeadingSample) ->
         return own.status.started
     if not _is_level(own, best):
         return False
-    vec.store(own.rate_b, 0, buffer.mean_rate(imu_of(scene, best), best, _RATE_WINDOW))
+    vec.store(own.rate_b, 0, buffer.mean_rate(imu_of(scene, best), best))
     return _gated(own, scene, bank, reading) or (own.status.started and own.wants != _NOTHING)
 
 
@@ -225,7 +225,7 @@ def _begin(own: Antennas, control: Control, reading: HeadingSample) -> None:
     inflation.move(control, own.offset, lambda f: _miss(own, scene, f, reading))
     inflation.inflate(control, own.offset, _OPEN_SD**2)
     best = inflation.best_of(control)
-    if _miss(own, scene, best, reading) ** 2 < _GATE**2 * (
+    if _miss(own, scene, best, reading) ** 2 < GATE**2 * (
         hypotheses.yaw_variance(best) + prior_var
     ):
         inflation.request(best, own.offset, 0.0, prior_var)

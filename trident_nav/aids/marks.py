@@ -22,8 +22,7 @@ from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, LEVER, POS, VEL, Filter
 from trident_nav.estimator.imu import mount
-
-_GATE = 4.0  # sigmas, by judgement
+from trident_nav.estimator.integrity.faults import GATE
 
 
 class MarkSample(NamedTuple):
@@ -87,7 +86,7 @@ _fuse = fusion.fuser(place, _restrict)
 
 @jitable
 def _meet(own: Marks, scene: Scene, bank: Records, mark: MarkSample) -> bool:
-    _fuse(own, scene, bank, mark, own.status, _GATE, kinds.PASSIVE)
+    _fuse(own, scene, bank, mark, own.status, GATE, kinds.PASSIVE)
     return False
 
 

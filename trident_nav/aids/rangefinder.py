@@ -24,11 +24,11 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, VEL, Filter
 from trident_nav.estimator.imu.mount import OFFSETS
+from trident_nav.estimator.integrity.faults import GATE
 from trident_nav.messages import layouts
 from trident_nav.messages.streams import Fields, Stream, plain_stream
 
 # These are by judgement.
-_GATE = 4.0  # sigmas
 _SPACING = 0.045  # s; a step in the ground takes two readings to show
 _LEAST_COSINE = 0.5  # of the beam's angle from the vertical
 _NOISE_SHARE = 0.01  # of the distance
@@ -132,7 +132,7 @@ def _step_variance(seen: Innovation) -> float:
 
     So the height stays, and its sigma grows so far that the next reading is taken whole.
     """
-    return float((_GATE * seen.residual[0]) ** 2)
+    return float((GATE * seen.residual[0]) ** 2)
 
 
 @jitable
@@ -145,14 +145,14 @@ def _meet(own: Rangefinder, scene: Scene, bank: Records, reading: RangeSample) -
         for axis in (EAST, NORTH):
             inflation.request_variance(scene, bank, own.ground + SLOPE + axis, _SLOPE_SD**2)
         status.begin(own.status)
-    elif not _fuse(own, scene, bank, reading, own.status, _GATE, kinds.PASSIVE):
+    elif not _fuse(own, scene, bank, reading, own.status, GATE, kinds.PASSIVE):
         inflation.request_variance(scene, bank, height, _step_variance(scene.innovation))
     return False
 
 
 @jitable
 def _lead(own: Rangefinder, scene: Scene, head: Filter, reading: RangeSample) -> None:
-    if own.status.started and _looks_down(head) and not _preview(own, scene, head, reading, _GATE):
+    if own.status.started and _looks_down(head) and not _preview(own, scene, head, reading, GATE):
         inflation.add_noise(head, own.ground + CLEARANCE, _step_variance(scene.innovation))
 
 

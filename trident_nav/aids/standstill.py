@@ -20,12 +20,12 @@ from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, VEL, Filter
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity import protection
+from trident_nav.estimator.integrity.faults import GATE
 
 # rad/s and m/s²: a few times an MPU9250's own noise at 100 Hz bandwidth, and that of its trend.
 _QUIET_RATE, _QUIET_FORCE = 0.012, 0.15
 _STEADY_RATE, _STEADY_FORCE = 0.004, 0.06
 # The rest are by judgement.
-_GATE = 4.0  # sigmas
 _REST_SD = 0.05  # m/s by which a standing vehicle may sway
 _SLOW, _FLYING = 0.1, 1.0  # m/s
 _SPEED_SIGMAS, _DRIFT_SIGMAS = 3.0, 4.0
@@ -180,8 +180,8 @@ def _watch(own: Standstill, scene: Scene, bank: Records) -> None:
         own.before_sd = math.sqrt(abs(kalman.variance_along(best.cov, GYRO_BIAS, up_b)))
     # It needs no time-out, as any motion stops it.
     q_before = state.attitude(best)
-    if _fuse_rate(own, scene, bank, None, own.status, _GATE, UNBIASED + MODEL + UNLOGGED):
-        _fuse_velocity(own, scene, bank, None, own.status, _GATE, UNBIASED + MODEL)
+    if _fuse_rate(own, scene, bank, None, own.status, GATE, UNBIASED + MODEL + UNLOGGED):
+        _fuse_velocity(own, scene, bank, None, own.status, GATE, UNBIASED + MODEL)
     _admit_turning(own, scene, bank, -state.yaw_since(best, q_before))
 
 

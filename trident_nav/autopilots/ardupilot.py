@@ -34,6 +34,7 @@ class Ardupilot(Adapter):
     def __init__(self, config: Config, note: Note, state: State) -> None:
         super().__init__(config, note, state)
         self._preferred = self._receiver = str(config.autopilot.receiver)
+        self._has_both = FIX2.is_wanted(config) and FIX2.topic_names(config) == [FIX2.topic]
         self._second = ""  # the first other one to give a fix, if it is to be fused beside that one
         self._own_frame: str | None = None  # of a first receiver that is not the autopilot's
         # By receiver, when its run of valid fixes began and ended. Arrivals, as the stamps leap.
@@ -82,11 +83,8 @@ class Ardupilot(Adapter):
         if marks.is_marked((record.fields.sd_e, record.fields.sd_u)).all():
             self.note("info", "own_feed", f"ArduPilot's receiver {receiver} {marks.NOT_FUSED}")
             return None
-        is_valid, has_both = (
-            record.fields.status >= HAS_FIX,
-            self.config.gnss2.enabled and FIX2.topic_names(self.config) == [FIX2.topic],
-        )
-        if is_valid and not has_both:
+        is_valid = record.fields.status >= HAS_FIX
+        if is_valid and not self._has_both:
             self._choose(receiver, record.arrival)
         elif is_valid and receiver != self._preferred:
             self._second = self._second or receiver

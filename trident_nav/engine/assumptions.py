@@ -21,6 +21,7 @@ from trident_nav.estimator.imu.pair import Pair
 from trident_nav.estimator.integrity import faults
 from trident_nav.estimator.integrity.fault_modes import (
     FIRST_IMU_FAILS,
+    IMU_MODES,
     INERTIAL_MODES,
     RARE,
     FaultMode,
@@ -58,7 +59,7 @@ class Assumption:
     """A fault mode, bound to one engine's states and sources."""
 
     def __init__(self, mode: FaultMode, number: int, members: Sequence[Member]) -> None:
-        """It is of the IMU if there are no `members`, and has struck them all if there are several."""
+        """It is of the IMU if there are no `members`, and otherwise of all of them at once."""
         self.mode, self.number, self.is_inertial = mode, number, not members
         self.aids = [member.aid for member in members]
         self.own: Own = members[0].own if members else None
@@ -119,11 +120,17 @@ class Assumptions:
             return False
         if needs is Needs.SECOND_IMU:  # it is tried when the two disagree, whatever the sources say
             return False
+        if needs is Needs.COMPANY and not any(
+            self._is_heard(aid, since_t) for aid in self._siblings(assumed)
+        ):
+            return False
         if needs is Needs.HEIGHT and not any(source.started for source in self.of_height):
             return False
         if needs is Needs.RESET:
             return bool(fixes.allows_reset and fixes.has_velocity and fixes.stamp > since_t)
         is_heard = all(self._is_heard(aid, since_t) for aid in assumed.aids)
+        if needs is Needs.COMPANY:
+            return all(source.started and source.t > since_t for source, _ in assumed.offsets)
         shows = assumed.is_chained or bool(alarmed & assumed.source_numbers)
         return assumed.is_inertial or (is_heard and shows)
 
@@ -175,7 +182,12 @@ class Assumptions:
         return bool((is_recent | np.isfinite(self._alarm_t[alike])).any())
 
     def handicap(self, assumed: Assumption, t: float) -> float:
-        """The cost of leaving the fixes for a local source, which drifts far more often."""
+        """The cost of leaving the fixes for a local source, which drifts far more often.
+
+        And of a fault of the IMU beside a second one, as both would have to have it.
+        """
+        if assumed.mode in IMU_MODES:
+            return RARE if self._pair.compared_t > t else 0.0
         is_local = any(t - self.statuses[i].t < _AGREEMENT for i in roster.LOCAL_SOURCES)
         is_of_fixes = not assumed.source_numbers.isdisjoint(roster.FIX_SOURCES)
         return RARE if is_of_fixes and is_local and self.coasts(assumed, t) else 0.0

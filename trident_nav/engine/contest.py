@@ -38,7 +38,7 @@ class Switch(NamedTuple):
 
     t: float
     mode: int
-    alarm_t: float
+    alarm_t: float  # NaN where it is the second IMU's, and was switched off instead
 
 
 class Checkpoint(NamedTuple):

@@ -117,15 +117,19 @@ def _grows(earlier: Link, aid: Aid) -> Link | None:
 
 
 def _walks(earlier: Link, aid: Aid) -> Link | None:
-    if all(declared.walk is None for declared in aid.declared(States).values()):
+    declared = aid.declared(States).items()
+    walking = {field: own for field, own in declared if own.walk and not (own.shared and aid.first)}
+    if not walking:
         return None
     name, first_source = aid.name, next(iter(aid.declared(Source)))
+    blocks = [(roster.NUMBERS[aid][field], own.size) for field, own in walking.items()]
+    start, end = min(first for first, _ in blocks), max(map(sum, blocks))
 
     def walk_link(slots: Slots, f: Filter, h: float) -> None:
         earlier(slots, f, h)
         if slots[name].own[first_source].started:
             cov, walk_var, most_var = f.cov, slots[name].walk_var, slots[name].most_var
-            for i in range(len(walk_var)):
+            for i in range(start, end):
                 if walk_var[i] and cov[i, i] < most_var[i]:
                     cov[i, i] += walk_var[i] * h
 

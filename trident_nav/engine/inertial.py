@@ -53,16 +53,22 @@ def take(own: Inertial, scene: Scene, number: int, sample: Array, in_use: int) -
     heard, other = (own.second, own.first) if number else (own.first, own.second)
     live, other_imu = (scene.imu2, scene.imu) if number else (scene.imu, scene.imu2)
     if verdict == DISORDER and heard.was_silent:  # it is back, and the other has got ahead of it
-        own.pair.silence[number] = 0.0
+        own.pair.silence[number] *= heard.screening.frozen > 0
         return IGNORED
     if verdict != ACCEPTED:
         return verdict
-    scene.findings.instance = number
-    conditioning.push(heard, live, scene.findings, is_under_way(scene.motion), own.sample)
+    has_spare = scene.imu2.count > 0 and pair.can_stand_in(own.pair, 1 - number, other)
+    has_spare = has_spare and own.pair.silence[1 - number] < pair.patience(other)
+    scene.findings.instance, under_way = number, is_under_way(scene.motion)
+    is_taken = conditioning.push(heard, live, scene.findings, under_way, has_spare, own.sample)
     scene.findings.instance = 0
-    if scene.imu2.count:
+    if not is_taken:  # the other's next sample fills its place
+        own.pair.silence[number] = pair.patience(heard)
+        own.pair.silence[1 - number] += heard.period
+        return IGNORED
+    if scene.imu2.count and own.pair.enabled:
         pair.stand_in(own.pair, number, heard, live, other, other_imu)
-    if scene.imu2.count and scene.imu.count:
+    if scene.imu2.count and scene.imu.count and own.pair.enabled:
         learns = not in_use
         scene.faults.wants_review |= pair.compare(
             own.pair, own.first, scene.imu, own.second, scene.imu2, learns

@@ -34,7 +34,7 @@ def as_array(rows: list[bytes]) -> Array:
 
 def _as_velocity(sample: Any, t: Array, speed: Array) -> Array:
     """A wheel rolls along its x, and neither slides sideways nor leaves the ground."""
-    columns = {"t": t, "vel_x": speed, "vel_y": 0.0, "vel_z": 0.0}
+    columns: dict[str, ArrayLike] = {"t": t, "vel_x": speed, "vel_y": 0.0, "vel_z": 0.0}
     return np.column_stack(
         np.broadcast_arrays(*(columns.get(name, np.nan) for name in sample._fields))
     )

@@ -17,13 +17,13 @@ from trident_nav.algebra.vector import UP
 from trident_nav.engine import contest, loop, mixture
 from trident_nav.engine.assumptions import Assumption
 from trident_nav.engine.contest import Alarm, Checkpoint, Hypothesis, Switch
+from trident_nav.engine.lanes import Lanes
 from trident_nav.engine.memory import Memory
 from trident_nav.engine.redundancy import Redundancy
 from trident_nav.engine.settings_check import SettingsCheck
 from trident_nav.engine.supervisor import Supervisor
 from trident_nav.engine.verdict import Verdict
 from trident_nav.estimator.filter.state import ATT, POS, VEL, block
-from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity.fault_modes import Needs, Restart
 from trident_nav.estimator.integrity.protection import RELAPSE_TIME, UNRESOLVED_SIGMAS
 from trident_nav.journal import Journal
@@ -54,8 +54,8 @@ class Integrity:
         self._scene, self._assumptions = core.scene, supervisor.assumptions
         self._memory, self._journal = Memory(cores, bank), supervisor.journal
         self._verdict = Verdict(core, self._assumptions, self._journal, has_rivals=enabled)
-        self._redundancy = Redundancy(core, self._assumptions, self._journal, has_rivals=enabled)
-        self._pair = cores["inertial"]["pair"]
+        self._redundancy = Redundancy(core, self._journal)
+        self._lanes = Lanes(cores, self._memory, self._assumptions.on_second_imu)
         self._settings = SettingsCheck(core.scene, self._journal)
         self._monitors = [status.monitor for status in self._assumptions.statuses]
         # Plain views, since a record's attributes are slow to reach from Python.
@@ -72,8 +72,9 @@ class Integrity:
         self.leader = Hypothesis(history=self.leader.history)
         self.rivals: list[Hypothesis] = []
         self._untried: list[tuple[tuple[Checkpoint, ...], Assumption]] = []
-        self._alarm_t = self._ranked_t = self._onset_t = self._review["due_t"][0] = -math.inf
+        self._alarm_t = self._ranked_t = self._review["due_t"][0] = -math.inf
         self._protection["spread_var"], self._review["at_next_sample"] = 0.0, False
+        self._lanes.forget()
 
     def save(self) -> list[Hypothesis]:
         return [copy.copy(own) for own in (self.leader, *self.rivals)]
@@ -84,12 +85,13 @@ class Integrity:
         for own in (self.leader, *self.rivals):
             own.notices = Journal()
         self._settings.forget()
+        self._lanes.forget()
 
     def review(self) -> None:
         """The loop asks for this now and then, and when a monitor has raised an alarm."""
         t, faults = self._memory.t, self._faults
         is_busy = faults["wants_review"][0] or faults["any_on"][0] or self.rivals or self._untried
-        is_busy = is_busy or self._is_second_imu_due(t)
+        is_busy = is_busy or self._lanes.have_parted(t)
         if self.script is not None:
             self._follow_script(self.script, t)
             return
@@ -101,17 +103,11 @@ class Integrity:
         else:
             self._keep_checkpoint(self.leader)
             self._verdict.tell_lasting(t)
-        self._redundancy.tell(t, self.leader, self.rivals, is_decided=not self._untried)
+        self._redundancy.tell(t, self._lanes.balance)
         self._review["at_next_sample"][0] = bool(self._untried)
         is_checking = not self._untried and self._settings.review(t, self._is_imu_suspect(t))
         self._settings.tell(t)
         self._review["due_t"][0] = t + (_PACE if is_busy or is_checking else _SPACING)
-
-    def _is_second_imu_due(self, t: float) -> bool:
-        """Whether the two IMUs have begun to disagree since the second was last tried."""
-        return bool(
-            self._pair["onset_t"][0] > self._onset_t and self._pair["alarm_t"][0] > t - _SPACING
-        )
 
     def _is_imu_suspect(self, t: float) -> bool:
         """Or the fixes as a whole, which motion alone cannot tell from it."""
@@ -150,6 +146,9 @@ class Integrity:
         return alarm
 
     def _assume(self, assumed: Assumption, alarm_t: float) -> None:
+        if math.isnan(alarm_t):
+            self._assumptions.trust_first_imu(self._memory.t)
+            return
         self._assumptions.switch_on(assumed, alarm_t)
         if assumed.mode.restart is Restart.ALL:
             self._supervisor.realign()
@@ -217,7 +216,8 @@ class Integrity:
         self.leader, self.rivals, fallback, sound = contest.rank(
             self.leader, self.rivals, t, h, may_give_way
         )
-        self._plan_second_imu(fallback, t)
+        if checkpoints := self._lanes.review(t, self.leader, self.rivals):
+            self._untried.append((checkpoints, self._assumptions.on_second_imu))
         # An alarm waits its turn, as the hypotheses of the last one may yet explain it.
         if t > self._alarm_t + _SPACING:
             self._plan(fallback, t, ())
@@ -229,24 +229,6 @@ class Integrity:
         if t > self._alarm_t + _SPACING or (self._untried and self._alarm_t == t):
             for own in (self.leader, *self.rivals):
                 own.alarm = None
-
-    def _plan_second_imu(self, parent: Hypothesis, t: float) -> None:
-        """While two IMUs disagree, keep a hypothesis on each, unless the data has ruled one out."""
-        second, everyone = self._assumptions.on_second_imu, (self.leader, *self.rivals)
-        if self._pair["alarm_t"][0] < t - _SPACING:
-            return
-        on_second = [own for own in everyone if second in own.assumed]
-        on_first = [own for own in everyone if own not in on_second]
-        for group in filter(None, (on_first, on_second)):
-            min(group, key=lambda own: own.cost).spared_until = t + RELAPSE_TIME
-        if not on_second and (
-            self._is_second_imu_due(t) or (parent.alarm and t > self._alarm_t + _SPACING)
-        ):
-            usable = [own for own in parent.checkpoints if self._memory.can_resume(own.snapshot)]
-            usable = [own for own in usable if buffer.holds(self._scene.imu2, own.snapshot.t)]
-            early = [own for own in usable if own.snapshot.t <= self._pair["onset_t"][0]]
-            self._untried += [(tuple(early or usable[:1]), second)] if usable else []
-        self._onset_t = self._pair["onset_t"][0]
 
     def _plan(self, parent: Hypothesis, t: float, skipped: Container[Assumption]) -> None:
         """Choose the modes to try for a hypothesis's alarm, and their checkpoints."""
@@ -279,12 +261,13 @@ class Integrity:
         if not self._assumptions.admits(assumed):
             return
         share = _RELAPSE_SHARE if self._assumptions.is_relapse(assumed, t) else 1.0
-        is_on_second = assumed is self._assumptions.on_second_imu
-        alarm_t = t if is_on_second else self._alarm_t
+        is_lane, alarm_t = assumed is self._assumptions.on_second_imu, self._alarm_t
+        if is_lane:
+            alarm_t, share = math.nan if self._lanes.lane_of(self.leader) else t, 1.0
         history = (*history, Switch(snapshot.t, assumed.number, alarm_t))
         prior = share * assumed.mode.prior + self._assumptions.handicap(assumed, snapshot.t)
         child = Hypothesis(tuple(earlier), history, penalty + prior, t, prior)
-        child.spared_until = t + RELAPSE_TIME if is_on_second else -math.inf
+        child.spared_until = t + RELAPSE_TIME if is_lane else -math.inf
         self._supervisor.journal = child.notices
         self._assume(assumed, alarm_t)
         self._keep_checkpoint(child)

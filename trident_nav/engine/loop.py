@@ -299,7 +299,8 @@ def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
         odom.step(out.odom, head, vel_before_e, h, scene.ranking.yaw_valid)
     if scene.ranking.changed:
         q_before = state.attitude(head)
-        bank[HEAD], scene.ranking.changed = bank[scene.ranking.best], False
+        state.assign(bank[scene.ranking.best], head)
+        scene.ranking.changed = False
         _preview(core, head, now, no_trace)
         propagation.advance(core.slots, scene, head, core.step, now, no_trace)
         timing.keep_to_given_delay(scene.fixes, head, scene.correction.error)

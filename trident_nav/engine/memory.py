@@ -89,5 +89,5 @@ class Memory:
 
     def can_resume(self, snapshot: Snapshot) -> bool:
         """Whether all the data since then is still in the buffers, with room to spare."""
-        has_samples = self._buffered[snapshot.imu][0] - snapshot.imu_index < buffer.LENGTH * 3 // 4
+        has_samples = self._buffered[snapshot.imu][0] - snapshot.imu_index < buffer.ROOMY
         return bool(has_samples and (self._added - snapshot.taken).max() < queues.LENGTH - 1)

@@ -133,7 +133,7 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
         vec.store(to_enu[VEL + i], LEVER, vec.cross(axis_b, rate_b))
         vec.store(to_enu[POS + i], LEVER, axis_b)
     kalman.multiply(to_enu, f.cov, out.scratch)
-    kalman.sandwich(out.scratch, to_enu, cov_enu)
+    kalman.sandwich(out.scratch, to_enu, INERTIAL, cov_enu)
     _add_shaking(scene, f, earth.in_enu(pos_e, quat.adjoint(q_eb, imu_b)), cov_enu)
     cov_enu[ATT + UP, ATT + UP] += ranking.yaw_spread
     vel_spread, pos_spread = hypotheses.spread_ahead(ranking, f)

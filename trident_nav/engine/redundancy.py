@@ -2,11 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+
+import numpy as np
 
 from trident_nav.engine import roster
-from trident_nav.engine.assumptions import Assumptions
-from trident_nav.engine.contest import Hypothesis
 from trident_nav.engine.loop import Core
 from trident_nav.engine.queues import LONGEST_WAIT
 from trident_nav.estimator.imu import buffer
@@ -16,39 +15,30 @@ from trident_nav.messages.imu import IMU, IMU2
 
 _IMUS = (IMU.name, IMU2.name)
 _LASTING = 0.5  # s for which an IMU must be silent, so that a late burst of samples is not told of
-_FURTHER = [kind for aid, kind in roster.KINDS.items() if aid.first]
+_FURTHER = np.array([kind for aid, kind in roster.KINDS.items() if aid.first], int)
 _SIBLINGS = [
     (one, other)
     for one, other in itertools.permutations(roster.FEEDS, 2)
     if one.instance.first == other.instance.first
 ]
-_CHECK = "Check its mounting, units and range, and its bus"
+_CONVINCING = 2.0 * RARE  # the lead at which one IMU is named
 
 
 class Redundancy:
-    def __init__(
-        self, core: Core, assumptions: Assumptions, journal: Journal, *, has_rivals: bool
-    ) -> None:
+    def __init__(self, core: Core, journal: Journal) -> None:
         self._scene, self._waiting, self._pair = core.scene, core.queues, core.inertial.pair
-        self._second, self._journal, self._has_rivals = (
-            assumptions.on_second_imu,
-            journal,
-            has_rivals,
-        )
+        self._journal = journal
         # Plain views, since a record's attributes are slow to reach from Python.
         self._added, self._silence = core.queues.added, self._pair.silence
         self._imu2 = core.scene.imu2
 
-    def tell(
-        self, t: float, leader: Hypothesis, rivals: Sequence[Hypothesis], *, is_decided: bool
-    ) -> None:
-        """Unless it `is_decided`, some hypotheses have yet to be tried."""
-        if any(self._added[kind] for kind in _FURTHER):
+    def tell(self, t: float, balance: float) -> None:
+        """`balance` is the evidence that of two IMUs which disagree, the first is wrong."""
+        if self._added[_FURTHER].any():
             self._tell_silences(t)
-        if self._imu2["count"]:
+        if self._imu2.count and self._pair.enabled:
             self._tell_silent_imu(t)
-            if is_decided:
-                self._tell_disagreement(t, leader, rivals)
+            self._tell_disagreement(t, balance)
 
     def _tell_silences(self, t: float) -> None:
         now, waiting = buffer.newest_time(self._scene.imu), self._waiting
@@ -61,25 +51,25 @@ class Redundancy:
 
     def _tell_silent_imu(self, t: float) -> None:
         for name, other, silence in zip(_IMUS, _IMUS[::-1], self._silence, strict=True):
-            if silence > _LASTING and self._pair.enabled:
+            if silence > _LASTING:
                 text = f"{name} is silent, so the estimate goes on with {other}. Check its driver"
                 self._journal.note(t, "warning", f"{name}_silent", text)
 
-    def _tell_disagreement(
-        self, t: float, leader: Hypothesis, rivals: Sequence[Hypothesis]
-    ) -> None:
+    def _tell_disagreement(self, t: float, balance: float) -> None:
         pair = self._pair
         if t - pair.alarm_t > LONGEST_WAIT:
             pair.is_excluded[:] = False
         if t > pair.gross_t + _LASTING:
             return
-        in_use = self._second in leader.assumed
-        others = (own.cost for own in rivals if (self._second in own.assumed) != in_use)
-        if self._has_rivals and min(others, default=math.inf) - leader.cost > 2.0 * RARE:
-            wrong, sound = _IMUS[not in_use], _IMUS[in_use]
-            pair.is_excluded[:] = in_use, not in_use
-            text = f"{wrong} disagrees with {sound} and with the other sensors, so it is left out"
-            self._journal.note(t, "warning", f"{wrong}_excluded", f"{text}. {_CHECK}")
+        if abs(balance) > _CONVINCING:
+            pair.is_excluded[:] = balance > 0.0, balance < 0.0
+        if pair.is_excluded.any():
+            wrong, sound = _IMUS if pair.is_excluded[0] else _IMUS[::-1]
+            text = (
+                f"{wrong} disagrees with {sound} and with the other sensors, so it is left out. "
+                "Check its mounting, units and range, and its bus"
+            )
+            self._journal.note(t, "warning", f"{wrong}_excluded", text)
         else:
             text = "the two IMUs disagree, and the other sensors have yet to show which is wrong"
             self._journal.note(t, "warning", "imus_disagree", text)

@@ -46,5 +46,6 @@ def switch(engine: Engine, config: Config) -> None:
             (_switch_sensor if aid.feed else _switch_model)(engine, member)
     engine.core.inertial.pair.enabled = config.imu2.enabled
     if not config.imu2.enabled:
+        engine.core.inertial.second.was_silent = True
         engine.supervisor.assumptions.trust_first_imu(engine.core.scene.motion.t)
     engine.integrity.forget()

@@ -10,7 +10,7 @@ from trident_nav.engine.loop import Core
 from trident_nav.estimator.aiding import fixes
 from trident_nav.estimator.imu.screening import SLOWEST_PERIOD
 from trident_nav.estimator.integrity import protection
-from trident_nav.estimator.integrity.fault_modes import COMMON
+from trident_nav.estimator.integrity.fault_modes import COMMON, Needs
 from trident_nav.journal import Journal
 
 Modes = Sequence[Assumption]
@@ -39,7 +39,8 @@ class Verdict:
         ]
         self._unaided_t = -math.inf
         # A rejection may be the estimate's fault, so a source with modes is named by those alone.
-        offset = {int(source.source) for own in assumptions.all for source, _ in own.offsets}
+        modes = (own for own in assumptions.all if own.mode.needs is not Needs.COMPANY)
+        offset = {int(source.source) for own in modes for source, _ in own.offsets}
         self._named_by_runs = [
             (source, status)
             for source, status in zip(roster.SOURCES, assumptions.statuses, strict=True)

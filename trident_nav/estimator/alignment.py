@@ -163,7 +163,8 @@ class Alignment:
     def _begin(self, f: Filter, fix: Origin | None = None) -> None:
         scene, ranking = self._scene, self._scene.ranking
         scene.motion.t, scene.motion.at_rest = f.t, False
-        scene.local.anchored[:], scene.local.accepted_t[:] = False, -math.inf
+        scene.local.anchored[:] = False
+        scene.local.heard_t[:] = scene.local.accepted_t[:] = -math.inf
         scene.local.fused_t = scene.fixes.fused_t = scene.fixes.guessed_until = -math.inf
         buffer.totals_at(scene.imu, f, scene.motion.totals)
         error_model.set_anchor(f, scene.motion.totals)

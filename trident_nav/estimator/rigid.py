@@ -16,8 +16,10 @@ from trident_nav.estimator.filter.state import ATT, POS, Filter, block
 
 
 def change_covariance(f: Filter, change: Array) -> None:
-    cov = change @ f.cov @ change.T
-    f.cov[:] = 0.5 * (cov + cov.T)
+    used = np.flatnonzero(np.abs(change) @ f.cov.diagonal() + f.cov.diagonal())
+    corner = (slice(used.max(initial=-1) + 1),) * 2  # the states after it are frozen, and stay so
+    cov = change[corner] @ f.cov[corner] @ change[corner].T
+    f.cov[corner] = 0.5 * (cov + cov.T)
 
 
 def enu_at(pos_e: Vec) -> Quat:

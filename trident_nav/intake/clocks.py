@@ -196,7 +196,7 @@ class SecondImuClock:
             self._lead = if_same if is_same else lead
         self.offset = if_same - self._lead
         if abs(self.offset) > STEP:
-            text = f"its stamps are {self.offset:+.3f} s off the first IMU's clock, which is allowed for"
+            text = f"its stamps are {self.offset:+.3f} s off the first IMU's, which is allowed for"
             self._journal.note(first.t, "info", "imu_clock", text)
 
     def time(self, arrival: float, stamp: float) -> float | None:

@@ -82,8 +82,8 @@ class Health:
     def _review_imu(self, stream: Stream, imu: Conditioning, journal: Journal) -> None:
         if imu.clipped > self.clipped[stream]:
             text = (
-                f"{imu.clipped - self.clipped[stream]} IMU samples clipped, by vibration or an impact. "
-                "Widen its range, or damp its mount"
+                f"{imu.clipped - self.clipped[stream]} IMU samples clipped, by vibration or an "
+                "impact. Widen its range, or damp its mount"
             )
             journal.note(imu.clipped_t, "warning", "imu_clipping", text)
         if imu.longest_gap > _NOTABLE_GAP:

@@ -24,7 +24,15 @@ from trident_nav.messages.gnss import (
 from trident_nav.messages.imu import IMU, IMU2, ImuFields
 from trident_nav.messages.streams import UNKNOWN, Fields, Stream, quickly
 
-STREAMS = (IMU, FIX, VELOCITY, baro.STREAM, mag.STREAM, AIRSPEED, rangefinder.STREAM)
+STREAMS: tuple[Stream, ...] = (
+    IMU,
+    FIX,
+    VELOCITY,
+    baro.STREAM,
+    mag.STREAM,
+    AIRSPEED,
+    rangefinder.STREAM,
+)
 STREAMS += (IMU2, FIX2, VELOCITY2)
 Reading = tuple[Stream, float, Fields]  # with its stamp
 _PRESSURE_WAIT = 1.0  # s for SCALED_PRESSURE, before the pressure in HIGHRES_IMU stands in
@@ -115,7 +123,7 @@ class Readings:
         )
 
     def _second_fix(self, message: Values) -> Iterator[Reading]:
-        """Only a valid one, as many an autopilot sends this for a receiver that it does not have."""
+        """Only a valid one, as an autopilot may send this for a receiver that it does not have."""
         name, fix = sensors.SECOND_FIXES, sensors.Fix(*map(float, sensors.fix(message)))
         if fix.is_valid and not (
             self._is_repeat(name, message) or fix.is_ours or sensors.is_rover(message)

@@ -37,7 +37,7 @@ from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import EAST, NORTH, Vec
-from trident_nav.estimator.aiding import instances, resets, status
+from trident_nav.estimator.aiding import fixes, instances, resets, status
 from trident_nav.estimator.aiding.aid import (
     Aid,
     Control,
@@ -47,7 +47,6 @@ from trident_nav.estimator.aiding.aid import (
     Positioning,
     Source,
 )
-from trident_nav.estimator.aiding.fixes import part_of
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import Filter
@@ -88,20 +87,24 @@ def _expect(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
 @jitable
 def _grow(own: Receiver, scene: Scene, f: Filter, step: Step) -> None:
     if own.settings.correlation_time > 0.0 and own.position.started and own.noise.error_var[EAST]:
-        noise.wander(own.noise, own.settings.correlation_time, own.error, f, step)
+        gained_var = noise.wander(own.noise, own.settings.correlation_time, own.error, f, step)
+        vec.store(scene.fixes.gained_vars[own.instance], 0, gained_var)
+        if scene.fixes.has_joined[fixes.other(own.instance)]:
+            noise.share(own.noise, scene.fixes, own.instance, f, step)
         noise.swell(own.noise, own.swell, f, step)
 
 
 def _configure(own: Receiver, scene: Scene, config: Any) -> None:
     settings, shared = own.settings, scene.fixes
     own.poor_since, shared.periods[own.instance] = math.nan, _FIRST_PERIOD
+    shared.errors[own.instance] = own.error
     if own.instance:
         own.given_lag = (
             settings.delay - shared.given_delay if settings.delay >= min(DELAYS) else 0.0
         )
         shared.apart_sd = settings.antenna_sd
         return
-    scene.mount.lever_sd, shared.first_error = settings.antenna_sd, own.error
+    scene.mount.lever_sd = settings.antenna_sd
     shared.error, shared.delay, shared.lead = own.error, own.delay, own.lead
     shared.given_delay, shared.period = settings.delay, _FIRST_PERIOD
     shared.allows_reset = settings.allow_reset
@@ -156,8 +159,7 @@ def _start(own: Receiver, scene: Scene, f: Filter) -> None:
     is_origin = shared.has_joined[own.instance] = own.instance == shared.followed
     own.noise.error_var[:] *= is_origin
     shared.accepted_t[own.instance] = f.t if is_origin else -math.inf
-    if not own.instance:
-        shared.first_error_var[:] = own.noise.error_var
+    shared.error_vars[own.instance], shared.gained_vars[own.instance] = own.noise.error_var, 0.0
     if is_origin:
         shared.stamp = shared.stamps[own.instance] = own.latest.t
         shared.fused_t, shared.error, shared.has_velocity = f.t, own.error, has_velocity(own.latest)
@@ -168,7 +170,7 @@ def _attend(own: Receiver, control: Control, fix: Fix) -> None:
     if own.reset == resets.POSITION:
         source = own.position
         if source.rejections:
-            part = part_of(source.miss)
+            part = fixes.part_of(source.miss)
             text = (
                 f"GNSS {part} is {math.hypot(*source.miss):.1f} m from the estimate, and has "
                 "stayed there; following it (odom does not move)"

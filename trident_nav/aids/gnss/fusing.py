@@ -101,23 +101,24 @@ def expect(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     if not (own.settings.correlation_time > 0.0 and shared.has_joined[own.instance]):
         return False
     is_new = noise.expect(own.noise, fix.pos_var, bank[scene.ranking.best].anchor_t)
-    if not own.instance:
-        copy(own.noise.error_var, shared.first_error_var, 3)
+    copy(own.noise.error_var, shared.error_vars[own.instance], 3)
     least, most = min(before_var, fix.pos_var[EAST]), max(before_var, fix.pos_var[EAST])
     if shared.has_joined[fixes.other(own.instance)] and 0.0 < _OTHER_GRADE**2 * least < most:
+        own.is_new = True
         findings.report(scene.findings, _ACCURACY, fix.t, math.sqrt(fix.pos_var[EAST]))
     return is_new
 
 
 @jitable
 def _has_other_datum(own: Receiver, scene: Scene, best: Filter, fix: Fix) -> bool:
-    """For the first position of a receiver that has joined."""
+    """For the first position of a receiver that has joined, or is of another grade than it was."""
     seen, is_far = scene.innovation, False
     measurements.position(own, scene, best, fix, seen)
     kalman.weigh(best.cov, seen)
     for i in range(3):
         own.position.miss[i] = seen.residual[i] * (i != UP or fix.has_height)
         is_far |= seen.residual[i] ** 2 > DATUM_SIGMAS**2 * seen.spread[i, i]
+        is_far |= best.value[own.datum + i] != 0.0
     own.is_new, own.position.t = False, best.t
     return is_far and fixes.is_sound(scene.fixes, fixes.other(own.instance), best.t)
 

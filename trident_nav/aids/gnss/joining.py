@@ -12,10 +12,11 @@ import numpy as np
 from trident_nav.aids.gnss import noise
 from trident_nav.aids.gnss.fix import Fix
 from trident_nav.aids.gnss.receiver import LEAD_SHARE, Receiver
-from trident_nav.algebra.vector import UP
+from trident_nav.algebra.vector import EAST, UP
 from trident_nav.estimator.aiding import fixes, inflation, status
 from trident_nav.estimator.aiding.aid import Control
 from trident_nav.estimator.filter.state import block
+from trident_nav.estimator.integrity.faults import GATE
 
 DATUM_SIGMAS = 3.0  # beyond which a difference between two receivers is one of datum
 
@@ -32,26 +33,27 @@ def join(own: Receiver, control: Control) -> None:
 
 
 def take_datum(own: Receiver, control: Control, fix: Fix) -> None:
-    """Put a steady miss down to its datum, so that the estimate keeps to the other receiver."""
-    source = own.position
+    """Put a miss down to its datum, as far as the two receivers' stated errors do not explain it.
+
+    The estimate then keeps to the other receiver.
+    """
+    source, shared = own.position, control.scene.fixes
     offset_n = source.miss + inflation.best_of(control).value[block(own.datum)]
+    sd_n = np.sqrt(fix.pos_var + shared.error_vars[fixes.other(own.instance)])
     control.trust_again()
     status.readmit(source)
     source.steady_t = source.agreed_t = source.t
-    for axes in (slice(UP), slice(UP, UP + 1)):
-        first, count, size = (
-            own.datum + (axes.start or 0),
-            len(offset_n[axes]),
-            math.hypot(*offset_n[axes]),
-        )
-        if size**2 > DATUM_SIGMAS**2 * fix.pos_var[axes].sum():
-            inflation.set_to(control, first, offset_n[axes])
-            inflation.inflate(control, first, np.full(count, (DATUM_SIGMAS * size) ** 2))
-        else:
-            inflation.freeze(control, first, count)
-    if (size := math.hypot(*offset_n)) ** 2 > DATUM_SIGMAS**2 * fix.pos_var.min():
+    own.noise.error_var[:] = 0.0  # so that its next fix brings a new lasting error
+    for name, axes in (("position", slice(EAST, UP)), ("height", slice(UP, None))):
+        first, part = own.datum + axes.start, offset_n[axes]
+        size, sigmas = math.hypot(*part), math.hypot(*part / sd_n[axes])
+        if sigmas <= DATUM_SIGMAS:
+            inflation.freeze(control, first, len(part))
+            continue
+        inflation.set_to(control, first, part)
+        inflation.inflate(control, first, np.full(len(part), (DATUM_SIGMAS * size) ** 2))
         text = (
-            f"GNSS {fixes.part_of(offset_n)} stays {size:.1f} m from the other receiver's, so only "
-            "its changes are used. Check both for their base station, and their kind of height"
+            f"GNSS {name} is {size:.1f} m from the other receiver's, so only its changes are "
+            "used. Check both for their base station, and their kind of height"
         )
-        control.note("warning", "gnss_datum", text)
+        control.note("warning" if sigmas > GATE else "info", "gnss_datum", text)

@@ -10,7 +10,6 @@ from trident_nav.aids.gnss.receiver import Receiver
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, UP, Vec
-from trident_nav.estimator.aiding.fixes import Fixes
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state, strapdown
 from trident_nav.estimator.filter.kalman import Innovation
@@ -33,9 +32,6 @@ _SMALL_STEP, _SMALL_SIGMAS = 3.0, 5.0  # m, and stated sigmas
 _STAMP_JITTER = 0.01  # s
 # s². Nobody knows just how a receiver smooths, and what that leaves grows with the jerk.
 _SMOOTHING_DOUBT = 0.005
-# Of the smaller of two receivers' variances, the share that is one error of the air and the orbits.
-# Whether they have all or nothing in common, the variance of position is then right within 35 %.
-_COMMON_SHARE = 0.5
 
 
 @jitable
@@ -48,22 +44,6 @@ def moment_of(own: Receiver, f: Filter, fix: Fix) -> float:
 def _lever(own: Receiver, scene: Scene, f: Filter) -> Vec:
     apart_b = vec.add(vec.load(own.apart_b, 0), vec.load(f.value, own.arm))
     return vec.add(mount.lever(scene.mount, f), apart_b)
-
-
-@jitable
-def _add_common_error(
-    own: Receiver, shared: Fixes, f: Filter, axes_e: tuple[Vec, Vec, Vec], out: Innovation
-) -> None:
-    """Besides its own lasting error, the second receiver has a part of the first's."""
-    error_e = vec.load(f.value, shared.first_error)
-    for i in range(out.rows):
-        first_var = shared.first_error_var[i]
-        if first_var > 0.0:
-            slope_e = vec.scale(
-                axes_e[i], _COMMON_SHARE * min(1.0, own.noise.error_var[i] / first_var)
-            )
-            out.residual[i] -= vec.dot(slope_e, error_e)
-            vec.store(out.jacobian[i], shared.first_error, slope_e)
 
 
 @jitable
@@ -101,8 +81,6 @@ def position(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) 
         row[own.delay], row[own.lead] = -speed, speed if has_velocity(fix) else 0.0
         row[own.lag], row[own.more_lead], row[own.datum + i] = row[own.delay], row[own.lead], 1.0
         vec.store(row, own.arm, vec.load(row, LEVER))
-    if own.instance:
-        _add_common_error(own, scene.fixes, f, axes_e, out)
     out.residual[UP] -= f.value[own.swell]
     out.jacobian[UP, own.swell] = 1.0
     if not fix.has_height:  # the height that stands in is no measurement, so it is never wrong

@@ -9,8 +9,9 @@ from trident_nav import earth
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, copy
 from trident_nav.algebra import vector as vec
-from trident_nav.algebra.vector import EAST, UP
-from trident_nav.estimator.aiding import inflation
+from trident_nav.algebra.vector import EAST, UP, Vec
+from trident_nav.estimator.aiding import fixes, inflation
+from trident_nav.estimator.aiding.fixes import Fixes
 from trident_nav.estimator.filter import error_model, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
@@ -29,6 +30,9 @@ _LEAST_VELOCITY_SCALE = 0.12
 _MARKED = 2.0  # the factor on a stated variance that means a new error
 _SMOOTHED = 100.0  # a receiver smooths its fixes if their white share is under one in so many
 _SWELL_TIME = 10.0  # s for which the quick part of a height's error lasts
+# Of the smaller of two receivers' variances, the share that is one error of the air and the orbits.
+# Whether they have all or nothing in common, the variance of position is then right within 40 %.
+_COMMON_SHARE = 0.6
 
 
 class Noise:
@@ -40,6 +44,7 @@ class Noise:
     # The step that begins at this time replaces a share of the wandering error by a fresh one.
     renewal_t: float
     renewed_share: float
+    new_share: float  # of its variance after that
     fresh_var: Array = array(3)
 
 
@@ -59,7 +64,12 @@ def expect(own: Noise, stated_var: Array, t: float) -> bool:
         ratio = stated_var[i] / own.error_var[i] if own.error_var[i] else math.inf
         keep, marked = min(keep, ratio), marked or not 1.0 / _MARKED < ratio < _MARKED
     if marked:
-        own.renewal_t, own.renewed_share = t, 1.0 - keep
+        own.renewal_t = t
+        # An error that grows is mostly new, though the small one that it was stays in it.
+        own.renewed_share, own.new_share = (
+            1.0 - keep,
+            1.0 - keep * own.error_var[EAST] / stated_var[EAST],
+        )
         for i in range(3):
             own.fresh_var[i] = stated_var[i] - keep * keep * own.error_var[i]
         copy(stated_var, own.error_var, 3)
@@ -67,8 +77,11 @@ def expect(own: Noise, stated_var: Array, t: float) -> bool:
 
 
 @jitable
-def wander(own: Noise, correlation_time: float, first: int, f: Filter, step: Step) -> None:
-    """Age the error's states, which begin at `first`, as a Gauss-Markov process."""
+def wander(own: Noise, correlation_time: float, first: int, f: Filter, step: Step) -> Vec:
+    """Age the error's states, which begin at `first`, as a Gauss-Markov process.
+
+    Returns the variance that they have gained, in ENU.
+    """
     renewed = f.anchor_t == own.renewal_t
     lasting = correlation_time / min(1.0, _SMOOTHED * own.white_share)  # smoothing slows it
     decay = (1.0 - own.renewed_share if renewed else 1.0) * math.exp(-step.h / lasting)
@@ -81,6 +94,32 @@ def wander(own: Noise, correlation_time: float, first: int, f: Filter, step: Ste
         error_model.fade(f, step, first + i, decay)
     for i in range(3):
         inflation.add_noise_along(f, first, axes_e[i], fresh_var[i])
+    return fresh_var
+
+
+@jitable
+def share(own: Noise, shared: Fixes, receiver: int, f: Filter, step: Step) -> None:
+    """After `wander`, give two receivers' errors what they have in common."""
+    other = fixes.other(receiver)
+    first, others_first = int(shared.errors[receiver]), int(shared.errors[other])
+    others_var = shared.error_vars[other, EAST]
+    if f.anchor_t == own.renewal_t and others_var > 0.0:
+        factor = (
+            _COMMON_SHARE
+            * max(own.renewed_share, own.new_share)
+            * min(1.0, own.error_var[EAST] / others_var)
+        )
+        for i in range(3):
+            f.value[first + i] += factor * f.value[others_first + i]
+            error_model.couple(f, step, first + i, others_first + i, factor)
+    if receiver > other:  # both have been aged by now
+        _, _, pos_e = state.navigation(f)
+        axes_e = earth.enu_axes(pos_e)
+        for i in range(3):
+            common = _COMMON_SHARE * min(
+                shared.gained_vars[receiver, i], shared.gained_vars[other, i]
+            )
+            inflation.add_shared_noise(f, first, others_first, axes_e[i], common)
 
 
 @jitable

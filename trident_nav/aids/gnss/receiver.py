@@ -69,7 +69,7 @@ class Receiver:
 
     apart_b: Array = array(3)  # its antenna from the first receiver's
     given_lag: float  # its delay less the first receiver's, by the parameters
-    is_new: bool  # it has joined, and none of its positions has been fused yet
+    is_new: bool  # its next position is to be held against the other receiver's
     checks: Checks
     latest: Fix
     poor_since: float  # when the first fix came that was too poor to start from

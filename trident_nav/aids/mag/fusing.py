@@ -27,9 +27,9 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, NAV, POS, VEL, Filter
 from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.integrity.faults import GATE
 
 # These are by judgement. A size with no unit is a share of the field.
-_GATE = 4.0  # sigmas
 _TIMEOUT = Timeout(seconds=10.0)  # after which a disturbance becomes the new iron
 _ESTABLISHED_SD, _ESTABLISHED_TIME = math.radians(10.0), 10.0  # of a yaw that is left alone
 _LEAST_SD = 0.04  # of its errors, which last for many readings
@@ -202,7 +202,7 @@ def _is_time_to_try(own: Compass, scene: Scene, bank: Records, reading: Reading)
 
 fuse = fusion.gated(
     field_with_held_slopes,
-    gate=_GATE,
+    gate=GATE,
     timeout=_TIMEOUT,
     begin=_is_time_to_try,
     restrict=_restrict,

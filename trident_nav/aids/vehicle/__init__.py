@@ -26,9 +26,9 @@ from trident_nav.estimator.filter import error_model, kalman
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import GYRO_BIAS, Filter
+from trident_nav.estimator.integrity.faults import GATE
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
 
-_GATE = 4.0  # sigmas, by judgement
 _TIMEOUT = 2.0  # s; longer than a gust or a bump
 _AXIS_SD = math.radians(6.0)  # of an IMU that is mounted along the wheels
 _ANY_AXIS_SD, _HALFWAY_TO_Y = models.PRIOR_SD[WHEELS][AZIMUTH], math.pi / 4.0
@@ -125,7 +125,7 @@ def _engage_wheels(own: Vehicle, scene: Scene, bank: Records) -> bool:
     """
     trial = own.evidence.wheels
     off_axis = 0.5 * quat.wrap(2.0 * trial.value[AZIMUTH])
-    is_x = abs(off_axis) < (_HALFWAY_TO_Y if own.wanted == WHEELS else _GATE * _AXIS_SD)
+    is_x = abs(off_axis) < (_HALFWAY_TO_Y if own.wanted == WHEELS else GATE * _AXIS_SD)
     if not (is_x or scene.ranking.yaw_valid):
         return False
     copy(trial.value, own.value, PARAMETERS)
@@ -220,7 +220,7 @@ def _watch(own: Vehicle, scene: Scene, bank: Records) -> None:
     if only_learns and f.t - own.status.t < 1.5 * motion.span:
         return
     own.span = motion.span * (2.0 if only_learns else 1.0)
-    fused = _fuse(own, scene, bank, None, own.status, _GATE, PASSIVE if only_learns else MODEL)
+    fused = _fuse(own, scene, bank, None, own.status, GATE, PASSIVE if only_learns else MODEL)
     if only_learns:
         _learn_gusts(own, scene, f)
     own.rejected_seconds = (own.rejected_seconds + own.span) * (not fused)

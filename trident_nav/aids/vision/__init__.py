@@ -20,6 +20,7 @@ from trident_nav.aids.vision import (
     measurements,
     memory,
     mending,
+    modes,
     noise,
     saved_frame,
     survey,
@@ -38,12 +39,6 @@ from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.imu.mount import SAME_TURN
-from trident_nav.estimator.integrity.fault_modes import FREQUENT, STILL, FaultMode, Told, Walk
-from trident_nav.estimator.integrity.faults import (
-    ACCELERATION_OFFSET,
-    POSITION_OFFSET,
-    VELOCITY_OFFSET,
-)
 from trident_nav.messages.vision import POSE
 
 # These are by judgement.
@@ -59,7 +54,7 @@ def _prepare(own: Tracker, scene: Scene, sample: VisionSample, pose: Pose) -> bo
 def _configure(own: Tracker, scene: Scene, config: Any) -> None:
     shared, number = scene.local, own.instance
     shared.anchor[number], shared.yaw[number] = own.anchor, own.frame
-    shared.is_fixed[number], shared.accepted_t[number] = not own.settings.drifts, -math.inf
+    shared.is_fixed[number] = not own.settings.drifts
     own.scale_sd = min(own.settings.scale_sd, math.inf if own.settings.drifts else _FIXED_SCALE_SD)
     own.given_scale_sd, own.latest.t = own.scale_sd, -math.inf
     own.known_delay, own.velocity.held.finding = own.settings.delay, fusing.FROZEN
@@ -118,11 +113,6 @@ def _attend(own: Tracker, control: Control, pose: Pose) -> None:
         anchoring.anchor(own, control, pose)
 
 
-def _tell_runaway(own: Tracker, seconds: float) -> Told | None:
-    text = "the external pose runs away from what the other sensors show, so it is left out"
-    return ("vision_rejected", f"{text}. Check its tracking") if own.position.rejections else None
-
-
 AID = Aid(
     name="vision",
     settings=VisionSettings,
@@ -141,21 +131,7 @@ AID = Aid(
     ),
     locating=Locating(origin=anchoring.origin, merit=anchoring.merit, pose_in=saved_frame.pose_in),
     mounted=Mounted(_mounting, _mount),
-    faults=(
-        FaultMode(
-            name="vision runaway",
-            sensor="the external pose",
-            prior=FREQUENT,
-            walks=(
-                Walk(POSITION_OFFSET, STILL, offsets="position", grows=False),
-                Walk(VELOCITY_OFFSET, 0.1, grows=False),
-                Walk(ACCELERATION_OFFSET, 1.0, grows=False),
-            ),
-            hazard=0.0,
-            coasts=True,
-            tell=_tell_runaway,
-        ),
-    ),
+    faults=modes.MODES,
     grow=drift.grow,
     configure=_configure,
     start=_start,

@@ -18,9 +18,9 @@ from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator import findings
-from trident_nav.estimator.aiding import fusion, held, local, status
+from trident_nav.estimator.aiding import fixes, fusion, held, local, status
 from trident_nav.estimator.aiding.aid import frozen
-from trident_nav.estimator.aiding.kinds import DISTRUSTED, PRIMARY, RESTARTS, UNBIASED
+from trident_nav.estimator.aiding.kinds import DISTRUSTED, PRIMARY, RESTARTS, UNBIASED, WHITE
 from trident_nav.estimator.aiding.scene import Scene, imu_of, lacks_fixes
 from trident_nav.estimator.aiding.status import Timeout
 from trident_nav.estimator.filter import kalman, state
@@ -37,7 +37,6 @@ FIXED_TIMEOUT = Timeout(seconds=1.0)
 # Without fixes the IMU is believed over a source that contradicts it, but not for longer than this.
 DISPUTE_TIMEOUT = Timeout(seconds=10.0)
 _LONGEST_GAP = 3.0  # s, after which the gate is so wide that a restart might pass it
-_RATE_WINDOW = 0.03  # s either side
 _FROZEN = 0.5  # s; a driver may publish a pose more often than it has a new one
 _PROBATION = 0.5  # s for which a new anchor must hold, before it counts as sound
 _LONGEST_STEP = 0.5  # s that one reading counts for
@@ -76,6 +75,15 @@ _fuse_twist = fusion.fuser(measurements.velocity, _restrict_motion)
 
 
 @jitable
+def _kind_of_motion(own: Tracker, scene: Scene, t: float) -> int:
+    """Between two local sources only the IMU can judge, and it does so by small innovations."""
+    has_rival = fixes.have_ended(scene.fixes, t) and local.hears_another(
+        scene.local, own.instance, t
+    )
+    return UNBIASED + RESTARTS + PRIMARY * lacks_fixes(scene, t) + WHITE * has_rival
+
+
+@jitable
 def _is_frozen(own: Tracker, scene: Scene, best: Filter, pose: Pose) -> bool:
     """A pose that repeats itself is no news, unless the vehicle is at rest or has never moved."""
     stands = vec.load(pose.pos_v, 0) == vec.load(own.latest.pos_v, 0)
@@ -104,12 +112,7 @@ def _fuse_parts(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float)
     turned = _fuse_attitude(own, scene, bank, pose, own.attitude, _GATE, kind)
     if settled and own.attitude.rejections <= 1:  # so that one jump counts once
         noise.learn(own.noise.attitude, seen, noise.ATTITUDE_SD, turned)
-    kind = (
-        UNBIASED
-        + RESTARTS
-        + PRIMARY * lacks_fixes(scene, best.t)
-        + DISTRUSTED * (drifts and not turned)
-    )
+    kind = _kind_of_motion(own, scene, best.t) + DISTRUSTED * (drifts and not turned)
     fused = _fuse_position(own, scene, bank, pose, own.position, _GATE, kind)
     if not settled:
         return fused
@@ -171,7 +174,7 @@ def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: flo
     yardstick.keep(own.yardstick, own.latest, pose)
     if own.yardstick.is_misread:
         return
-    kind = UNBIASED + RESTARTS + PRIMARY * lacks_fixes(scene, best.t)
+    kind = _kind_of_motion(own, scene, best.t)
     if _fuse_twist(own, scene, bank, pose, own.velocity, _GATE, kind):
         local.accept(scene.local, own.instance, best.t)
     miss = vec.norm(vec.load(seen.residual, 0))
@@ -186,11 +189,11 @@ def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: flo
 @jitable
 def fuse(own: Tracker, scene: Scene, bank: Records, pose: Pose) -> bool:
     best = bank[scene.ranking.best]
-    own.wants = memory.NOTHING
+    own.wants, scene.local.heard_t[own.instance] = memory.NOTHING, best.t
     if own.needs_priors or best.anchor_t == own.changed_t:  # a change waits for the next step
         return own.needs_priors
     h = min(abs(pose.t - own.latest.t), _LONGEST_STEP)
-    vec.store(own.rate_b, 0, buffer.mean_rate(imu_of(scene, best), best, _RATE_WINDOW))
+    vec.store(own.rate_b, 0, buffer.mean_rate(imu_of(scene, best), best))
     if not pose.has_pose:
         _fuse_velocity(own, scene, bank, pose, h)
     elif not _is_frozen(own, scene, best, pose):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from trident_nav._schema import parameter
 from trident_nav.algebra.vector import ZERO, Vec
-from trident_nav.estimator.imu.mount import OFFSETS
+from trident_nav.estimator.imu.mount import ANGLES, OFFSETS
 from trident_nav.messages.vision import POSE
 
 DELAYS = (-0.1, 1.0)  # s
@@ -15,9 +15,7 @@ class VisionSettings:
     topic: str = parameter(POSE.topic, "Topic of an Odometry, or of a stamped pose or twist.")
     enabled: bool = parameter(True, "Fuse the external pose when it is there.")
     frame: str = parameter("", "Whose pose it is, for /tf_static; empty is the child_frame_id.")
-    rotation_deg: Vec = parameter(
-        ZERO, "Roll, pitch and yaw of that frame in base_link.", (-360.0, 360.0)
-    )
+    rotation_deg: Vec = parameter(ZERO, "Roll, pitch and yaw of that frame in base_link.", ANGLES)
     position: Vec = parameter(ZERO, "Where that frame is in base_link, m.", OFFSETS)
     delay: float = parameter(0.0, "Seconds by which its stamps are late, to begin with.", DELAYS)
     scale_sd: float = parameter(

@@ -48,9 +48,9 @@ class Fixes:
     periods: Array = array(RECEIVERS)
     accepted_t: Array = array(RECEIVERS)
     has_joined: Array = array(RECEIVERS)  # its fixes have come since the filter started
-    # The first receiver's `error`, of which the second has a part too, and its variances in ENU.
-    first_error: int
-    first_error_var: Array = array(3)
+    errors: Array = array(RECEIVERS)  # as `error`,
+    error_vars: Array = array(RECEIVERS, 3)  # with its variances in ENU,
+    gained_vars: Array = array(RECEIVERS, 3)  # and what those have gained in the step in hand
     apart_sd: float  # m, of where one antenna lies from the other
 
 

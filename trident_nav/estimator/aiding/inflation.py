@@ -41,6 +41,15 @@ def add_common_noise(f: Filter, direction: Array, variance: float) -> None:
 
 
 @jitable
+def add_shared_noise(f: Filter, first: int, other: int, axis: Vec, covariance: float) -> None:
+    """What the noises that two blocks have just been given have in common along an axis."""
+    for i in range(3):
+        for j in range(3):
+            f.cov[first + i, other + j] += covariance * axis[i] * axis[j]
+            f.cov[other + j, first + i] += covariance * axis[i] * axis[j]
+
+
+@jitable
 def inflate_along(scene: Scene, bank: Records, first: int, axis: Vec, variance: float) -> None:
     """In every filter, and at once."""
     for i in range(scene.ranking.count):

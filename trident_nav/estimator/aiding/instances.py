@@ -55,9 +55,9 @@ def another(
 ) -> Aid:
     """It has its own memory, parameters, notices and states, but for those that are `shared`.
 
-    `number` counts from 0, and `sample` is a subclass of the first's, by which `Navigator.add` knows
-    it. Give its `streams` if other modules must name them, and as `changed` any parameters that it
-    declares otherwise.
+    `number` counts from 0, and `sample` is a subclass of the first's, by which `Navigator.add`
+    knows it. Give its `streams` if other modules must name them, and as `changed` any parameters
+    that it declares otherwise.
     """
     assert aid.feed, "only a sensor can have further instances"
     instance = Instance(aid.name, number)

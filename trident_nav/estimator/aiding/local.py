@@ -22,11 +22,12 @@ LATENESS = 0.5  # s by which its readings may come late
 
 
 class Local:
-    # The aids that are the sources keep these, by their instance. The first two are states' indices.
+    # The sources keep these, each at its own instance. The first two are indices of states.
     anchor: Array = array(SOURCES)  # a point of its frame, in ECEF
     yaw: Array = array(SOURCES)  # of its frame
     anchored: Array = array(SOURCES)  # whether those states are in use
     is_fixed: Array = array(SOURCES)  # whether its frame stands still
+    heard_t: Array = array(SOURCES)
     accepted_t: Array = array(SOURCES)
     fused_t: float  # of any of them
     starter: int  # the one that the filter was started from
@@ -52,17 +53,27 @@ def accept(own: Local, source: int, t: float) -> None:
 
 
 @jitable
-def has_company(own: Local, source: int, t: float) -> bool:
-    """Whether another source than this one is holding the estimate."""
+def _is_recent_for_another(times: Array, source: int, t: float) -> bool:
     found = False
     for other in range(SOURCES):
-        found |= other != source and t - own.accepted_t[other] < _GRACE
+        found |= other != source and t - times[other] < _GRACE
     return found
 
 
 @jitable
+def hears_another(own: Local, source: int, t: float) -> bool:
+    return _is_recent_for_another(own.heard_t, source, t)
+
+
+@jitable
+def has_company(own: Local, source: int, t: float) -> bool:
+    """Whether another source than this one is holding the estimate."""
+    return _is_recent_for_another(own.accepted_t, source, t)
+
+
+@jitable
 def leader(own: Local, t: float) -> int:
-    """The anchored source that sees to what all have in common, or -1. A fixed frame comes first."""
+    """The anchored source that sees to what all have in common, or -1. A fixed frame is best."""
     best, most = -1, 0.0
     for source in range(SOURCES):
         is_live = t - own.accepted_t[source] < _GRACE

@@ -15,7 +15,7 @@ from trident_nav.estimator.integrity.faults import SIGNIFICANT
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
 from trident_nav.estimator.integrity.protection import LOST_SD, RELAPSE_TIME, RESET_TIME
 
-# What is to be reset. AFRESH is all, through no fault. The last two are of one receiver's own states.
+# What is to be reset. AFRESH is all, through no fault. The last two are of one receiver alone.
 NONE, POSITION, ALL, AFRESH, DATUM, JOIN = range(6)
 # These are by judgement.
 _POSITION_TIME, _VELOCITY_TIME = 6.0, 3.0  # s

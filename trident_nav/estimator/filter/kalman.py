@@ -33,16 +33,22 @@ class Innovation:
 
 
 @jitable
-def _in_use(cov: Array) -> int:
+def in_use(cov: Array) -> int:
     """How many states there are, less the frozen ones at the end. An absent aid so costs little."""
     count = len(cov)
+    # Three at a time, since this is asked some hundred times for each fix.
+    while (
+        count > 3
+        and cov[count - 1, count - 1] + cov[count - 2, count - 2] + cov[count - 3, count - 3] == 0.0
+    ):
+        count -= 3
     while count > 0 and cov[count - 1, count - 1] == 0.0:
         count -= 1
     return count
 
 
 def _multiply_loops(sparse: Array, cov: Array, out: Array) -> None:
-    states = _in_use(cov)
+    states = in_use(cov)
     for i in range(sparse.shape[0]):
         for j in range(cov.shape[1]):
             out[i, j] = 0.0
@@ -59,25 +65,24 @@ def multiply(sparse: Array, cov: Array, out: Array) -> None:
     out[:] = sparse @ cov[: sparse.shape[1]]
 
 
-def _sandwich_loops(product: Array, sparse: Array, out: Array) -> None:
+def _sandwich_loops(product: Array, sparse: Array, columns: int, out: Array) -> None:
     for i in range(sparse.shape[0]):
         for j in range(i + 1):
             total = 0.0
-            for k in range(sparse.shape[1]):
+            for k in range(columns):
                 total += product[i, k] * sparse[j, k]
             out[i, j] = out[j, i] = total
 
 
 @compiled_as(_sandwich_loops)
-def sandwich(product: Array, sparse: Array, out: Array) -> None:
-    """Finish A P Aᵀ from A P, exactly symmetric, in the corner of `out`."""
-    rows, columns = sparse.shape
-    corner = product[:, :columns] @ sparse.T
-    out[:rows, :rows] = 0.5 * (corner + corner.T)
+def sandwich(product: Array, sparse: Array, columns: int, out: Array) -> None:
+    """Finish A P Aᵀ from so many `columns` of A P, exactly symmetric, in the corner of `out`."""
+    corner = product[:, :columns] @ sparse[:, :columns].T
+    out[: len(sparse), : len(sparse)] = 0.5 * (corner + corner.T)
 
 
 def _border_loops(product: Array, cov: Array) -> None:
-    states = _in_use(cov)
+    states = in_use(cov)
     for i in range(len(product)):
         for j in range(len(product), states):
             cov[i, j] = cov[j, i] = product[i, j]
@@ -94,12 +99,12 @@ def _border(product: Array, cov: Array) -> None:
 def transform(cov: Array, top: Array, scratch: Array) -> None:
     """P ← A P Aᵀ, for an A that is the identity below its first rows, `top`."""
     multiply(top, cov, scratch)
-    sandwich(scratch, top, cov)
+    sandwich(scratch, top, top.shape[1], cov)
     _border(scratch, cov)
 
 
 def _scale_loops(cov: Array, state: int, factor: float) -> None:
-    for j in range(_in_use(cov)):
+    for j in range(in_use(cov)):
         cov[state, j] *= factor
         cov[j, state] *= factor
 
@@ -111,7 +116,7 @@ def scale_state(cov: Array, state: int, factor: float) -> None:
 
 
 def _shear_loops(cov: Array, state: int, source: int, factor: float) -> None:
-    states = max(_in_use(cov), state + 1)
+    states = max(in_use(cov), state + 1)
     for j in range(states):
         cov[state, j] += factor * cov[source, j]
     for j in range(states):
@@ -126,7 +131,7 @@ def shear(cov: Array, state: int, source: int, factor: float) -> None:
 
 
 def _shear_vector_loops(cov: Array, start: int, source: int, factors: vec.Vec) -> None:
-    states, (x, y, z) = max(_in_use(cov), start + 3), factors
+    states, (x, y, z) = max(in_use(cov), start + 3), factors
     for i in range(3):
         for j in range(states):
             cov[start + i, j] += factors[i] * cov[source, j]
@@ -173,7 +178,7 @@ def weigh(cov: Array, innovation: Innovation) -> None:
     """Fill in the residual's covariance, its normalised square and the optimal gain."""
     spread = innovation.spread
     multiply(innovation.jacobian, cov, innovation.cross)
-    sandwich(innovation.cross, innovation.jacobian, spread)
+    sandwich(innovation.cross, innovation.jacobian, in_use(cov), spread)
     for i in range(ROWS):
         spread[i, i] += innovation.noise[i]
     a, b, c = vec.load(spread[0], 0), vec.load(spread[1], 0), vec.load(spread[2], 0)
@@ -242,7 +247,7 @@ def exclude(innovation: Innovation, start: int, axis: vec.Vec) -> None:
 
 
 def _downdate_loops(cov: Array, gain: Array, half: Array) -> None:
-    states = _in_use(cov)
+    states = in_use(cov)
     for i in range(states):
         if cov[i, i] == 0.0:
             continue

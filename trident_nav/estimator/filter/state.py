@@ -2,12 +2,13 @@
 
 from trident_nav import earth
 from trident_nav._jit import Array, jitable
-from trident_nav._structs import STATES, Row, array
+from trident_nav._structs import STATES, Row, array, copy
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import trident
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.filter import kalman
 
 # The first index of each block of three states. A state that is switched off has zero variance,
 # so it never moves.
@@ -43,7 +44,6 @@ class Filter:
     index: int  # of the newest buffered IMU row that is not after t
     trident: Array = array(TRIDENT)
     value: Array = array(STATES)  # of every state after the first NAV, which the trident holds
-    cov: Array = array(STATES, STATES)
     # The anchor is the state as it was when the covariance was last stepped.
     anchor_t: float
     anchor: Array = array(TRIDENT)
@@ -69,6 +69,9 @@ class Filter:
     # and this by hypotheses.py.
     log_weight: float
 
+    cells: Array  # all the above as one array, for copying
+    cov: Array = array(STATES, STATES)
+
 
 def block(first: int) -> slice:
     """The three states from `first` on, for plain Python."""
@@ -82,6 +85,15 @@ def motion_vectors(f: Filter) -> tuple[Array, ...]:
 
 def acceleration_vectors(f: Filter) -> tuple[Array, ...]:
     return f.accel_e, f.slow_accel_e, f.slower_accel_e, f.timed_accel_e
+
+
+@jitable
+def assign(source: Filter, target: Filter) -> None:
+    """As `target = source`, but it passes over the frozen states at the end of the covariance."""
+    copy(source.cells, target.cells, len(source.cells))
+    count = max(kalman.in_use(source.cov), kalman.in_use(target.cov))
+    for i in range(count):
+        copy(source.cov[i], target.cov[i], count)
 
 
 @jitable

@@ -15,6 +15,8 @@ from trident_nav.estimator.filter.state import Filter, Totals
 from trident_nav.estimator.imu.settings import ImuSettings
 
 LENGTH = 16384  # rows: 4 s of a 4 kHz IMU, which is longer than any fix is waited for
+ROOMY = LENGTH * 3 // 4  # of them, which a hypothesis may go back over
+_RATE_WINDOW = 0.03  # s either side of a reading, over which its rate is averaged
 
 # The columns of a row. numba 0.55 cannot hold an array of structs inside a struct.
 T, RATE, FORCE = 0, 1, 4  # as in an ImuSample, but calibrated and in base_link axes
@@ -62,7 +64,7 @@ def index_at(imu: ImuBuffer, t: float, latest: int) -> int:
 
 def holds(imu: ImuBuffer, t: float) -> bool:
     """Whether the samples since then are all there, with room to spare."""
-    return imu.count > 0 and time_of(imu, max(0, imu.count - LENGTH * 3 // 4)) <= t
+    return imu.count > 0 and time_of(imu, max(0, imu.count - ROOMY)) <= t
 
 
 def index_of(imu: ImuBuffer, t: float) -> int:
@@ -97,10 +99,10 @@ def totals_at(imu: ImuBuffer, f: Filter, out: Totals) -> None:
 
 
 @jitable
-def mean_rate(imu: ImuBuffer, f: Filter, half_width: float) -> Vec:
+def mean_rate(imu: ImuBuffer, f: Filter) -> Vec:
     """The corrected rate about a filter's time, with most of the vibration averaged out."""
-    first, last = index_at(imu, f.t - half_width, f.index), f.index
-    while last < imu.count - 1 and time_of(imu, last) < f.t + half_width:
+    first, last = index_at(imu, f.t - _RATE_WINDOW, f.index), f.index
+    while last < imu.count - 1 and time_of(imu, last) < f.t + _RATE_WINDOW:
         last += 1
     early, late = imu.rows[place(first)], imu.rows[place(last)]
     rate = vec.load(late, RATE)

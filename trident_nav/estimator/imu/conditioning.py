@@ -71,6 +71,7 @@ def forget(own: Conditioning, imu: ImuBuffer) -> None:
     imu.count = 0
     imu.rows[buffer.place(imu.count - 1)][:] = 0.0  # the next row's totals carry on from these
     own.vibration[:] = own.activity[:] = 0.0
+    own.was_silent = False
 
 
 @jitable
@@ -162,28 +163,37 @@ def _doubt_frozen(own: Conditioning) -> None:
 
 @jitable
 def push(
-    own: Conditioning, imu: ImuBuffer, found: Findings, under_way: bool, sample: Array
-) -> None:
-    """Buffer the cells of an ImuSample that is finite and later than the last, and its flags."""
+    own: Conditioning,
+    imu: ImuBuffer,
+    found: Findings,
+    under_way: bool,
+    has_spare: bool,
+    sample: Array,
+) -> bool:
+    """Buffer the cells of an ImuSample that is finite and later than the last, and its flags.
+
+    False if it is left out, as an axis is frozen and there is a spare IMU.
+    """
     t, reading, noise_rate, screened = sample[T], own.reading, own.noise_rate, own.screening
     previous, before_previous, smooth = own.previous, own.before_previous, own.smooth
     slow, vibration, activity = own.slow, own.vibration, own.activity
     lost_rate, lost_force = _calibrate(own, imu.settings, sample)
     h, adaptive = t - buffer.newest_time(imu), imu.settings.adaptive_noise
-    begins, own.was_silent = imu.count == 0 or own.was_silent, False
-    if begins:
+    if imu.count == 0 or (own.was_silent and not screened.frozen):
         screening.begin(screened, t, reading)
     else:
         ranges = imu.settings.gyro_range, imu.settings.accel_range
         screening.screen(screened, found, t, h, reading, own.at_rail, ranges, under_way)
+    if screened.frozen and has_spare:
+        return False
     _turn_to_base(own)
-    if begins:
-        imu.first_t = imu.first_t if imu.count else t
+    if imu.count == 0 or own.was_silent:
+        imu.first_t, own.was_silent = imu.first_t if imu.count else t, False
         for i in range(AXES):
             previous[i] = before_previous[i] = smooth[i] = slow[i] = reading[i]
             noise_rate[i] = 0.0
         _append(own, imu, t, reading)
-        return
+        return True
 
     # A spike often reaches the rail too, but it has been taken out.
     lost = (0.0, 0.0) if screened.withheld_h or screened.is_corrupt else (lost_rate, lost_force)
@@ -224,3 +234,4 @@ def push(
         _append(own, imu, t - h + period, smooth)
         _append(own, imu, t - period, smooth)
     _append(own, imu, t, reading)
+    return True

@@ -6,6 +6,7 @@ from trident_nav.algebra import vector as vec
 from trident_nav.estimator.filter.state import LEVER, Filter
 
 OFFSETS = (-100.0, 100.0)  # m from base_link that a sensor may lie; no vehicle is larger
+ANGLES = (-360.0, 360.0)  # degrees by which it may be turned
 MOST_LEVER_ERROR = 2.0  # m
 SAME_TURN = 1.0 - 1e-8  # the dot product of two quaternions that are 0.016° apart
 

@@ -13,21 +13,26 @@ import math
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, copy
 from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import RATE, TOTALS, TOTALS_WIDTH, ImuBuffer, T
 from trident_nav.estimator.imu.conditioning import LONGEST_GAP, Conditioning
 from trident_nav.estimator.imu.screening import ACCEL, AXES, GYRO, SLOWEST_PERIOD
+from trident_nav.estimator.imu.settings import ImuSettings
 
 IMUS = 2
 # These are by judgement.
 _JITTER = 0.03  # s beyond two of its periods, after which an IMU is silent
 _LEARNING_TIME = 20.0  # s over which the difference of their biases is averaged
-_QUICK, _MOST_LAG_RATE, _MOST_LAG = 2.0, 0.01, 0.25
-_MOST_SKEW = 0.1  # of their gains and axes
+_SETTLING = 1.0  # s in which it is first found, and over which a recent difference is averaged
+_MOST_SKEW, _MOST_LAG = 0.1, 0.25  # of their gains and axes; and s
+_QUICK, _LAG_RATE = 2.0, 0.01  # rad/s² that show a lag well, and the s/s by which that may move
 # These are set by the two healthy recordings. The first is the sigma of a difference that is left,
 # and the second the share of the rate, or of the force, that is added to it.
 _USUAL_SD, _SKEW_SD = (0.005, 0.1), 0.01
 _SLACK, _LIMIT = 1.5, 6.0  # sigmas, as in `monitor`
+# Beyond this it is no bias, but perhaps gravity on the wrong axis.
+_MOST_OFFSET = (_LIMIT * ImuSettings.gyro_bias_sd, _LIMIT * ImuSettings.accel_bias_sd)
 
 
 class Pair:
@@ -37,18 +42,19 @@ class Pair:
     # By IMU: for how long the other has given samples since its own last one, in s,
     silence: Array = array(IMUS)
     is_excluded: Array = array(IMUS)  # and whether the hypotheses have shown it to be wrong.
-    # The first's readings less the second's: at rest, and for each rad/s on an axis.
+    # What is learned. The first's readings less the second's: at rest, and for each rad/s.
     offset: Array = array(AXES)
     skew: Array = array(3, 3)
-    lag: float  # s by which its stamps are later still
-    learned_time: float  # s of data behind them
-    # The comparison. Its span is the period of the slowest usable IMU.
+    lag: float  # s by which the second's stamps are later still
+    learned_time: float  # s of data behind these
+    # The comparison, whose span is the period of the slowest usable IMU. At the last one's end:
     compared_t: float  # NaN where the next span has yet to begin
-    gap: Array = array(AXES)  # between the two running integrals then
-    rate_b: Array = array(3)  # and the mean of the two rates
-    miss: Array = array(AXES)  # scratch
-    total: Array = array(AXES)  # the cumulative sum of normalised differences, less a slack
-    recent: Array = array(AXES)  # the recent difference
+    gap: Array = array(AXES)  # between the two running integrals
+    rate_b: Array = array(3)  # the mean of the two
+    miss: Array = array(AXES)  # the mean difference over the span
+    recent: Array = array(AXES)  # and over the last few
+    total: Array = array(AXES)  # the cumulative sum of the normalised ones, less a slack
+    shaken: Array = array(2)  # the greater of the two vibrations of late, as a variance
     calm_t: float  # when they last agreed
     onset_t: float  # the same, as it was at the latest alarm
     alarm_t: float
@@ -98,6 +104,18 @@ def _fill(silent: ImuBuffer, live: ImuBuffer) -> None:
 
 
 @jitable
+def patience(imu: Conditioning) -> float:
+    """Seconds without a sample, after which it is silent."""
+    return 2.0 * imu.period + _JITTER
+
+
+@jitable
+def can_stand_in(own: Pair, number: int, imu: Conditioning) -> bool:
+    is_sound = not (own.is_excluded[number] or imu.screening.frozen or imu.was_silent)
+    return own.enabled and is_sound and 0.0 < imu.period < SLOWEST_PERIOD
+
+
+@jitable
 def stand_in(
     own: Pair,
     number: int,
@@ -106,11 +124,10 @@ def stand_in(
     other: Conditioning,
     silent: ImuBuffer,
 ) -> None:
-    """After a sample of the IMU of that number, which fills the other's buffer if that is silent."""
+    """After a sample of the IMU of that number. It fills the other's buffer if that is silent."""
     own.silence[number] = 0.0
     own.silence[1 - number] += heard.period
-    is_usable = heard.period < SLOWEST_PERIOD and not own.is_excluded[number]
-    if is_usable and own.silence[1 - number] > 2.0 * other.period + _JITTER:
+    if can_stand_in(own, number, heard) and own.silence[1 - number] > patience(other):
         _fill(silent, live)
         other.was_silent, other.period = True, other.period or heard.period
         own.compared_t = math.nan
@@ -123,23 +140,65 @@ def is_back(own: Pair, number: int) -> bool:
 
 
 @jitable
-def _learn(own: Pair, axis: int, miss: float, h: float, rate_b: vec.Vec, most: float) -> None:
-    """By least mean squares. `most` is the greatest offset that two sound sensors have."""
-    share = h / min(own.learned_time, _LEARNING_TIME)
-    own.offset[axis] = min(max(own.offset[axis] + share * miss, -most), most)
-    if axis < ACCEL and own.learned_time > 1.0:
-        for j in range(3):
-            skew = own.skew[axis, j] + h * miss * rate_b[j] / (1.0 + vec.dot(rate_b, rate_b))
-            own.skew[axis, j] = min(max(skew, -_MOST_SKEW), _MOST_SKEW)
+def _clip(value: float, most: float) -> float:
+    return min(max(value, -most), most)
 
 
 @jitable
-def _watch(own: Pair, first: int, sigmas: vec.Vec) -> float:
+def _measure(own: Pair, imu: ImuBuffer, imu2: ImuBuffer, t: float) -> Vec:
+    """End a span at t, and fill in `miss`. Returns the rate's mean change over it, per second."""
+    at, at2 = buffer.index_at(imu, t, imu.count - 1), buffer.index_at(imu2, t, imu2.count - 1)
+    h, own.compared_t = t - own.compared_t, t
+    for i in range(AXES):
+        gap = buffer.total_at(imu, at, t, TOTALS + i) - buffer.total_at(imu2, at2, t, TOTALS + i)
+        own.miss[i], own.gap[i] = (gap - own.gap[i]) / h, gap
+    row, row2 = imu.rows[buffer.place(at)], imu2.rows[buffer.place(at2)]
+    rate_b = vec.blend(vec.load(row, RATE), vec.load(row2, RATE), 0.5)
+    change_b = vec.scale(vec.sub(rate_b, vec.load(own.rate_b, 0)), 1.0 / h)
+    vec.store(own.rate_b, 0, rate_b)
+    return change_b
+
+
+@jitable
+def _learn(own: Pair, first: int, sd: Vec, h: float) -> None:
+    """One sensor's offset and skew, by least mean squares. A fault teaches them only slowly."""
+    rate_b, is_settled = vec.load(own.rate_b, 0), own.learned_time > _SETTLING
+    shows_skew = first == GYRO and is_settled and vec.norm(vec.load(own.total, first)) < _LIMIT
+    for i in range(3):
+        miss = _clip(own.miss[first + i], 2.0 * sd[i] if is_settled else math.inf)
+        offset = own.offset[first + i] + miss * h / min(own.learned_time, _LEARNING_TIME)
+        own.offset[first + i] = _clip(offset, _MOST_OFFSET[first // 3])
+        for j in range(3 * shows_skew):
+            step = h * miss * rate_b[j] / (1.0 + vec.dot(rate_b, rate_b))
+            own.skew[i, j] = _clip(own.skew[i, j] + step, _MOST_SKEW)
+
+
+@jitable
+def _watch(own: Pair, first: int, sd: Vec, h: float) -> float:
     """One sensor's cumulative sum, as in `monitor`. Returns its length, which is kept in bounds."""
-    total = vec.add(vec.load(own.total, first), sigmas)
+    (x, y, z), (sd_x, sd_y, sd_z) = vec.load(own.miss, first), sd
+    vec.store(own.recent, first, vec.blend(vec.load(own.recent, first), (x, y, z), h / _SETTLING))
+    total = vec.add(vec.load(own.total, first), (x / sd_x, y / sd_y, z / sd_z))
     length = min(max(vec.norm(total) - _SLACK, 0.0), 2.0 * _LIMIT)
     vec.store(own.total, first, vec.scale(total, length / max(vec.norm(total), _SLACK)))
     return length
+
+
+@jitable
+def _usual_sd(one: Conditioning, two: Conditioning, axis: int, least: float, h: float) -> float:
+    """Of a span's difference. A fault may look like vibration, so the quieter IMU counts."""
+    quieter = min(one.vibration[axis] * one.period, two.vibration[axis] * two.period)
+    return math.sqrt(least**2 + quieter / h)
+
+
+@jitable
+def _explained(own: Pair, one: Conditioning, two: Conditioning, first: int, h: float) -> float:
+    """Vibration may shift a bias by as much as its RMS, and what is learned of that outlasts it."""
+    shaking = 3.0 * max(
+        vec.mean(vec.load(one.vibration, first)), vec.mean(vec.load(two.vibration, first))
+    )
+    own.shaken[first // 3] = max(shaking, own.shaken[first // 3] * (1.0 - 2.0 * h / _LEARNING_TIME))
+    return math.sqrt(own.shaken[first // 3])
 
 
 @jitable
@@ -154,50 +213,31 @@ def compare(
     h = t - own.compared_t
     if h < SLOWEST_PERIOD or one.was_silent or two.was_silent or two.period > SLOWEST_PERIOD:
         return False
-    at, at2 = buffer.index_at(imu, t, imu.count - 1), buffer.index_at(imu2, t, imu2.count - 1)
-    row, miss = imu.rows[buffer.place(at)], own.miss
-    for i in range(AXES):
-        gap = buffer.total_at(imu, at, t, TOTALS + i) - buffer.total_at(imu2, at2, t, TOTALS + i)
-        miss[i], own.gap[i] = (gap - own.gap[i]) / h, gap
-    mean_b = vec.blend(vec.load(row, RATE), vec.load(imu2.rows[buffer.place(at2)], RATE), 0.5)
-    change_b = vec.scale(vec.sub(mean_b, vec.load(own.rate_b, 0)), 1.0 / h)
-    vec.store(own.rate_b, 0, mean_b)
-    own.compared_t = t
-    if not h < 1.0:  # this span only begins the next
+    change_b = _measure(own, imu, imu2, t)
+    if not h < _SETTLING:  # this span only begins the next
         return False
     own.learned_time += h
     if learns:
-        step = vec.dot(vec.load(miss, GYRO), change_b) / (_QUICK**2 + vec.dot(change_b, change_b))
-        own.lag += h * min(max(step, -_MOST_LAG_RATE), _MOST_LAG_RATE)
-        own.lag = min(max(own.lag, -_MOST_LAG), _MOST_LAG)
-    is_new, longest, is_gross = own.learned_time < 1.0, 0.0, False
-    rate_b, most = (
-        vec.load(two.smooth, GYRO),
-        (imu.settings.gyro_bias_sd, imu.settings.accel_bias_sd),
-    )
+        step = vec.dot(vec.load(own.miss, GYRO), change_b) / (
+            _QUICK**2 + vec.dot(change_b, change_b)
+        )
+        own.lag = _clip(own.lag + h * _clip(step, _LAG_RATE), _MOST_LAG)
+    longest = 0.0
     for first in (GYRO, ACCEL):
-        floor_var = (
-            _USUAL_SD[first // 3] ** 2 + (_SKEW_SD * vec.norm(vec.load(row, RATE + first))) ** 2
+        size = min(vec.norm(vec.load(one.smooth, first)), vec.norm(vec.load(two.smooth, first)))
+        least = math.hypot(_USUAL_SD[first // 3], _SKEW_SD * size)
+        sd = (
+            _usual_sd(one, two, first, least, h),
+            _usual_sd(one, two, first + 1, least, h),
+            _usual_sd(one, two, first + 2, least, h),
         )
-        is_calm = vec.norm(vec.load(own.total, first)) < _LIMIT
-        for i in range(first, first + 3):
-            # A fault may look like vibration, so it is the quieter of the two that counts.
-            sd = math.sqrt(
-                floor_var + min(one.vibration[i] * one.period, two.vibration[i] * two.period) / h
-            )
-            own.recent[i] += h * (miss[i] - own.recent[i])
-            if learns:
-                seen = miss[i] if is_new else min(max(miss[i], -2.0 * sd), 2.0 * sd)
-                _learn(own, i, seen, h, rate_b if is_calm else vec.ZERO, _LIMIT * most[first // 3])
-            miss[i] = 0.0 if is_new else miss[i] / sd
-        length = _watch(own, first, vec.load(miss, first))
-        shaking = 3.0 * max(
-            vec.mean(vec.load(one.vibration, first)), vec.mean(vec.load(two.vibration, first))
-        )
-        explained = math.sqrt(shaking) + _LIMIT * math.sqrt(floor_var)
-        is_gross |= length > _LIMIT and vec.norm(vec.load(own.recent, first)) > explained
+        if learns:
+            _learn(own, first, sd, h)
+        length = _watch(own, first, sd, h) if own.learned_time > _SETTLING else 0.0
+        explained = _explained(own, one, two, first, h) + _LIMIT * least
+        if length > _LIMIT and vec.norm(vec.load(own.recent, first)) > explained:
+            own.gross_t = t
         longest = max(longest, length)
-    own.gross_t = t if is_gross else own.gross_t
     if not longest:
         own.calm_t = t
     if longest <= _LIMIT:

@@ -4,19 +4,18 @@ from dataclasses import dataclass
 
 from trident_nav._schema import parameter, section_like
 from trident_nav.algebra.vector import ZERO, Vec
-from trident_nav.estimator.imu.mount import OFFSETS
+from trident_nav.estimator.imu.mount import ANGLES, OFFSETS
 from trident_nav.messages.imu import IMU, IMU2
 
 # No working sensor has larger errors than these, in rad/s, in m/s² and as a share.
 MOST_GYRO_BIAS, MOST_ACCEL_BIAS, MOST_GYRO_SCALE = 1.0, 5.0, 0.2
-_ANGLES = (-360.0, 360.0)
 _UNIT: Vec = (1.0, 1.0, 1.0)
 
 
 @dataclass(frozen=True)
 class ImuSettings:
     topic: str = parameter(IMU.topic, "Imu topic, with gravity left in.")
-    rotation_deg: Vec = parameter(ZERO, "Roll, pitch and yaw of the IMU in base_link.", _ANGLES)
+    rotation_deg: Vec = parameter(ZERO, "Roll, pitch and yaw of the IMU in base_link.", ANGLES)
     position: Vec = parameter(ZERO, "Where the IMU is in base_link, m.", OFFSETS)
     gyro_scale: float = parameter(1.0, "Factor to rad/s: 0.0174533 for deg/s.", (1e-6, 1e3))
     accel_scale: float = parameter(1.0, "Factor to m/s²: 9.80665 for g.", (-1e3, 1e3))

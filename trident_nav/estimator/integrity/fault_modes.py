@@ -38,6 +38,7 @@ class Needs(enum.Enum):
     NOTHING = enum.auto()
     HEIGHT = enum.auto()  # from another source, which the estimate then keeps to
     RESET = enum.auto()  # leave to reset to the fixes, and their velocity to show the need
+    COMPANY = enum.auto()  # another sensor of its kind, which the estimate then keeps to
     SECOND_IMU = enum.auto()  # that disagrees with the first, and that the estimate then integrates
 
 
@@ -93,7 +94,7 @@ def _of_accelerometer(name: str, *walks: Walk) -> FaultMode:
 
 # The first sigmas are by judgement, as the walks adapt.
 _SLIGHT, _GROSS = 0.05, 0.3
-INERTIAL_MODES = (
+IMU_MODES = (
     _of_gyro("noise", Walk(ATT, _SLIGHT)),
     _of_gyro("failure", Walk(ATT, _GROSS)),
     _of_gyro("gain", Walk(ATT, _GROSS, by_rate=True)),
@@ -101,6 +102,9 @@ INERTIAL_MODES = (
     _of_gyro("offset", Walk(GYRO_BIAS, _SLIGHT)),
     _of_accelerometer("noise", Walk(VEL, 0.5, steps=1.0)),
     _of_accelerometer("offset", Walk(ACCEL_BIAS, 1.0), _VELOCITY_STEP),
+)
+INERTIAL_MODES = (
+    *IMU_MODES,
     # It has been led off, as by a spoofer who has now let go. The factors are the seconds for which
     # the error of velocity may have lasted, and the tilt that would have built it up in ten.
     FaultMode(

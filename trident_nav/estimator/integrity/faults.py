@@ -26,7 +26,8 @@ PRIMARY = -1.0  # in place of a source's number: whichever one best shows the IM
 ALL_ROWS = -1.0
 
 # These are by judgement.
-SIGNIFICANT = 16.0  # the normalised square of a miss that no sound source gives
+GATE = 4.0  # sigmas of a miss that no sound source gives,
+SIGNIFICANT = GATE**2  # and its normalised square
 _ADAPTATION_RATE = 1.5  # 1/s, of the logarithm of a walk's variance
 # A walk holds steady at the first of these, so ordinary innovations let it fade.
 _USUAL_SQUARE, _MOST_SQUARE = 1.5, 6.0
