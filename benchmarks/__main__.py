@@ -10,6 +10,7 @@ PARTS = (
     "fleet",
     "situations",
     "faults",
+    "spares",
     "indoors",
     "flights",
     "simulation",

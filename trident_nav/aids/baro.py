@@ -154,7 +154,7 @@ def _restrict(own: Barometer, scene: Scene, f: Filter, seen: Innovation) -> None
         # A fault's offsets move too, or the next fix would undo what this reading shows.
         of_fixes, of_faults = (
             (scene.fixes.error, ERROR_STATES),
-            (len(f.value) + POSITION_OFFSET, OFFSETS),
+            (scene.faults.offsets_end + POSITION_OFFSET, OFFSETS),
         )
         moved = (VEL, 3), (POS, 3), (ACCEL_BIAS, 3), (own.offset, 2), of_fixes, of_faults
         kalman.move_only(seen, moved)

@@ -16,7 +16,7 @@ from trident_nav.estimator.aiding.member import Member
 from trident_nav.estimator.aiding.scene import Scene, imu_of
 from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, Totals
-from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.imu import buffer, pair
 from trident_nav.estimator.imu.pair import Pair
 from trident_nav.estimator.integrity import faults
 from trident_nav.estimator.integrity.fault_modes import (
@@ -90,8 +90,8 @@ def _of_all(mode: FaultMode) -> FaultMode:
 
 
 class Assumptions:
-    def __init__(self, scene: Scene, pair: Pair, bank: Records, members: Sequence[Member]) -> None:
-        self._scene, self._pair, self._bank, self._own = scene, pair, bank, scene.faults
+    def __init__(self, scene: Scene, imus: Pair, bank: Records, members: Sequence[Member]) -> None:
+        self._scene, self._pair, self._bank, self._own = scene, imus, bank, scene.faults
         self._alarm_t, self._walk_var = scene.faults.alarm_t, scene.faults.walk_var
         receivers = [own for own in members if own.aid.positioning]
         declared: list[tuple[FaultMode, Sequence[Member]]] = [(mode, ()) for mode in INERTIAL_MODES]
@@ -150,7 +150,7 @@ class Assumptions:
     def coasts(self, assumed: Assumption, t: float) -> bool:
         """To leave a source out is no risk while another of its kind is being followed."""
         return assumed.mode.coasts and not any(
-            source.started and source.agreed_t > t - _AGREEMENT and not source.offset
+            min(source.t, source.agreed_t) > t - _AGREEMENT and not source.offset
             for aid in self._siblings(assumed)
             for source in self._statuses_of(aid)
         )
@@ -182,12 +182,19 @@ class Assumptions:
         return bool((is_recent | np.isfinite(self._alarm_t[alike])).any())
 
     def handicap(self, assumed: Assumption, t: float) -> float:
-        """The cost of leaving the fixes for a local source, which drifts far more often.
+        """What a mode that begins at t costs beyond its prior, by what other sensors show.
 
-        And of a fault of the IMU beside a second one, as both would have to have it.
+        Where two IMUs agree, a fault would have to be of both. Where they do not, that explains a
+        surprise, and two sensors seldom fail at once. And a local source drifts far more often than
+        the fixes do.
         """
-        if assumed.mode in IMU_MODES:
-            return RARE if self._pair.compared_t > t else 0.0
+        is_compared, do_agree = pair.are_compared(self._pair, t), self._pair.alarm_t < t
+        if (
+            is_compared
+            and assumed is not self.on_second_imu
+            and do_agree == (assumed.mode in IMU_MODES)
+        ):
+            return RARE
         is_local = any(t - self.statuses[i].t < _AGREEMENT for i in roster.LOCAL_SOURCES)
         is_of_fixes = not assumed.source_numbers.isdisjoint(roster.FIX_SOURCES)
         return RARE if is_of_fixes and is_local and self.coasts(assumed, t) else 0.0
@@ -231,7 +238,7 @@ class Assumptions:
         # A chain of offsets fits sound data as well as none does. With the noise held as it was,
         # it would sometimes fit better.
         own.pauses_learning = any(it.offsets and not it.is_chained for it in on)
-        for source, first in (pair for it in on for pair in it.offsets):
+        for source, first in (offset for it in on for offset in it.offsets):
             source.offset = first
         self._use_imu(int(self.on_second_imu in on))
 

@@ -103,6 +103,8 @@ def _is_copy(rival: Hypothesis, leader: Hypothesis) -> bool:
     """Whether it assumes nothing more than the leader, and has come to the same estimate."""
     if not set(rival.assumed) <= set(leader.assumed) or (leader.assumed and not rival.assumed):
         return False
+    if rival.snapshot and leader.snapshot and rival.snapshot.imu != leader.snapshot.imu:
+        return False
     return mixture.are_alike(leader.solution, rival.solution)
 
 

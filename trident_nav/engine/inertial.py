@@ -4,11 +4,11 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, copy
 from trident_nav.engine import admission
 from trident_nav.engine.admission import ACCEPTED, BROKEN
-from trident_nav.engine.queues import DISORDER
+from trident_nav.engine.queues import DISORDER, INVALID
 from trident_nav.estimator.aiding.scene import Scene, is_under_way
 from trident_nav.estimator.imu import buffer, conditioning, pair
 from trident_nav.estimator.imu.buffer import T
-from trident_nav.estimator.imu.conditioning import REWIND, WIDTH, Conditioning
+from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND, WIDTH, Conditioning
 from trident_nav.estimator.imu.pair import Pair
 
 IGNORED = BROKEN - 1  # what `take` may say besides: the sample is not wanted, and is no loss
@@ -36,6 +36,15 @@ def _judge_second(own: Inertial, scene: Scene) -> int:
 
 
 @jitable
+def is_back(own: Inertial, scene: Scene, number: int, sample: Array) -> bool:
+    """Whether a sample of that IMU ends so long a silence that its biases may be others."""
+    if own.pair.silence[number] < LONGEST_GAP:
+        return False
+    copy(sample, own.sample, WIDTH)
+    return admission.judge_imu(scene.imu, own.sample) != INVALID
+
+
+@jitable
 def take(own: Inertial, scene: Scene, number: int, sample: Array, in_use: int) -> int:
     """Buffer a sample of the IMU of that number. Returns what `admission.judge_imu` says of it.
 
@@ -53,7 +62,7 @@ def take(own: Inertial, scene: Scene, number: int, sample: Array, in_use: int) -
     heard, other = (own.second, own.first) if number else (own.first, own.second)
     live, other_imu = (scene.imu2, scene.imu) if number else (scene.imu, scene.imu2)
     if verdict == DISORDER and heard.was_silent:  # it is back, and the other has got ahead of it
-        own.pair.silence[number] *= heard.screening.frozen > 0
+        own.pair.silence[number] = 0.0
         return IGNORED
     if verdict != ACCEPTED:
         return verdict

@@ -211,6 +211,7 @@ class Integrity:
         for rival in self.rivals:
             self._load(rival)
             self._catch_up(rival, t)
+        self._lanes.weigh(t, (self.leader, *self.rivals))
         h, self._ranked_t = min(t - self._ranked_t, _SPACING), t
         may_give_way = bool(self._scene.fixes.allows_reset)
         self.leader, self.rivals, fallback, sound = contest.rank(

@@ -13,6 +13,7 @@ from trident_nav.engine.assumptions import Assumption
 from trident_nav.engine.contest import CLEAR, Checkpoint, Hypothesis
 from trident_nav.engine.memory import Memory
 from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.imu.pair import IMUS
 from trident_nav.estimator.integrity.protection import RELAPSE_TIME
 
 # Seconds, by judgement.
@@ -28,7 +29,7 @@ class Lanes:
 
     def forget(self) -> None:
         self._onset_t = self._branched_t = -math.inf  # of the last branch
-        self._last: tuple[set[Hypothesis], float] = set(), 0.0  # the two bests, and their balance
+        self._lead = math.nan  # of the second lane over the first, at the last review
         self.balance = 0.0  # the cost that the first IMU has had beyond the second's, in this fault
 
     def lane_of(self, own: Hypothesis) -> int:
@@ -41,35 +42,29 @@ class Lanes:
         """Whether the two IMUs have begun to disagree since the last review."""
         return self._disagree(t) and bool(self._pair["onset_t"][0] > self._onset_t)
 
-    def _weigh(self, t: float, first: Hypothesis | None, second: Hypothesis | None) -> None:
-        (bests, before), is_gross = self._last, self._pair["gross_t"][0] > t - _LOOK_BACK
-        balance = first.cost - second.cost if first and second else math.nan
-        self._last = {own for own in (first, second) if own}, balance
-        if not is_gross:
+    def _bests(self, everyone: Sequence[Hypothesis]) -> list[Hypothesis | None]:
+        """Of each lane."""
+        ranked = sorted(everyone, key=lambda own: own.cost)
+        return [
+            next((own for own in ranked if self.lane_of(own) == lane), None) for lane in range(IMUS)
+        ]
+
+    def weigh(self, t: float, everyone: Sequence[Hypothesis]) -> None:
+        """Call it before any hypothesis is dropped."""
+        first, second = self._bests(everyone)
+        before, self._lead = self._lead, first.cost - second.cost if first and second else math.nan
+        if not self._pair["gross_t"][0] > t - _LOOK_BACK:
             self.balance = 0.0
-        elif (
-            first and second and max(first.born_t, second.born_t) >= self._branched_t > t - _RECENT
-        ):
-            self.balance += balance - (before if bests == {first, second} else 0.0)
-        elif math.isfinite(balance - before) and bests & {first, second}:
-            self.balance += balance - before
+        elif math.isfinite(self._lead - before):
+            self.balance += self._lead - before
 
     def review(
         self, t: float, leader: Hypothesis, rivals: Sequence[Hypothesis]
     ) -> tuple[Checkpoint, ...]:
-        """The leader's checkpoints from the last of which to branch onto the other IMU, if any."""
+        """The leader's checkpoints up to one from which to branch onto the other IMU, if any."""
         if not self._disagree(t):
-            self.balance = 0.0
             return ()
-        first, second = bests = [
-            min(
-                (own for own in (leader, *rivals) if self.lane_of(own) == lane),
-                key=lambda own: own.cost,
-                default=None,
-            )
-            for lane in (0, 1)
-        ]
-        self._weigh(t, first, second)
+        bests = self._bests((leader, *rivals))
         for own in filter(None, bests):
             own.spared_until = t + RELAPSE_TIME
         is_new, self._onset_t = self.have_parted(t), self._pair["onset_t"][0]
@@ -80,9 +75,10 @@ class Lanes:
             return ()
         if other:
             other.spared_until = t + _LOOK_BACK
-        moment = self._onset_t if is_new else max(self._onset_t, t - _LOOK_BACK)
-        self._branched_t = t
-        return self._checkpoints(leader, moment)
+        self._branched_t, self._lead = t, 0.0
+        return self._checkpoints(
+            leader, self._onset_t if is_new else max(self._onset_t, t - _LOOK_BACK)
+        )
 
     def _checkpoints(self, leader: Hypothesis, moment: float) -> tuple[Checkpoint, ...]:
         usable = [

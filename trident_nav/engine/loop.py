@@ -180,7 +180,7 @@ def _may_reach(core: Core, best: Filter, t: float, now: float) -> bool:
 
 
 @jitable
-def _look(slots: Slots, scene: Scene, bank: Records) -> None:
+def _look(slots: Slots, scene: Scene, bank: Records, has_spare: bool) -> None:
     """Act on what the IMU itself says of the motion since the last look."""
     best, count = bank[scene.ranking.best], scene.ranking.count
     look_at_motion(scene.motion, imu_of(scene, best), best)
@@ -188,7 +188,7 @@ def _look(slots: Slots, scene: Scene, bank: Records) -> None:
     if scene.motion.at_rest:
         vec.store(scene.motion.rest_bias_b, 0, vec.load(best.value, state.GYRO_BIAS))
     prior_sd, span = scene.imu.settings.gyro_scale_sd, scene.motion.span
-    gyro_gain.watch(scene.gyro_gain, scene.protection, best, prior_sd, span, count == 1)
+    gyro_gain.watch(scene.gyro_gain, scene.protection, best, prior_sd, span, count == 1, has_spare)
     if scene.imu.settings.adaptive_noise:
         force_var = imu_of(scene, best).rows[buffer.place(best.index), buffer.FORCE_VIBRATION]
         imu_noise.watch_vibration(scene.imu_noise, force_var, bank, count)
@@ -213,7 +213,7 @@ def _meet(core: Core, bank: Records, kind: int) -> int:
     # Look only at ticks and fixes. Otherwise another aid's mere presence would shift the looks.
     looks = (kind == IMU_KIND or kind in FIX_KINDS) and best.t - scene.motion.t >= _MOTION_STEP
     if looks:
-        _look(core.slots, scene, bank)
+        _look(core.slots, scene, bank, pair.are_compared(core.inertial.pair, best.t))
     if not is_sound(best):
         return NUMERIC
     if ranking.count > 1 or ranking.yaw_spread > 0.0:
@@ -373,7 +373,7 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
         kind, sample = int(row[inputs.KIND]), row[inputs.SAMPLE :]
         if kind in (IMU_KIND, IMU2_KIND):
             number, count = int(kind == IMU2_KIND), imu.count
-            if pair.is_back(core.inertial.pair, number):
+            if inertial.is_back(core.inertial, scene, number, sample):
                 core.kind = kind
                 return BACK
             in_use = bank[scene.ranking.best].imu

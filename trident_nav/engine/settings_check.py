@@ -80,8 +80,8 @@ class SettingsCheck:
             protection.raise_alarm(scene.protection, t)
 
     def _stretch(self, start: float, tried: NDArray[np.bool_]) -> Stretch | None:
-        imu, receiver = self._scene.imu, self._scene.fixes.followed
-        if not len(history := fixes.history(self._scene.track, receiver)):
+        imu = self._scene.imu
+        if not len(history := fixes.history(self._scene.track, self._scene.fixes)):
             return None
         stamps, pos_e, vel_n = np.hsplit(history, [fixes.POS_E, fixes.VEL_N])
         axes_e = np.array(earth.enu_axes(vec.load(pos_e[-1], 0)))

@@ -34,7 +34,7 @@ from trident_nav.estimator.filter.state import (
     TRIDENT,
     Filter,
 )
-from trident_nav.estimator.imu import buffer, pair
+from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND
 from trident_nav.estimator.imu.screening import SLOWEST_PERIOD
 from trident_nav.estimator.integrity.protection import Protection
@@ -233,7 +233,7 @@ def _fill(
         if kind not in (IMU_KIND, IMU2_KIND):
             continue
         number = int(kind == IMU2_KIND)
-        if pair.is_back(core.inertial.pair, number):
+        if inertial.is_back(core.inertial, scene, number, sample):
             core.inertial.pair.learned_time = 0.0
         imu = imu_of(scene, f)
         count = imu.count

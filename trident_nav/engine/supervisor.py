@@ -286,8 +286,9 @@ class Supervisor:
                 resumption.start_at_fix(origin, level)
             else:
                 self._begin(origin, level)
+        kept = FIX_KINDS if kind in LOCAL_KINDS else (kind,)  # a fix will tie a local start
         for other in roster.KINDS.values():
-            while other not in FIX_KINDS and queues.oldest_stamp(waiting, other) < t:
+            while other not in kept and queues.oldest_stamp(waiting, other) < t:
                 waiting.taken[other] += 1
 
     def _tie(self, kind: int, slot: Any) -> None:

@@ -79,7 +79,7 @@ def _guess(force_b: Vec, vel_n: Vec) -> Level:
 
 def _recent_fixes(scene: Scene, origin: Origin, delay: float, order: int) -> tuple[Array, Array]:
     """Their moments, and their velocities or with an `order` of 2 their positions, in ENU."""
-    rows = fixes.history(scene.track, scene.fixes.followed)
+    rows = fixes.history(scene.track, scene.fixes)
     t, seen_n = rows[:, fixes.STAMP] - delay, rows[:, fixes.VEL_N :]
     if order == 2:
         offsets_e = rows[:, fixes.POS_E : fixes.VEL_N] - origin.antenna_e

@@ -45,7 +45,8 @@ class Streams:
             (baro.STREAM in needed or AIRSPEED in needed, sensors.PRESSURE, _AID_RATE),
             (rangefinder.STREAM in needed, sensors.DISTANCE, _AID_RATE),
             (mag.STREAM in needed, sensors.compass_in(imu, is_px4=is_px4), _HIGHRES_RATE),
-            (FIX2 in needed, sensors.SECOND_FIXES, _FIX_RATE),
+            # With that feed, we are the second receiver.
+            (FIX2 in needed and self.feed != "gps_input", sensors.SECOND_FIXES, _FIX_RATE),
             (IMU2 in needed, sensors.SECOND_IMU, _SECOND_IMU_RATE),
             (IMU in needed, imu, self._imu_rate * (_HEADROOM if is_px4 else 1.0)),
         )

@@ -102,7 +102,7 @@ def _configure(own: Receiver, scene: Scene, config: Any) -> None:
         own.given_lag = (
             settings.delay - shared.given_delay if settings.delay >= min(DELAYS) else 0.0
         )
-        shared.apart_sd = settings.antenna_sd
+        shared.given_lags[own.instance], shared.apart_sd = own.given_lag, settings.antenna_sd
         return
     scene.mount.lever_sd = settings.antenna_sd
     shared.error, shared.delay, shared.lead = own.error, own.delay, own.lead

@@ -44,6 +44,7 @@ class Fixes:
     stamp: float  # of the latest
     followed: int  # the receiver of which all the above speak, but for `fused_t` and the delay
     # By receiver.
+    given_lags: Array = array(RECEIVERS)  # its delay less the first's, by the parameters
     stamps: Array = array(RECEIVERS)
     periods: Array = array(RECEIVERS)
     accepted_t: Array = array(RECEIVERS)
@@ -69,10 +70,11 @@ def keep(track: Track, receiver: int, stamp: float, pos_e: Vec, vel_n: Vec) -> N
     vec.store(row, VEL_N, vel_n)
 
 
-def history(track: Track, receiver: int) -> Array:
-    """One receiver's rows, the oldest first."""
+def history(track: Track, fixes: Fixes) -> Array:
+    """The followed receiver's rows, the oldest first, as if it had the first one's delay."""
     rows = oldest_first(track.history, track.count)
-    return rows[rows[:, RECEIVER] == receiver, :RECEIVER]
+    rows[:, STAMP] -= fixes.given_lags[fixes.followed]
+    return rows[rows[:, RECEIVER] == fixes.followed, :RECEIVER]
 
 
 @jitable

@@ -16,7 +16,7 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import RATE, TOTALS, TOTALS_WIDTH, ImuBuffer, T
-from trident_nav.estimator.imu.conditioning import LONGEST_GAP, Conditioning
+from trident_nav.estimator.imu.conditioning import Conditioning
 from trident_nav.estimator.imu.screening import ACCEL, AXES, GYRO, SLOWEST_PERIOD
 from trident_nav.estimator.imu.settings import ImuSettings
 
@@ -134,9 +134,9 @@ def stand_in(
 
 
 @jitable
-def is_back(own: Pair, number: int) -> bool:
-    """Whether a sample of that IMU ends so long a silence that its biases may be others."""
-    return bool(own.silence[number] > LONGEST_GAP)
+def are_compared(own: Pair, t: float) -> bool:
+    """Whether both have been giving samples about that time, or since."""
+    return own.compared_t > t - _SETTLING
 
 
 @jitable

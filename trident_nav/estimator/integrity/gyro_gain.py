@@ -94,9 +94,18 @@ def _publish(out: Protection, h: float, now_var: Vec, lasting_var: Vec) -> None:
 
 @jitable
 def watch(
-    own: GyroGain, out: Protection, f: Filter, prior_sd: float, h: float, alone: bool
+    own: GyroGain,
+    out: Protection,
+    f: Filter,
+    prior_sd: float,
+    h: float,
+    alone: bool,
+    has_spare: bool,
 ) -> None:
-    """Call every h seconds with the best filter, and whether it is the only hypothesis."""
+    """Call every h seconds with the best filter, and whether it is the only hypothesis.
+
+    A second gyro would show a sudden fault, so beside one only a lasting fault is looked for.
+    """
     now_var = lasting_var = vec.ZERO
     for k in range(len(_FAULTS)):
         shares = _FAULTS[k]
@@ -108,6 +117,8 @@ def watch(
         _take(own, k, score / variance, max(0.0, 1.0 / variance - 1.0 / prior_var), h, alone)
         slopes = _squared_slopes(f, shares, variance)
         for recent in (False, True):
+            if recent and has_spare:
+                break
             if recent:
                 log_odds, change = weigh(own.recent_score[k], own.recent_information[k], prior_var)
             else:
