@@ -2,14 +2,17 @@
 
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, copy
+from trident_nav.algebra import vector as vec
 from trident_nav.engine import admission
 from trident_nav.engine.admission import ACCEPTED, BROKEN
-from trident_nav.engine.queues import DISORDER, INVALID
+from trident_nav.engine.queues import DISORDER
 from trident_nav.estimator.aiding.scene import Scene, is_under_way
 from trident_nav.estimator.imu import buffer, conditioning, pair
 from trident_nav.estimator.imu.buffer import T
-from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND, WIDTH, Conditioning
+from trident_nav.estimator.imu.conditioning import REWIND, WIDTH, Conditioning
 from trident_nav.estimator.imu.pair import Pair
+from trident_nav.estimator.imu.screening import ACCEL, GYRO
+from trident_nav.estimator.integrity.protection import Protection
 
 IGNORED = BROKEN - 1  # what `take` may say besides: the sample is not wanted, and is no loss
 
@@ -28,7 +31,8 @@ def _judge_second(own: Inertial, scene: Scene) -> int:
     is_astray = admission.judge_imu(scene.imu, own.sample) == BROKEN
     own.strays = is_astray * (own.strays + 1.0)
     if is_astray:
-        return BROKEN if own.strays * own.second.period > REWIND else DISORDER
+        is_alone = own.strays * own.second.period > REWIND
+        return BROKEN if is_alone and not own.pair.is_excluded[1] else DISORDER
     verdict = admission.judge_imu(scene.imu2, own.sample)
     if verdict == BROKEN and own.sample[T] < buffer.newest_time(scene.imu2):
         return DISORDER
@@ -36,12 +40,12 @@ def _judge_second(own: Inertial, scene: Scene) -> int:
 
 
 @jitable
-def is_back(own: Inertial, scene: Scene, number: int, sample: Array) -> bool:
-    """Whether a sample of that IMU ends so long a silence that its biases may be others."""
-    if own.pair.silence[number] < LONGEST_GAP:
-        return False
-    copy(sample, own.sample, WIDTH)
-    return admission.judge_imu(scene.imu, own.sample) != INVALID
+def _allow_for_parting(own: Pair, out: Protection) -> None:
+    """Between two reviews, the hypotheses on the two IMUs go on moving apart."""
+    is_open = own.alarm_t == own.compared_t and not max(own.is_excluded[0], own.is_excluded[1])
+    out.parting_rate = vec.norm(vec.load(own.miss, GYRO)) if is_open else 0.0
+    out.parting_force = vec.norm(vec.load(own.miss, ACCEL)) if is_open else 0.0
+    out.parted_t = own.onset_t
 
 
 @jitable
@@ -55,7 +59,7 @@ def take(own: Inertial, scene: Scene, number: int, sample: Array, in_use: int) -
         own.strays, verdict = 0.0, admission.judge_imu(scene.imu, own.sample)
     elif own.pair.enabled:
         own.sample[T] -= own.pair.delay + own.pair.lag
-        pair.set_shift(own.pair, own.second)
+        pair.set_shifts(own.pair, own.first, own.second)
         verdict = _judge_second(own, scene)
     else:
         return IGNORED
@@ -78,8 +82,8 @@ def take(own: Inertial, scene: Scene, number: int, sample: Array, in_use: int) -
     if scene.imu2.count and own.pair.enabled:
         pair.stand_in(own.pair, number, heard, live, other, other_imu)
     if scene.imu2.count and scene.imu.count and own.pair.enabled:
-        learns = not in_use
-        scene.faults.wants_review |= pair.compare(
-            own.pair, own.first, scene.imu, own.second, scene.imu2, learns
-        )
+        learns = not (in_use or (own.pair.shifts_first and own.pair.is_excluded[1]))
+        has_parted = pair.compare(own.pair, own.first, scene.imu, own.second, scene.imu2, learns)
+        scene.faults.wants_review |= has_parted
+        _allow_for_parting(own.pair, scene.protection)
     return ACCEPTED

@@ -91,7 +91,7 @@ class Integrity:
         """The loop asks for this now and then, and when a monitor has raised an alarm."""
         t, faults = self._memory.t, self._faults
         is_busy = faults["wants_review"][0] or faults["any_on"][0] or self.rivals or self._untried
-        is_busy = is_busy or self._lanes.have_parted(t)
+        is_busy = bool(is_busy) or self._lanes.have_parted(t)
         if self.script is not None:
             self._follow_script(self.script, t)
             return

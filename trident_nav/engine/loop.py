@@ -58,7 +58,6 @@ GAP = 6  # the IMU's time breaks at the next input
 TELL = 7  # a finding is due
 REVIEW = 8  # it is time for a checkpoint, or for the hypotheses of faults to be compared
 TIE = 9  # the estimate is local, and a fix is due
-BACK = 10  # the next input is the first of an IMU after a long silence
 
 _KINDS = len(roster.SAMPLES)
 # The most entries that one meeting adds to the log, and for each filter to the trace.
@@ -373,9 +372,6 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
         kind, sample = int(row[inputs.KIND]), row[inputs.SAMPLE :]
         if kind in (IMU_KIND, IMU2_KIND):
             number, count = int(kind == IMU2_KIND), imu.count
-            if inertial.is_back(core.inertial, scene, number, sample):
-                core.kind = kind
-                return BACK
             in_use = bank[scene.ranking.best].imu
             verdict = inertial.take(core.inertial, scene, number, sample, in_use)
             if verdict == admission.BROKEN:

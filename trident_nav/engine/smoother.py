@@ -233,8 +233,6 @@ def _fill(
         if kind not in (IMU_KIND, IMU2_KIND):
             continue
         number = int(kind == IMU2_KIND)
-        if inertial.is_back(core.inertial, scene, number, sample):
-            core.inertial.pair.learned_time = 0.0
         imu = imu_of(scene, f)
         count = imu.count
         inertial.take(core.inertial, scene, number, sample, f.imu)

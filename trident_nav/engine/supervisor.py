@@ -160,8 +160,6 @@ class Supervisor:
                 self._tie(kind, slot)
             else:
                 self._start(kind, slot)
-        elif event == loop.BACK:
-            self._welcome(int(core.kind == roster.IMU2_KIND))
         elif event == loop.ATTEND:
             aid = roster.AID_OF[int(core.kind)]
             if aid.attend:
@@ -193,16 +191,6 @@ class Supervisor:
             : len(slot.reading.cells)
         ]
         return slot
-
-    def _welcome(self, number: int) -> None:
-        """An IMU that has been away may have been without power, and have other biases now."""
-        own, settings = self._core.inertial.pair, self.scene.imu.settings
-        own.silence[number] = own.learned_time = 0.0
-        if not number:
-            sd = np.repeat([settings.gyro_bias_sd, settings.accel_bias_sd], 3)
-            inflation.inflate(self, state.GYRO_BIAS, sd**2)
-        self.assumptions.trust_first_imu(self.scene.motion.t)
-        self.on_break()
 
     def stop(self, *, forget_time: bool = False) -> None:
         """Drop the estimate. Odom keeps its pose, and the next good fix starts the bank again."""

@@ -47,5 +47,7 @@ def switch(engine: Engine, config: Config) -> None:
     engine.core.inertial.pair.enabled = config.imu2.enabled
     if not config.imu2.enabled:
         engine.core.inertial.second.was_silent = True
+        protection = engine.core.scene.protection
+        protection.parting_rate = protection.parting_force = 0.0
         engine.supervisor.assumptions.trust_first_imu(engine.core.scene.motion.t)
     engine.integrity.forget()

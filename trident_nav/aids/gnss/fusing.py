@@ -12,7 +12,7 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, NORTH, UP, Vec
 from trident_nav.estimator import findings, hypotheses
 from trident_nav.estimator.aiding import fixes, fusion, local, resets, timing
-from trident_nav.estimator.aiding.kinds import ABSOLUTE, PRIMARY, UNBIASED, WHITE
+from trident_nav.estimator.aiding.kinds import ABSOLUTE, PRIMARY, SECONDED, UNBIASED, WHITE
 from trident_nav.estimator.aiding.scene import Scene, imu_of
 from trident_nav.estimator.filter import kalman
 from trident_nav.estimator.filter.state import Filter
@@ -38,6 +38,13 @@ def _is_followed(own: Receiver, scene: Scene) -> bool:
 
 
 @jitable
+def _kind(own: Receiver, scene: Scene, bank: Records) -> int:
+    other, t = fixes.other(own.instance), bank[scene.ranking.best].t
+    is_seconded = scene.fixes.agrees[other] > 0.0 and fixes.is_sound(scene.fixes, other, t)
+    return UNBIASED + ABSOLUTE + SECONDED * is_seconded
+
+
+@jitable
 def _learn_of_imu(own: Receiver, scene: Scene, t: float) -> None:
     """With a local source, a lasting miss is the receiver's or that source's, and not the IMU's."""
     is_judge = _is_followed(own, scene) and not local.carries(scene.local, t)
@@ -57,7 +64,7 @@ _follow_noise = timing.noise_follower(_motion)
 @inlined
 def _take_velocity(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> None:
     is_primary = _is_followed(own, scene) and not own.velocity.offset
-    kind = UNBIASED + ABSOLUTE + WHITE + PRIMARY * is_primary
+    kind = _kind(own, scene, bank) + WHITE + PRIMARY * is_primary
     _fuse_velocity(own, scene, bank, fix, own.velocity, own.settings.gate, kind)
     if not scene.faults.pauses_learning:
         _learn_of_imu(own, scene, own.velocity.t)
@@ -77,7 +84,7 @@ def _take_position(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> None
     )
     is_alone = not has_velocity(fix) or own.velocity.offset > 0
     is_primary = is_alone and _is_followed(own, scene)
-    kind = UNBIASED + ABSOLUTE + WHITE * (not has_velocity(fix)) + PRIMARY * is_primary
+    kind = _kind(own, scene, bank) + WHITE * (not has_velocity(fix)) + PRIMARY * is_primary
     accepted = _fuse_position(own, scene, bank, fix, source, own.settings.gate, kind)
     if not fix.has_height:  # the height that stands in is never held against the receiver
         source.miss[UP] = 0.0
@@ -156,6 +163,7 @@ def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
         _take_velocity(own, scene, bank, fix)
     if fix.has_position:
         _take_position(own, scene, bank, fix)
+    latest.agrees[own.instance] = not own.position.rejections + own.velocity.rejections
     if scene.ranking.count > 1:
         hypotheses.rank(scene.ranking, bank, scene.correction)
     due = resets.due(scene, own.instance, own.position, own.velocity)

@@ -17,6 +17,7 @@ from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
+from trident_nav.algebra.vector import X
 from trident_nav.estimator import findings
 from trident_nav.estimator.aiding import fixes, fusion, held, local, status
 from trident_nav.estimator.aiding.aid import frozen
@@ -39,6 +40,7 @@ DISPUTE_TIMEOUT = Timeout(seconds=10.0)
 _LONGEST_GAP = 3.0  # s, after which the gate is so wide that a restart might pass it
 _FROZEN = 0.5  # s; a driver may publish a pose more often than it has a new one
 _PROBATION = 0.5  # s for which a new anchor must hold, before it counts as sound
+_REVERSE_SIGMAS = 2.0  # by which the estimate must be going backwards, for a speed to be taken so
 _LONGEST_STEP = 0.5  # s that one reading counts for
 
 FROZEN = frozen(POSE, "the external pose")
@@ -158,6 +160,21 @@ def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) 
 
 
 @jitable
+def _give_sign(own: Tracker, scene: Scene, best: Filter, pose: Pose) -> None:
+    """A speedometer reads the same in reverse. One that has never been negative may be such."""
+    speed, sideways, vertical = vec.load(pose.vel_c, 0)
+    own.is_signed |= speed < 0.0 or sideways != 0.0 or vertical != 0.0
+    if own.is_signed or speed == 0.0:
+        return
+    seen = scene.innovation
+    measurements.velocity(own, scene, best, pose, seen)
+    kalman.weigh(best.cov, seen)
+    expected, expected_var = speed - seen.residual[X], seen.spread[X, X] - seen.noise[X]
+    if expected < 0.0 and expected**2 > _REVERSE_SIGMAS**2 * expected_var:
+        pose.vel_c[X] = -speed
+
+
+@jitable
 def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) -> None:
     best, seen = bank[scene.ranking.best], scene.innovation
     q_eb, vel_e, _ = state.navigation(best)
@@ -167,6 +184,7 @@ def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: flo
     )
     if not own.velocity.started:
         status.begin(own.velocity)
+    _give_sign(own, scene, best, pose)
     measurements.velocity(own, scene, best, pose, seen)
     stands = vec.norm(vec.load(pose.vel_c, 0)) == 0.0  # as wheels do, however the vehicle shakes
     if not stands and held.is_stale(own.velocity.held, scene, best, pose.cells, _GATE):

@@ -62,6 +62,7 @@ class Tracker:
     accel_b: Array = array(3)  # the rate at which the velocity changes in the body's axes
     latest: Pose
     has_moved: bool  # it has given two different poses
+    is_signed: bool  # its velocity has been more than a speed along x
     anchored_t: float
     accepted_t: float
     sound_t: float  # when it last held the estimate

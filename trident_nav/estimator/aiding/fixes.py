@@ -48,6 +48,7 @@ class Fixes:
     stamps: Array = array(RECEIVERS)
     periods: Array = array(RECEIVERS)
     accepted_t: Array = array(RECEIVERS)
+    agrees: Array = array(RECEIVERS)  # all of its last fix was accepted
     has_joined: Array = array(RECEIVERS)  # its fixes have come since the filter started
     errors: Array = array(RECEIVERS)  # as `error`,
     error_vars: Array = array(RECEIVERS, 3)  # with its variances in ENU,

@@ -11,4 +11,5 @@
     DISTRUSTED,  # the aid's own checks reject this reading
     UNLOGGED,  # if it is accepted, the next measurement of its source is logged for both
     PASSIVE,  # what it shows says nothing for or against any fault
-) = (2**bit for bit in range(10))
+    SECONDED,  # another sensor of its kind bears the estimate out, so it raises no last alarm
+) = (2**bit for bit in range(11))

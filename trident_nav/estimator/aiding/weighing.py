@@ -15,6 +15,7 @@ from trident_nav.estimator.aiding.kinds import (
     PASSIVE,
     PRIMARY,
     RESTARTS,
+    SECONDED,
     WHITE,
 )
 from trident_nav.estimator.aiding.scene import Scene
@@ -107,7 +108,7 @@ def _assess(scene: Scene, source: Status, t: float, kind: int) -> None:
         own.wants_review |= source.monitor.alarmed
     if own.any_on:
         faults.adapt(own, source.source, is_primary, t, h, sigmas, vec.load(source.sigmas, 0))
-    if is_primary and not source.offset:
+    if is_primary and not (source.offset or kind & SECONDED):
         protection.watch(scene.protection, scene.findings, t, h, seen)
     vec.store(source.sigmas, 0, sigmas)
 

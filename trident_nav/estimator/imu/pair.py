@@ -46,6 +46,7 @@ class Pair:
     offset: Array = array(AXES)
     skew: Array = array(3, 3)
     lag: float  # s by which the second's stamps are later still
+    shifts_first: bool  # by the offset, as the filter has run on the second before the first came
     learned_time: float  # s of data behind these
     # The comparison, whose span is the period of the slowest usable IMU. At the last one's end:
     compared_t: float  # NaN where the next span has yet to begin
@@ -63,26 +64,30 @@ class Pair:
 
 def forget(own: Pair) -> None:
     """What has been learned of the two still holds."""
-    own.silence[:] = own.is_excluded[:] = own.total[:] = own.recent[:] = 0.0
+    own.silence[:] = own.total[:] = own.recent[:] = 0.0
     own.compared_t = math.nan
     own.calm_t = own.onset_t = own.alarm_t = own.gross_t = -math.inf
 
 
 def unlearn(own: Pair) -> None:
-    own.offset[:] = own.skew[:] = own.lag = own.learned_time = 0.0
+    own.shifts_first = False
+    own.is_excluded[:] = own.offset[:] = own.skew[:] = own.lag = own.learned_time = 0.0
 
 
 @jitable
-def set_shift(own: Pair, second: Conditioning) -> None:
-    """For its next sample. The force is carried along the arm, by its own rate and the change."""
+def set_shifts(own: Pair, first: Conditioning, second: Conditioning) -> None:
+    """For their next samples. The second's force is carried along the arm, by its own rate."""
     rate_b, arm_b = vec.load(second.previous, GYRO), vec.load(own.arm_b, 0)
     change_b = vec.sub(rate_b, vec.load(second.before_previous, GYRO))
     swing_b = vec.cross(rate_b, vec.cross(rate_b, arm_b))
     if second.period > 0.0:
         swing_b = vec.add_scaled(swing_b, vec.cross(change_b, arm_b), 1.0 / second.period)
     for i in range(3):
-        second.shift[GYRO + i] = own.offset[GYRO + i] + vec.dot(vec.load(own.skew[i], 0), rate_b)
-        second.shift[ACCEL + i] = own.offset[ACCEL + i] - swing_b[i]
+        second.shift[GYRO + i] = vec.dot(vec.load(own.skew[i], 0), rate_b)
+        second.shift[ACCEL + i] = -swing_b[i]
+    for i in range(AXES):
+        first.shift[i] = -own.offset[i] * own.shifts_first
+        second.shift[i] += own.offset[i] + first.shift[i]
 
 
 @jitable
@@ -131,6 +136,7 @@ def stand_in(
         _fill(silent, live)
         other.was_silent, other.period = True, other.period or heard.period
         own.compared_t = math.nan
+        own.shifts_first |= own.silence[0] > _SETTLING and not own.learned_time
 
 
 @jitable

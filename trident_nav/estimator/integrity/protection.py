@@ -39,6 +39,10 @@ class Protection:
     # Between the hypotheses of faults, in ENU and in the order of the states; and when that was.
     spread_var: Array = array(NAV)
     spread_t: float
+    # By how much two IMUs differ while neither is known to be wrong, and since when.
+    parting_rate: float
+    parting_force: float
+    parted_t: float
     # The sum of the resets of position. The fixes were wrong before them, or they are wrong now.
     reset_n: Array = array(3)
     reset_t: float
@@ -57,7 +61,7 @@ class Protection:
 def forget(own: Protection) -> None:
     """For a timeline that starts over."""
     own.mean_nis = own.miss_var = own.reset_n[:] = own.gain_var[:] = own.lasting_gain_var[:] = 0.0
-    own.reset_is_notable = False
+    own.reset_is_notable, own.parting_rate, own.parting_force = False, 0.0, 0.0
     own.alarm_until = own.realigned_t = own.reset_t = own.gain_suspected_t = -math.inf
 
 
@@ -98,11 +102,13 @@ def inflate(own: Protection, t: float, cov_enu: Array) -> None:
     """Add it all to the covariance that is to be published."""
     alarmed, share = t < own.alarm_until, unresolved_share(own, t) / UNRESOLVED_SIGMAS
     cov_enu[ATT + UP, ATT + UP] += own.yaw_var
+    unreviewed = min(max(t - max(own.spread_t, own.parted_t), 0.0), 1.0) / UNRESOLVED_SIGMAS
     for i in range(3):
         att, vel, pos = ATT + i, VEL + i, POS + i
         parted = math.sqrt(own.spread_var[vel]) * max(0.0, t - own.spread_t)
         cov_enu[att, att] += own.spread_var[att] + alarmed * (YAW_SD if i == UP else _TILT_SD) ** 2
-        cov_enu[att, att] += own.gain_var[i]
+        cov_enu[att, att] += own.gain_var[i] + (own.parting_rate * unreviewed) ** 2
+        cov_enu[vel, vel] += (own.parting_force * unreviewed) ** 2
         cov_enu[vel, vel] += own.spread_var[vel] + alarmed * own.miss_var
         cov_enu[pos, pos] += (math.sqrt(own.spread_var[pos]) + parted) ** 2
         cov_enu[pos, pos] += alarmed * own.miss_var * _MEAN_TIME**2 + (share * own.reset_n[i]) ** 2
