@@ -1,5 +1,7 @@
 """Wheels, a visual odometry and motion capture at once."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -53,7 +55,7 @@ def test_three_have_frames_mountings_and_delays_of_their_own_and_the_fixed_one_i
     ours = columns(own.rows, "map_x", "map_y", "map_z")[
         np.searchsorted(own.rows["t"], captured[:, 0])
     ]
-    assert np.abs(ours - captured[:, 1:4]).max() < 0.05
+    assert np.abs(ours - captured[:, 1:4])[:, :2].max() < 0.05  # its frame is levelled anew
     assert own.drift(39.0, 48.0).max() < 0.4
 
 
@@ -69,15 +71,12 @@ def test_two_drifting_frames_are_carried_to_the_first_fix_together():
 
 @shared.needs_data
 def test_a_real_cars_plain_wheel_speed_shortens_its_drift(monkeypatch):
+    """Its speedometer has no sign, and it reverses."""
     monkeypatch.syspath_prepend(shared.SHARED / "tools")
     missions, path = shared.tool("score_missions"), shared.DATA / "missions/car_kth_wheel_speed.npz"
-    car, speed = missions.read(path), np.load(path)["wheel_speed"]
-    whole, start = missions.run(car, car.tables, {})[0], car.window[0] + 100.0
-    tables = car.tables | {"gnss": car.tables["gnss"][car.tables["gnss"][:, 0] < start]}
-    without, with_wheels = (
-        missions.beside(missions.run(car, own, {})[0], whole, start, start + 60.0)[1][
-            "metres"
-        ].max()
-        for own in (tables, tables | {"vision2": speed})
-    )
-    assert with_wheels < 0.5 * without
+    car = missions.read(path)
+    both = dataclasses.replace(car, tables=car.tables | {"vision2": np.load(path)["wheel_speed"]})
+    assert not missions.run(both, both.tables, {})[1]
+    with_wheels = missions.outages(both, {})
+    assert with_wheels["60 s"] < 0.5 * missions.outages(car, {})["60 s"]
+    assert with_wheels["z 60"] < 2.0

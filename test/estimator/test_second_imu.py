@@ -99,6 +99,14 @@ def test_a_second_that_is_mounted_otherwise_than_it_is_said_to_be_never_takes_ov
     assert not np.any(np.abs(own.rows["t"] - EPOCH - np.mean(FAULT)) < 5.0)
 
 
+def test_a_second_that_has_taken_over_may_fall_silent_itself():
+    own = spares.run(
+        FLIGHT, imu=spoilt(FLIGHT.imu, 1, 0.3), imu2=SECOND[spares.during(SECOND, 0.0, 46.0)]
+    )
+    assert {"imu_excluded", "imu2_silent"} <= own.warned()
+    assert np.diff(own.rows["t"]).max() < 0.1 and own.rows["t"][-1] == FLIGHT.imu[-1, 0]
+
+
 def test_absurd_samples_of_the_second_cost_the_first_nothing():
     navigator = Navigator()
     navigator.process(FLIGHT.imu[:4000], FLIGHT.gnss[:95], imu2=SECOND[:2500])
@@ -141,7 +149,7 @@ def test_the_smoother_follows_the_imu_that_was_in_use():
     given = inputs.from_tables(tables.get(name, ()) for name in roster.INPUT_NAMES)
     pipeline = flights.run([], **{"gnss.delay": 0.12}).pipeline
     rows = np.concatenate(list(smoother.smooth(pipeline.new_engine, given)))
-    assert 0.0 < np.diff(rows["t"]).min() and np.diff(rows["t"]).max() < 0.1
+    assert np.diff(rows["t"]).min() > 0.0 and np.diff(rows["t"]).max() < 0.1
     assert np.degrees(np.abs(errors(FLIGHT, rows[::20])[:, 6:]).max()) < 2.0
 
 

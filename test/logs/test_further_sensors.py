@@ -122,7 +122,7 @@ def test_a_ulog_gives_the_sensors_that_px4_was_not_using(tmp_path):
 
 @pytest.mark.parametrize(("step", "yaw"), [(1, 0), (5, 9000)], ids=["usable", "slow, and a rover"])
 def test_mavlink_gives_both_in_a_log_and_on_the_link(tmp_path, step, yaw):
-    entries = [(0.0, peer.heartbeat(is_px4=False))]
+    entries = [(round(exports.RECORDED), peer.heartbeat(is_px4=False))]
     for i, t in enumerate(MICROS.tolist()):
         own = [mavlink.MAVLink_raw_imu_message(t, 0, 0, -1000, 10, 0, 0, 0, 0, 0)]
         if i % step == 0:
@@ -136,7 +136,7 @@ def test_mavlink_gives_both_in_a_log_and_on_the_link(tmp_path, step, yaw):
                     t, 3, 20, 10, 2000, 70, 110, 200, 9000, 9, 0, 0, yaw
                 )
             )
-        entries += [(1e-6 * t, peer.packed(message)) for message in own]
+        entries += [(round(exports.RECORDED + t), peer.packed(message)) for message in own]
     (tmp_path / "a.tlog").write_bytes(exports.tlog(entries))
     found, _ = read(tmp_path / "a.tlog")
     link, live = readings.Readings(readings.STREAMS, "base_link", Vehicle(), lambda *_: None), {}

@@ -255,6 +255,7 @@ class Assumptions:
         buffer.totals_at(imu_of(scene, best), best, after)
         for totals in (scene.motion.totals, *(f.anchor_totals for f in filters)):
             totals.cells[:] += after.cells - before.cells
+        scene.ranking.changed = True
 
     def trust_first_imu(self, t: float) -> None:
         if self.on_second_imu in self.on():

@@ -15,6 +15,7 @@ from trident_nav._jit import Array
 from trident_nav._structs import oldest_first
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
+from trident_nav.engine import roster
 from trident_nav.estimator.aiding import fixes
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.imu import buffer
@@ -71,9 +72,11 @@ class SettingsCheck:
         if self._remedy == NOTHING:
             return
         scene = self._scene
-        told = remedies.describe(
-            scene.imu.settings, self._remedy, scene.fixes.given_delay, self._force_z
-        )
+        receiver = int(scene.fixes.followed)
+        delay = scene.fixes.given_delay + scene.fixes.given_lags[receiver]
+        told = remedies.describe(scene.imu.settings, self._remedy, delay, self._force_z)
+        if self._remedy.delay:
+            told = roster.AID_OF[roster.FIX_KINDS[receiver]].instance.told(*told)
         is_learned = 0.0 < self._remedy.delay <= remedies.LONGEST_DELAY
         self._journal.note(t, "warning" if is_learned else "error", *told)
         if not is_learned:

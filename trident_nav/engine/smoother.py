@@ -287,6 +287,7 @@ def smooth(new_engine: Callable[[], Engine], given: Array) -> Iterator[Table]:
             backdating.join(earlier, later)
         nodes = np.concatenate(forward.nodes).view(dtype_of(Node, STATE_COUNT))
         engine, k = new_engine(), 0
+        engine.bank[0].t = -math.inf
         engine.core.scene.ranking.yaw_spread = 0.0 if heading.known else output.UNKNOWN_YAW_VAR
         for chunk in _chunks(piece):
             rows = records(TrajectoryRow, len(chunk))

@@ -103,6 +103,7 @@ def _configure(own: Receiver, scene: Scene, config: Any) -> None:
             settings.delay - shared.given_delay if settings.delay >= min(DELAYS) else 0.0
         )
         shared.given_lags[own.instance], shared.apart_sd = own.given_lag, settings.antenna_sd
+        shared.allows_reset &= settings.allow_reset
         return
     scene.mount.lever_sd = settings.antenna_sd
     shared.error, shared.delay, shared.lead = own.error, own.delay, own.lead
@@ -240,6 +241,7 @@ SECOND = instances.another(
     delay=parameter(
         -1.0, "Seconds by which its stamps are late; -1 is as `gnss.delay`.", (-1.0, max(DELAYS))
     ),
+    allow_reset=parameter(True, "As `gnss.allow_reset`; either being false holds for both."),
     antenna_sd=parameter(
         0.5, "Doubt in its place relative to the first antenna, m.", (0.0, MOST_LEVER_ERROR)
     ),

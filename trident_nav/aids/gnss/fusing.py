@@ -146,7 +146,6 @@ def fuse(own: Receiver, scene: Scene, bank: Records, fix: Fix) -> bool:
     own.latest = fix
     if _is_followed(own, scene):
         latest.has_velocity, latest.error = has_velocity(fix), own.error
-        latest.allows_reset = own.settings.allow_reset
     moment = measurements.moment_of(own, best, fix)
     window.look_around(own.window, imu_of(scene, best), best, moment, latest.wait)
     copy(own.window.force_b, latest.force_b, 3)

@@ -188,10 +188,12 @@ def push(
         return False
     _turn_to_base(own)
     if imu.count == 0 or own.was_silent:
-        imu.first_t, own.was_silent = imu.first_t if imu.count else t, False
+        own.was_silent = False
         for i in range(AXES):
             previous[i] = before_previous[i] = smooth[i] = slow[i] = reading[i]
             noise_rate[i] = 0.0
+    if imu.count == 0:
+        imu.first_t = t
         _append(own, imu, t, reading)
         return True
 

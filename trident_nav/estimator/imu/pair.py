@@ -24,7 +24,8 @@ IMUS = 2
 # These are by judgement.
 _JITTER = 0.03  # s beyond two of its periods, after which an IMU is silent
 _LEARNING_TIME = 20.0  # s over which the difference of their biases is averaged
-_SETTLING = 1.0  # s in which it is first found, and over which a recent difference is averaged
+_SETTLING = 1.0  # s in which it is first found
+_RECENT = 0.5  # s over which a difference is averaged, to see whether vibration explains it
 _MOST_SKEW, _MOST_LAG = 0.1, 0.25  # of their gains and axes; and s
 _QUICK, _LAG_RATE = 2.0, 0.01  # rad/s² that show a lag well, and the s/s by which that may move
 # These are set by the two healthy recordings. The first is the sigma of a difference that is left,
@@ -132,7 +133,9 @@ def stand_in(
     """After a sample of the IMU of that number. It fills the other's buffer if that is silent."""
     own.silence[number] = 0.0
     own.silence[1 - number] += heard.period
-    if can_stand_in(own, number, heard) and own.silence[1 - number] > patience(other):
+    # With no second, the estimate would rest on the first however bad that is.
+    is_usable = number == 0 or can_stand_in(own, number, heard)
+    if is_usable and own.silence[1 - number] > patience(other):
         _fill(silent, live)
         other.was_silent, other.period = True, other.period or heard.period
         own.compared_t = math.nan
@@ -183,7 +186,9 @@ def _learn(own: Pair, first: int, sd: Vec, h: float) -> None:
 def _watch(own: Pair, first: int, sd: Vec, h: float) -> float:
     """One sensor's cumulative sum, as in `monitor`. Returns its length, which is kept in bounds."""
     (x, y, z), (sd_x, sd_y, sd_z) = vec.load(own.miss, first), sd
-    vec.store(own.recent, first, vec.blend(vec.load(own.recent, first), (x, y, z), h / _SETTLING))
+    vec.store(
+        own.recent, first, vec.blend(vec.load(own.recent, first), (x, y, z), min(h / _RECENT, 1.0))
+    )
     total = vec.add(vec.load(own.total, first), (x / sd_x, y / sd_y, z / sd_z))
     length = min(max(vec.norm(total) - _SLACK, 0.0), 2.0 * _LIMIT)
     vec.store(own.total, first, vec.scale(total, length / max(vec.norm(total), _SLACK)))

@@ -10,6 +10,7 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import UP
+from trident_nav.earth import STANDARD_GRAVITY
 from trident_nav.estimator import findings
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, NAV, POS, VEL
@@ -103,12 +104,14 @@ def inflate(own: Protection, t: float, cov_enu: Array) -> None:
     alarmed, share = t < own.alarm_until, unresolved_share(own, t) / UNRESOLVED_SIGMAS
     cov_enu[ATT + UP, ATT + UP] += own.yaw_var
     unreviewed = min(max(t - max(own.spread_t, own.parted_t), 0.0), 1.0) / UNRESOLVED_SIGMAS
+    tilt = own.parting_rate * min(t - own.parted_t, 1.0)
+    parting_force = own.parting_force + STANDARD_GRAVITY * tilt
     for i in range(3):
         att, vel, pos = ATT + i, VEL + i, POS + i
         parted = math.sqrt(own.spread_var[vel]) * max(0.0, t - own.spread_t)
         cov_enu[att, att] += own.spread_var[att] + alarmed * (YAW_SD if i == UP else _TILT_SD) ** 2
         cov_enu[att, att] += own.gain_var[i] + (own.parting_rate * unreviewed) ** 2
-        cov_enu[vel, vel] += (own.parting_force * unreviewed) ** 2
+        cov_enu[vel, vel] += (parting_force * unreviewed) ** 2
         cov_enu[vel, vel] += own.spread_var[vel] + alarmed * own.miss_var
         cov_enu[pos, pos] += (math.sqrt(own.spread_var[pos]) + parted) ** 2
         cov_enu[pos, pos] += alarmed * own.miss_var * _MEAN_TIME**2 + (share * own.reset_n[i]) ** 2
