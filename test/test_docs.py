@@ -28,7 +28,10 @@ def test_every_notice_is_explained():
     source = "".join(path.read_text() for path in (ROOT / "trident_nav").rglob("*.py"))
     codes = set(re.findall(r'note\([^"]*"(?:info|warning|error)",\s*"(\w+)"', source))
     codes |= {finding.code for finding in findings.DECLARED.values()}
-    page = (ROOT / "docs/troubleshooting.md").read_text()
+    # A further sensor's are explained as those of the first.
+    first = re.compile(r"\b(imu|gnss|vision)[23]_")
+    codes = {first.sub(r"\1_", code) for code in codes}
+    page = first.sub(r"\1_", (ROOT / "docs/troubleshooting.md").read_text())
     assert len(codes) > 25
     assert not {code for code in codes if f"`{code}`" not in page}
 

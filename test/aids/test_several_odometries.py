@@ -23,6 +23,11 @@ def test_a_fault_of_either_is_named_and_leaves_under_a_metre(source, how):
     assert metres < 1.0 and named == {source}
 
 
+def test_wheels_that_are_found_to_be_misread_cast_no_doubt_on_a_track_that_the_camera_has_held():
+    metres, named = spares.odometry_fault(5003, "vision2", "stuck at zero")
+    assert metres < 1.0 and named == {"vision2"}
+
+
 @pytest.mark.parametrize("seed", first_of(range(4)))
 def test_sound_ones_draw_no_warning(seed):
     metres, named = spares.odometry_fault(seed, "vision2", "")

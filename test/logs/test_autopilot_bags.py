@@ -300,6 +300,19 @@ def test_another_receiver_is_the_second_or_else_stands_in_while_the_preferred_on
     assert sum("using the fixes of ArduPilot's receiver" in text for text in log.warnings) == 2
 
 
+def test_ardupilots_other_receiver_may_be_a_rover_so_it_claims_no_more_than_the_base(tmp_path):
+    messages = list(autopilots.as_ardupilot(of(IMU, SOURCE)[:1]))
+    start = messages[0][0]
+    for t in 0.2 * np.arange(50):
+        for number, sd in ((0, 1.5), (1, 0.02))[int(t > 5.0) :]:
+            fix = A_FIX._replace(sd_e=sd, sd_n=sd, sd_u=2.0 * sd)
+            messages.append(autopilots.navsat(start + t, start + t, fix, number))
+    seconds = of(FIX2, open_log(autopilots.write_bag(tmp_path / "bag", messages)).read())
+    sigmas = [(own.fields.sd_e, own.fields.sd_n, own.fields.sd_u) for own in seconds]
+    np.testing.assert_allclose(sigmas[1:25], [(1.5, 1.5, 3.0)] * 24)
+    assert sigmas[-1] == pytest.approx((0.02, 0.02, 0.04))  # with no base, it is no rover
+
+
 @pytest.mark.parametrize(
     ("flags", "codes", "is_used"),
     [

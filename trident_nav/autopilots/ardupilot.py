@@ -7,7 +7,7 @@ from trident_nav.autopilots import adapter, axes, marks
 from trident_nav.autopilots.adapter import Adapter, Channel, Note, Plain, State
 from trident_nav.config import Config
 from trident_nav.messages import imu
-from trident_nav.messages.gnss import FIX, FIX2, HAS_FIX
+from trident_nav.messages.gnss import FIX, FIX2, HAS_FIX, FixFields
 from trident_nav.messages.imu import IMU, ImuFields
 from trident_nav.messages.streams import Record, Stream
 from trident_nav.messages.tf import Edge
@@ -37,6 +37,7 @@ class Ardupilot(Adapter):
         self._has_both = FIX2.is_wanted(config) and FIX2.topic_names(config) == [FIX2.topic]
         self._second = ""  # the first other one to give a fix, if it is to be fused beside that one
         self._own_frame: str | None = None  # of a first receiver that is not the autopilot's
+        self._stated = (math.nan,) * 3, -math.inf  # the preferred one's sigmas, and their arrival
         # By receiver, when its run of valid fixes began and ended. Arrivals, as the stamps leap.
         self._runs: dict[str, tuple[float, float]] = {}
 
@@ -79,19 +80,36 @@ class Ardupilot(Adapter):
 
     def _fix(self, record: Record) -> Record | None:
         """All receivers share the topic. Mixed, they would look like one that jumps about."""
-        receiver = record.fields.frame
-        if marks.is_marked((record.fields.sd_e, record.fields.sd_u)).all():
+        fields = record.fields
+        receiver = fields.frame
+        if marks.is_marked((fields.sd_e, fields.sd_u)).all():
             self.note("info", "own_feed", f"ArduPilot's receiver {receiver} {marks.NOT_FUSED}")
             return None
-        is_valid = record.fields.status >= HAS_FIX
+        is_valid = fields.status >= HAS_FIX
         if is_valid and not self._has_both:
             self._choose(receiver, record.arrival)
         elif is_valid and receiver != self._preferred:
             self._second = self._second or receiver
+        elif is_valid:
+            self._stated = (fields.sd_e, fields.sd_n, fields.sd_u), record.arrival
         if receiver != (self._second if record.stream is FIX2 else self._receiver):
             return None
         self.note("info", "sea_level", adapter.SEA_LEVEL)
-        return record._replace(fields=record.fields._replace(frame=_ANTENNA + receiver))
+        if record.stream is FIX2:
+            fields = self._no_better(fields, record.arrival)
+        return record._replace(fields=fields._replace(frame=_ANTENNA + receiver))
+
+    def _no_better(self, second: FixFields, now: float) -> FixFields:
+        """Than the preferred receiver. It may be that one's rover, which nothing here would show.
+
+        The rover of a moving base states the accuracy of their baseline, and has the base's error.
+        """
+        (sd_e, sd_n, sd_u), arrival = self._stated
+        if not abs(now - arrival) < _OUT:
+            return second
+        return second._replace(
+            sd_e=max(second.sd_e, sd_e), sd_n=max(second.sd_n, sd_n), sd_u=max(second.sd_u, sd_u)
+        )
 
     def mend(self, edge: Edge) -> Edge | None:
         """ArduPilot knows no frame prefix, and gives zeros for an antenna whose place is unset."""

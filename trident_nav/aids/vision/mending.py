@@ -18,7 +18,7 @@ from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
-from trident_nav.estimator.aiding import inflation, status
+from trident_nav.estimator.aiding import inflation, local, status
 from trident_nav.estimator.aiding.aid import Control
 from trident_nav.estimator.aiding.scene import Scene, imu_of
 from trident_nav.estimator.filter import state
@@ -46,7 +46,10 @@ def let_go(own: Tracker, scene: Scene) -> None:
 
 
 def _read_afresh(own: Tracker, control: Control, pose: Pose, went_astray: bool) -> None:
-    """The source has been misread so far. With `went_astray`, so has the track."""
+    """The source has been misread so far. With `went_astray`, so has the track.
+
+    Where another source agrees with the estimate, only this one's own states are in doubt.
+    """
     scene, best = control.scene, inflation.best_of(control)
     if own.defines_map and not own.settings.drifts and scene.local.is_fresh:
         control.restart_locally(anchoring.origin(own, scene, pose, best.t))
@@ -60,7 +63,8 @@ def _read_afresh(own: Tracker, control: Control, pose: Pose, went_astray: bool) 
     course.drop(own.course)
     _, vel_e, pos_e = state.navigation(best)
     travelled = vec.norm(vec.sub(pos_e, vec.load(own.placed_e, 0)))
-    anchoring.shake(control, _ASTRAY * vec.norm(vel_e), _ASTRAY * travelled * went_astray)
+    if not local.has_company(scene.local, own.instance, best.t):
+        anchoring.shake(control, _ASTRAY * vec.norm(vel_e), _ASTRAY * travelled * went_astray)
     inflation.set_to(control, own.delay, own.known_delay)
     inflation.set_to(control, own.mount, vec.ZERO)
     give_priors(own, control)
