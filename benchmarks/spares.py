@@ -8,6 +8,7 @@ from support import shared, spares
 
 FIRST_SEED = 5000
 SEEDS = range(FIRST_SEED, FIRST_SEED + 30)
+DRIVES = range(6000, 6020)
 
 
 def imus() -> None:
@@ -33,7 +34,7 @@ def receivers() -> None:
 def odometries() -> None:
     cases = [("vision2", how) for how in ("", *spares.WHEEL_FAULTS)]
     for source, how in cases + [("vision", how) for how in spares.POSE_FAULTS]:
-        found = [spares.odometry_fault(seed, source, how) for seed in SEEDS[:20]]
+        found = [spares.odometry_fault(seed, source, how) for seed in DRIVES]
         metres = np.array([own for own, _ in found])
         print(
             f"{source:8} {how or 'sound':14} median {np.median(metres):.2f} m, worst "

@@ -22,12 +22,14 @@ def test_output_goes_on_when_the_first_imu_is_unplugged_in_a_manoeuvre(graph):
     }
     node = graph.start("navigator_node", **{"gnss.delay": flight.sensors.delay})
     local, status = graph.listen("odometry/local", ODOMETRY, 4000), graph.diagnostics()
+    reports = graph.listen("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
     publishers = graph.sensors([*streams.BARE, IMU2, FIX2, VELOCITY2])
     graph.connect(publishers.values())
     graph.play(to_records(tables), publishers, rate=1.0)
     graph.until(lambda: local and stamp(local[-1]) > EPOCH + 13.9, 20.0)
     graph.until(lambda: "silent" in status["navigator_node: imu"].message, 20.0)
-    assert values(status["navigator_node: mode"]).get("imu_in_use", "imu2") == "imu2"
+    in_use = [values(own).get("imu_in_use") for array in reports for own in array.status]
+    assert [own for own in in_use if own][-1] == "imu2"
     assert int(values(status["navigator_node: gnss2_fix"])["fused"]) > 40
     assert int(values(status["navigator_node: imu2"])["received"]) > 1500
     node.stop()
@@ -40,4 +42,3 @@ def test_output_goes_on_when_the_first_imu_is_unplugged_in_a_manoeuvre(graph):
     assert speeds.mean() > 1.0 and np.abs(moves - speeds * steps).max() < 0.02
     assert "imu is silent, so the estimate goes on with imu2" in node.said
     assert "aligning again" not in node.said
-    print(f"longest gap {steps.max():.3f} s")
