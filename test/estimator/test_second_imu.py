@@ -93,6 +93,18 @@ def test_a_frozen_axis_is_replaced_without_waiting_for_the_other_sensors():
     assert own.warned() == {"imu_frozen"} and np.degrees(np.abs(error[:, 6:]).max()) < 2.0
 
 
+@pytest.mark.parametrize(("error", "codes"), [(0.0, set()), (0.1, {"imu2_frozen"})])
+def test_a_reading_that_repeats_is_not_blamed_while_the_other_imu_bears_it_out(error, codes):
+    """MAVLink rounds rates to 1 mrad/s, and a calm gyro then repeats by chance."""
+    flight = flights.fly(1, {"duration": 20.0}, vibration=(0.002, 0.05))
+    second = spares.imu(flight, imu_rate=50.0)
+    starts = np.arange(12.0, 19.0, 0.25)
+    spans = [spares.during(second, t, t + 0.4) for t in starts]
+    calmest = min(spans, key=lambda inside: np.ptp(second[inside, 3]))
+    second[calmest, 3] = second[calmest, 3].mean() + error
+    assert spares.run(flight, imu2=second).warned() == codes
+
+
 def test_a_second_that_is_mounted_otherwise_than_it_is_said_to_be_never_takes_over():
     own = spares.run(FLIGHT, imu=UNPLUGGED, imu2=spares.turned(SECOND, TURNED))
     assert {"imu2_excluded", "imu_gap"} <= own.warned()

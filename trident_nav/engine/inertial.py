@@ -72,8 +72,11 @@ def take(own: Inertial, scene: Scene, number: int, sample: Array, in_use: int) -
         return verdict
     has_spare = scene.imu2.count > 0 and pair.can_stand_in(own.pair, 1 - number, other)
     has_spare = has_spare and own.pair.silence[1 - number] < pair.patience(other)
+    heard.screening.has_witness = has_spare
+    if has_spare:
+        pair.show(other, heard)
     scene.findings.instance, under_way = number, is_under_way(scene.motion)
-    is_taken = conditioning.push(heard, live, scene.findings, under_way, has_spare, own.sample)
+    is_taken = conditioning.push(heard, live, scene.findings, under_way, own.sample)
     scene.findings.instance = 0
     if not is_taken:  # the other's next sample fills its place
         own.pair.silence[number] = pair.patience(heard)

@@ -167,7 +167,6 @@ def push(
     imu: ImuBuffer,
     found: Findings,
     under_way: bool,
-    has_spare: bool,
     sample: Array,
 ) -> bool:
     """Buffer the cells of an ImuSample that is finite and later than the last, and its flags.
@@ -184,7 +183,7 @@ def push(
     else:
         ranges = imu.settings.gyro_range, imu.settings.accel_range
         screening.screen(screened, found, t, h, reading, own.at_rail, ranges, under_way)
-    if screened.frozen and has_spare:
+    if screened.frozen and screened.has_witness:
         return False
     _turn_to_base(own)
     if imu.count == 0 or own.was_silent:

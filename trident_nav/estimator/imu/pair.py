@@ -12,6 +12,7 @@ import math
 
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, copy
+from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.imu import buffer
@@ -89,6 +90,16 @@ def set_shifts(own: Pair, first: Conditioning, second: Conditioning) -> None:
     for i in range(AXES):
         first.shift[i] = -own.offset[i] * own.shifts_first
         second.shift[i] += own.offset[i] + first.shift[i]
+
+
+@jitable
+def show(other: Conditioning, to: Conditioning) -> None:
+    """Let one IMU's screening see what the other has just felt."""
+    q_bi = quat.load(to.q_bi, 0)
+    for first in (GYRO, ACCEL):
+        shift_b = vec.sub(vec.load(other.shift, first), vec.load(to.shift, first))
+        felt_b = vec.add(vec.load(other.smooth, first), shift_b)
+        vec.store(to.screening.witness, first, quat.inverse_adjoint(q_bi, felt_b))
 
 
 @jitable

@@ -66,6 +66,8 @@ class Screening:
     withheld_h: float  # s for which it stood, or 0 if there is none
     stirred_t: float  # when an axis last showed motion
     spike_t: float
+    has_witness: bool  # there is another IMU that can stand in,
+    witness: Array = array(AXES)  # and this is what it feels, in these axes
     # The outcome for the sample in hand.
     held: Array = array(AXES)  # s for which an axis has been frozen
     is_corrupt: bool
@@ -136,6 +138,7 @@ def _find_frozen(
     own: Screening, found: Findings, t: float, reading: Array, clipped: Array, under_way: bool
 ) -> None:
     axis = repeating = own.frozen = 0
+    is_wrong = not own.has_witness
     for i in range(AXES):
         cells = own.channels[i]
         if abs(reading[i] - cells[repeats.VALUE]) > _STIR[i // 3]:
@@ -147,11 +150,13 @@ def _find_frozen(
         repeating += cells[repeats.RUN] > 0.0
         if cells[repeats.FROZEN]:
             axis, own.frozen = i, own.frozen + 1
+            # A coarse sensor repeats by chance, so it is not blamed while the other bears it out.
+            is_wrong |= abs(reading[i] - own.witness[i]) > _STIR[i // 3]
     if own.frozen > 1 and repeating == AXES:
         axis = own.frozen = AXES
         for i in range(AXES):
             own.channels[i, repeats.FROZEN] = True
-    if own.frozen:
+    if own.frozen and is_wrong:
         findings.report(found, FROZEN, t, float(axis))
 
 
