@@ -68,7 +68,7 @@ def test_a_read_only_install_uses_its_cache(package, tmp_path, home):
 def test_each_constant_that_is_compiled_in_costs_one(package):
     edits = (
         ("journal.py", "REPEAT_AFTER = 10.0", "REPEAT_AFTER = 11.0"),  # it holds no kernel
-        ("aids/baro.py", "_GATE = 4.0", "_GATE = 4.5"),  # it reaches the loop in a closure
+        ("aids/baro.py", "samples=28.0", "samples=29.0"),  # it reaches the loop in a closure
         ("estimator/filter/kalman.py", "total = 0.0", "total = 1.0"),  # in a `compiled_as`
     )
     names = [run(package, NAME_OF_THE_LOOP)]

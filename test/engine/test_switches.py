@@ -79,4 +79,4 @@ def test_every_aid_has_a_switch():
     assert sections == {"gnss", "baro", "mag", "standstill", "drag", "heading", "vision"} | {
         "airspeed",
         "range",
-    }
+    } | {"imu2", "gnss2", "vision2", "vision3"}

@@ -88,10 +88,10 @@ def test_the_sigma_for_a_wrong_gain_outlasts_its_evidence():
     f.cov[scale, scale] = f.cov[scale, yaw] = 1.0 / (0.01**-2 + 0.1**-2)
     f.value[scale] = -f.cov[scale, scale] / 0.1**2
     scene.gyro_gain.was_alone = False  # so that no change counts as recent evidence
-    gyro_gain.watch(scene.gyro_gain, own, f, 0.01, 0.2, True)
+    gyro_gain.watch(scene.gyro_gain, own, f, 0.01, 0.2, True, False)
     assert np.sqrt(own.gain_var[UP]) > 0.9
     f.value[scale], scene.gyro_gain.was_alone = 0.0, False
-    gyro_gain.watch(scene.gyro_gain, own, f, 0.01, 10.0, True)
+    gyro_gain.watch(scene.gyro_gain, own, f, 0.01, 10.0, True, False)
     assert 30.0 < np.degrees(np.sqrt(own.gain_var[UP])) < 45.0
 
 

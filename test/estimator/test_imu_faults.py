@@ -43,7 +43,7 @@ def test_samples_stamped_in_bursts_are_not_taken_for_a_fast_imu():
         stamps = flight.imu[first : first + batch_size, 0]
         stamps[:] = stamps[-1] + parse_time * np.arange(len(stamps))
     rows, navigator = fleet.navigate(flight)
-    assert navigator._engine.core.conditioning.period == pytest.approx(period, rel=0.3)
+    assert navigator._engine.core.inertial.first.period == pytest.approx(period, rel=0.3)
     assert rows["mode"][-1] == Mode.NAVIGATING
     assert fleet.lies(rows, errors(flight, rows)).max() <= fleet.LONGEST_LIE
 
@@ -104,4 +104,4 @@ def test_a_coarse_accelerometer_in_a_steep_turn_has_no_rail_by_chance(is_clipped
     imu[:, -1] = np.trunc(imu[:, -1] / 0.0098) * 0.0098
     navigator = Navigator(load_config())
     navigator.process(imu, np.empty((0, 13)))
-    assert (navigator._engine.core.conditioning.clipped > 0) == is_clipped
+    assert (navigator._engine.core.inertial.first.clipped > 0) == is_clipped

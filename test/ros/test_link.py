@@ -62,6 +62,7 @@ def test_a_copter_is_fed_as_a_receiver_through_garbage_and_a_reboot(rig_of):
         "GPS_RAW_INT": 20,
         "SCALED_PRESSURE": 10,
         "DISTANCE_SENSOR": 10,
+        "SCALED_IMU2": 50,
     }
     flight, rng, entries = (
         peer.between(peer.telemetry(peer.COPTER), 38.0, 62.0),
@@ -170,7 +171,12 @@ def test_sensors_of_ones_own_are_fed_above_the_autopilots_sea_level(graph, rig_o
 
 def test_a_receiver_of_ones_own_keeps_its_stamps_beside_the_autopilots_imu(graph, rig_of):
     rig = rig_of("none", "mavlink.yaml", **{"gnss.fix_topic": "/gnss/fix"})
-    assert set(rig.peer.requests()) == {"RAW_IMU", "SCALED_PRESSURE", "DISTANCE_SENSOR"}
+    assert set(rig.peer.requests()) == {
+        "RAW_IMU",
+        "SCALED_IMU2",
+        "SCALED_PRESSURE",
+        "DISTANCE_SENSOR",
+    }
     publisher = graph.publisher("/gnss/fix", FIX)
     graph.connect([publisher])
     flight = flights.fly(0, {"duration": 4.0}, imu_rate=100.0)
