@@ -120,17 +120,14 @@ class Assumptions:
             return False
         if needs is Needs.SECOND_IMU:  # it is tried when the two disagree, whatever the sources say
             return False
-        if needs is Needs.COMPANY and not any(
-            self._is_heard(aid, since_t) for aid in self._siblings(assumed)
-        ):
-            return False
+        if needs is Needs.COMPANY:
+            has_company = any(self._is_heard(aid, since_t) for aid in self._siblings(assumed))
+            return has_company and all(it.started and it.t > since_t for it, _ in assumed.offsets)
         if needs is Needs.HEIGHT and not any(source.started for source in self.of_height):
             return False
         if needs is Needs.RESET:
             return bool(fixes.allows_reset and fixes.has_velocity and fixes.stamp > since_t)
         is_heard = all(self._is_heard(aid, since_t) for aid in assumed.aids)
-        if needs is Needs.COMPANY:
-            return all(source.started and source.t > since_t for source, _ in assumed.offsets)
         shows = assumed.is_chained or bool(alarmed & assumed.source_numbers)
         return assumed.is_inertial or (is_heard and shows)
 
