@@ -168,13 +168,18 @@ class Graph:
                 publish[stream].publish(stream.encode(stamp, fields))
 
     def close(self):
-        for own in self.processes:
-            with contextlib.suppress(ProcessLookupError):
-                own.process.kill()
-            own.process.wait()
-        self.executor.shutdown()
-        self.node.destroy_node()
-        rclpy.shutdown(context=self.context)
+        """The probe goes first. A node that is killed as it sends keeps the lock on the probe's
+        port of shared memory, and Fast DDS may then crash as it closes that port.
+        """
+        try:
+            self.executor.shutdown()
+            self.node.destroy_node()
+            rclpy.shutdown(context=self.context)
+        finally:
+            for own in self.processes:
+                with contextlib.suppress(ProcessLookupError):
+                    own.process.kill()
+                own.process.wait()
 
 
 def stamp(message):
