@@ -62,6 +62,10 @@ class Assumption:
         """It is of the IMU if there are no `members`, and otherwise of all of them at once."""
         self.mode, self.number, self.is_inertial = mode, number, not members
         self.aids = [member.aid for member in members]
+        kinds = {aid.instance.first for aid in self.aids}
+        self.siblings = [  # the other sensors of its kind
+            aid for aid in roster.FEEDS if aid.instance.first in kinds and aid not in self.aids
+        ]
         self.own: Own = members[0].own if members else None
         self.sources: list[Status] = [source for member in members for source in member.statuses]
         self.source_numbers = {int(source.source) for source in self.sources}
@@ -121,7 +125,7 @@ class Assumptions:
         if needs is Needs.SECOND_IMU:  # it is tried when the two disagree, whatever the sources say
             return False
         if needs is Needs.COMPANY:
-            has_company = any(self._is_heard(aid, since_t) for aid in self._siblings(assumed))
+            has_company = any(self._is_heard(aid, since_t) for aid in assumed.siblings)
             return has_company and all(it.started and it.t > since_t for it, _ in assumed.offsets)
         if needs is Needs.HEIGHT and not any(source.started for source in self.of_height):
             return False
@@ -137,24 +141,17 @@ class Assumptions:
     def _is_heard(self, aid: Aid, since_t: float) -> bool:
         return any(source.started and source.t > since_t for source in self._statuses_of(aid))
 
-    def _siblings(self, assumed: Assumption) -> list[Aid]:
-        """The other sensors of its kind."""
-        kinds = {aid.instance.first for aid in assumed.aids}
-        return [
-            aid for aid in roster.FEEDS if aid.instance.first in kinds and aid not in assumed.aids
-        ]
-
     def coasts(self, assumed: Assumption, t: float) -> bool:
         """To leave a source out is no risk while another of its kind is being followed."""
         return assumed.mode.coasts and not any(
             min(source.t, source.agreed_t) > t - _AGREEMENT and not source.offset
-            for aid in self._siblings(assumed)
+            for aid in assumed.siblings
             for source in self._statuses_of(aid)
         )
 
     def admits(self, assumed: Assumption) -> bool:
         """The shared offsets serve one fault, or a wider one in its place, and one of height."""
-        siblings = set(self._siblings(assumed))
+        siblings = set(assumed.siblings)
         return not assumed.shared or all(
             (other.shared <= assumed.shared and not (other.shared and siblings & set(other.aids)))
             or (

@@ -54,7 +54,7 @@ class Integrity:
         self._scene, self._assumptions = core.scene, supervisor.assumptions
         self._memory, self._journal = Memory(cores, bank), supervisor.journal
         self._verdict = Verdict(core, self._assumptions, self._journal, has_rivals=enabled)
-        self._redundancy = Redundancy(core, self._journal)
+        self._redundancy = Redundancy(cores, self._journal)
         self._lanes = Lanes(cores, self._memory, self._assumptions.on_second_imu)
         self._settings = SettingsCheck(core.scene, self._journal)
         self._monitors = [status.monitor for status in self._assumptions.statuses]

@@ -61,6 +61,8 @@ class Memory:
     def __init__(self, cores: Records, bank: Records) -> None:
         self._words, self._owned = cores.view(_WORD), np.fromiter(_owned(cores.dtype), int)
         self._filters = bank.view(_WORD).reshape(len(bank), -1)
+        self._cov_start = _words(bank.dtype, ("cov",)).start
+        self._variances = bank["cov"].diagonal(axis1=1, axis2=2)
         # Plain views, since a record's attributes are slow to reach from Python.
         scenes, waiting = cores["scene"], cores["queues"]
         self._count, self._best = scenes["ranking"]["count"], scenes["ranking"]["best"]
@@ -73,19 +75,23 @@ class Memory:
         return float(self._t[self._best[0]])
 
     def save(self) -> Snapshot:
-        best, filters = self._best[0], self._filters[: self._count[0]].copy()
+        """The covariance ends a filter, and its last rows are left out while they are frozen."""
+        best, count, (_, states) = self._best[0], self._count[0], self._variances.shape
+        _, used = self._variances[:count].nonzero()
+        end = self._cov_start + states * (max(used.tolist(), default=0) + 1)
         return Snapshot(
             self.t,
             self._imu[best],
             self._index[best],
             self._taken.copy(),
-            self._words[self._owned],
-            filters,
+            self._words.take(self._owned),
+            self._filters[:count, :end].copy(),
         )
 
     def load(self, snapshot: Snapshot) -> None:
         self._words[self._owned] = snapshot.words
-        self._filters[: len(snapshot.filters)] = snapshot.filters
+        count, end = snapshot.filters.shape
+        self._filters[:count, :end], self._filters[:count, end:] = snapshot.filters, 0.0
 
     def can_resume(self, snapshot: Snapshot) -> bool:
         """Whether all the data since then is still in the buffers, with room to spare."""

@@ -3,10 +3,8 @@
 import itertools
 import math
 
-import numpy as np
-
+from trident_nav._jit import Records
 from trident_nav.engine import roster
-from trident_nav.engine.loop import Core
 from trident_nav.engine.queues import LONGEST_WAIT
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity.fault_modes import RARE
@@ -15,7 +13,7 @@ from trident_nav.messages.imu import IMU, IMU2
 
 _IMUS = (IMU.name, IMU2.name)
 _LASTING = 0.5  # s for which an IMU must be silent, so that a late burst of samples is not told of
-_FURTHER = np.array([kind for aid, kind in roster.KINDS.items() if aid.first], int)
+_FURTHER = [kind for aid, kind in roster.KINDS.items() if aid.first]
 _SIBLINGS = [
     (one, other)
     for one, other in itertools.permutations(roster.FEEDS, 2)
@@ -25,18 +23,19 @@ _CONVINCING = 2.0 * RARE  # the lead at which one IMU is named
 
 
 class Redundancy:
-    def __init__(self, core: Core, journal: Journal) -> None:
+    def __init__(self, cores: Records, journal: Journal) -> None:
+        core = cores[0]
         self._scene, self._waiting, self._pair = core.scene, core.queues, core.inertial.pair
         self._journal = journal
         # Plain views, since a record's attributes are slow to reach from Python.
-        self._added, self._silence = core.queues.added, self._pair.silence
-        self._imu2 = core.scene.imu2
+        self._added, self._silence = core.queues.added.data, self._pair.silence
+        self._imu2_count = cores["scene"]["imu2"]["count"]
 
     def tell(self, t: float, balance: float) -> None:
         """`balance` is the evidence that of two IMUs which disagree, the first is wrong."""
-        if self._added[_FURTHER].any():
+        if any(self._added[kind] for kind in _FURTHER):
             self._tell_silences(t)
-        if self._imu2.count and self._pair.enabled:
+        if self._imu2_count[0] and self._pair.enabled:
             self._tell_silent_imu(t)
             self._tell_disagreement(t, balance)
 
