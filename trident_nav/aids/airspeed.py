@@ -20,9 +20,8 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import POS, Filter
 from trident_nav.estimator.integrity.fault_modes import COMMON, FaultMode, Walk
-from trident_nav.estimator.integrity.faults import GATE
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
-from trident_nav.estimator.integrity.protection import RELAPSE_TIME
+from trident_nav.estimator.thresholds import FASTEST, GATE, RELAPSE_TIME
 from trident_nav.messages.airspeed import AIRSPEED
 from trident_nav.messages.streams import Fields, Stream
 
@@ -34,7 +33,6 @@ _SCALE_SD, _OFFSET_SD = 0.1, 0.5  # the second is in m/s
 _ANY_GUST = 1.7  # m/s, one sigma, that even a calm day may bring
 _MOST_OFFSET = 2.0 * _ANY_GUST  # of a tube that works
 _SPACING = 0.19  # s; gusts last, so more readings would add nothing
-_FASTEST = 1e3  # m/s
 
 _FAULT = findings.declare(
     "warning",
@@ -98,7 +96,7 @@ class _OnceItReads(Intake):
 @jitable
 def _prepare(own: Pitot, scene: Scene, sample: AirspeedSample, reading: Any) -> bool:
     reading.speed = own.settings.scale * sample.speed
-    return abs(reading.speed) < _FASTEST
+    return abs(reading.speed) < FASTEST
 
 
 @jitable

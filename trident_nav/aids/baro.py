@@ -19,7 +19,13 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ACCEL_BIAS, POS, VEL, Filter
 from trident_nav.estimator.integrity.fault_modes import COMMON, FaultMode, Walk, saying
-from trident_nav.estimator.integrity.faults import GATE, OFFSETS, POSITION_OFFSET
+from trident_nav.estimator.integrity.faults import OFFSETS, POSITION_OFFSET
+from trident_nav.estimator.thresholds import (
+    CORRELATED_READINGS,
+    GATE,
+    MEDIUM_SHARE,
+    UNMEASURED_HEIGHT_SD,
+)
 from trident_nav.messages.streams import Fields, Stream, plain_stream
 
 # The standard atmosphere (ISO 2533). Each layer has the pressure at its base, the height and the
@@ -31,21 +37,17 @@ _LAYERS = (
     (5474.9, 20e3, 216.65, 0.001),
 )
 _SCALE_HEIGHT = 29.2713  # m/K, of dry air
+_UNITS = {"Pa": 1.0, "hPa": 100.0, "hundredths of a pascal": 0.01}  # that drivers publish
 # Pa: from 30 km up to a deep mine. The ranges of the units do not overlap.
 _HIGHEST = 1.2e5
-_LOWEST = _HIGHEST / 100.0
-_UNITS = {"Pa": 1.0, "hPa": 100.0, "hundredths of a pascal": 0.01}  # that drivers publish
+_LOWEST = _HIGHEST / _UNITS["hPa"]
 # The rest are by judgement.
-_CLIMB_SIGMAS = GATE  # by which a climb must stand clear of its error
 _TIMEOUT = Timeout(samples=28.0)  # 3 s at 10 Hz, after which the offset is taken to have stepped
-_UNKNOWN_SD = 100.0  # m, of an offset that has just been guessed from one reading
-_FOUND_SD = 0.5 * _UNKNOWN_SD
+_FOUND_SD = 0.5 * UNMEASURED_HEIGHT_SD  # of an offset that is no longer a guess
 _SCALE_SD = 0.04  # for air that is 12 K off the standard,
 _SCALE_WALK = 7e-4  # and per √m, for 6 K more in a kilometre of climb
 _PORT_ERROR = 0.02  # m per (m/s)²: two fifths of the dynamic pressure reach the sensor
-_NOISE_SHARE = 0.05  # the noise is a mean over some twenty readings
 _MOST_NOISE = 1.5  # m that may be learned, or else a wrong height would pass for noise
-_LASTING = 4.0  # readings for which an error lasts, so that each counts for less
 
 
 class BaroSample(NamedTuple):
@@ -141,7 +143,7 @@ _reset_offset = inflation.offset_resetter(height)
 
 @jitable
 def _find_offset(own: Barometer, scene: Scene, bank: Records, reading: BaroSample) -> bool:
-    _reset_offset(own, scene, bank, reading, own.offset, _UNKNOWN_SD)
+    _reset_offset(own, scene, bank, reading, own.offset, UNMEASURED_HEIGHT_SD)
     own.mean_altitude, own.risen = altitude(reading.pressure), 0.0
     status.begin(own.status)
     return False
@@ -165,9 +167,9 @@ def _restrict(own: Barometer, scene: Scene, f: Filter, seen: Innovation) -> None
 
 @jitable
 def _learn(own: Barometer, f: Filter, reading: BaroSample, seen: Innovation) -> None:
-    own.variance += _NOISE_SHARE * (_LASTING * seen.residual[0] ** 2 - own.variance)
+    own.variance += MEDIUM_SHARE * (CORRELATED_READINGS * seen.residual[0] ** 2 - own.variance)
     own.risen = altitude(reading.pressure) - own.mean_altitude
-    own.mean_altitude += _NOISE_SHARE * own.risen
+    own.mean_altitude += MEDIUM_SHARE * own.risen
 
 
 @jitable
@@ -181,7 +183,7 @@ def _grow(own: Barometer, scene: Scene, f: Filter, step: Step) -> None:
     _, vel_e, pos_e = state.navigation(f)
     most = abs(own.risen)  # for each second, which is twice the rate of a steady climb
     climb = min(max(vec.dot(vel_e, earth.up(pos_e)), -most), most)
-    if climb**2 > _CLIMB_SIGMAS**2 * kalman.variance_along(f.cov, VEL, state.up_in_body(f)):
+    if climb**2 > GATE**2 * kalman.variance_along(f.cov, VEL, state.up_in_body(f)):
         f.value[own.offset] += f.value[own.scale] * climb * step.h
         error_model.couple(f, step, own.offset, own.scale, climb * step.h)
         inflation.add_noise(f, own.scale, _SCALE_WALK**2 * abs(climb) * step.h)

@@ -26,7 +26,16 @@ from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, Filter
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.mount import OFFSETS
-from trident_nav.estimator.integrity.faults import GATE
+from trident_nav.estimator.integrity import observability
+from trident_nav.estimator.thresholds import (
+    AXES_SD,
+    CORRELATED_READINGS,
+    GATE,
+    NOTABLE_RUN,
+    SHOWN_YAW_SD,
+    TINY,
+    UNKNOWN_TILT_SD,
+)
 from trident_nav.messages.heading import HEADING
 
 # The angle in ENU is the first figure times the message's, plus the second. The third mends the
@@ -38,17 +47,12 @@ _CONVENTIONS = {
 }
 # The rest are by judgement.
 _TIMEOUT = Timeout(seconds=3.0)
-_LEAST_SD, _MOST_SD = math.radians(0.1), math.radians(20.0)
-_BUILT_SD = math.radians(0.3)  # how truly the antennas are set to the IMU's axes
+_MOST_SD_DEG = 20.0
+_LEAST_SD, _MOST_SD = math.radians(0.1), math.radians(_MOST_SD_DEG)
 _OPEN_SD = 0.5  # rad
-_LASTING = 4.0  # readings for which an error lasts, so that each counts for less
 _STAMP_DOUBT = 0.05  # s
 _LEAST_LEVEL = 0.3  # of the baseline; one that is steeper has no heading to speak of
-_KNOWN_TILT_SD, _RETRY_TIME = math.radians(15.0), 0.2
-_CERTAIN_SD = 1e-3  # rad; gives all weight to the hypothesis that agrees with it
-_ESTABLISHED_TIME = 10.0  # s after a manoeuvre, for which motion outweighs a heading that leaps
-_NOTABLE_OFFSET = math.radians(4.0)
-_NAMED_SD, _NAMING_TIME = math.radians(4.0), 2.0  # at which an offset is named, and how often
+_NAMING_TIME = 2.0  # s between two notices of an offset
 _NOTHING, _BEGIN, _LEAPT, _MIRRORED, _OFFSET = range(5)  # what it may want of Python
 
 _UNSURE = findings.declare(
@@ -83,7 +87,7 @@ class HeadingSettings:
     baseline: Vec = parameter(
         vec.AXES[vec.X], "From the base antenna towards the rover's, in base_link.", OFFSETS
     )
-    sd_deg: float = parameter(1.0, "Sigma where a heading gives none.", (0.01, 20.0))
+    sd_deg: float = parameter(1.0, "Sigma where a heading gives none.", (0.01, _MOST_SD_DEG))
 
     def __post_init__(self) -> None:
         if not vec.norm(self.baseline) > 0.0:
@@ -97,12 +101,12 @@ class Antennas:
         "heading",
         HEADING,
         rejected="dual-antenna heading rejected: {miss:.2f} rad from the estimate",
-        notable_run=5,
+        notable_run=NOTABLE_RUN,
     )
     convention: Array = array(3)
     rate_b: Array = array(3)  # at the reading in hand
     was_shown: bool  # motion has had its say on the offset
-    retry_t: float
+    naming_t: float
     wants: int
     mirror: Mirror
 
@@ -129,13 +133,13 @@ def azimuth(
         quat.exp(vec.scale(rate_b, ahead)), vec.scale(line_b, 1.0 / vec.norm(line_b))
     )
     east, north, _ = earth.in_enu(pos_e, quat.adjoint(q_eb, line_b))
-    level_square = max(east * east + north * north, 1e-9)
+    level_square = max(east * east + north * north, TINY)
     across_e = earth.from_enu(pos_e, (-north / level_square, east / level_square, 0.0))
     slope_b = vec.cross(line_b, quat.inverse_adjoint(q_eb, across_e))
     rate = vec.dot(slope_b, rate_b)
     kalman.clear(out, 1)
     out.residual[0] = quat.wrap(reading.angle - math.atan2(north, east) - f.value[own.offset])
-    out.noise[0] = _LASTING * reading.sd**2 + (_STAMP_DOUBT * rate) ** 2
+    out.noise[0] = CORRELATED_READINGS * reading.sd**2 + (_STAMP_DOUBT * rate) ** 2
     vec.store(out.jacobian[0], ATT, slope_b)
     out.jacobian[0, own.offset] = 1.0
     out.jacobian[0, fixes.delay], out.jacobian[0, fixes.lead] = -rate, rate
@@ -148,9 +152,9 @@ def _is_level(own: Antennas, f: Filter) -> bool:
 
 
 @jitable
-def _is_time_to_try(own: Antennas, scene: Scene, bank: Records, reading: HeadingSample) -> bool:
+def _may_begin(own: Antennas, scene: Scene, bank: Records, reading: HeadingSample) -> bool:
     own.wants = _BEGIN
-    return scene.local.tied and bank[scene.ranking.best].t >= own.retry_t
+    return scene.local.tied
 
 
 @jitable
@@ -163,9 +167,9 @@ def _restrict(own: Antennas, scene: Scene, f: Filter, seen: Innovation) -> None:
 def _review(own: Antennas, scene: Scene, f: Filter, reading: HeadingSample, fused: bool) -> None:
     offset, variance = f.value[own.offset], f.cov[own.offset, own.offset]
     own.was_shown = own.was_shown or f.t < f.excited_until
-    is_clear = quat.wrap(offset) ** 2 > max(_NOTABLE_OFFSET**2, GATE**2 * variance)
-    if variance < _NAMED_SD**2 and is_clear:
-        own.wants = _OFFSET if f.t >= own.retry_t and scene.ranking.yaw_valid else _NOTHING
+    is_clear = quat.wrap(offset) ** 2 > max(SHOWN_YAW_SD**2, GATE**2 * variance)
+    if variance < SHOWN_YAW_SD**2 and is_clear:
+        own.wants = _OFFSET if f.t >= own.naming_t and scene.ranking.yaw_valid else _NOTHING
 
 
 @jitable
@@ -178,7 +182,7 @@ _gated = fusion.gated(
     gate=GATE,
     timeout=_TIMEOUT,
     kind=kinds.RESTARTS,
-    begin=_is_time_to_try,
+    begin=_may_begin,
     restrict=_restrict,
     review=_review,
     recover=_leap,
@@ -214,14 +218,12 @@ def _begin(own: Antennas, control: Control, reading: HeadingSample) -> None:
     """It picks the heading, unless motion has done so already."""
     scene, ranking = control.scene, control.scene.ranking
     best = control.bank[ranking.best]
-    own.retry_t = best.t + _RETRY_TIME
-    if kalman.variance_across(best.cov, ATT, state.up_in_body(best)) > _KNOWN_TILT_SD**2:
+    if kalman.variance_across(best.cov, ATT, state.up_in_body(best)) > UNKNOWN_TILT_SD**2:
         return
-    if ranking.count > 1 and not (
-        ranking.yaw_valid and best.t < best.excited_until + _ESTABLISHED_TIME
-    ):
-        control.spread(_CERTAIN_SD, _miss(own, scene, best, reading))
-    prior_var = reading.sd**2 + _BUILT_SD**2
+    if ranking.count > 1 and not (ranking.yaw_valid and observability.has_manoeuvred(best)):
+        # So small a sigma gives all weight to the hypothesis that agrees with it.
+        control.spread(_LEAST_SD, _miss(own, scene, best, reading))
+    prior_var = reading.sd**2 + AXES_SD**2
     inflation.move(control, own.offset, lambda f: _miss(own, scene, f, reading))
     inflation.inflate(control, own.offset, _OPEN_SD**2)
     best = inflation.best_of(control)
@@ -233,7 +235,7 @@ def _begin(own: Antennas, control: Control, reading: HeadingSample) -> None:
 
 
 def _name_offset(own: Antennas, control: Control, best: Filter) -> None:
-    offset, own.retry_t = quat.wrap(best.value[own.offset]), best.t + _NAMING_TIME
+    offset, own.naming_t = quat.wrap(best.value[own.offset]), best.t + _NAMING_TIME
     turn = quat.exp(vec.scale(vec.AXES[UP], offset))
     x, y, z = (
         round(part, 2) + 0.0 for part in quat.adjoint(turn, vec.load(own.settings.baseline, 0))
@@ -251,13 +253,10 @@ def _recover(own: Antennas, control: Control, reading: HeadingSample) -> None:
     A heading floats before it locks, so its latest word is taken, with a sigma that spans both.
     """
     scene, best = control.scene, inflation.best_of(control)
-    miss, is_shown = (
-        _miss(own, scene, best, reading),
-        best.t < best.excited_until + _ESTABLISHED_TIME,
-    )
-    if not (is_shown or scene.ranking.yaw_given):
+    miss = _miss(own, scene, best, reading)
+    if not (observability.has_manoeuvred(best) or scene.ranking.yaw_given):
         turn = 0.0 if own.was_shown else quat.wrap(miss + best.value[own.offset])
-        control.spread(max(abs(miss), _NOTABLE_OFFSET), turn)
+        control.spread(max(abs(miss), SHOWN_YAW_SD), turn)
     _open(own, control, reading)
 
 
@@ -281,7 +280,7 @@ def _configure(own: Antennas, scene: Scene, config: Any) -> None:
 
 
 def _start(own: Antennas, scene: Scene, f: Filter) -> None:
-    own.retry_t, own.mirror.t, own.was_shown = f.t, -math.inf, False
+    own.naming_t, own.mirror.t, own.was_shown = f.t, -math.inf, False
 
 
 def _spread(own: Antennas, scene: Scene, f: Filter) -> None:

@@ -22,7 +22,7 @@ from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, LEVER, POS, VEL, Filter
 from trident_nav.estimator.imu import mount
-from trident_nav.estimator.integrity.faults import GATE
+from trident_nav.estimator.thresholds import GATE
 
 
 class MarkSample(NamedTuple):

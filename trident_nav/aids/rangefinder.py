@@ -24,7 +24,7 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, VEL, Filter
 from trident_nav.estimator.imu.mount import OFFSETS
-from trident_nav.estimator.integrity.faults import GATE
+from trident_nav.estimator.thresholds import GATE, LEAST_SD
 from trident_nav.messages import layouts
 from trident_nav.messages.streams import Fields, Stream, plain_stream
 
@@ -62,7 +62,7 @@ class RangeSettings:
         STREAM.topic, "Range topic, of a sensor that looks along base_link's -z."
     )
     enabled: bool = parameter(True, "Use the rangefinder when it is there.")
-    noise: float = parameter(0.05, "Its noise at close range, m.", (1e-3, 10.0))
+    noise: float = parameter(0.05, "Its noise at close range, m.", (LEAST_SD, 10.0))
     position: Vec = parameter((0.0, 0.0, 0.0), "Where it is in base_link, m.", OFFSETS)
 
 

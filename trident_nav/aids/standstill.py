@@ -20,7 +20,7 @@ from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, VEL, Filter
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity import protection
-from trident_nav.estimator.integrity.faults import GATE
+from trident_nav.estimator.thresholds import GATE, MEDIUM_SHARE, NOTABLE_ANGLE, TINY
 
 # rad/s and m/s²: a few times an MPU9250's own noise at 100 Hz bandwidth, and that of its trend.
 _QUIET_RATE, _QUIET_FORCE = 0.012, 0.15
@@ -28,15 +28,13 @@ _STEADY_RATE, _STEADY_FORCE = 0.004, 0.06
 # The rest are by judgement.
 _REST_SD = 0.05  # m/s by which a standing vehicle may sway
 _SLOW, _FLYING = 0.1, 1.0  # m/s
-_SPEED_SIGMAS, _DRIFT_SIGMAS = 3.0, 4.0
-_FLIGHT_SHARE = 0.05  # the vibration of flight is a mean over some twenty looks,
-_LANDED_SHARE = 0.5  # and a vehicle has landed when it falls below this share of that
-_TRACE, _ROUNDING = 1e-9, 1e-6  # m/s²; they let a flight with no vibration at all count as one
+_SPEED_SIGMAS = 3.0
+_LANDED_SHARE = 0.5  # of the vibration of flight, below which a vehicle has landed
+_ROUNDING = 1e-6  # m/s²; so that a flight with no vibration at all does not pass for a landing
 _FRESH = 2.0  # s for which a fix can show that the vehicle is slow
 _SETTLE = 0.3  # s
 _LEARNING_TIME = 4.0  # s of rest in which the gyro's bias is found
 _BIAS_SIGMAS = 2.0  # by which it may move then; more is a deck that turns already
-_NOTABLE_TURN = math.radians(30.0)
 
 _TURNING = findings.declare(
     "info",
@@ -76,15 +74,15 @@ def _is_at_rest(own: Standstill, scene: Scene, f: Filter, row: Array) -> bool:
     _, vel_e, _ = state.navigation(f)
     speed, speed_var = vec.norm(vel_e), kalman.total_variance(f.cov, VEL)
     if speed * speed > _FLYING**2 + _SPEED_SIGMAS**2 * speed_var:
-        share = _FLIGHT_SHARE if own.flight_vibration > 0.0 else 1.0
-        own.flight_vibration += share * (vibration + _TRACE - own.flight_vibration)
+        share = MEDIUM_SHARE if own.flight_vibration > 0.0 else 1.0
+        own.flight_vibration += share * (vibration + TINY - own.flight_vibration)
     has_flown = own.flight_vibration != 0.0
     landed = not has_flown or vibration < _LANDED_SHARE * own.flight_vibration - _ROUNDING
     steady = row[buffer.RATE_ACTIVITY] < _STEADY_RATE**2
     steady = steady and row[buffer.FORCE_ACTIVITY] < _STEADY_FORCE**2
     latest, carried = scene.fixes, local.carries(scene.local, f.t)
     drift = 0.0 if carried else vec.norm(vec.load(latest.mean_vel_n, 0))
-    slow = drift * drift < _REST_SD**2 + _DRIFT_SIGMAS**2 * latest.mean_vel_var
+    slow = drift * drift < _REST_SD**2 + GATE**2 * latest.mean_vel_var
     slow = slow and speed * speed < _SLOW**2 + _SPEED_SIGMAS**2 * speed_var
     # Where fixes have no velocity, their positions must first show that the vehicle is slow.
     fresh = carried or fixes.age(latest, f.t) < _FRESH
@@ -136,7 +134,7 @@ def _admit_turning(own: Standstill, scene: Scene, bank: Records, undone: float) 
     # The growth of the turn's square. Beyond half a circle, yaw cannot get any less known.
     growth = 2.0 * min(abs(own.turn), math.pi) * max(0.0, abs(own.turn) - abs(before))
     inflation.inflate_along(scene, bank, ATT, up_b, growth / protection.UNRESOLVED_SIGMAS**2)
-    if abs(own.turn) > _NOTABLE_TURN:
+    if abs(own.turn) > NOTABLE_ANGLE:
         findings.report(scene.findings, _TURNING, best.t, math.degrees(abs(own.turn)))
 
 

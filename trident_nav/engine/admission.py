@@ -9,11 +9,10 @@ from trident_nav.estimator.aiding.scene import Scene, is_under_way
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import FORCE, RATE, ImuBuffer, T
 from trident_nav.estimator.imu.conditioning import LONGEST_GAP, REWIND
+from trident_nav.estimator.thresholds import LEAST_IMU_SPACING
 
 _LATEST_STAMP = 1e11  # s; beyond the year 5000, so it is in another unit
-_MOST_RATE, _MOST_FORCE = 5e3, 1e5  # no IMU reads more, even in the wrong unit
-_LEAST_IMU_SPACING = 1e-5  # s; no IMU is faster
-_LEAST_FROZEN = 1.5  # s; a driver may well publish an aid faster than it is sampled
+_MOST_READING = 1e5  # no IMU reads more, even in the wrong unit
 ACCEPTED, BROKEN = -1, -2  # what `judge_imu` may say besides a reason to drop the sample
 
 
@@ -22,8 +21,8 @@ def judge_imu(imu: ImuBuffer, sample: Array) -> int:
     """BROKEN says that the IMU's time has gone back, or on by more than can be bridged."""
     valid = abs(sample[T]) < _LATEST_STAMP
     for i in range(3):
-        valid = valid and abs(sample[RATE + i]) < _MOST_RATE
-        valid = valid and abs(sample[FORCE + i]) < _MOST_FORCE
+        valid = valid and abs(sample[RATE + i]) < _MOST_READING
+        valid = valid and abs(sample[FORCE + i]) < _MOST_READING
     if not valid:
         return INVALID
     if imu.count == 0:
@@ -31,20 +30,16 @@ def judge_imu(imu: ImuBuffer, sample: Array) -> int:
     h = sample[T] - buffer.newest_time(imu)
     if not -REWIND < h < LONGEST_GAP:
         return BROKEN
-    return DISORDER if h < _LEAST_IMU_SPACING else ACCEPTED
+    return DISORDER if h < LEAST_IMU_SPACING else ACCEPTED
 
 
 @jitable
 def _is_frozen(waiting: Queues, kind: int, scene: Scene, sample: Array) -> bool:
-    """Whether any of a sample's fields has stood still for longer than chance or rest explains."""
-    t, frozen, channels = sample[T], False, waiting.channels[kind]
+    """Whether any of a sample's fields is."""
+    frozen, channels, under_way = False, waiting.channels[kind], is_under_way(scene.motion)
     for i in range(T + 1, len(channels)):
-        cells = channels[i]
-        improbable = repeats.is_improbable(cells, t, sample[i])
         may_rest = waiting.rests_at_zero[kind] > 0.0 and sample[i] == 0.0
-        if improbable and not may_rest and t - cells[repeats.CHANGED_T] > _LEAST_FROZEN:
-            cells[repeats.FROZEN] += is_under_way(scene.motion) or not repeats.can_rest(cells)
-        frozen = frozen or cells[repeats.FROZEN] > 0.0
+        frozen |= repeats.watch_aid(channels[i], sample[T], sample[i], may_rest, under_way)
     return frozen
 
 

@@ -29,12 +29,11 @@ from trident_nav.estimator.integrity.fault_modes import (
     Told,
     Walk,
 )
-from trident_nav.estimator.integrity.protection import RELAPSE_TIME
+from trident_nav.estimator.thresholds import MOST_GROWTH, RELAPSE_TIME
 
 # These are by judgement.
 _AGREEMENT = 3.0  # s for which a source must do without its offset, to be trusted again
 _FADED = 1e-3  # of a walk's first variance, below which its fault has ended
-_GROWTH = 100.0  # by which that variance may grow, unless the walk is a source's offset
 _OFFSETS = range(roster.OFFSETS_END - faults.OFFSETS, roster.OFFSETS_END)
 
 
@@ -178,16 +177,13 @@ class Assumptions:
     def handicap(self, assumed: Assumption, t: float) -> float:
         """What a mode that begins at t costs beyond its prior, by what other sensors show.
 
-        Where two IMUs agree, a fault would have to be of both. Where they do not, that explains a
-        surprise, and two sensors seldom fail at once. And a local source drifts far more often than
-        the fixes do.
+        Where two IMUs agree, a fault would have to be of both. Where they differ by more than
+        vibration explains, that accounts for a surprise, and two sensors seldom fail at once. And a
+        local source drifts far more often than the fixes do.
         """
-        is_compared, do_agree = pair.are_compared(self._pair, t), self._pair.alarm_t < t
-        if (
-            is_compared
-            and assumed is not self.on_second_imu
-            and do_agree == (assumed.mode in IMU_MODES)
-        ):
+        imus = self._pair
+        is_unlikely = imus.alarm_t < t if assumed.mode in IMU_MODES else imus.gross_t >= t
+        if is_unlikely and pair.are_compared(imus, t) and assumed is not self.on_second_imu:
             return RARE
         is_local = any(t - self.statuses[i].t < _AGREEMENT for i in roster.LOCAL_SOURCES)
         is_of_fixes = not assumed.source_numbers.isdisjoint(roster.FIX_SOURCES)
@@ -201,7 +197,7 @@ class Assumptions:
                 self._alarm_t[other.number] = math.nan
         self._alarm_t[assumed.number] = alarm_t
         for walk, states, source in assumed.walks:
-            most = (_GROWTH * walk.sd**2 if source is None else math.inf) if walk.grows else 0.0
+            most = (MOST_GROWTH * walk.sd**2 if source is None else math.inf) if walk.grows else 0.0
             self._walk_var[states] = np.maximum(self._walk_var[states], walk.sd**2)
             own.most_var[states] = np.maximum(own.most_var[states], most)
             own.held_t[states], own.steps[states] = alarm_t, walk.steps

@@ -15,19 +15,17 @@ from trident_nav._jit import Array
 from trident_nav.engine import mixture
 from trident_nav.engine.assumptions import Assumption
 from trident_nav.engine.memory import Snapshot
-from trident_nav.estimator.integrity.fault_modes import RARE, Needs
+from trident_nav.estimator.integrity.fault_modes import HOPELESS, RARE, Needs
+from trident_nav.estimator.thresholds import LONG_TIMEOUT
 from trident_nav.journal import Journal
 
 # These are by judgement.
 CLEAR = RARE  # the deficit at which a hypothesis is no longer a candidate,
-_HOPELESS = 2.0 * CLEAR  # that at which it is dropped,
 SOUND_CLEAR = 40.0  # and that at which the data is no longer taken to be sound
 _MOST_RIVALS = 12
 _LEAD = 1.0  # that it takes to become the leader, so that equals do not flicker
 _COASTING_LEAD = 3.0  # more for one that coasts, as that runs away if it is wrong
 _TRIAL_TIME = 2.0  # s in which a new hypothesis must begin to fit better than no fault does
-# s in which a hopeless deficit fades, so that a leader which coasts cannot do so for good.
-_FORGIVING_TIME = 10.0
 # Costs per second. A rival that fits no better than the leader must not stay for good, least of
 # all if its fault has ended. And two sensors seldom fail at once.
 _AGEING, _ENDED_AGEING, _COINCIDENCE = 0.5, 1.5, 1.5
@@ -112,8 +110,8 @@ def _is_promising(own: Hypothesis, leader: Hypothesis, sound_cost: float, t: flo
     if t < own.spared_until:
         return own.cost - leader.cost < SOUND_CLEAR
     if t - own.born_t < _TRIAL_TIME:
-        return own.cost - leader.cost < 2.0 * _HOPELESS
-    return own.cost - leader.cost < _HOPELESS and own.cost - own.prior <= sound_cost
+        return own.cost - leader.cost < 2.0 * HOPELESS
+    return own.cost - leader.cost < HOPELESS and own.cost - own.prior <= sound_cost
 
 
 def rank(
@@ -122,7 +120,7 @@ def rank(
     """Charge for the last h seconds. A leader that coasts ages only if it `may_give_way`."""
     everyone = [own for own in (leader, *rivals) if own.cost < math.inf] or [leader]
     # If the leader has left the fixes' height for another source, the way back does not undo that.
-    bonus = _HOPELESS * (leader.coasts and leader.keeps_height)
+    bonus = HOPELESS * (leader.coasts and leader.keeps_height)
     fallback = min(everyone, key=lambda own: (own.coasts, own.cost - bonus * own.keeps_height))
     sound = min((own for own in everyone if not own.assumed), key=_cost, default=None)
     for own in everyone:
@@ -133,8 +131,9 @@ def rank(
     best = min(
         everyone, key=lambda own: own.cost + _COASTING_LEAD * own.coasts - _LEAD * (own is leader)
     )
-    excess = max(0.0, fallback.cost - best.cost - _HOPELESS)
-    fallback.penalty -= excess * may_give_way * h / _FORGIVING_TIME
+    # A hopeless deficit fades, so that a leader which coasts cannot do so for good.
+    excess = max(0.0, fallback.cost - best.cost - HOPELESS)
+    fallback.penalty -= excess * may_give_way * h / LONG_TIMEOUT
     kept: list[Hypothesis] = []
     for own in sorted(everyone, key=_cost):
         is_needed = own is fallback or (own is sound and own.cost - best.cost < SOUND_CLEAR)

@@ -25,13 +25,13 @@ from trident_nav.engine.supervisor import Supervisor
 from trident_nav.engine.verdict import Verdict
 from trident_nav.estimator.filter.state import ATT, POS, VEL, block
 from trident_nav.estimator.integrity.fault_modes import Needs, Restart
-from trident_nav.estimator.integrity.protection import RELAPSE_TIME, UNRESOLVED_SIGMAS
+from trident_nav.estimator.integrity.protection import UNRESOLVED_SIGMAS
+from trident_nav.estimator.thresholds import RELAPSE_TIME
 from trident_nav.journal import Journal
 
 # These are by judgement.
 _SPACING, _KEPT = 1.0, 12  # s between two checkpoints, and how many are kept
 _LATENCY = 0.5  # s that a fault takes to show in the innovations
-_PACE = 0.25  # s between two reviews, while there are faults or rivals
 _RELAPSE_SHARE = 0.3  # of a mode's prior, if its sensor has just been at fault
 _PROMISE = 2.0  # times the evidence so far, that a mode's prior may be if it is to be tried
 # A faulty gyro errs in one direction for seconds, and a walk allows for only a part of that.
@@ -107,7 +107,7 @@ class Integrity:
         self._review["at_next_sample"][0] = bool(self._untried)
         is_checking = not self._untried and self._settings.review(t, self._is_imu_suspect(t))
         self._settings.tell(t)
-        self._review["due_t"][0] = t + (_PACE if is_busy or is_checking else _SPACING)
+        self._review["due_t"][0] = t + (loop.TICK if is_busy or is_checking else _SPACING)
 
     def _is_imu_suspect(self, t: float) -> bool:
         """Or the fixes as a whole, which motion alone cannot tell from it."""
@@ -124,7 +124,9 @@ class Integrity:
             _, mode, alarm_t = script.pop(0)
             self._assume(self._assumptions.all[mode], alarm_t)
         next_t = script[0].t if script else math.inf
-        self._review["due_t"][0] = min(next_t, t + _PACE) if self._faults["any_on"][0] else next_t
+        self._review["due_t"][0] = (
+            min(next_t, t + loop.TICK) if self._faults["any_on"][0] else next_t
+        )
 
     def _keep_checkpoint(self, own: Hypothesis) -> None:
         if not own.checkpoints or self._memory.t >= own.checkpoints[-1].snapshot.t + _SPACING:

@@ -14,7 +14,7 @@ from trident_nav.engine.contest import CLEAR, Checkpoint, Hypothesis
 from trident_nav.engine.memory import Memory
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.pair import IMUS
-from trident_nav.estimator.integrity.protection import RELAPSE_TIME
+from trident_nav.estimator.thresholds import RELAPSE_TIME
 
 # Seconds, by judgement.
 _RECENT = 1.0  # for which an alarm of the two stands

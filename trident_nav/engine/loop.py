@@ -27,7 +27,7 @@ from trident_nav.engine import (
 from trident_nav.engine.dispatch import Slots
 from trident_nav.engine.inertial import Inertial
 from trident_nav.engine.output import Output
-from trident_nav.engine.queues import LONGEST_WAIT, Queues
+from trident_nav.engine.queues import Queues
 from trident_nav.engine.roster import (
     FIX_KIND,
     FIX_KINDS,
@@ -39,11 +39,12 @@ from trident_nav.engine.roster import (
 from trident_nav.estimator import hypotheses
 from trident_nav.estimator.aiding import log, timing
 from trident_nav.estimator.aiding.scene import Scene, imu_of, is_coasting, look_at_motion
-from trident_nav.estimator.filter import state
+from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.imu import buffer, mount, pair
 from trident_nav.estimator.integrity import gyro_gain, imu_noise
+from trident_nav.estimator.thresholds import FURTHEST, LONGEST_WAIT, SILENCE
 
 HEAD = hypotheses.MOST  # its index, after the bank's filters
 SPARE = HEAD + 1  # that of one more, for scratch
@@ -63,20 +64,17 @@ _KINDS = len(roster.SAMPLES)
 # The most entries that one meeting adds to the log, and for each filter to the trace.
 _LOG_ROOM, _TRACE_ROOM = len(roster.SOURCES), 4
 # The rest are by judgement.
-_TICK = 0.25  # s; the bank steps at least this often, measurement or not
+TICK = 0.25  # s; the bank steps at least this often, measurement or not
 _MOTION_STEP = 0.15  # s, the least between two looks at the motion
 _HEAD_STEP = 0.1  # s between two steps of the head's covariance
 _LEAST_STEP = 1e-4  # s
 _LEAST_WAIT = 0.5  # s for a fix, beyond its given delay
 _WAIT_MARGIN = 0.2  # s, beyond the latest that a fix has come
 _LOCAL_MARGIN = 0.04  # s of IMU data beyond a local reading, and of jitter in its arrival
-# s before any but the first receiver starts the filter, so that one of 1 Hz gets to do it.
-_OTHERS_START = 1.5
 _STARTING_KINDS = FIX_KINDS + LOCAL_KINDS
 _CROWDED, _CROWDED_STEP = buffer.LENGTH - 8, 0.01  # rows ahead of the bank that force a step, s
-# No sound filter comes near these: a variance, a sum of states, and distances from the centre.
-_MOST_VARIANCE, _MOST_VALUES, _LEAST_RADIUS, _MOST_RADIUS = 1e16, 2e7, 5e6, 8e6
-_MOST_SPEED = 1e6
+# No sound filter comes near these: distances from the Earth's centre, and a speed.
+_LEAST_RADIUS, _MOST_RADIUS, _MOST_SPEED = 5e6, 8e6, 1e6
 
 
 class Review:
@@ -114,14 +112,12 @@ class Core:
 
 @jitable
 def is_sound(f: Filter) -> bool:
-    cov, value, total = f.cov, f.value, 0.0
-    for i in range(len(value)):
-        if not 0.0 <= cov[i, i] < _MOST_VARIANCE:
+    cov, value = f.cov, f.value
+    for i in range(kalman.in_use(cov)):
+        if not (0.0 <= cov[i, i] < FURTHEST**2 and abs(value[i]) < FURTHEST):
             return False
-        total += abs(value[i])
     _, vel_e, pos_e = state.navigation(f)
-    bounded = total < _MOST_VALUES and vec.norm(vel_e) < _MOST_SPEED
-    return bounded and _LEAST_RADIUS < vec.norm(pos_e) < _MOST_RADIUS
+    return vec.norm(vel_e) < _MOST_SPEED and _LEAST_RADIUS < vec.norm(pos_e) < _MOST_RADIUS
 
 
 @jitable
@@ -241,7 +237,7 @@ def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
     scene, waiting = core.scene, core.queues
     while True:
         best = bank[scene.ranking.best]
-        kind, t = IMU_KIND, scene.motion.t + _TICK
+        kind, t = IMU_KIND, scene.motion.t + TICK
         for other in range(_KINDS - 1, IMU_KIND, -1):  # backwards, so that the first wins a tie
             if waiting.added[other] > waiting.taken[other] and _due(waiting, other, best) <= t:
                 kind, t = other, _due(waiting, other, best)
@@ -356,7 +352,7 @@ def run(cores: Records, bank: Records, given: Array, rows: Records, trace: Recor
                 core.rows_written += 1
         elif scene.imu.count:
             for kind in _STARTING_KINDS:
-                wait = 0.0 if kind == FIX_KIND else _OTHERS_START
+                wait = 0.0 if kind == FIX_KIND else SILENCE  # the first receiver goes first
                 if _due(core.queues, kind, bank[scene.ranking.best]) <= now - wait:
                     core.kind = kind
                     return START

@@ -11,13 +11,14 @@ from trident_nav.algebra import vector as vec
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ATT, NAV, POS, VEL, Filter, block
 from trident_nav.estimator.hypotheses import Ranking
+from trident_nav.estimator.integrity.fault_modes import HOPELESS
 
 # A solution is a row: velocity and position in ECEF lie where their errors do among the states.
 _VARIANCES, _ATTITUDE = NAV, 2 * NAV
 WIDTH = _ATTITUDE + len(quat.IDENTITY)
 # These are by judgement. Likelihoods of real data are far less sure than they claim, so the odds
 # are taken to a power. A rival that is far behind has no weight, however far away it may be.
-_TEMPERING, _NEGLIGIBLE = 0.3, 24.0
+_TEMPERING = 0.3
 _ALIKE = 0.3  # of the leader's variance
 
 
@@ -59,8 +60,8 @@ def spread(leader: Array, rivals: Sequence[Array], deficits: Sequence[float]) ->
     """The variances that the mixture has beyond the leader's. Each rival has a deficit of cost."""
     if not rivals:
         return np.zeros(NAV)
-    weights = np.exp(-_TEMPERING * np.clip(deficits, 0.0, _NEGLIGIBLE))
-    weights -= np.exp(-_TEMPERING * _NEGLIGIBLE)
+    weights = np.exp(-_TEMPERING * np.clip(deficits, 0.0, HOPELESS))
+    weights -= np.exp(-_TEMPERING * HOPELESS)
     return np.asarray(weights @ _excess(leader, np.array(rivals)) / (1.0 + weights.sum()))
 
 

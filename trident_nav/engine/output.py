@@ -31,13 +31,11 @@ from trident_nav.estimator.filter.state import (
 )
 from trident_nav.estimator.imu import buffer, mount
 from trident_nav.estimator.integrity import protection
+from trident_nav.estimator.thresholds import AXES_SD, KNOWN_YAW_SD
 from trident_nav.samples import Mode
 from trident_nav.trajectory import TrajectoryRow
 
-# These are by judgement.
-_YAW_FOUND, YAW_LOST = math.radians(10.0), math.radians(15.0)  # apart, so it does not flicker
-# Turns, or an external attitude, take the filter's sigma below how truly an IMU's axes are built.
-_AXES_SD = math.radians(0.25)
+YAW_LOST = math.radians(15.0)  # beyond the sigma at which it is found, so that it does not flicker
 _ALIGNING, _NAVIGATING = int(Mode.ALIGNING), int(Mode.NAVIGATING)
 _DEAD_RECKONING, _LOST = int(Mode.DEAD_RECKONING), int(Mode.LOST)
 _LOCAL, _ON_DATUM, _BRIDGING = int(Mode.LOCAL), int(Mode.ON_DATUM), int(Mode.BRIDGING)
@@ -143,8 +141,9 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
         cov_enu[POS + i, POS + i] += pos_spread
     protection.inflate(scene.protection, f.t, cov_enu)
     level_var = cov_enu[POS + EAST, POS + EAST] + cov_enu[POS + NORTH, POS + NORTH]
+    # Turns, or an external attitude, take the filter's sigma below how truly the IMU is built.
     for i in range(3 * (local.leader(scene.local, f.t) >= 0 or scene.imu.settings.adaptive_noise)):
-        cov_enu[ATT + i, ATT + i] += _AXES_SD**2
+        cov_enu[ATT + i, ATT + i] += AXES_SD**2
     for i in range(NAV):
         copy(cov_enu[i], out.cov_local[i], NAV)
     if not scene.local.has_north:
@@ -152,7 +151,7 @@ def refresh_covariance(out: Output, scene: Scene, f: Filter) -> None:
     for i in range(PAPER):
         sd[i] = math.sqrt(cov_enu[i, i] if i < NAV else f.cov[i, i])
 
-    ranking.yaw_valid = sd[ATT + UP] < (YAW_LOST if ranking.yaw_valid else _YAW_FOUND)
+    ranking.yaw_valid = sd[ATT + UP] < (YAW_LOST if ranking.yaw_valid else KNOWN_YAW_SD)
     out.mode = _mode(scene, f, level_var)
 
 

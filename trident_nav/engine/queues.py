@@ -6,13 +6,12 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.engine import roster
 from trident_nav.estimator import repeats
+from trident_nav.estimator.thresholds import LONGEST_WAIT, SLOW_SHARE
 
 LENGTH = 256  # readings: ten seconds of fixes at 25 Hz
-LONGEST_WAIT = 3.0  # s without a reading, after which its sensor is silent
 LATEST = 10.0  # s by which a fix may come late; the other queues hold no more than that
 _KINDS = len(roster.SAMPLES)
 NO_DELAY = -1
-_LATENESS_SHARE = 0.01  # a late reading is remembered for some hundred more
 _T = 0  # the cell of a reading's time
 DROP_REASONS = ("not finite or out of range", "out of order", "too late", "queue full")
 INVALID, DISORDER, LATE, OVERFLOW = range(len(DROP_REASONS))
@@ -110,7 +109,7 @@ def add(queues: Queues, kind: int, now: float) -> bool:
     queues.heard_t[kind] = now
     if queues.is_urgent[kind]:
         queues.hurry_t = queues.newest_t[kind]
-    queues.lateness[kind] = max(late, before + _LATENESS_SHARE * (late - before))
+    queues.lateness[kind] = max(late, before + SLOW_SHARE * (late - before))
     queues.added[kind] += 1
     full = queues.added[kind] - queues.taken[kind] == LENGTH
     queues.taken[kind] += full

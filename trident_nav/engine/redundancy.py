@@ -5,9 +5,9 @@ import math
 
 from trident_nav._jit import Records
 from trident_nav.engine import roster
-from trident_nav.engine.queues import LONGEST_WAIT
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity.fault_modes import RARE
+from trident_nav.estimator.thresholds import LONGEST_WAIT
 from trident_nav.journal import Journal
 from trident_nav.messages.imu import IMU, IMU2
 

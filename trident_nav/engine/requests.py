@@ -20,14 +20,13 @@ from trident_nav.engine.engine import Engine
 from trident_nav.estimator.aiding import air, fixes, inflation, local
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import POS, VEL, block
+from trident_nav.estimator.thresholds import FURTHEST, LEAST_SD, MOST_SD
 
 Feed = Callable[[Array], object]  # gives an engine input rows
 # These are by judgement.
 POSITION_SD, YAW_SD = 1.0, math.radians(5.0)  # of a pose that states none
-_LEAST_SD, _MOST_SD = 1e-3, 1e3
 _FAR_BETTER = 0.5  # of the estimate's sigma, under which a present position is taken exactly
 _FURTHEST = 1e5  # m along each axis of the map, at which a vehicle may be said to be
-_FURTHEST_POINT = 1e8  # m; beyond the Earth
 
 
 def _checked(lat: float, lon: float, alt: float) -> Vec:
@@ -62,7 +61,7 @@ def from_ll(engine: Engine, lat: float, lon: float, alt: float) -> Vec:
 
 def to_ll(engine: Engine, x: float, y: float, z: float) -> Vec:
     _need_datum(engine)
-    if not math.hypot(x, y, z) < _FURTHEST_POINT:
+    if not math.hypot(x, y, z) < FURTHEST:
         raise ValueError(f"({x}, {y}, {z}) is no point near the Earth")
     origin_e, q_em = _map_of(engine)
     lat, lon, alt = earth.to_geodetic(vec.add(origin_e, quat.adjoint(q_em, (x, y, z))))
@@ -137,8 +136,8 @@ def _check(position: Sequence[float], yaw: float | None, position_sd: float, yaw
         raise ValueError(f"a position must be 2 or 3 numbers within {_FURTHEST:g} m of the datum")
     if yaw is not None and not math.isfinite(yaw):
         raise ValueError(f"a yaw must be a number, not {yaw}")
-    if not (0.0 <= position_sd < _MOST_SD and 0.0 <= yaw_sd < _MOST_SD):
-        raise ValueError(f"a sigma must be from 0 to {_MOST_SD:g}")
+    if not (0.0 <= position_sd < MOST_SD and 0.0 <= yaw_sd < MOST_SD):
+        raise ValueError(f"a sigma must be from 0 to {MOST_SD:g}")
     if yaw is None and not len(position):
         raise ValueError("it gives neither a position nor a yaw")
 
@@ -168,7 +167,7 @@ def set_pose(
     then = estimate.t - max(age, 0.0)
     if yaw is not None:
         yaw += trail.since(out.trail, out.odom, head, then).turn
-        _turn(engine, yaw, max(yaw_sd, _LEAST_SD))
+        _turn(engine, yaw, max(yaw_sd, LEAST_SD))
         taken.append(f"yaw is set to {math.degrees(quat.wrap(yaw)):.1f}° from east")
     # While fixes come, even such as are rejected, they would only pull the estimate back.
     if len(position) and scene.local.tied and not fixes.have_ended(scene.fixes, scene.motion.t):
@@ -177,7 +176,7 @@ def set_pose(
         _, q_em = _map_of(engine)
         way_m = quat.inverse_adjoint(q_em, trail.since(out.trail, out.odom, head, then).way_e)
         now_m = [float(part + way) for part, way in zip(position, way_m, strict=False)]
-        sd = max(position_sd, _LEAST_SD)
+        sd = max(position_sd, LEAST_SD)
         taken.append(_place(engine, now_m, sd, estimate.t - then, feed or engine.feed))
     engine.supervisor.note(
         "info", "pose_set", f"on request, {'; '.join(taken)} (odom does not move)"

@@ -31,10 +31,10 @@ from trident_nav.estimator.imu.mount import SAME_TURN
 from trident_nav.estimator.integrity.protection import UNRESOLVED_SIGMAS
 from trident_nav.estimator.levelling import Level
 from trident_nav.estimator.placing import UNSEEN_SPEED, Placing
+from trident_nav.estimator.thresholds import OFF_SITE
 
 # These are by judgement.
 _SOON_SHARE, _OLD_SHARE = 0.02, 0.5  # of a state's first sigma, by which its own is inflated
-_ELSEWHERE = 1e4  # m beyond the vehicle's reach, at which a fix is of another flight
 
 
 class Resumption:
@@ -113,7 +113,7 @@ class Resumption:
         saved, pose, prior = self.saved, self.saved.pose, self._prior()
         if pose and pose.tied:
             distance = vec.norm(vec.sub(origin.antenna_e, pose.pos_e))
-            if distance > _ELSEWHERE + pose.speed * (origin.t - pose.t):
+            if distance > OFF_SITE + pose.speed * (origin.t - pose.t):
                 text = f"the saved state is of a place {distance / 1e3:.0f} km away: starting cold"
                 self._note("warning", "state_elsewhere", text)
                 saved, pose, prior, self.has_frames = SavedState(saved.t), None, Prior(), False

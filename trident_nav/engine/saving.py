@@ -9,7 +9,7 @@ import numpy as np
 from trident_nav._jit import Array
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import UP
-from trident_nav.engine import loop, roster, yaw_prior
+from trident_nav.engine import loop, roster
 from trident_nav.engine.engine import Engine
 from trident_nav.engine.saved_state import SavedPose, SavedState
 from trident_nav.estimator.aiding.scene import imu_of
@@ -17,9 +17,10 @@ from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import ATT, POS, Filter, block
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import ImuBuffer
+from trident_nav.estimator.thresholds import MEMORY_TIME, VIBRATION_TIME
 from trident_nav.samples import Mode
 
-_LOOKS = 80  # spans of `yaw_prior.RATE_SPAN` in which the usual rate of turn is measured
+_LOOKS = round(MEMORY_TIME / VIBRATION_TIME)  # spans in which the usual rate of turn is measured
 
 
 def _floats(numbers: Any) -> Any:
@@ -29,7 +30,7 @@ def _floats(numbers: Any) -> Any:
 def _turn_rates(imu: ImuBuffer, f: Filter) -> Array:
     """About the vertical as it lies now, from the newest span back."""
     newest, oldest = imu.count - 1, max(0, imu.count - buffer.LENGTH)
-    stride = max(1, newest - buffer.index_at(imu, f.t - yaw_prior.RATE_SPAN, newest))
+    stride = max(1, newest - buffer.index_at(imu, f.t - VIBRATION_TIME, newest))
     rows = imu.rows[np.arange(newest, oldest - 1, -stride)[: _LOOKS + 1] % buffer.LENGTH]
     turns_b = np.diff(rows[:, block(buffer.ANGLE)], axis=0)
     rates_b = turns_b / np.diff(rows[:, buffer.T])[:, None] - f.value[block(state.GYRO_BIAS)]

@@ -25,8 +25,8 @@ from trident_nav.estimator.alignment import SHARE_SD, YawPrior
 from trident_nav.estimator.filter.state import VEL, Filter, block
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.levelling import Level
+from trident_nav.estimator.thresholds import VIBRATION_TIME
 
-RATE_SPAN = 0.25  # s over which a rate of turn is averaged, to take the vibration out
 _SECTOR = math.tau / hypotheses.MOST
 _STEPS = 12  # of the grid in each sector
 _STEP = _SECTOR / _STEPS
@@ -60,7 +60,7 @@ def _turn(
     slope_b = vec.scale(level.force_b, 1.0 / (upright * vec.norm(level.force_b)))
     first, mean = (
         vec.dot(slope_b, _mean_rate(scene, first_t, end, bias_b))
-        for end in (min(first_t + RATE_SPAN, t), t)
+        for end in (min(first_t + VIBRATION_TIME, t), t)
     )
     unseen, variance = _unseen_turn(pose.turn_rate, first, pose.turn_rms, first_t - pose.t)
     return unseen + mean * (t - first_t), variance

@@ -33,14 +33,15 @@ from trident_nav.estimator.filter.state import (
 from trident_nav.estimator.imu import buffer, mount
 from trident_nav.estimator.integrity import imu_noise, observability
 from trident_nav.estimator.levelling import Level
+from trident_nav.estimator.thresholds import KNOWN_GYRO_BIAS_SD, MISLED_GYRO_SD, VIBRATION_TIME
 
 SHARE_SD = math.radians(20.0)  # of each hypothesis's yaw: nearly half the way to its neighbours
 # The rest are by judgement.
-LEAST_HISTORY = 0.25  # s of IMU data before the first fix that is used
+LEAST_HISTORY = VIBRATION_TIME  # s of IMU data before the first fix that is used
 _CLIMB_SD = 3.0  # m/s, if it is not measured
-_LEARNED_SHARE = 0.1  # of its first sigma, under which the gyro's bias has been learned
 _WRONG_YAW_SD = math.radians(60.0)
-_SHAKEN_SD = (0.1, 1.0, 2.0, 0.01)  # by a wrong yaw: attitude, velocity, position and gyro bias
+# What a wrong yaw may have done to attitude, velocity, position and the gyro's bias.
+_SHAKEN_SD = (0.1, 1.0, 2.0, MISLED_GYRO_SD)
 _LEAST_LOG_WEIGHT = -9.0  # so that motion can still overrule a sensor that gave a wrong heading
 
 
@@ -208,7 +209,7 @@ class Alignment:
         untip = quat.conjugate(_tip(level, origin.antenna_e))
         upright_eb = quat.product(untip, prior.yaw.q_eb) if prior.yaw else guess_eb
         first = self._first_filter(origin, level, upright_eb)
-        if keeps_bias and bias_cov.trace() < _LEARNED_SHARE**2 * first.cov[gyro, gyro].trace():
+        if keeps_bias and bias_cov.diagonal().mean() < KNOWN_GYRO_BIAS_SD**2:
             first.value[gyro], first.cov[gyro, gyro] = bias_b, bias_cov
         self._begin(first, origin)
         if prior != NO_PRIOR:

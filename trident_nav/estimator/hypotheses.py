@@ -15,6 +15,7 @@ from trident_nav.estimator.filter.error_model import Correction
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, Filter
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
+from trident_nav.estimator.thresholds import MEDIUM_SHARE
 
 MOST = 8  # so that the nearest is never further from the truth than YAW_LIMIT
 _MEAN_CHORD_SQUARE = 2.0  # between two random points of the unit circle
@@ -26,7 +27,6 @@ _LEAD = 0.5  # of the log weight that it takes to become the best, so that equal
 _SETTLED = math.radians(12.0)  # the best's sigma of yaw, below which others may be let go
 _SAME, _SAME_SIGMAS = math.radians(3.0), 2.0  # within which two hypotheses agree
 _AT_LIMIT = 0.98 * YAW_LIMIT**2  # a variance that was held to the limit, and has hardly left it
-_EVENING = 0.95  # share of the log weights that each fix leaves, while yaw is at that limit
 
 
 class Ranking:
@@ -100,7 +100,7 @@ def rank(ranking: Ranking, bank: Records, correction: Correction) -> None:
             ranking.best = i
     top, variance = bank[ranking.best].log_weight, yaw_variance(bank[ranking.best])
     # At the limit the truth may drift from one hypothesis into the next, so the weights even out.
-    keep = _EVENING if variance > _AT_LIMIT else 1.0
+    keep = 1.0 - MEDIUM_SHARE if variance > _AT_LIMIT else 1.0
     for i in range(ranking.count):
         bank[i].log_weight = keep * (bank[i].log_weight - top)
     for i in range(ranking.count - 1, -1, -1):

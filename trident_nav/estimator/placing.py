@@ -21,12 +21,12 @@ from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ACCEL_BIAS, LEVER, POS, Filter, block
 from trident_nav.estimator.imu import mount
 from trident_nav.estimator.levelling import Level
+from trident_nav.estimator.thresholds import KNOWN_YAW_SD
 
 # With no datum the filter runs here. Gravity is then within 0.03 m/s² of any other place's.
 _SOMEWHERE: Vec = (45.0, 0.0, 0.0)
-# These are by judgement.
-UNSEEN_SPEED = 5.0  # m/s at which the vehicle may have moved while there was no estimate
-_GUESS_SD = math.radians(10.0)  # of a heading that a survey or the smoother gives
+# m/s at which the vehicle may have moved while there was no estimate; by judgement.
+UNSEEN_SPEED = 5.0
 
 
 class Placing:
@@ -139,7 +139,7 @@ class Placing:
         if guess_eb is not None:
             self._alignment.turn(f, -state.yaw_since(f, guess_eb))
         if guess_eb is not None or knew_north:
-            rigid.doubt_heading(own, f, _GUESS_SD)
+            rigid.doubt_heading(own, f, KNOWN_YAW_SD)
         else:
             self._alignment.spread(math.inf)
 

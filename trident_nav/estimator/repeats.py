@@ -8,6 +8,7 @@ is too wide to stay within one step of its resolution.
 import math
 
 from trident_nav._jit import Array, jitable
+from trident_nav.estimator.thresholds import MEDIUM_SHARE, SILENCE
 
 # The cells that are kept for one channel. numba 0.55 cannot hold an array of structs in a struct.
 VALUE, CHANGED_T, RUN, FROZEN, USUAL_RUN = range(5)
@@ -15,7 +16,7 @@ _LONGEST_RUN, _STEP, _REVERSALS, _CHANGES, _RESOLUTION, _SWING, WIDTH = range(5,
 
 _SURPRISE = 28.0  # less the logarithm of a run's chance: once in a lifetime at a kilohertz
 _LEAST_RUN = 0.03  # the mean run that any sensor is allowed, so that eight repeats are needed
-_SHARE, _LEAST_CHANGES = 0.05, 10.0  # the record is of some twenty changes
+_LEAST_CHANGES = 0.5 / MEDIUM_SHARE  # half of those that the record is a mean of
 _JITTERING = 0.15  # of steps that reverse the one before: two thirds for white noise
 _SAME_STEP = 1e-3  # relative
 _TELLING_RUN = 3.0  # which only a sensor that is coarse beside its noise reaches
@@ -58,7 +59,7 @@ def is_improbable(cells: Array, t: float, value: float) -> bool:
         cells[RUN] += 1.0
         return jitters(cells) and cells[RUN] * _surprise(cells) > _SURPRISE
     cells[_CHANGES] += 1.0
-    share = max(_SHARE, 1.0 / cells[_CHANGES])
+    share = max(MEDIUM_SHARE, 1.0 / cells[_CHANGES])
     # A reading that only flips between two neighbouring values may well settle on one of them.
     reverses = step * cells[_STEP] < 0.0 and abs(step + cells[_STEP]) > _SAME_STEP * abs(step)
     cells[_REVERSALS] += share * (reverses - cells[_REVERSALS])
@@ -78,3 +79,12 @@ def is_improbable(cells: Array, t: float, value: float) -> bool:
 def can_rest(cells: Array) -> bool:
     """Whether rest could explain the run: the sensor has stood still before, or reads just zero."""
     return cells[_LONGEST_RUN] >= _TELLING_RUN or cells[VALUE] == 0.0
+
+
+@jitable
+def watch_aid(cells: Array, t: float, value: float, may_rest: bool, under_way: bool) -> bool:
+    """Take a reading. True while it has stood still for longer than chance or rest explains."""
+    # A driver may well publish an aid faster than it is sampled.
+    if is_improbable(cells, t, value) and not may_rest and t - cells[CHANGED_T] > SILENCE:
+        cells[FROZEN] += under_way or not can_rest(cells)
+    return bool(cells[FROZEN] > 0.0)

@@ -8,16 +8,14 @@ import math
 
 from trident_nav._jit import jitable
 from trident_nav._structs import Row
+from trident_nav.estimator.thresholds import LEAST_IMU_SPACING, OVERDUE, QUICK_SHARE, SLOW_SHARE
 
 # These are by judgement.
 _CROWDED = 0.4  # periods, within which a sample belongs to the burst of the one before
-_SHARE, _BURSTY, _EVEN = 0.02, 0.25, 0.1  # of crowded samples: its rate, and where it switches
+_BURSTY, _EVEN = 0.25, 0.1  # shares of crowded samples, at which it switches on and off
 _PERIOD_TIME = 2.0  # s over which the period is averaged
-_WAIT_SHARE, _GAP = 0.2, 1.5  # the usual wait is a mean of five, and so many of it are a gap
 _LONGEST_WAIT = 0.5  # s between two bursts
-_LOST = 1.5  # periods of lag that only lost samples explain
-_LEAN = 0.2  # the share of an ordinary lag that each burst takes out
-_LEAST_STEP, _LEAST_SHARE = 2e-5, 0.1  # s, and periods
+_LEAST_STEP, _LEAST_SHARE = 2.0 * LEAST_IMU_SPACING, 0.1  # s, and periods
 
 
 class Bursts(Row):
@@ -45,10 +43,10 @@ def forget(own: Bursts) -> None:
 def _begin_burst(own: Bursts, h: float, lag: float) -> None:
     """`lag` is how much further behind its stamp the last burst ended than was due."""
     own.active = own.crowding > (_EVEN if own.active else _BURSTY)
-    if lag > _LOST * own.period:
+    if lag > OVERDUE * own.period:  # only lost samples explain that
         own.t += lag
     elif h:
-        own.pace += (lag if lag < -own.period else _LEAN * lag) / h
+        own.pace += (lag if lag < -own.period else QUICK_SHARE * lag) / h
     if own.active and h < _LONGEST_WAIT:
         own.news = h
 
@@ -73,16 +71,16 @@ def even_out(own: Bursts, stamp: float) -> float:
     if own.count * share < 1.0:
         share = 1.0 / own.count
     if not crowded:
-        own.after_gap = h > _GAP * own.wait + mean
+        own.after_gap = h > OVERDUE * own.wait + mean
         own.before_wait = own.before_wait if own.after_gap else mean
     # A gap cuts into the bursts at both its ends, so they say nothing of the period.
     own.mean_period = own.before_wait if own.after_gap else mean + share * (h - mean)
     own.count += 1.0
-    own.crowding += _SHARE * (crowded - own.crowding)
+    own.crowding += SLOW_SHARE * (crowded - own.crowding)
     if not crowded:
         own.pace = 1.0
         own.period = own.period if own.after_gap else 0.5 * (mean + own.mean_period)
-        own.wait += _WAIT_SHARE * (own.wait if own.after_gap else h - own.wait)
+        own.wait += QUICK_SHARE * (own.wait if own.after_gap else h - own.wait)
     if own.active or own.crowding > _BURSTY or lag < 0.0 or not h:
         if not crowded:
             _begin_burst(own, h, lag - 0.5 * own.period)

@@ -10,26 +10,30 @@ from trident_nav._jit import Array
 from trident_nav._structs import places, records
 from trident_nav.engine import inputs
 from trident_nav.estimator.imu.conditioning import REWIND
+from trident_nav.estimator.thresholds import (
+    CLOCK_STEP,
+    IMU_JITTER,
+    LEAST_IMU_SPACING,
+    MEDIUM_SHARE,
+    OVERDUE,
+    QUICK_SHARE,
+)
 from trident_nav.intake import timeline
-from trident_nav.intake.timeline import STEP, Timeline
+from trident_nav.intake.timeline import Timeline
 from trident_nav.journal import Journal
 from trident_nav.messages import batches
 from trident_nav.messages.imu import IMU
 
 # These are by judgement. Times are in seconds.
 _SAME_SHIFT, _KNOWN_SHIFTS = 0.1, 4  # how near, and how many, a clock's old offsets may be
-_JITTER, _LEAN = 0.02, 0.1  # of arrivals, and the share of it that the timeline follows
-_LEAST_STEP = 1e-4
 _LONGEST_BAG = 3600.0
 _AHEAD = 0.3  # by which a good stamp may lead the IMU's time when it arrives,
 _BEHIND = 1.0  # and lag it
 _FIRST_LAG = 2.5  # that the first fixes may have instead; two clocks are seldom so near by chance
 _BENEFIT = 3.0  # for which stamps that run on steadily are believed over arrival times
-_STEADY = 2.5  # periods between such stamps, which allows for one lost message
+_STEADY = OVERDUE + 1.0  # periods between such stamps, which allows for one lost message
 _FIRST_PERIOD, _LONGEST_PERIOD = 1.0, 2.0  # of a sensor
-_PERIOD_SHARE, _LATENCY_SHARE = 0.3, 0.1  # of each new value in its running mean
-_DRIFT_SHARE = 1e-3  # likewise, of the offset between two IMUs' clocks
-_CARRIED = 0.04  # of the first IMU's silence, after which the second carries the timeline on
+_DRIFT_SHARE = 1e-3  # of each new value, in the mean offset between two IMUs' clocks
 _NAMES = ("even_t", "shift", "skew", "last_skew", "news", "samples", "last_arrival")
 _T, _SHIFT, _SKEW, _LAST_SKEW, _NEWS, _SAMPLES, _ARRIVAL = (
     cast(int, places(Timeline)[name]) for name in _NAMES
@@ -118,13 +122,13 @@ class ImuClock:
         """Samples are taken evenly but arrive unevenly, so arrivals only nudge the timeline."""
         last, period, seen = self._own.raw_t, self._own.sample_period, self.now(arrival)
         due = last + period
-        if seen - due > _JITTER + 2.0 * period and self._own.samples > 1.0:
+        if seen - due > IMU_JITTER + 2.0 * period and self._own.samples > 1.0:
             return seen
-        return max(due + _LEAN * (seen - due), last + _LEAST_STEP)
+        return max(due + MEDIUM_SHARE * (seen - due), last + 2.0 * LEAST_IMU_SPACING)
 
     def _stampless(self, arrival: float, stamp: float) -> float:
         own = self._own
-        if stamp and arrival - own.stamp_arrival < STEP:  # a burst, or a coarse clock
+        if stamp and arrival - own.stamp_arrival < CLOCK_STEP:  # a burst, or a coarse clock
             return own.raw_t if own.has_ticked else self._by_arrival(arrival)
         state = "frozen" if stamp else "zero"
         text = (
@@ -140,10 +144,10 @@ class ImuClock:
             self._earliest = min(self._earliest, stamp) if stamp else self._earliest
             return stamp or arrival
         t, last, seen = stamp + self.shift, self._own.raw_t, self.now(arrival)
-        if -STEP < t - last <= 0.0:
+        if -CLOCK_STEP < t - last <= 0.0:
             self._journal.drop(IMU.name, "out of order")
             return None
-        if last < t < seen + STEP:
+        if last < t < seen + CLOCK_STEP:
             return t  # a true gap
         # A clock that leaps often comes back, and then its old offset holds again.
         due = self._by_arrival(arrival)
@@ -185,8 +189,8 @@ class SecondImuClock:
     def _follow(self, arrival: float) -> None:
         first, own = self._first, self._own
         lead, if_same = first.now(arrival) - own.now(arrival), first.shift - own.shift
-        is_same = abs(lead - if_same) < STEP
-        if abs(lead - self._lead) < STEP:
+        is_same = abs(lead - if_same) < CLOCK_STEP
+        if abs(lead - self._lead) < CLOCK_STEP:
             self._fitted = arrival
             eased = self._lead + _DRIFT_SHARE * (lead - self._lead)
             self._lead = if_same if is_same else eased
@@ -195,7 +199,7 @@ class SecondImuClock:
         ):  # a pause in playback reaches one before the other
             self._lead = if_same if is_same else lead
         self.offset = if_same - self._lead
-        if abs(self.offset) > STEP:
+        if abs(self.offset) > CLOCK_STEP:
             text = f"its stamps are {self.offset:+.3f} s off the first IMU's, which is allowed for"
             self._journal.note(first.t, "info", "imu_clock", text)
 
@@ -203,14 +207,14 @@ class SecondImuClock:
         """None if the sample is to be dropped. The first IMU has some seconds to appear."""
         first, t = self._first, self._own.time(arrival, stamp)
         silence, self._since = first.silence(arrival), min(arrival, self._since)
-        if silence < STEP:
+        if silence < CLOCK_STEP:
             self._follow(arrival)
         elif math.isnan(self._lead) and (silence > 0.0 or arrival - self._since > _BENEFIT):
             self._lead = first.now(arrival) - self._own.now(arrival) if silence > 0.0 else 0.0
         if t is None or math.isnan(self._lead):
             return None
         t += self._lead
-        if not silence < _CARRIED and not t <= first.t:
+        if not silence < IMU_JITTER and not t <= first.t:
             first.carry_on(t, self._own.now(0.0))
         return t
 
@@ -240,7 +244,7 @@ class SensorClock:
         self._stamp, self._arrival = stamp, arrival
         steady = 0.0 < step < _STEADY * self._period
         if step > 0.0:
-            self._period += _PERIOD_SHARE * (min(step, _LONGEST_PERIOD) - self._period)
+            self._period += QUICK_SHARE * (min(step, _LONGEST_PERIOD) - self._period)
         if step < 0.0:  # its clock has leapt back, so a lag is no latency
             self._first_lag = 0.0
         behind = max(self._first_lag, self._latency + _BEHIND) if self._may_lag else _BEHIND
@@ -250,7 +254,7 @@ class SensorClock:
                 for latency in (now - stamp - shift, self._imu.t - stamp - shift):
                     if -_AHEAD < latency < behind:
                         self._shift, self._fitted = shift, arrival
-                        self._latency += _LATENCY_SHARE * (latency - self._latency)
+                        self._latency += QUICK_SHARE * (latency - self._latency)
                         return stamp + shift
             # A queue that grows moves arrivals, but leaves the stamps in step.
             lags = self._may_lag and now > stamp + self._shift

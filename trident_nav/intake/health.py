@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from trident_nav.engine import queues, roster
 from trident_nav.engine.engine import Engine
 from trident_nav.estimator.imu import buffer
-from trident_nav.estimator.imu.conditioning import Conditioning
+from trident_nav.estimator.imu.conditioning import SURPRISE_TIME, Conditioning
+from trident_nav.estimator.thresholds import QUICK_SHARE
 from trident_nav.journal import Journal
 from trident_nav.messages.imu import IMU, IMU2, SECOND
 from trident_nav.messages.streams import Stream
 from trident_nav.trajectory import Table
 
-_NOTABLE_GAP = 0.2  # s; a shorter one hardly shows in the estimate
 _NOTABLE_LATENESS = 1.0  # s, of the arrival after the stamp
-_RECENT_SHARE, _MOST_RATIO = 0.1, 100.0  # a mean of some ten, which no outlier holds up for long
+_MOST_RATIO = 100.0  # so that no outlier holds the recent mean up for long
 _TOO_LATE = queues.DROP_REASONS[queues.LATE]
 
 
@@ -31,7 +31,7 @@ class Statistics:
 
     def add(self, ratio: float, fused: bool) -> None:
         recent = self.recent_ratio
-        blended = recent + _RECENT_SHARE * (min(ratio, _MOST_RATIO) - recent)
+        blended = recent + QUICK_SHARE * (min(ratio, _MOST_RATIO) - recent)
         self.recent_ratio = blended if math.isfinite(recent) else ratio
         if fused:
             self.fused, self.run, self.total_ratio = self.fused + 1, 0, self.total_ratio + ratio
@@ -86,7 +86,7 @@ class Health:
                 "impact. Widen its range, or damp its mount"
             )
             journal.note(imu.clipped_t, "warning", "imu_clipping", text)
-        if imu.longest_gap > _NOTABLE_GAP:
+        if imu.longest_gap > SURPRISE_TIME:  # a shorter one hardly shows in the estimate
             text = f"bridged a gap of {imu.longest_gap:.2f} s in the IMU's data"
             journal.note(imu.gap_t, "warning", "imu_dropout", text)
         self.clipped[stream], imu.longest_gap = int(imu.clipped), 0.0

@@ -12,6 +12,7 @@ from trident_nav.algebra.vector import Vec
 from trident_nav.engine import inputs
 from trident_nav.estimator.imu.buffer import FORCE, RATE
 from trident_nav.estimator.imu.settings import ImuSettings
+from trident_nav.estimator.thresholds import HUGE, STAMP_STEP, TINY
 from trident_nav.journal import Journal
 
 # These are by judgement.
@@ -24,14 +25,12 @@ _BEYOND_RANGE = 2.5  # times `imu.gyro_range`; by default more than the widest g
 _GRAVITY = (7.0, 12.0)  # m/s²
 _IN_G = (0.3, 2.5)  # what a flying vehicle feels, in g
 _WEIGHTLESS, _CRUSHING = 3.0, 60.0  # m/s² that no vehicle keeps up
-_ROUNDING = 1e-3  # s, more than a float loses of any time
-_LARGEST = 1e9  # keeps the sums finite
 
 
 @jitable
 def _clipped(row: Array, first: int) -> Vec:
     x, y, z = vec.load(row, inputs.SAMPLE + first)
-    low, high = -_LARGEST, _LARGEST
+    low, high = -HUGE, HUGE
     return min(max(x, low), high), min(max(y, low), high), min(max(z, low), high)
 
 
@@ -48,7 +47,7 @@ def _means(rows: Array) -> tuple[float, float, float, float]:
         x, y, z = rate = _clipped(row, RATE)
         busy = vec.add_scaled(busy, (abs(x), abs(y), abs(z)), share)
         whole += share * vec.norm(rate)
-        across += share * vec.norm(vec.cross(rate, force)) / max(vec.norm(force), 1.0 / _LARGEST)
+        across += share * vec.norm(vec.cross(rate, force)) / max(vec.norm(force), TINY)
     return vec.norm(force), max(busy), whole, across
 
 
@@ -68,7 +67,7 @@ class ImuCheck:
     @property
     def until(self) -> float:
         """A time before which the window does not end."""
-        return self._start + _WINDOW - _ROUNDING
+        return self._start + _WINDOW - STAMP_STEP  # more than a float loses of any time
 
     def add(self, t: float, rows: bytes) -> None:
         """Take input rows, of which the last is of time t and the others are not past `until`."""

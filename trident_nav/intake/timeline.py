@@ -6,14 +6,13 @@ from trident_nav._jit import Array, Records, jitable, kernel
 from trident_nav._structs import Row, fill
 from trident_nav.engine import inputs
 from trident_nav.engine.roster import IMU_KIND
+from trident_nav.estimator.thresholds import CLOCK_STEP, SLOW_SHARE
 from trident_nav.intake import bursts
 from trident_nav.intake.bursts import Bursts
 from trident_nav.messages.batches import ARRIVAL, READINGS, STAMP, WIDTH
 
 # These are by judgement. Times are in seconds.
-STEP = 0.25  # by which a stamp must stray from its arrival time to count as a clock step
 _SKEW_TIME = 0.5  # over which the promptest arrival is looked for
-_PERIOD_SAMPLES = 100.0  # over which the IMU's period is averaged
 
 
 class Timeline(Row):
@@ -42,7 +41,7 @@ def forget(own: Timeline) -> None:
 
 @jitable
 def _is_regular(own: Timeline, stamp: float) -> bool:
-    return 0.0 < stamp - own.last_stamp < STEP and stamp + own.shift > own.raw_t
+    return 0.0 < stamp - own.last_stamp < CLOCK_STEP and stamp + own.shift > own.raw_t
 
 
 @jitable
@@ -54,8 +53,8 @@ def _advance(own: Timeline, arrival: float, stamp: float, t: float, by_stamp: bo
             own.last_skew, own.skew, own.skew_until = own.skew, -math.inf, arrival + _SKEW_TIME
         own.skew = max(own.skew, t - arrival)
     waited = arrival - own.last_arrival
-    if 0.0 <= waited < STEP:
-        own.sample_period += (waited - own.sample_period) / min(own.samples, _PERIOD_SAMPLES)
+    if 0.0 <= waited < CLOCK_STEP:
+        own.sample_period += (waited - own.sample_period) * max(1.0 / own.samples, SLOW_SHARE)
     own.raw_t, own.last_stamp, own.last_arrival = t, stamp, arrival
     own.samples += 1.0
     own.even_t = bursts.even_out(own.bursts, t)

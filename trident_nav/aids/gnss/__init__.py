@@ -51,12 +51,11 @@ from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.imu.mount import MOST_LEVER_ERROR
+from trident_nav.estimator.thresholds import LONG_TIMEOUT, STAMP_STEP
 from trident_nav.messages.gnss import FIX, FIX2, VELOCITY, VELOCITY2
 
 # These are by judgement.
-WORST_FIRST_FIX = 10.0  # m, one sigma
-_FIRST_FIX_TIMEOUT = 10.0  # s, after which a poor fix is better than none
-_FIRST_PERIOD = 0.5  # s, until the fixes have shown theirs
+WORST_FIRST_FIX = 10.0  # m, one sigma; after a while, a poorer one is better than none
 _NOTABLE_DELAY, _KNOWN_DELAY_SD = 0.03, 0.02  # s
 _NOTABLE_NIS = 3.0  # per degree of freedom
 
@@ -96,7 +95,7 @@ def _grow(own: Receiver, scene: Scene, f: Filter, step: Step) -> None:
 
 def _configure(own: Receiver, scene: Scene, config: Any) -> None:
     settings, shared = own.settings, scene.fixes
-    own.poor_since, shared.periods[own.instance] = math.nan, _FIRST_PERIOD
+    own.poor_since, shared.periods[own.instance] = math.nan, fixes.FIRST_PERIOD
     shared.errors[own.instance] = own.error
     if own.instance:
         own.given_lag = (
@@ -107,10 +106,10 @@ def _configure(own: Receiver, scene: Scene, config: Any) -> None:
         return
     scene.mount.lever_sd = settings.antenna_sd
     shared.error, shared.delay, shared.lead = own.error, own.delay, own.lead
-    shared.given_delay, shared.period = settings.delay, _FIRST_PERIOD
+    shared.given_delay, shared.period = settings.delay, fixes.FIRST_PERIOD
     shared.allows_reset = settings.allow_reset
     learns = scene.imu.settings.adaptive_noise or settings.delay_sd > 0.0
-    shared.wait = window.HALF_WIDTH if learns else window.INSTANT
+    shared.wait = window.HALF_WIDTH if learns else window.STAMP_JITTER
 
 
 def _mount(own: Receiver, scene: Scene, attitude: Quat, antenna_b: Vec) -> None:
@@ -140,7 +139,7 @@ def _origin(own: Receiver, control: Control, fix: Fix, t: float) -> Origin | Non
     if not fix.has_position:
         return None
     sd = math.sqrt(fix.pos_var[EAST])
-    if sd > WORST_FIRST_FIX and not t - own.poor_since > _FIRST_FIX_TIMEOUT:
+    if sd > WORST_FIRST_FIX and not t - own.poor_since > LONG_TIMEOUT:
         own.poor_since = t if math.isnan(own.poor_since) else own.poor_since
         control.note("info", "poor_fix", f"waiting for a better fix than {sd:.0f} m", always=False)
         return None
@@ -219,7 +218,7 @@ AID: Aid = Aid(
         fuse=fusing.fuse,
         delay=lambda own, scene: own.delay,
         lag=lambda own, scene: (own.lag, own.given_lag),
-        least_spacing=1e-3,  # s; every fix is used
+        least_spacing=STAMP_STEP,  # every fix is used
         tolerated=0.15,  # s, about as far as its measurements can carry the state back
         late="fixes arrive too late to be fused, and are dropped. Check that their driver keeps up",
     ),

@@ -9,12 +9,12 @@ from trident_nav._structs import Row, array
 from trident_nav.aids.gnss.settings import GnssSettings
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, NORTH, UP
+from trident_nav.estimator.thresholds import FASTEST, UNMEASURED_HEIGHT_SD
 
 _NAN = math.nan
 _LEAST_SD, _MOST_SD = 1e-4, 1e4  # m or m/s; drivers write figures beyond these to mean "unknown"
-LOWEST, HIGHEST, FASTEST = -2e3, 1e5, 1e3  # m and m/s; beyond what any civil receiver reports
+LOWEST, HIGHEST = -2e3, 1e5  # m; beyond what any civil receiver reports
 _VERTICAL_FACTOR = 2.0  # the usual ratio of a fix's vertical sigma to its horizontal one
-_HELD_HEIGHT_SD = 100.0  # m; loose, and yet it keeps the vertical channel from running away
 
 
 class GnssSample(NamedTuple):
@@ -88,4 +88,4 @@ def convert(settings: GnssSettings, sample: GnssSample, height: float, fix: Fix)
         fix.vel_var[i] = _variance(vel_sd[i], settings.velocity_sd, settings.min_velocity_sd)
     fix.has_height = not math.isnan(sample.alt)
     if not fix.has_height:
-        fix.pos_var[UP] = _HELD_HEIGHT_SD**2
+        fix.pos_var[UP] = UNMEASURED_HEIGHT_SD**2

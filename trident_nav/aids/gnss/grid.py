@@ -14,6 +14,7 @@ from trident_nav.aids.gnss.fix import GnssSample
 from trident_nav.algebra.vector import EAST, NORTH
 from trident_nav.estimator import findings
 from trident_nav.estimator.findings import Findings
+from trident_nav.estimator.thresholds import QUICK_SHARE
 
 # Degrees, finest first: decimals of a degree, and of a minute as in NMEA. Finer ones do no harm.
 _FOUR_DECIMALS = 1e-4
@@ -21,11 +22,11 @@ _STEPS = (1e-5, 1e-3 / 60.0, _FOUR_DECIMALS, 1e-2 / 60.0, 1e-3)
 _SINGLE = len(_STEPS)  # the place of float32 among the kinds of rounding
 _SINGLE_BITS = 23
 _ON_STEP = 1e-10  # degrees: above the rounding of a double, and far below any receiver's step
-_TYPED = 1e-3  # degrees; a fix that is as round as this, and never changes, is a simulator's
+_TYPED = max(_STEPS)  # a fix that is as round as this, and never changes, is a simulator's
 _PLACES = 3.0  # in a row that lie on a step; by chance, one in 10¹² does
 _METRES = math.radians(earth.RADIUS)  # in a degree, near enough
 _UNIFORM = 1.0 / 12.0  # the variance of rounding, over the step's square
-_DWELL_SHARE, _MOST_DWELL = 0.2, 10.0  # by judgement
+_MOST_DWELL = 10.0  # by judgement
 
 COARSE = findings.declare(
     "info",
@@ -64,7 +65,7 @@ def find(own: Grid, found: Findings, sample: GnssSample, step_n: Array) -> None:
     own.first_alt = own.first_alt if own.places else sample.alt
     if abs(lat - own.lat) + abs(lon - own.lon) > _ON_STEP:
         own.lat, own.lon, own.places = lat, lon, own.places + 1.0
-        own.dwell += _DWELL_SHARE * (min(own.run, _MOST_DWELL) - own.dwell)
+        own.dwell += QUICK_SHARE * (min(own.run, _MOST_DWELL) - own.dwell)
         own.run = 0.0
         for kind in range(_SINGLE):
             own.fitting[kind] = (own.fitting[kind] + 1.0) * _lies_on(lat, lon, _STEPS[kind])

@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable
 
 from trident_nav.aids.gnss import velocity_check
-from trident_nav.aids.gnss.fix import FASTEST, is_in_range, is_stated
+from trident_nav.aids.gnss.fix import is_in_range, is_stated
 from trident_nav.aids.gnss.settings import GnssSettings
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.aiding.aid import Intake
+from trident_nav.estimator.aiding.fixes import FIRST_PERIOD
+from trident_nav.estimator.thresholds import FASTEST, LONGEST_WAIT
 from trident_nav.journal import Journal
 from trident_nav.messages.gnss import (
     FIX,
@@ -21,7 +23,6 @@ from trident_nav.messages.streams import UNKNOWN, Fields, Stream
 
 # These are by judgement.
 _WAIT = 0.25  # s for a fix's velocity
-_FIRST_PERIOD = 0.3  # s, until the fixes have shown theirs
 _SAME_EPOCH = 0.45  # periods; just under half, so that a velocity fits one fix at the most
 # s within which the same fix and velocity are one: the period of an autopilot's slowest receiver.
 _RESENT = 0.2
@@ -46,12 +47,14 @@ class Pairing(Intake):
 
     def __init__(self, settings: GnssSettings, journal: Journal, emit: Callable[..., None]) -> None:
         super().__init__(settings, journal, emit)
-        self._check = velocity_check.VelocityCheck(settings.velocity_frame, journal)
+        self._check = velocity_check.VelocityCheck(
+            settings.velocity_frame, GnssSettings.position_sd, journal
+        )
         # What waits for its partner, and the time of the latest of each.
         self._fix: FixFields | None = None
         self._velocity: VelocityFields | None = None
         self._fix_t = self._velocity_t = math.nan
-        self._period = _FIRST_PERIOD
+        self._period = FIRST_PERIOD
         self._lonely = 0  # fixes in a row that came without a velocity
         self._flat = 0  # velocities in a row whose z was exactly 0
         self._has_vertical = False
@@ -77,7 +80,7 @@ class Pairing(Intake):
             text = "fixes have no altitude (NaN), so height is not to be trusted"
             self.journal.note(now, "warning", "no_altitude", text)
         self.release()
-        if 0.0 < t - self._fix_t < velocity_check.LONGEST_PERIOD:
+        if 0.0 < t - self._fix_t < LONGEST_WAIT:
             self._period = t - self._fix_t
         self._fix, self._fix_t, self.deadline = fix, t, now + _WAIT
         if self._is_paired() or self._lonely >= _LONELY_RUN or not self.settings.use_velocity:

@@ -16,7 +16,7 @@ from trident_nav.algebra.vector import EAST, UP
 from trident_nav.estimator.aiding import fixes, inflation, status
 from trident_nav.estimator.aiding.aid import Control
 from trident_nav.estimator.filter.state import block
-from trident_nav.estimator.integrity.faults import GATE
+from trident_nav.estimator.thresholds import GATE
 
 DATUM_SIGMAS = 3.0  # beyond which a difference between two receivers is one of datum
 

@@ -25,11 +25,11 @@ from trident_nav.estimator.filter.state import (
 )
 from trident_nav.estimator.imu import mount
 from trident_nav.estimator.integrity import observability
+from trident_nav.estimator.thresholds import GATE
 
 # These are by judgement.
 # A step within the receiver's own accuracy, as when a satellite sets, is no outlier.
-_SMALL_STEP, _SMALL_SIGMAS = 3.0, 5.0  # m, and stated sigmas
-_STAMP_JITTER = 0.01  # s
+_SMALL_STEP = 3.0  # m
 # s². Nobody knows just how a receiver smooths, and what that leaves grows with the jerk.
 _SMOOTHING_DOUBT = 0.005
 
@@ -61,10 +61,10 @@ def position(own: Receiver, scene: Scene, f: Filter, fix: Fix, out: Innovation) 
     antenna_e = vec.add(antenna_e, quat.adjoint(q_eb, arm_b))
     miss_e = vec.sub(vec.sub(vec.load(fix.antenna_e, 0), antenna_e), vec.load(f.value, own.error))
     then_e = vec.add(then_e, quat.adjoint(q_eb, vec.cross(rate_b, lever_b)))
-    jitter = _STAMP_JITTER if scene.imu.settings.adaptive_noise else 0.0
+    jitter = window.STAMP_JITTER if scene.imu.settings.adaptive_noise else 0.0
     axes_e = earth.enu_axes(vec.load(fix.antenna_e, 0))
     kalman.clear(out, 3)
-    out.tolerance = min(_SMALL_STEP, _SMALL_SIGMAS * math.sqrt(fix.pos_var[EAST]))
+    out.tolerance = min(_SMALL_STEP, GATE * math.sqrt(fix.pos_var[EAST]))
     for i in range(out.rows):
         axis_b, row = quat.inverse_adjoint(q_eb, axes_e[i]), out.jacobian[i]
         speed = vec.dot(axes_e[i], then_e)

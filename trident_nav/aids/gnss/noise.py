@@ -16,12 +16,8 @@ from trident_nav.estimator.filter import error_model, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import Filter
-from trident_nav.estimator.integrity.imu_noise import (
-    LEARNING_RATE,
-    MOST_NOISE_SCALE,
-    MOST_PRODUCT,
-    excess,
-)
+from trident_nav.estimator.integrity.imu_noise import MOST_PRODUCT, excess
+from trident_nav.estimator.thresholds import MEDIUM_SHARE, MOST_GROWTH
 
 # These are factors on a variance. The floors are the least that the corpus bears out.
 _FIRST_WHITE_SHARE, _LEAST_WHITE_SHARE, _MOST_WHITE_SHARE = 0.3, 1e-3, 4.0
@@ -135,7 +131,7 @@ def learn_swell(own: Noise, seen: Innovation) -> None:
     """It shows as heights that keep missing on one side, and would else pass for a climb."""
     sigmas = seen.residual[UP] / math.sqrt(seen.spread[UP, UP])
     persistence = min(max(sigmas * own.last_height_sigmas, -MOST_PRODUCT), MOST_PRODUCT)
-    share = own.swell_share * math.exp(2.0 * LEARNING_RATE * persistence)
+    share = own.swell_share * math.exp(2.0 * MEDIUM_SHARE * persistence)
     own.swell_share = min(max(share, _LEAST_WHITE_SHARE), _MOST_WHITE_SHARE)
     own.last_height_sigmas = sigmas
 
@@ -143,11 +139,11 @@ def learn_swell(own: Noise, seen: Innovation) -> None:
 @jitable
 def learn_white_share(own: Noise, seen: Innovation) -> None:
     """A receiver's sigma is mostly wander, and its steps from fix to fix are far smaller."""
-    share = own.white_share * math.exp(2.0 * LEARNING_RATE * excess(seen))
+    share = own.white_share * math.exp(2.0 * MEDIUM_SHARE * excess(seen))
     own.white_share = min(max(share, _LEAST_WHITE_SHARE), _MOST_WHITE_SHARE)
 
 
 @jitable
 def learn_velocity_scale(own: Noise, seen: Innovation) -> None:
-    scale = own.velocity_scale * math.exp(LEARNING_RATE * excess(seen))
-    own.velocity_scale = min(max(scale, _LEAST_VELOCITY_SCALE), MOST_NOISE_SCALE)
+    scale = own.velocity_scale * math.exp(MEDIUM_SHARE * excess(seen))
+    own.velocity_scale = min(max(scale, _LEAST_VELOCITY_SCALE), MOST_GROWTH)

@@ -6,6 +6,7 @@ from trident_nav._schema import parameter
 from trident_nav.aids.gnss.velocity_check import FRAMES
 from trident_nav.algebra.vector import ZERO, Vec
 from trident_nav.estimator.imu.mount import MOST_LEVER_ERROR, OFFSETS
+from trident_nav.estimator.thresholds import DELAY_SD, LEAST_SD
 from trident_nav.messages.gnss import FIX, VELOCITY
 
 DELAYS = (-0.5, 2.0)  # s
@@ -28,14 +29,16 @@ class GnssSettings:
         (0.0, MOST_LEVER_ERROR),
     )
     delay: float = parameter(0.0, "Seconds by which GNSS stamps are late.", DELAYS)
-    delay_sd: float = parameter(0.1, "Doubt in that delay, s; 0 is not estimated.", (0.0, 0.5))
+    delay_sd: float = parameter(DELAY_SD, "Doubt in that delay, s; 0 is not estimated.", (0.0, 0.5))
     correlation_time: float = parameter(
         300.0, "How long a position error lasts, s; 0 takes errors as white.", (0.0, 1e4)
     )
-    position_sd: float = parameter(2.5, "Horizontal sigma where a fix gives none, m.", (1e-3, 100))
-    velocity_sd: float = parameter(0.2, "Sigma where a velocity gives none, m/s.", (1e-3, 10.0))
-    min_position_sd: float = parameter(0.05, "Floor on a fix's sigma, m.", (1e-3, 100.0))
-    min_velocity_sd: float = parameter(0.15, "Floor on a velocity's sigma, m/s.", (1e-3, 10.0))
+    position_sd: float = parameter(
+        2.5, "Horizontal sigma where a fix gives none, m.", (LEAST_SD, 100)
+    )
+    velocity_sd: float = parameter(0.2, "Sigma where a velocity gives none, m/s.", (LEAST_SD, 10.0))
+    min_position_sd: float = parameter(0.05, "Floor on a fix's sigma, m.", (LEAST_SD, 100.0))
+    min_velocity_sd: float = parameter(0.15, "Floor on a velocity's sigma, m/s.", (LEAST_SD, 10.0))
     gate: float = parameter(5.5, "Sigmas at which a fix has half its weight.", (2.0, 1e3))
     allow_reset: bool = parameter(True, "False never resets to fixes that the estimate rejects.")
     enabled: bool = parameter(True, "Fuse the receiver. False is the same as an outage.")

@@ -15,6 +15,7 @@ from trident_nav.estimator import findings, repeats
 from trident_nav.estimator.aiding import fixes
 from trident_nav.estimator.aiding.fixes import Track
 from trident_nav.estimator.aiding.scene import UNDER_WAY, Scene
+from trident_nav.estimator.thresholds import MEMORY_TIME
 from trident_nav.messages.gnss import FIX, VELOCITY
 
 # These are by judgement.
@@ -23,7 +24,6 @@ _LEAST_MOVE = 0.15  # m, which is more than the step of any coordinates that pas
 _STOPPING = 3.0  # m in which a vehicle comes to rest, after its receiver has pinned the position
 _WHOLE_RUN = 3.0  # repeats of a whole fix; healthy receivers give one now and then
 _LEAST_LEAP = 1.0  # m by which one step of position must differ from the last to be a leap
-_LONGEST_LAG = 20.0  # s for which fixes that follow on from old ones are taken to be old too
 _ADVICE = "It is treated as missing. Check the receiver, and any bridge that passes its fixes on"
 
 FROZEN = findings.declare(
@@ -69,13 +69,16 @@ def _age(track: Track, receiver: int, fix: Fix) -> float:
 
 @jitable
 def _follow_lag(own: Staleness, fix: Fix) -> None:
-    """After old fixes come those that they held up: unseen, and as old. A leap ends the lag."""
+    """After old fixes come those that they held up: unseen, and as old. A leap ends the lag.
+
+    So does time, or else one that never leaps back would be left out for good.
+    """
     h, step_e = fix.t - own.t, vec.sub(vec.load(fix.antenna_e, 0), vec.load(own.antenna_e, 0))
     pace_e = vec.load(own.pace_e, 0)
     behind, last_step = own.lag * vec.norm(pace_e), h * vec.norm(pace_e)
     leap = vec.norm(vec.add_scaled(step_e, pace_e, -h))
     follows_on = leap < min(0.5 * behind, max(_LEAST_LEAP, last_step))
-    if not (follows_on and behind > _LEAST_LEAP and fix.t - own.resent_t < _LONGEST_LAG):
+    if not (follows_on and behind > _LEAST_LEAP and fix.t - own.resent_t < MEMORY_TIME):
         own.lag = 0.0
     vec.store(own.pace_e, 0, vec.scale(step_e, 1.0 / h) if h > 0.0 else vec.ZERO)
 

@@ -6,6 +6,7 @@ from collections import deque
 from trident_nav import earth
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec, X, Y, Z
+from trident_nav.estimator.thresholds import GATE, LONGEST_WAIT
 from trident_nav.journal import Journal
 from trident_nav.messages.gnss import FixFields
 
@@ -18,10 +19,9 @@ FRAMES = {
     "nwu": ((Y, -1), (X, 1), (Z, 1)),
 }
 # These are by judgement.
-LONGEST_PERIOD = 2.5  # s between fixes; a longer wait is an outage
 _VOTES, _MAJORITY = 4, 3
 _SHORTEST_LEG, _LONGEST_LEG = 1.9, 10.0  # s; a glitch must not win a majority
-_LEAST_LENGTH, _LEAST_SIGMAS, _MOST_SD = 3.0, 5.0, 2.5  # of a leg: m, and the fixes' sigmas
+_LEAST_LENGTH = 3.0  # m, of a leg
 _ALIKE, _FITS, _FAILS = 0.2, 0.4, 0.7  # misfits, as shares of a leg's length
 
 
@@ -33,8 +33,9 @@ def to_enu(frame: str, xyz: Vec) -> Vec:
 class VelocityCheck:
     """Each leg of the path that is long enough to tell votes for the conventions that fit it."""
 
-    def __init__(self, frame: str, journal: Journal) -> None:
-        self._frame, self._journal = frame, journal
+    def __init__(self, frame: str, usual_sd: float, journal: Journal) -> None:
+        """A fix is taken to be no worse than `usual_sd`, whatever it states."""
+        self._frame, self._usual_sd, self._journal = frame, usual_sd, journal
         self._votes: deque[dict[str, float]] = deque(maxlen=_VOTES)
         self._shapes: deque[bool] = deque(maxlen=_VOTES)  # right in its length or its direction
         self._t = self._start_t = -math.inf
@@ -49,10 +50,10 @@ class VelocityCheck:
             velocity, height = (velocity[X], velocity[Y], 0.0), 0.0
         pos_e = earth.to_ecef(math.radians(fix.lat), math.radians(fix.lon), height)
         h, previous, self._t, self._velocity = t - self._t, self._velocity, t, velocity
-        if 0.0 < h < LONGEST_PERIOD and t - self._start_t < _LONGEST_LEG:
+        if 0.0 < h < LONGEST_WAIT and t - self._start_t < _LONGEST_LEG:
             self._integral = vec.add_scaled(self._integral, vec.add(previous, velocity), 0.5 * h)
-            sd = min(fix.sd_e, _MOST_SD) if fix.sd_e > 0.0 else _MOST_SD
-            is_short = vec.norm(self._integral) < max(_LEAST_LENGTH, _LEAST_SIGMAS * sd)
+            sd = min(fix.sd_e, self._usual_sd) if fix.sd_e > 0.0 else self._usual_sd
+            is_short = vec.norm(self._integral) < max(_LEAST_LENGTH, GATE * sd)
             if is_short or t - self._start_t < _SHORTEST_LEG:
                 return
             self._vote(t, pos_e)

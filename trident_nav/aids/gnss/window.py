@@ -14,10 +14,10 @@ from trident_nav.estimator.filter import state, strapdown
 from trident_nav.estimator.filter.state import ACCEL_BIAS, Filter, Totals
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import ANGLE, FORCE, RATE, ImuBuffer, T
+from trident_nav.estimator.thresholds import TINY
 
 HALF_WIDTH = 0.12  # s; the receivers of the corpus smooth over about twice this
-INSTANT = 0.01  # s; the half width for the plain filter, whose fixes belong to one moment
-_LEAST_SPAN = 1e-9  # s; keeps the means defined where the IMU has no sample
+STAMP_JITTER = 0.01  # s; also the half width for the plain filter, whose fixes are of one moment
 
 
 class Window:
@@ -43,7 +43,8 @@ def look_around(window: Window, imu: ImuBuffer, f: Filter, middle: float, half: 
     index = earliest = buffer.index_at(imu, first, f.index)
     buffer.totals_at(imu, f, window.totals)
     angle_now = vec.load(window.totals.angle, 0)
-    speed, force, rate, moment, span = vec.ZERO, vec.ZERO, vec.ZERO, vec.ZERO, _LEAST_SPAN
+    speed, force, rate, moment = vec.ZERO, vec.ZERO, vec.ZERO, vec.ZERO
+    span = TINY  # keeps the means defined where the IMU has no sample
     while index < imu.count - 1 and buffer.time_of(imu, index) < max(last, f.t):
         early, late = imu.rows[buffer.place(index)], imu.rows[buffer.place(index + 1)]
         start, end = max(early[T], min(first, f.t)), min(late[T], max(last, f.t))

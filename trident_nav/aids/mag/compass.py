@@ -17,14 +17,13 @@ from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.thresholds import HUGE, TINY
 from trident_nav.messages.streams import plain_stream
 
 DIP, STRENGTH = range(2)
-_STRENGTHS = (1e-12, 1e12)  # wide enough for the Earth's field in any unit
 # These are by judgement.
-KNOWN_TILT_SD = math.radians(5.0)  # with which a reading can be levelled
 UNKNOWN_SD = 0.5  # rad, or a share of the field
-IRON_SD = 0.04  # share of the field that a calibration leaves
+IRON_SD = 0.04  # share of the field that a calibration leaves, and the least noise of a reading
 DISTURBED = "compass rejected: the magnetic field is disturbed"
 
 
@@ -60,7 +59,7 @@ class MagSettings:
     use_model: bool = parameter(True, "Take declination and dip from the World Magnetic Model.")
     declination_deg: float = parameter(0.0, "East declination without the model.", (-180.0, 180.0))
     offset: Vec = parameter(
-        vec.ZERO, "Hard iron, subtracted first, in the topic's unit.", (-1e9, 1e9)
+        vec.ZERO, "Hard iron, subtracted first, in the topic's unit.", (-HUGE, HUGE)
     )
     matrix: tuple[float, float, float, float, float, float, float, float, float] = parameter(
         (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0), "Soft iron, row by row.", (-10.0, 10.0)
@@ -110,8 +109,7 @@ def prepare(own: Compass, scene: Scene, sample: MagSample, reading: Reading) -> 
     for i in range(3):
         field_b[i] = vec.dot(vec.load(own.settings.matrix, 3 * i), centred_i) - own.known_iron_i[i]
     vec.store(field_b, 0, quat.adjoint(quat.load(scene.mount.q_bi, 0), vec.load(field_b, 0)))
-    weakest, strongest = _STRENGTHS
-    return weakest < vec.norm(vec.load(field_b, 0)) < strongest and vec.norm(raw_i) > 0.0
+    return TINY < vec.norm(vec.load(field_b, 0)) < HUGE and vec.norm(raw_i) > 0.0
 
 
 @jitable

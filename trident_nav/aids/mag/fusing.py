@@ -6,7 +6,7 @@ from trident_nav import earth
 from trident_nav._jit import Array, Records, jitable
 from trident_nav.aids.mag.compass import (
     DIP,
-    KNOWN_TILT_SD,
+    IRON_SD,
     STRENGTH,
     UNKNOWN_SD,
     Compass,
@@ -27,16 +27,21 @@ from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, NAV, POS, VEL, Filter
 from trident_nav.estimator.imu import buffer
-from trident_nav.estimator.integrity.faults import GATE
+from trident_nav.estimator.integrity import observability
+from trident_nav.estimator.thresholds import (
+    DELAY_SD,
+    GATE,
+    KNOWN_YAW_SD,
+    LONG_TIMEOUT,
+    QUICK_SHARE,
+    SLOW_SHARE,
+    SMALL_ANGLE,
+)
 
 # These are by judgement. A size with no unit is a share of the field.
-_TIMEOUT = Timeout(seconds=10.0)  # after which a disturbance becomes the new iron
-_ESTABLISHED_SD, _ESTABLISHED_TIME = math.radians(10.0), 10.0  # of a yaw that is left alone
-_LEAST_SD = 0.04  # of its errors, which last for many readings
-_NOISE_SHARE, _LASTING = 0.02, 2.0  # the noise is twice the mean square of some fifty residuals
-_MISS_SHARE = 0.2  # their mean is over half a second
+_TIMEOUT = Timeout(seconds=LONG_TIMEOUT)  # after which a disturbance becomes the new iron
+_LASTING = 2.0  # times the mean square of the residuals, that the noise is taken to be
 _BACKLASH = 0.1  # of the field that gives the slopes, which is a turn of some 6°
-_STAMP_DOUBT = 0.1  # s: a compass is read slowly, and stamped late
 _WALK = math.radians(0.1)  # rad/√s, of the field from place to place
 _IRON_PER_TURN = 0.02  # per √rad; like the next, it stands for soft iron and skewed axes
 _WALK_PER_TURN, _SWAY = 0.25, 0.1  # rad/√rad, of the heading; beyond so many rad/s
@@ -81,7 +86,8 @@ def field(own: Compass, scene: Scene, f: Filter, reading: Reading, out: Innovati
     kalman.clear(out, 3)
     for i in range(3):
         out.residual[i] = reading.field_b[i] / own.unit - earth_b[i] - f.value[own.iron + i]
-        out.noise[i] = max(_LEAST_SD**2, own.variance) + (_STAMP_DOUBT * rate) ** 2
+        # A compass is read slowly, and stamped late.
+        out.noise[i] = max(IRON_SD**2, own.variance) + (DELAY_SD * rate) ** 2
     _set_slopes(own, f, earth_b, state.up_in_body(f), out)
 
 
@@ -126,10 +132,10 @@ def _restrict(own: Compass, scene: Scene, f: Filter, seen: Innovation) -> None:
     if scene.faults.doubts_gyro:
         return
     up_b = state.up_in_body(f)
-    if kalman.variance_across(f.cov, ATT, up_b) > KNOWN_TILT_SD**2:  # it cannot be levelled
+    if kalman.variance_across(f.cov, ATT, up_b) > SMALL_ANGLE**2:  # it cannot be levelled
         kalman.move_only(seen, ((ATT, 0),))
-    established = kalman.variance_along(f.cov, ATT, up_b) < _ESTABLISHED_SD**2
-    if established and f.t < f.excited_until + _ESTABLISHED_TIME:
+    established = kalman.variance_along(f.cov, ATT, up_b) < KNOWN_YAW_SD**2
+    if established and observability.has_manoeuvred(f):
         up_b = vec.ZERO
         kalman.confine(seen, VEL, up_b)
         kalman.confine(seen, POS, up_b)
@@ -140,9 +146,9 @@ def _restrict(own: Compass, scene: Scene, f: Filter, seen: Innovation) -> None:
 @jitable
 def _learn(own: Compass, f: Filter, reading: Reading, seen: Innovation) -> None:
     miss_b = vec.load(seen.residual, 0)
-    mean_b = vec.blend(vec.load(own.mean_miss_b, 0), miss_b, _MISS_SHARE)
+    mean_b = vec.blend(vec.load(own.mean_miss_b, 0), miss_b, QUICK_SHARE)
     vec.store(own.mean_miss_b, 0, mean_b)
-    own.variance += _NOISE_SHARE * (_LASTING * vec.dot(miss_b, miss_b) / 3.0 - own.variance)
+    own.variance += SLOW_SHARE * (_LASTING * vec.dot(miss_b, miss_b) / 3.0 - own.variance)
 
 
 @jitable
@@ -163,7 +169,7 @@ def _review(own: Compass, scene: Scene, f: Filter, reading: Reading, fused: bool
     dip, is_worse = dip_of(field_n), abs(dip_of(field_n) - own.dip) > abs(own.first_dip - own.dip)
     change = math.hypot(dip - own.first_dip, vec.norm(field_n) / own.unit - 1.0)
     explained = is_worse * 2.0 * change / math.cos(own.first_dip)
-    own.doubt.explained += _MISS_SHARE * (explained - own.doubt.explained)
+    own.doubt.explained += QUICK_SHARE * (explained - own.doubt.explained)
     turn = heading_doubt.watch(own.doubt, scene, f, heading_miss(own, field_n), fused)
     if turn > 0.0:
         findings.report(scene.findings, _DISPUTED, f.t, math.degrees(turn))
@@ -185,7 +191,7 @@ def grow(own: Compass, scene: Scene, f: Filter, step: Step) -> None:
         return
     turn = vec.sub(vec.load(step.totals.angle, 0), vec.load(f.anchor_totals.angle, 0))
     angle = vec.norm(vec.add_scaled(turn, vec.load(f.value, GYRO_BIAS), -step.h))
-    lasting_var = max(0.0, vec.norm(vec.load(own.mean_miss_b, 0)) ** 2 - (0.5 * _LEAST_SD) ** 2)
+    lasting_var = max(0.0, vec.norm(vec.load(own.mean_miss_b, 0)) ** 2 - (0.5 * IRON_SD) ** 2)
     iron_var = _IRON_PER_TURN**2 * _beyond_sway(angle, step.h) + lasting_var * step.h
     for i in range(3):
         inflation.add_noise(f, own.iron + i, iron_var)

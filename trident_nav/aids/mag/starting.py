@@ -6,7 +6,6 @@ from trident_nav import _install, earth
 from trident_nav.aids.mag import fusing, world_model
 from trident_nav.aids.mag.compass import (
     IRON_SD,
-    KNOWN_TILT_SD,
     UNKNOWN_SD,
     Compass,
     Reading,
@@ -20,6 +19,7 @@ from trident_nav.estimator.aiding import inflation, status
 from trident_nav.estimator.aiding.aid import Control
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, Filter
+from trident_nav.estimator.thresholds import SMALL_ANGLE
 
 # These are by judgement.
 _RETRY_TIME = 0.5  # s between two tries
@@ -37,7 +37,7 @@ def try_to_begin(own: Compass, control: Control, reading: Reading) -> None:
     tilt_var = kalman.variance_across(best.cov, ATT, up_b) + control.scene.ranking.tilt_spread
     drift_var = kalman.variance_across(best.cov, GYRO_BIAS, up_b)
     is_early = best.t - control.scene.imu.first_t < _PATIENCE
-    if tilt_var > KNOWN_TILT_SD**2 or (is_early and drift_var > _KNOWN_DRIFT_SD**2):
+    if tilt_var > SMALL_ANGLE**2 or (is_early and drift_var > _KNOWN_DRIFT_SD**2):
         return
     declination = math.radians(own.settings.declination_deg)
     dip = expected = dip_of(field_enu(best, reading))

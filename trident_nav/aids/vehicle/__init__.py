@@ -26,8 +26,8 @@ from trident_nav.estimator.filter import error_model, kalman
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import GYRO_BIAS, Filter
-from trident_nav.estimator.integrity.faults import GATE
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
+from trident_nav.estimator.thresholds import GATE, OVERDUE
 
 _TIMEOUT = 2.0  # s; longer than a gust or a bump
 _AXIS_SD = math.radians(6.0)  # of an IMU that is mounted along the wheels
@@ -217,7 +217,7 @@ def _watch(own: Vehicle, scene: Scene, bank: Records) -> None:
     # While the fixes hold the velocity, a model of the air only learns the wind. Its misfit lasts,
     # so every other look will do for that.
     only_learns = model != WHEELS and not is_coasting(scene, f.t)
-    if only_learns and f.t - own.status.t < 1.5 * motion.span:
+    if only_learns and f.t - own.status.t < OVERDUE * motion.span:
         return
     own.span = motion.span * (2.0 if only_learns else 1.0)
     fused = _fuse(own, scene, bank, None, own.status, GATE, PASSIVE if only_learns else MODEL)

@@ -18,23 +18,23 @@ from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import VEL, Filter
 from trident_nav.estimator.integrity import observability
+from trident_nav.estimator.thresholds import LONG_MEMORY_TIME
 
 # These are by judgement, unless they say otherwise. For wheels, rotor and wing:
 _LEAST_SPEED = (0.1, 1.0, 5.0)  # m/s over the ground, below which a trial learns nothing
 _FIRST_MISFIT_VAR = (0.1, 0.1, 1.0)
 _TRIAL_TIME = (5.0, 3.0, 5.0)  # s, before which a model is not used
 
-_FIT_TIME, _KIND_TIME = 10.0, 30.0  # s for which misfit, and the signs of a kind, are remembered
+_FIT_TIME = 10.0  # s for which misfit is remembered
 _FORGET_TIME = 1000.0  # s; so that a first guess of the axis, made with a poor yaw, is outgrown
 _LEAST_MANOEUVRES = 3.0  # s
 _FELT_SHARE = 0.5  # halfway between a vehicle that tilts into its acceleration and one that cannot
 _LEAST_TURN = 0.5  # rad; on a straight line, anything moves along one axis
 # m/s, and a share of the speed. They lie above the misfits of the corpus's car and rover.
 _WHEEL_MISFIT, _WHEEL_MISFIT_SHARE = 0.15, 0.05
-_SLOW_MISFIT_SHARE = 0.25  # of a slow vehicle's speed, where that is less than the first
 _LEAST_DRAG = 0.03  # 1/s
 _SIGMAS = 3.0  # by which drag, or a velocity, must stand clear of its error
-_WING_MISFIT_SHARE = 0.2  # of the airspeed, that its sideslip may be
+_MOST_SLIP = 0.25  # the share of a wing's or a slow vehicle's speed that may be sideways
 
 
 class Trial:
@@ -181,7 +181,7 @@ def watch_force(own: Evidence, force_b: Vec, span: float) -> None:
     own.seconds += span
     for i in (X, Y):
         change = force_b[i] - own.usual_force_b[i]
-        own.usual_force_b[i] += span / min(own.seconds, _KIND_TIME) * change
+        own.usual_force_b[i] += span / min(own.seconds, LONG_MEMORY_TIME) * change
 
 
 @jitable
@@ -197,7 +197,7 @@ def watch_manoeuvres(own: Evidence, f: Filter, rate_b: Vec, force_b: Vec, span: 
         # The slower mean picks out the manoeuvre, which in a slow vehicle is less than the noise.
         slow_b = quat.inverse_adjoint(state.attitude(f), vec.load(f.slow_accel_e, 0))
         own.excited_seconds += span
-        share = span / min(own.excited_seconds, _KIND_TIME)
+        share = span / min(own.excited_seconds, LONG_MEMORY_TIME)
         for i in (X, Y):
             felt = (force_b[i] - own.usual_force_b[i]) * slow_b[i]
             own.felt_b[i] += share * (felt - own.felt_b[i])
@@ -220,11 +220,11 @@ def _fits(own: Evidence, model: int) -> bool:
         return tilts and drag > _LEAST_DRAG and drag * drag > _SIGMAS**2 * drag_var
     if model == WING:
         airspeed = trial.value[models.AIRSPEED]
-        is_coordinated = trial.misfit_var[models.ACROSS] < (_WING_MISFIT_SHARE * airspeed) ** 2
+        is_coordinated = trial.misfit_var[models.ACROSS] < (_MOST_SLIP * airspeed) ** 2
         least = air.FLYING_SPEED + math.sqrt(trial.cov[models.AIRSPEED, models.AIRSPEED])
         return banks and airspeed > least and is_coordinated
     banks = banks and own.speed_square > _LEAST_SPEED[WING] ** 2
-    floor_var = min(_WHEEL_MISFIT**2, _SLOW_MISFIT_SHARE**2 * own.speed_square)
+    floor_var = min(_WHEEL_MISFIT**2, _MOST_SLIP**2 * own.speed_square)
     along = misfit_var < floor_var + _WHEEL_MISFIT_SHARE**2 * own.speed_square
     return along and not (tilts or banks) and own.most_turn - own.least_turn > _LEAST_TURN
 

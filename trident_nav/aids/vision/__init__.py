@@ -39,11 +39,11 @@ from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.imu.mount import SAME_TURN
+from trident_nav.estimator.thresholds import SILENCE
 from trident_nav.messages.vision import POSE
 
 # These are by judgement.
 _FIXED_SCALE_SD = 1e-3  # at the most, as a fixed frame has been calibrated
-_BREAK = 1.5  # s between the last pose and a start
 
 
 @jitable
@@ -74,7 +74,8 @@ def _mount(own: Tracker, scene: Scene, q_bc: Quat, sensor_b: Vec) -> None:
 
 def _start(own: Tracker, scene: Scene, f: Filter) -> None:
     noise.forget(own.noise)
-    if abs(f.t - own.latest.t) > _BREAK:  # or else restarts could keep their cause from being found
+    # Only after a break, or else restarts could keep their cause from being found.
+    if abs(f.t - own.latest.t) > SILENCE:
         survey.forget(own.survey)
         own.yardstick.count = 0
     clear(own.latest)

@@ -10,7 +10,7 @@ import numpy as np
 from transforms3d.euler import quat2euler
 
 from trident_nav._jit import Array
-from trident_nav.aids.vision import fusing, measurements, memory, noise, scale
+from trident_nav.aids.vision import fusing, measurements, memory, noise, scale, survey
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
@@ -24,18 +24,22 @@ from trident_nav.estimator.aiding.local import has_company
 from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import POS, Filter
+from trident_nav.estimator.thresholds import (
+    KNOWN_YAW_SD,
+    MISLED_ACCEL_SD,
+    MISLED_GYRO_SD,
+    NOTABLE_ANGLE,
+    OFF_SITE,
+)
 
 _OPEN_SD = 10.0  # m or rad
 _OPEN_FACTOR = 1e4  # times the variance of position, so that a new anchor tells nothing of that
 # The rest are by judgement.
-MOUNT_SD = math.radians(1.5)
-_LEVEL, _LEVEL_SD = math.radians(8.0), math.radians(1.5)  # a frame within the first is level
-_NOTABLE_TILT = math.radians(30.0)
-_START_SD, _START_YAW_SD = 3.0, math.radians(10.0)  # m and rad, until the next pose is fused
-_FURTHEST_ORIGIN = 1e4  # m, beyond which coordinates are not those of a room
+MOUNT_SD = math.radians(1.5)  # of the sensor on the vehicle, and of a frame that is taken as level
+_START_SD = 3.0  # m, until the next pose is fused
 _MARKERS_SPAN = 0.5  # m, the most by which swapped markers move a position
 _FAILURES = 3  # re-anchorings in a row that show the filter and the source to be at odds
-_SHAKEN_TILT, _SHAKEN_SPEED, _SHAKEN_BIASES, _MOST_MISS = 0.05, 1.0, (0.01, 0.2), 30.0  # SI
+_SHAKEN_TILT, _SHAKEN_SPEED = 0.05, 1.0  # rad and m/s
 _SOUND_MISS = 0.1  # m/s that a source's least walk comes to
 _AXES = {
     f"{sign}{name}": vec.scale(axis, float(sign + "1"))
@@ -70,11 +74,11 @@ def origin(own: Tracker, scene: Scene, pose: Pose, t: float) -> LocalOrigin:
     q_mb = quat.product(q_lv, q_vb)
     arm_m = quat.adjoint(q_mb, vec.load(own.sensor_b, 0))
     absolute = not settings.drifts
-    is_placed = (absolute or settings.surveyed) and vec.norm(pos_v) < _FURTHEST_ORIGIN
+    is_placed = (absolute or settings.surveyed) and vec.norm(pos_v) < OFF_SITE
     origin_v = vec.ZERO if is_placed else vec.sub(pos_v, quat.inverse_adjoint(q_lv, arm_m))
     own.origin_v[:], own.q_lv[:] = origin_v, q_lv
     pos_m = vec.sub(quat.adjoint(q_lv, vec.sub(pos_v, origin_v)), arm_m)
-    return LocalOrigin(t, pos_m, q_mb, _START_SD, _START_YAW_SD, absolute, settings.surveyed)
+    return LocalOrigin(t, pos_m, q_mb, _START_SD, KNOWN_YAW_SD, absolute, settings.surveyed)
 
 
 def merit(own: Tracker, pose: Pose) -> tuple[bool, ...]:
@@ -106,8 +110,8 @@ def _open_frame(own: Tracker, control: Control, pose: Pose) -> float:
 
     _, pitch, roll = angles(inflation.best_of(control))
     # If it was taken as level at the last try, that may be why the try failed.
-    is_tilted = not (math.hypot(pitch, roll) < _LEVEL and own.failures <= 1)
-    tilt_sd = _OPEN_SD if is_tilted else _LEVEL_SD
+    is_tilted = not (math.hypot(pitch, roll) < survey.LEARNABLE_ANGLE and own.failures <= 1)
+    tilt_sd = _OPEN_SD if is_tilted else MOUNT_SD
     inflation.move(control, own.frame, lambda f: angles(f) * (1.0, is_tilted, is_tilted))
     inflation.inflate(control, own.frame, np.square([_OPEN_SD, tilt_sd, tilt_sd]))
     return math.hypot(pitch, roll)
@@ -124,7 +128,7 @@ def _name_axis(own: Tracker, control: Control, axis: str, tilt: float) -> None:
     """A wrong mounting gives a wrong axis, so a new one is named at once."""
     number = list(_AXES).index(axis)
     is_new, own.named_axis = number != own.named_axis, number
-    if axis != "+z" or tilt > _NOTABLE_TILT:
+    if axis != "+z" or tilt > NOTABLE_ANGLE:
         where = f"its {axis} axis up" if axis != "+z" else f"a tilt of {math.degrees(tilt):.0f}°"
         text = (
             f"the external pose's frame seems to have {where}, which is allowed for. If it is "
@@ -173,7 +177,7 @@ def _new_attitude(own: Tracker, control: Control, pose: Pose) -> None:
 def give_way(own: Tracker, control: Control) -> None:
     """With nothing else to judge between them, the filter must in the end yield to the source."""
     scene = control.scene
-    own.sound_t, miss = scene.motion.t, min(own.miss, _MOST_MISS)
+    own.sound_t, miss = scene.motion.t, min(own.miss, levelling.ANY_SPEED_SD)
     if lacks_fixes(scene, own.sound_t) and not has_company(scene.local, own.instance, own.sound_t):
         control.raise_alarm()
         own.noise.distrust = min(
@@ -184,7 +188,7 @@ def give_way(own: Tracker, control: Control) -> None:
 
 def shake(control: Control, speed: float, distance: float) -> None:
     """Doubt all that a misread source may have taught the filters."""
-    sd = _SHAKEN_TILT, max(speed, _SHAKEN_SPEED), distance, *_SHAKEN_BIASES
+    sd = _SHAKEN_TILT, max(speed, _SHAKEN_SPEED), distance, MISLED_GYRO_SD, MISLED_ACCEL_SD
     inflation.inflate(control, state.ATT, np.repeat(sd, 3) ** 2, anew=False)
 
 

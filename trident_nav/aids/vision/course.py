@@ -16,10 +16,10 @@ from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.thresholds import SMALL_ANGLE
 
 # These are by judgement.
 _EASING_TIME = 1.5  # s
-_MOST_TURN = math.radians(5.0)  # between the two frames
 _SIGMAS, _LEAST_PARTING = 3.0, 0.1  # m
 
 
@@ -58,7 +58,9 @@ def follow(
     allowed = _LEAST_PARTING + _SIGMAS * math.sqrt(own.drift_var)
     turn_e = quat.log(quat.product(quat.load(own.q_ev, 0), quat.conjugate(q_ev)))
     if not (
-        own.is_set and vec.norm(vec.add(eased_e, gap_e)) < allowed and vec.norm(turn_e) < _MOST_TURN
+        own.is_set
+        and vec.norm(vec.add(eased_e, gap_e)) < allowed
+        and vec.norm(turn_e) < SMALL_ANGLE
     ):
         drop(own)
         own.is_set, own.metres, own.drift_var, own.most_square = True, metres, 0.0, 0.0

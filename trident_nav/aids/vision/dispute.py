@@ -6,9 +6,11 @@ from trident_nav.aids.vision.memory import Tracker
 from trident_nav.estimator import findings
 from trident_nav.estimator.aiding import fixes
 from trident_nav.estimator.aiding.scene import Scene, lacks_fixes
+from trident_nav.estimator.thresholds import MEMORY_TIME
 
-# Fixes decay before they end, as at a building's door. These are by judgement.
-_DECAY_TIME, _AFTERMATH = 20.0, 5.0  # s before and after the last one, in which they are blamed
+# Fixes decay before they end, as at a building's door. So they are blamed for what began in their
+# last seconds, or within so many after the last one. This is by judgement.
+_AFTERMATH = 5.0
 
 _DISPUTED = findings.declare(
     "warning",
@@ -34,7 +36,7 @@ def judge(own: Tracker, scene: Scene, t: float, h: float) -> bool:
         own.undisputed_t = t
         return False
     last_t = scene.fixes.stamp
-    is_theirs = last_t - _DECAY_TIME < own.undisputed_t < last_t + _AFTERMATH
+    is_theirs = last_t - MEMORY_TIME < own.undisputed_t < last_t + _AFTERMATH
     if not (is_theirs and last_t != own.blamed_t and fixes.have_ended(scene.fixes, t)):
         return False
     own.blamed_t = last_t

@@ -3,7 +3,7 @@
 import math
 
 from trident_nav._jit import jitable
-from trident_nav.aids.vision import course, measurements, memory
+from trident_nav.aids.vision import course, measurements, memory, scale
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
@@ -23,8 +23,6 @@ _TURN_WALK = math.radians(0.3)
 # A source that has used our IMU drifts along with it, where no innovation can show it. So this
 # much is added to the vehicle's heading and the frame's alike.
 _SHARED_YAW_WALK = math.radians(0.08)
-_DELAY_WALK = 2e-4  # s
-_METRIC_SD = 0.05  # of a scale with which the source's own track is worth keeping to
 
 
 @jitable
@@ -44,7 +42,7 @@ def prepare(own: Tracker, scene: Scene, best: Filter, pose: Pose, h: float) -> N
     is_alone = lacks_fixes(scene, best.t) and not local.has_company(
         scene.local, own.instance, best.t
     )
-    if scene.ranking.count > 1 or not is_alone or own.scale_sd > _METRIC_SD:
+    if scene.ranking.count > 1 or not is_alone or own.scale_sd > scale.SETTLED_SD:
         course.drop(own.course)
         return
     (q_el, _), metres = measurements.frame_of(own, best), math.exp(-best.value[own.scale])
@@ -99,7 +97,6 @@ def grow(own: Tracker, scene: Scene, f: Filter, step: Step) -> None:
     h, noise, changes = step.h, own.noise, f.anchor_t == own.changed_t
     if changes:
         _change(own, f, step)
-    inflation.add_noise(f, own.delay, _DELAY_WALK**2 * h)
     if not own.position.started or (changes and own.change != memory.FOLLOW):
         return
     # The source cannot say where the vehicle is, so it must not undo a doubt of that.

@@ -18,17 +18,18 @@ from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import X
-from trident_nav.estimator import findings
+from trident_nav.estimator import findings, repeats
 from trident_nav.estimator.aiding import fixes, fusion, held, local, status
 from trident_nav.estimator.aiding.aid import frozen
 from trident_nav.estimator.aiding.kinds import DISTRUSTED, PRIMARY, RESTARTS, UNBIASED, WHITE
-from trident_nav.estimator.aiding.scene import Scene, imu_of, lacks_fixes
+from trident_nav.estimator.aiding.scene import Scene, imu_of, is_under_way, lacks_fixes
 from trident_nav.estimator.aiding.status import Timeout
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import GYRO_SCALE, Filter
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity import imu_noise, observability
+from trident_nav.estimator.thresholds import LONG_TIMEOUT
 from trident_nav.messages.vision import POSE
 
 # These are by judgement.
@@ -36,7 +37,7 @@ _GATE = 5.0  # sigmas
 _DRIFTING_TIMEOUT = Timeout(samples=2.0)  # a jump is common, and a new anchor costs little
 FIXED_TIMEOUT = Timeout(seconds=1.0)
 # Without fixes the IMU is believed over a source that contradicts it, but not for longer than this.
-DISPUTE_TIMEOUT = Timeout(seconds=10.0)
+DISPUTE_TIMEOUT = Timeout(seconds=LONG_TIMEOUT)
 _LONGEST_GAP = 3.0  # s, after which the gate is so wide that a restart might pass it
 _FROZEN = 0.5  # s; a driver may publish a pose more often than it has a new one
 _PROBATION = 0.5  # s for which a new anchor must hold, before it counts as sound
@@ -44,6 +45,12 @@ _REVERSE_SIGMAS = 2.0  # by which the estimate must be going backwards, for a sp
 _LONGEST_STEP = 0.5  # s that one reading counts for
 
 FROZEN = frozen(POSE, "the external pose")
+_NOISY = findings.declare(
+    "warning",
+    "vision_noisy",
+    "the external velocity's noise has risen to {value:.1f} m/s, so it is given less weight. "
+    "Check its sensor, or the wheels' grip",
+)
 
 
 @jitable
@@ -184,9 +191,14 @@ def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: flo
     )
     if not own.velocity.started:
         status.begin(own.velocity)
+    speed = vec.norm(vec.load(pose.vel_c, 0))
+    stands = speed == 0.0  # as wheels do, however the vehicle shakes
+    # A velocity that freezes near the truth shows in no innovation, but its noise is gone.
+    if repeats.watch_aid(own.velocity_cells, pose.t, speed, stands, is_under_way(scene.motion)):
+        findings.report(scene.findings, FROZEN, best.t, 0.0)
+        return
     _give_sign(own, scene, best, pose)
     measurements.velocity(own, scene, best, pose, seen)
-    stands = vec.norm(vec.load(pose.vel_c, 0)) == 0.0  # as wheels do, however the vehicle shakes
     if not stands and held.is_stale(own.velocity.held, scene, best, pose.cells, _GATE):
         return
     yardstick.keep(own.yardstick, own.latest, pose)
@@ -198,6 +210,8 @@ def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: flo
     miss = vec.norm(vec.load(seen.residual, 0))
     if seen.spread[0, 0] < 2.0 * seen.noise[0]:  # or else the miss is mostly the filter's
         noise.learn_velocity(own.noise, seen)
+    if noise.has_turned_noisy(own.noise) and local.has_company(scene.local, own.instance, best.t):
+        findings.report(scene.findings, _NOISY, best.t, math.sqrt(own.noise.velocity_var))
     own.miss = miss
     if status.has_timed_out(own.velocity, best.t, DISPUTE_TIMEOUT):
         status.readmit(own.velocity)

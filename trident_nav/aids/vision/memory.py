@@ -13,9 +13,11 @@ from trident_nav.aids.vision.scale import ScaleCheck
 from trident_nav.aids.vision.settings import DELAYS, VisionSettings
 from trident_nav.aids.vision.survey import Survey
 from trident_nav.aids.vision.yardstick import Yardstick
+from trident_nav.estimator import repeats
 from trident_nav.estimator.aiding.aid import source, states
 from trident_nav.estimator.aiding.bounds import IN_MANOEUVRES, IN_MOTION
 from trident_nav.estimator.aiding.status import Status
+from trident_nav.estimator.thresholds import NOTABLE_RUN
 from trident_nav.messages.vision import POSE
 
 # What `Tracker.wants` of Python.
@@ -41,7 +43,7 @@ class Tracker:
             "the external velocity is rejected: {miss:.1f} m/s from the estimate. If that keeps "
             "happening, check vision.rotation_deg, and that the twist is in its child frame"
         ),
-        notable_run=5,
+        notable_run=NOTABLE_RUN,
     )
 
     given_bc: Array = array(4)
@@ -62,6 +64,7 @@ class Tracker:
     accel_b: Array = array(3)  # the rate at which the velocity changes in the body's axes
     latest: Pose
     has_moved: bool  # it has given two different poses
+    velocity_cells: Array = array(repeats.WIDTH)
     is_signed: bool  # its velocity has been more than a speed along x
     anchored_t: float
     accepted_t: float

@@ -10,6 +10,7 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, clear
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.filter.kalman import Innovation
+from trident_nav.estimator.thresholds import LONG_MEMORY_TIME, SLOW_SHARE
 
 # These are by judgement. Each is a sigma: the least, the first and the most.
 POSITION_SD = (0.003, 0.08, 1.0)  # m
@@ -20,9 +21,8 @@ _FIRST_RATE = 2.0  # over the count of readings, while that is more
 _MOST_MISS = 3.0  # sigmas that one innovation counts for
 _PERSISTENCE_WEIGHT = 2.0
 _MOST_WALK = 400.0  # times the least variance
-_LASTING, _VELOCITY_SHARE = 3.0, 0.03  # readings for which a velocity's error lasts, and of a mean
-_TRUST_RATE = 0.03  # 1/s, of the logarithm
-MOST_DISTRUST, _NOTABLE_WALK = 1e4, 50.0  # times the least variance
+_LASTING = 3.0  # readings for which a velocity's error lasts
+MOST_DISTRUST, _NOTABLE_GROWTH = 1e4, 50.0  # times the least variance
 _MOST_STATED_GROWTH = 0.01  # m²/s
 
 
@@ -37,6 +37,7 @@ class Noise:
     position: Errors
     attitude: Errors
     velocity_var: float
+    least_velocity_var: float  # that it has had
     distrust: float  # a factor on the walk's variance, after the filter has had to give way to it
     stated_var: float  # follows the largest that the source has stated
     growth: float  # of that, and not yet added to the covariance
@@ -47,7 +48,7 @@ def forget(own: Noise) -> None:
     for errors, (_, first, _) in ((own.position, POSITION_SD), (own.attitude, ATTITUDE_SD)):
         errors.white_var, errors.walk_scale = first**2, 1.0
     _, first, _ = _VELOCITY_SD
-    own.velocity_var, own.distrust = first**2, 1.0
+    own.velocity_var, own.least_velocity_var, own.distrust = first**2, first**2, 1.0
 
 
 @jitable
@@ -82,19 +83,26 @@ def learn_velocity(own: Noise, seen: Innovation) -> None:
     if math.isfinite(miss_var):
         miss_var = min(_LASTING * miss_var, _MOST_MISS**2 * own.velocity_var, most**2)
         own.velocity_var = max(
-            own.velocity_var + _VELOCITY_SHARE * (miss_var - own.velocity_var), least**2
+            own.velocity_var + SLOW_SHARE * (miss_var - own.velocity_var), least**2
         )
+        own.least_velocity_var = min(own.least_velocity_var, own.velocity_var)
+
+
+@jitable
+def has_turned_noisy(own: Noise) -> bool:
+    """Of a velocity. It is held against its own best, as some sources are always noisy."""
+    return own.velocity_var > _NOTABLE_GROWTH * own.least_velocity_var
 
 
 @jitable
 def regain_trust(own: Noise, h: float) -> None:
-    own.distrust = max(own.distrust * math.exp(-h * _TRUST_RATE), 1.0)
+    own.distrust = max(own.distrust * math.exp(-h / LONG_MEMORY_TIME), 1.0)
 
 
 @jitable
 def is_disputed(own: Noise, drifts: bool) -> bool:
     """The walk that is learned beside a fixed frame is the IMU's."""
-    return own.distrust * (own.position.walk_scale if drifts else 1.0) > _NOTABLE_WALK
+    return own.distrust * (own.position.walk_scale if drifts else 1.0) > _NOTABLE_GROWTH
 
 
 @jitable

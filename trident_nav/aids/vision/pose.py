@@ -7,9 +7,9 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import Row, array
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
+from trident_nav.estimator.thresholds import FASTEST, FURTHEST
 
 _NAN = math.nan
-_FURTHEST, FASTEST = 1e8, 1e3  # m, which admits ECEF and UTM coordinates, and m/s
 _LEAST_NORM, _MOST_NORM = 0.5, 2.0  # of a quaternion that is merely not normalised
 
 
@@ -60,7 +60,7 @@ def is_pose(pos: vec.Vec, q: quat.Quat) -> bool:
     x, y, z = pos
     w, i, j, k = q
     return (
-        abs(x) + abs(y) + abs(z) < _FURTHEST
+        abs(x) + abs(y) + abs(z) < FURTHEST
         and _LEAST_NORM**2 < w * w + i * i + j * j + k * k < _MOST_NORM**2
     )
 
@@ -76,5 +76,5 @@ def convert(sample: VisionSample, pose: Pose) -> bool:
     for i in range(3):
         pose.measured[i] = abs(vel_c[i]) < FASTEST
         pose.vel_c[i] = vel_c[i] if pose.measured[i] else 0.0
-    pose.stated_var = sd * sd if 0.0 < sd < _FURTHEST else 0.0
+    pose.stated_var = sd * sd if 0.0 < sd < FURTHEST else 0.0
     return usable or max(vec.load(pose.measured, 0)) > 0.0

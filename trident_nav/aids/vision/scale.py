@@ -16,7 +16,7 @@ from trident_nav.estimator.filter.state import Filter
 _GROSS = 0.1  # beyond what the IMU's own errors of scale can feign
 _SIGMAS = 7.0  # well beyond the gate, so that no small jump decides
 WIDE_SD = 0.5
-_SETTLED_SD = 0.05  # at which a scale that was opened is named
+SETTLED_SD = 0.05  # under which a scale is known, and the source's own track worth keeping to
 
 _NOT_METRIC = findings.declare(
     "warning",
@@ -55,7 +55,7 @@ def is_cleared(own: ScaleCheck, scene: Scene, best: Filter, index: int) -> bool:
     """Once a scale that was opened has settled, it is either named, or was opened for nothing."""
     if not (
         own.is_open
-        and best.cov[index, index] + inflation.waiting_variance(best, index) < _SETTLED_SD**2
+        and best.cov[index, index] + inflation.waiting_variance(best, index) < SETTLED_SD**2
     ):
         return False
     own.is_open, is_gross = False, abs(best.value[index]) > _GROSS

@@ -12,24 +12,26 @@ import numpy as np
 from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, clear
 from trident_nav.aids.vision.pose import Pose
+from trident_nav.aids.vision.settings import DELAYS
 from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.aiding.mirror import LEAP
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import ImuBuffer
 from trident_nav.estimator.integrity.remedies import GAINS
+from trident_nav.estimator.thresholds import QUICK_SHARE
 
-_DELAYS = np.arange(-0.1, 0.8, 0.02)  # s
+_DELAYS = np.arange(min(DELAYS), 0.8, 0.02)  # s
 BATCH = 24  # poses
 _STAMP, _TURN, _WIDTH = 0, 1, 4  # the columns of a batch
 # The rest are by judgement.
-_KEEP = 0.8  # of the sums, at each batch
+_KEEP = 1.0 - QUICK_SHARE  # of the sums, at each batch
 _LONGEST_STEP = 0.5  # s between two poses whose turn is compared
-_LEAP, _LEAST_LEAP = 2.0, 0.03  # times the gyro's largest turn, plus rad: no turn but a jump
 _BETTER = 0.15  # the share of the present misfit that a finding may leave
 _AS_GOOD = 1.5  # times the best misfit, within which the simpler finding is preferred
 _LEAN = 1e-4  # towards the present mounting, about any axis that the turns leave open
-NOTABLE_DELAY, _NOTABLE_ANGLE = 0.05, math.radians(8.0)  # less is left to the filter
+NOTABLE_DELAY, LEARNABLE_ANGLE = 0.05, math.radians(8.0)  # less is left to the filter
 
 
 class Survey:
@@ -73,7 +75,7 @@ def add_batch(own: Survey, imu: ImuBuffer) -> None:
     known = np.isfinite(turns_b).all(axis=(0, 2))
     known &= (spans > 0.0) & (spans < _LONGEST_STEP)
     fastest = np.linalg.norm(turns_b[:, known], axis=-1).max(initial=0.0)
-    known &= np.linalg.norm(turns_c, axis=-1) < _LEAP * fastest + _LEAST_LEAP
+    known &= np.linalg.norm(turns_c, axis=-1) < 2.0 * fastest + LEAP
     if known.sum() < BATCH // 2:
         return
     # Without their trends, neither the gyro's bias nor the source's drift has any effect.
@@ -137,5 +139,5 @@ def examine(own: Survey, delay: float, to_body: Array) -> Finding:
     cosine = 0.5 * (np.sum(rotation * to_body) - 1.0)
     return Finding(
         float(_DELAYS[best]) if abs(_DELAYS[best] - delay) > NOTABLE_DELAY else None,
-        rotation if cosine < math.cos(_NOTABLE_ANGLE) else None,
+        rotation if cosine < math.cos(LEARNABLE_ANGLE) else None,
     )

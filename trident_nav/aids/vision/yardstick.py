@@ -19,6 +19,7 @@ from trident_nav.algebra import quaternion as quat
 from trident_nav.algebra import vector as vec
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import ImuBuffer
+from trident_nav.estimator.thresholds import MISLED_ACCEL_SD, MISLED_GYRO_SD
 
 _KEPT = 60  # readings
 _STAMP, _VELOCITY, _WIDTH = 0, 1, 4  # the columns of one
@@ -28,7 +29,7 @@ _DEGREE = 9  # of the polynomial; what is quicker is mostly noise
 _SPAN, _LEAST_SPAN, _LONGEST_STEP = 6.0, 4.0, 0.5  # s
 _LEAST_SWING = 0.25  # m/s, RMS; vibration alone comes near it
 _CLEAR = 2.0  # times what the source's own noise gives its swing
-_ACCEL_SD, _GYRO_SD, _SIGMAS = 0.3, 0.01, 3.0  # m/s² and rad/s, of the biases that are left
+_SIGMAS = 3.0  # of what the IMU's biases may feign
 _GROSS = math.log(1.5)  # less is left to the filter
 _ALIKE = 0.95  # the correlation of the swings, below which more than a unit is amiss
 # Each shortfall of the correlation adds to a doubt, and each excess takes from it.
@@ -107,7 +108,7 @@ def compare(
     by_accel = _sum_up(midway * spans[:, None, None])
     by_gyro = _sum_up(np.cross(by_accel[1:], pushes[:, :, None], axis=1))
     by_gyro -= np.cross(by_accel, felt_size / seen_size * velocity[:, :, None], axis=1)
-    slopes = np.concatenate([_ACCEL_SD * by_accel, _GYRO_SD * by_gyro], axis=-1)
+    slopes = np.concatenate([MISLED_ACCEL_SD * by_accel, MISLED_GYRO_SD * by_gyro], axis=-1)
     feigned = float(np.linalg.norm(np.einsum("ni,nij->j", swing.T @ felt, slopes))) / felt_size
     return Swings(felt_size, seen_size, float(np.vdot(felt, seen)) / felt_size / seen_size, feigned)
 

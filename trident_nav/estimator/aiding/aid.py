@@ -14,6 +14,7 @@ from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator import findings
 from trident_nav.estimator.aiding import bounds
+from trident_nav.estimator.aiding.local import LATENESS
 from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter.error_model import Step
@@ -151,7 +152,7 @@ class Feed:
     # A state by which they are later still, and the seconds that its parameters add to that.
     lag: Callable[[Own, Scene], tuple[int, float]] | None = None
     least_spacing: float = 0.095  # s; errors last, so more than 10 a second would add nothing
-    tolerated: float = 3.0 * 0.15  # s behind the filters at which a reading is still fused
+    tolerated: float = LATENESS  # s behind the filters at which a reading is still fused
     late: str = ""  # what the user is told when readings come later; its code is `<name>_late`
     frozen: int = findings.NONE  # from `frozen`, to have readings that stand still left out
     rests_at_zero: bool = False  # a sound one may stay at zero, so only its raw input is watched

@@ -15,16 +15,15 @@ from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, GYRO_BIAS, POS, VEL, Filter
+from trident_nav.estimator.thresholds import MEMORY_TIME
 
 WIND = 2  # states: east and north
 # These are by judgement.
 WIND_SD = 5.0  # m/s on each axis, before anything has shown it
 FLYING_SPEED = 7.0  # m/s, under which few wings fly
 GUST_TIME = 5.0  # s for which a gust lasts
-_GUST_MEMORY = 20.0  # s over which their strength is averaged
 _DRIFT_TIME = 100.0  # s in which the wind changes by as much as a gust
 LEAST_SD = 0.2  # m/s, of the errors of any measurement of the air
-_LEAST_WALK = 0.02  # m/s/√s, in still air
 _ROUGH_HEIGHT = 10.0  # m that are added to a height, so that the power law holds to the ground
 _NEW_HEIGHT_VAR = 2.0  # (m/s)² by which the wind may differ, e times higher than it was yet felt
 _STALLED = 0.5  # the sine of an angle of attack at which no wing flies
@@ -89,7 +88,7 @@ def gust_square(seen: Innovation, variance: float) -> float:
 @jitable
 def learn_variance(variance: float, square: float, h: float) -> float:
     """Of gusts, from the square of one that comes h seconds after the last."""
-    return variance + min(1.0, h / _GUST_MEMORY) * (square - variance)
+    return variance + min(1.0, h / MEMORY_TIME) * (square - variance)
 
 
 @jitable
@@ -107,7 +106,7 @@ def drift(own: Air, f: Filter, step: Step) -> None:
     """Through one step. The wind changes the faster in rough air."""
     for index in range(own.wind, own.wind + WIND):
         if 0.0 < f.cov[index, index] < WIND_SD**2:
-            f.cov[index, index] += step.h * (_LEAST_WALK**2 + own.gust_var / _DRIFT_TIME)
+            f.cov[index, index] += step.h * (LEAST_SD**2 + own.gust_var) / _DRIFT_TIME
 
 
 @jitable

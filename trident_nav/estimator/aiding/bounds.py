@@ -27,12 +27,11 @@ from trident_nav.estimator.imu.settings import (
     ImuSettings,
 )
 from trident_nav.estimator.integrity import observability
+from trident_nav.estimator.integrity.imu_noise import BIAS_TIME
+from trident_nav.estimator.thresholds import LONG_MEMORY_TIME
 
 ALWAYS, IN_MOTION, IN_MANOEUVRES = range(3)  # when a state is observable
 _USUAL_BIAS_SD = ImuSettings.accel_bias_sd
-# These are by judgement.
-_PRIOR_TIME = 10.0  # s after which the prior of the accelerometer's bias counts again
-_LULL_TIME = 30.0  # s after the start or a manoeuvre, from when the vehicle is taken to hover
 
 
 class Bounds:
@@ -58,14 +57,14 @@ def hold_unobservable(
     `first_t` is when the IMU's data began.
     """
     motion = ALWAYS if at_rest else IN_MANOEUVRES if observability.is_excited(f) else IN_MOTION
-    for i in range(NAV, len(f.value)):
+    for i in range(NAV, kalman.in_use(f.cov)):
         if own.observable[i] > motion:
             kalman.freeze(seen, i)
     if at_rest:  # tilt and the level part of this bias then look just alike
         kalman.confine(seen, ACCEL_BIAS, state.up_in_body(f))
     # Fixes show a false turn only by an acceleration. And a model's misfit follows the turns.
     is_blind = kind & ABSOLUTE > 0 and motion != IN_MANOEUVRES
-    if is_blind and f.t > max(f.excited_until, first_t) + _LULL_TIME:
+    if is_blind and f.t > max(f.excited_until, first_t) + LONG_MEMORY_TIME:  # it hovers
         kalman.exclude(seen, GYRO_BIAS, state.up_in_body(f))
     if is_blind or kind & MODEL > 0:
         for i in range(GYRO_SCALE, GYRO_SCALE + 3):
@@ -84,7 +83,7 @@ def draw_back(f: Filter, first_sd: float, h: float, error: Array) -> None:
     for k in range(ACCEL_BIAS, ACCEL_BIAS + 3):
         excess = f.value[k] - min(max(f.value[k], -bias_sd), bias_sd)
         if excess and f.cov[k, k] > 0.0:
-            pull = excess * h / (f.cov[k, k] * h + bias_sd**2 * _PRIOR_TIME)
+            pull = excess * h / (f.cov[k, k] * h + bias_sd**2 * BIAS_TIME)
             for i in range(len(error)):
                 error[i] -= pull * f.cov[k, i]
 
@@ -96,6 +95,6 @@ def keep_in_range(own: Bounds, f: Filter, faulty: Array, error: Array) -> None:
     The range is that of a working sensor, so it does not hold where `faulty` is not zero.
     """
     for i in range(NAV, len(f.value)):
-        if not faulty[i]:
+        if error[i] and not faulty[i]:
             least, most = min(own.least[i] - f.value[i], 0.0), max(own.most[i] - f.value[i], 0.0)
             error[i] = min(max(error[i], least), most)

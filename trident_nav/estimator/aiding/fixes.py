@@ -11,15 +11,15 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, oldest_first
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.thresholds import OVERDUE, QUICK_SHARE, SILENCE
 
-_OVERDUE = 1.5  # periods: halfway between the next fix and the one after it
 # Seconds of grace for `are_out`, by judgement. They grow with the cost of a false alarm.
 GRACE_FOR_MODELS = 0.1  # the vehicle's model takes over, and nothing more is learned of biases
 GRACE_FOR_YAW = 0.5  # a yaw error is taken to grow into velocity, even in a hover
-GRACE_FOR_MODE = 1.5  # the user is told
+GRACE_FOR_MODE = SILENCE  # the user is told
 _GRACE_FOR_END = 0.5  # a local source that they have disputed is believed again
+FIRST_PERIOD = 0.5  # s, until the fixes have shown theirs
 _MEAN_TIME = 2.0  # s over which velocity is averaged; by judgement
-_PERIOD_SHARE = 0.2  # the period is a mean over some five fixes
 ERROR_STATES = 4
 KEPT = 512  # fixes: twenty seconds at 25 Hz
 STAMP, POS_E, VEL_N, RECEIVER = 0, 1, 4, 7  # the columns of their history
@@ -85,7 +85,7 @@ def other(receiver: int) -> int:
 
 @jitable
 def _is_overdue(fixes: Fixes, receiver: int, seconds: float, grace: float) -> bool:
-    return bool(seconds > _OVERDUE * fixes.periods[receiver] + grace)
+    return bool(seconds > OVERDUE * fixes.periods[receiver] + grace)
 
 
 @jitable
@@ -102,7 +102,7 @@ def hear(fixes: Fixes, receiver: int, stamp: float, t: float) -> float:
     """
     stamps, periods, followed = fixes.stamps, fixes.periods, fixes.followed
     wait, period = stamp - max(stamps[receiver], stamps[other(receiver)]), periods[receiver]
-    periods[receiver] += _PERIOD_SHARE * (min(stamp - stamps[receiver], 2.0 * period) - period)
+    periods[receiver] += QUICK_SHARE * (min(stamp - stamps[receiver], 2.0 * period) - period)
     stamps[receiver] = stamp
     has_ended = _is_overdue(fixes, followed, stamp - stamps[followed], _GRACE_FOR_END)
     if has_ended or (is_sound(fixes, receiver, t) and not is_sound(fixes, followed, t)):
@@ -131,13 +131,13 @@ def age(fixes: Fixes, t: float) -> float:
 @jitable
 def are_out(fixes: Fixes, t: float, grace: float) -> bool:
     """The one definition of an outage: the next accepted fix is overdue by more than a grace."""
-    return age(fixes, t) > _OVERDUE * fixes.period + grace
+    return age(fixes, t) > OVERDUE * fixes.period + grace
 
 
 @jitable
 def have_ended(fixes: Fixes, t: float) -> bool:
     """Whether they are out because none comes, and not because they are rejected."""
-    return t - fixes.stamp > _OVERDUE * fixes.period + _GRACE_FOR_END
+    return t - fixes.stamp > OVERDUE * fixes.period + _GRACE_FOR_END
 
 
 @jitable

@@ -14,13 +14,12 @@ from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ATT, GYRO_BIAS, Filter
 from trident_nav.estimator.integrity import observability, protection
+from trident_nav.estimator.thresholds import KNOWN_GYRO_BIAS_SD, QUICK_SHARE, SHOWN_YAW_SD
 
 # These are by judgement.
 _ALLOWED = math.radians(12.0)  # more than a wrong tilt turns a heading by
 _NOTABLE = 2.0  # times what is allowed
-_DISAGREEMENT_SHARE, _PULL_SHARE = 0.2, 0.002  # means over half a second, and over a minute
-_KNOWN_BIAS_SD = math.radians(0.3)  # rad/s, of a gyro that can witness a false turn
-_CONFIRMED_SD = math.radians(3.5)  # only motion brings yaw's sigma down to this
+_PULL_SHARE = 0.002  # of each reading, so that a pull is remembered for a minute
 
 
 class HeadingDoubt:
@@ -37,11 +36,11 @@ class HeadingDoubt:
 def watch(own: HeadingDoubt, scene: Scene, f: Filter, disagreement: float, fused: bool) -> float:
     """Call after each reading. Returns the turn if it is worth a notice, and else 0."""
     up_b, yaw_var = state.up_in_body(f), hypotheses.yaw_variance(f) + scene.ranking.yaw_spread
-    if observability.is_excited(f) and yaw_var < _CONFIRMED_SD**2:
+    if observability.is_excited(f) and yaw_var < SHOWN_YAW_SD**2:
         own.leads, own.pulled, own.allowed_var = False, 0.0, 0.0
-    if fused and kalman.variance_along(f.cov, GYRO_BIAS, up_b) < _KNOWN_BIAS_SD**2:
+    if fused and kalman.variance_along(f.cov, GYRO_BIAS, up_b) < KNOWN_GYRO_BIAS_SD**2:
         own.pulled += vec.dot(vec.load(scene.correction.error, ATT), up_b)
-    own.disagreement += _DISAGREEMENT_SHARE * quat.wrap(disagreement - own.disagreement)
+    own.disagreement += QUICK_SHARE * quat.wrap(disagreement - own.disagreement)
     turn = abs(quat.wrap(own.pulled + own.leads * own.disagreement))
     allowed = _ALLOWED + math.sqrt(own.allowed_var) + own.explained
     if turn < allowed:

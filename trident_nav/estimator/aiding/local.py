@@ -15,8 +15,8 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ATT, LEVER, POS, VEL, Filter
+from trident_nav.estimator.thresholds import SILENCE
 
-_GRACE = 1.5  # s since its last accepted reading; it outlasts a re-anchoring
 SOURCES = 3
 LATENESS = 0.5  # s by which its readings may come late
 
@@ -43,8 +43,8 @@ class Local:
 
 @jitable
 def carries(own: Local, t: float) -> bool:
-    """Whether a source is holding velocity and yaw together at present."""
-    return t - own.fused_t < _GRACE
+    """Whether a source is holding velocity and yaw together. That outlasts a re-anchoring."""
+    return t - own.fused_t < SILENCE
 
 
 @jitable
@@ -56,7 +56,7 @@ def accept(own: Local, source: int, t: float) -> None:
 def _is_recent_for_another(times: Array, source: int, t: float) -> bool:
     found = False
     for other in range(SOURCES):
-        found |= other != source and t - times[other] < _GRACE
+        found |= other != source and t - times[other] < SILENCE
     return found
 
 
@@ -76,7 +76,7 @@ def leader(own: Local, t: float) -> int:
     """The anchored source that sees to what all have in common, or -1. A fixed frame is best."""
     best, most = -1, 0.0
     for source in range(SOURCES):
-        is_live = t - own.accepted_t[source] < _GRACE
+        is_live = t - own.accepted_t[source] < SILENCE
         merit = own.anchored[source] * (1.0 + own.is_fixed[source] + 2.0 * is_live)
         if merit > most:
             best, most = source, merit

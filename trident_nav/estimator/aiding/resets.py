@@ -1,7 +1,5 @@
 """Says when the estimate must give way to fixes that it keeps rejecting. No gate may stay shut."""
 
-import math
-
 from trident_nav._jit import jitable
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import EAST, NORTH
@@ -11,17 +9,15 @@ from trident_nav.estimator.aiding.scene import Scene
 from trident_nav.estimator.aiding.status import Status
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ATT, POS, Filter
-from trident_nav.estimator.integrity.faults import SIGNIFICANT
 from trident_nav.estimator.integrity.observability import YAW_LIMIT
-from trident_nav.estimator.integrity.protection import LOST_SD, RELAPSE_TIME, RESET_TIME
+from trident_nav.estimator.integrity.protection import LOST_SD, RESET_TIME
+from trident_nav.estimator.thresholds import RELAPSE_TIME, RETURN_SHARE, SIGNIFICANT, SMALL_ANGLE
 
 # What is to be reset. AFRESH is all, through no fault. The last two are of one receiver alone.
 NONE, POSITION, ALL, AFRESH, DATUM, JOIN = range(6)
 # These are by judgement.
 _POSITION_TIME, _VELOCITY_TIME = 6.0, 3.0  # s
 OUTAGE_TIME = _POSITION_TIME  # s without fixes, after which the filter may be adrift
-_LINEAR_TILT_SD = math.radians(6.0)  # beyond it, a long coast has errors that no one fix mends
-_RETURN = 0.2  # the share of earlier resets that may be left, when positions have come back
 
 
 @jitable
@@ -35,6 +31,7 @@ def is_adrift(scene: Scene, f: Filter) -> bool:
     """Whether an outage has left a filter that cannot judge the position in `scene.innovation`.
 
     The errors of a long coast have heavy tails. So once it is lost, a surprise is its own fault.
+    Nor can any one fix mend an attitude whose errors no longer act linearly.
     """
     up_b = state.up_in_body(f)
     if not (
@@ -42,7 +39,7 @@ def is_adrift(scene: Scene, f: Filter) -> bool:
     ):
         return False
     kalman.weigh(f.cov, scene.innovation)
-    is_tipped = kalman.variance_across(f.cov, ATT, up_b) > _LINEAR_TILT_SD**2
+    is_tipped = kalman.variance_across(f.cov, ATT, up_b) > SMALL_ANGLE**2
     is_turned = hypotheses.yaw_variance(f) > YAW_LIMIT**2
     return is_tipped or is_turned or scene.innovation.nis > SIGNIFICANT
 
@@ -58,7 +55,7 @@ def _due_if_alone(scene: Scene, position: Status, velocity: Status) -> int:
     if position.offset:  # positions that are still on the move are not worth following, at first
         earlier_n = vec.load(scene.protection.reset_n, 0)
         left = vec.norm(vec.add(earlier_n, vec.load(position.miss, 0)))
-        is_back = left < _RETURN * vec.norm(earlier_n)
+        is_back = left < RETURN_SHARE * vec.norm(earlier_n)
         return POSITION if is_steady or is_back or t - position.agreed_t > RELAPSE_TIME else NONE
     has_lost_velocity = has_velocity and velocity.rejections > 0 and not velocity.offset
     if has_lost_velocity and position.rejections and t - velocity.rejected_since > _VELOCITY_TIME:

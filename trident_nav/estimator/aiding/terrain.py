@@ -11,10 +11,11 @@ from trident_nav.algebra.quaternion import Quat
 from trident_nav.algebra.vector import EAST, NORTH, Vec
 from trident_nav.estimator.filter import state
 from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.thresholds import MOST_SD
 
 # Its states: the IMU's height above it, and its rise for each metre east and north.
 CLEARANCE, SLOPE, STATES = 0, 1, 3
-UNKNOWN_SD = 1e3  # m, of a height that nothing has measured
+UNKNOWN_SD = MOST_SD  # m, of a height that nothing has measured
 
 
 class Terrain:

@@ -22,10 +22,7 @@ from trident_nav.estimator.filter import error_model, kalman, state
 from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, POS, VEL, Filter
 from trident_nav.estimator.integrity import observability
 from trident_nav.estimator.integrity.protection import UNRESOLVED_SIGMAS
-
-# The normalised square at which a learned delay is as likely as the given one. It is high, because
-# the estimate is looked at all through a drive.
-_DOUBTED = 12.0
+from trident_nav.estimator.thresholds import ORDINARY_NIS
 
 
 @jitable
@@ -121,7 +118,8 @@ def keep_to_given_delay(fixes: Fixes, f: Filter, error: Array) -> None:
     along_var = kalman.variance_along(cov, POS, cross_b)
     if not (variance > 0.0 and along_var > 0.0):
         return
-    chance = 0.5 - 0.5 * math.tanh(0.5 * (learned**2 / variance - _DOUBTED) / 2.0)
+    # The chance that the given delay is the true one.
+    chance = 0.5 - 0.5 * math.tanh(0.5 * (learned**2 / variance - ORDINARY_NIS) / 2.0)
     # It matters only where the delay is most of what leaves the position uncertain.
     timing_share = vec.dot(cross_b, cross_b) ** 2 / (variance * along_var)
     shift_b = vec.scale(cross_b, -chance * min(1.0, 2.0 * timing_share) * learned / variance)

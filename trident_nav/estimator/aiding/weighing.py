@@ -24,14 +24,12 @@ from trident_nav.estimator.filter import kalman
 from trident_nav.estimator.filter.kalman import ROWS, Innovation
 from trident_nav.estimator.filter.state import Filter
 from trident_nav.estimator.integrity import faults, monitor, protection
-from trident_nav.estimator.integrity.faults import SIGNIFICANT
+from trident_nav.estimator.thresholds import LONG_MEMORY_TIME, ORDINARY_NIS, SIGNIFICANT
 
 # These are by judgement.
 _ENDED = 3.0  # the cost that a source saves without its offset, if its fault has just ended
 _ACCURACY_SIGMAS = 3.0  # of those that a source states, within which an offset is no fault
-_ORDINARY_NIS = 12.0  # up to which a coloured innovation says nothing
 _COLOURED_SHARE = 0.5  # of its cost that counts
-_USUAL_TIME = 30.0  # s in which a wider covariance of the innovations becomes the usual one
 
 
 @jitable
@@ -84,12 +82,12 @@ def _coloured_cost(source: Status, seen: Innovation, h: float, kind: int) -> flo
     A local source's own fault pays nothing for that, or the more precise the source, the more
     readily it would be believed over the fixes as it slides away.
     """
-    ordinary = hypotheses.surprise(_ORDINARY_NIS, seen.rows)
+    ordinary = hypotheses.surprise(ORDINARY_NIS, seen.rows)
     cost = max(0.0, hypotheses.surprise(seen.nis, seen.rows) - ordinary)
     is_exempt = kind & MODEL or (kind & RESTARTS and source.offset)
     if not is_exempt and math.isfinite(seen.log_det):
         change = seen.log_det - source.usual_log_det
-        source.usual_log_det += change * min(1.0, h / _USUAL_TIME if change > 0.0 else h)
+        source.usual_log_det += change * min(1.0, h / LONG_MEMORY_TIME if change > 0.0 else h)
         cost += hypotheses.TEMPERING * 0.5 * max(0.0, seen.log_det - source.usual_log_det)
     return _COLOURED_SHARE * cost
 

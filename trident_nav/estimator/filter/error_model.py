@@ -135,11 +135,12 @@ def couple(f: Filter, step: Step, index: int, source: int, factor: float) -> Non
 def apply_extras(f: Filter, step: Step) -> None:
     cov, value, extra_noise, extra_value = f.cov, f.value, f.extra_noise, f.extra_value
     for i in range(len(value)):
+        if not (f.extra_reset[i] or extra_noise[i] or extra_value[i]):
+            continue
         if f.extra_reset[i]:
             fade(f, step, i, 0.0)
             f.extra_reset[i] = 0.0
-        if extra_noise[i]:
-            cov[i, i] += extra_noise[i]
+        cov[i, i] += extra_noise[i]
         value[i] += extra_value[i]
         extra_noise[i] = extra_value[i] = 0.0
 

@@ -13,13 +13,13 @@ from trident_nav.estimator.imu import buffer, screening
 from trident_nav.estimator.imu.buffer import FORCE, RATE, TOTALS, ImuBuffer, T
 from trident_nav.estimator.imu.screening import ACCEL, AXES, GYRO, SLOWEST_PERIOD, Screening
 from trident_nav.estimator.imu.settings import ImuSettings
+from trident_nav.estimator.thresholds import OVERDUE, SLOW_SHARE, STAMP_STEP, VIBRATION_TIME
 
 LONGEST_GAP = 3.0  # s; beyond it the attitude is a guess, and the filter aligns again
 REWIND = 1.0  # s; a step back by more than this is a log that starts over, and no mere disorder
 _FLAGS = FORCE + 3  # the cell after an ImuSample's: a bit for each axis that its driver saw clip
 WIDTH = _FLAGS + 1
 
-_VIBRATION_TIME = 0.25  # s; tens of samples, and yet short beside a change of throttle
 _SMOOTH_TIME = 0.02  # s; well above the period of rotor vibration, well below a manoeuvre's
 _SLOW_TIME = 1.0  # s; about the length of a manoeuvre
 _ALIASED = 0.005  # the share of the vibration's power that folds down to the filter
@@ -31,12 +31,10 @@ _SAME = 1e-6  # relative; single precision is rounded more finely, and 16 bits m
 _RAIL_REPEATS = 3.0  # noise seldom repeats a large value so often, unless the sensor is coarse
 
 # In periods. Jitter stays under the first, and the second leaves room for two rows in the gap.
-_LEAST_MISSING, _SHORTEST_GAP = 1.6, 3.5
-_BURST, _MOST_SPACING = 0.5, 1.5  # periods; halfway to a doubled sample, and to a lost one
-_STAMP_STEP = 1e-3  # s, the coarsest in common use; it lets a period of nearly zero grow
-_PERIOD_SHARE = 0.02  # the period is a mean over some fifty samples
+_LEAST_MISSING, _SHORTEST_GAP = 1.6, OVERDUE + 2.0
+_BURST = 0.5  # periods; halfway to a doubled sample
 _SURPRISE = (0.1, 0.5)  # rad/s and m/s² by which, by judgement, a calm vehicle may change in a gap,
-_SURPRISE_TIME = 0.2  # and the seconds that it takes to
+SURPRISE_TIME = 0.2  # and the seconds that it takes to
 _LASTING = 2.0  # s for which the error of a frozen axis's stand-in keeps its sign; by judgement
 
 
@@ -140,10 +138,11 @@ def _follow_period(own: Conditioning, imu: ImuBuffer, h: float) -> float:
     """Take the time since the last sample. Returns the period as it was believed before."""
     period = own.period if imu.count > 1 else h
     # A gap says nothing of the period. But a driver that stamps samples as it parses them sends
-    # them in bursts, and the wait between two bursts is part of the period.
+    # them in bursts, and the wait between two bursts is part of the period. The step of the
+    # stamps lets a period of nearly zero grow.
     last_h = buffer.newest_time(imu) - buffer.time_of(imu, imu.count - 2)
-    spacing = h if last_h < _BURST * own.period else min(h, _MOST_SPACING * period + _STAMP_STEP)
-    own.period = period + max(_PERIOD_SHARE, 1.0 / imu.count) * (spacing - period)
+    spacing = h if last_h < _BURST * own.period else min(h, OVERDUE * period + STAMP_STEP)
+    own.period = period + max(SLOW_SHARE, 1.0 / imu.count) * (spacing - period)
     return period
 
 
@@ -203,7 +202,7 @@ def push(
     period = _follow_period(own, imu, h)
     missing = h - period if h > _LEAST_MISSING * period else 0.0
     # Each mean weighs the first samples equally, until there are enough for its time constant.
-    vibration_share = max(period / (period + _VIBRATION_TIME), 1.0 / imu.count)
+    vibration_share = max(period / (period + VIBRATION_TIME), 1.0 / imu.count)
     smooth_share = max(period / (period + _SMOOTH_TIME), 1.0 / imu.count)
     slow_share = max(period / (period + _SLOW_TIME), 1.0 / imu.count)
     if screened.frozen == AXES:
@@ -223,7 +222,7 @@ def push(
             noise_rate[i] += aliased * max(vibration[i], power) * period
         if missing > 0.0:
             # Each lost sample takes its share of the vibration with it, and the trend may turn.
-            turn = (activity[i] + _SURPRISE[i // 3] ** 2) * min(1.0, missing / _SURPRISE_TIME) ** 2
+            turn = (activity[i] + _SURPRISE[i // 3] ** 2) * min(1.0, missing / SURPRISE_TIME) ** 2
             noise_rate[i] += (vibration[i] * period + turn * missing) * missing / h
     if screened.frozen:
         _doubt_frozen(own)

@@ -20,21 +20,20 @@ from trident_nav.estimator.imu.buffer import RATE, TOTALS, TOTALS_WIDTH, ImuBuff
 from trident_nav.estimator.imu.conditioning import Conditioning
 from trident_nav.estimator.imu.screening import ACCEL, AXES, GYRO, SLOWEST_PERIOD
 from trident_nav.estimator.imu.settings import ImuSettings
+from trident_nav.estimator.thresholds import CLOCK_STEP, CUSUM_LIMIT, IMU_JITTER, MEMORY_TIME
 
 IMUS = 2
 # These are by judgement.
-_JITTER = 0.03  # s beyond two of its periods, after which an IMU is silent
-_LEARNING_TIME = 20.0  # s over which the difference of their biases is averaged
-_SETTLING = 1.0  # s in which it is first found
+_SETTLING = 1.0  # s in which the difference of their biases is first found
 _RECENT = 0.5  # s over which a difference is averaged, to see whether vibration explains it
-_MOST_SKEW, _MOST_LAG = 0.1, 0.25  # of their gains and axes; and s
+_MOST_SKEW = 0.1  # of their gains and axes
 _QUICK, _LAG_RATE = 2.0, 0.01  # rad/s² that show a lag well, and the s/s by which that may move
 # These are set by the two healthy recordings. The first is the sigma of a difference that is left,
 # and the second the share of the rate, or of the force, that is added to it.
 _USUAL_SD, _SKEW_SD = (0.005, 0.1), 0.01
-_SLACK, _LIMIT = 1.5, 6.0  # sigmas, as in `monitor`
+_SLACK = 1.5  # sigmas
 # Beyond this it is no bias, but perhaps gravity on the wrong axis.
-_MOST_OFFSET = (_LIMIT * ImuSettings.gyro_bias_sd, _LIMIT * ImuSettings.accel_bias_sd)
+_MOST_OFFSET = (CUSUM_LIMIT * ImuSettings.gyro_bias_sd, CUSUM_LIMIT * ImuSettings.accel_bias_sd)
 
 
 class Pair:
@@ -123,7 +122,7 @@ def _fill(silent: ImuBuffer, live: ImuBuffer) -> None:
 @jitable
 def patience(imu: Conditioning) -> float:
     """Seconds without a sample, after which it is silent."""
-    return 2.0 * imu.period + _JITTER
+    return 2.0 * imu.period + IMU_JITTER
 
 
 @jitable
@@ -183,10 +182,10 @@ def _measure(own: Pair, imu: ImuBuffer, imu2: ImuBuffer, t: float) -> Vec:
 def _learn(own: Pair, first: int, sd: Vec, h: float) -> None:
     """One sensor's offset and skew, by least mean squares. A fault teaches them only slowly."""
     rate_b, is_settled = vec.load(own.rate_b, 0), own.learned_time > _SETTLING
-    shows_skew = first == GYRO and is_settled and vec.norm(vec.load(own.total, first)) < _LIMIT
+    shows_skew = first == GYRO and is_settled and vec.norm(vec.load(own.total, first)) < CUSUM_LIMIT
     for i in range(3):
         miss = _clip(own.miss[first + i], 2.0 * sd[i] if is_settled else math.inf)
-        offset = own.offset[first + i] + miss * h / min(own.learned_time, _LEARNING_TIME)
+        offset = own.offset[first + i] + miss * h / min(own.learned_time, MEMORY_TIME)
         own.offset[first + i] = _clip(offset, _MOST_OFFSET[first // 3])
         for j in range(3 * shows_skew):
             step = h * miss * rate_b[j] / (1.0 + vec.dot(rate_b, rate_b))
@@ -201,7 +200,7 @@ def _watch(own: Pair, first: int, sd: Vec, h: float) -> float:
         own.recent, first, vec.blend(vec.load(own.recent, first), (x, y, z), min(h / _RECENT, 1.0))
     )
     total = vec.add(vec.load(own.total, first), (x / sd_x, y / sd_y, z / sd_z))
-    length = min(max(vec.norm(total) - _SLACK, 0.0), 2.0 * _LIMIT)
+    length = min(max(vec.norm(total) - _SLACK, 0.0), 2.0 * CUSUM_LIMIT)
     vec.store(own.total, first, vec.scale(total, length / max(vec.norm(total), _SLACK)))
     return length
 
@@ -219,7 +218,7 @@ def _explained(own: Pair, one: Conditioning, two: Conditioning, first: int, h: f
     shaking = 3.0 * max(
         vec.mean(vec.load(one.vibration, first)), vec.mean(vec.load(two.vibration, first))
     )
-    own.shaken[first // 3] = max(shaking, own.shaken[first // 3] * (1.0 - 2.0 * h / _LEARNING_TIME))
+    own.shaken[first // 3] = max(shaking, own.shaken[first // 3] * (1.0 - 2.0 * h / MEMORY_TIME))
     return math.sqrt(own.shaken[first // 3])
 
 
@@ -243,7 +242,8 @@ def compare(
         step = vec.dot(vec.load(own.miss, GYRO), change_b) / (
             _QUICK**2 + vec.dot(change_b, change_b)
         )
-        own.lag = _clip(own.lag + h * _clip(step, _LAG_RATE), _MOST_LAG)
+        # Beyond a step of the clock, it is the intake that allows for an offset.
+        own.lag = _clip(own.lag + h * _clip(step, _LAG_RATE), CLOCK_STEP)
     longest = 0.0
     for first in (GYRO, ACCEL):
         size = min(vec.norm(vec.load(one.smooth, first)), vec.norm(vec.load(two.smooth, first)))
@@ -256,13 +256,13 @@ def compare(
         if learns:
             _learn(own, first, sd, h)
         length = _watch(own, first, sd, h) if own.learned_time > _SETTLING else 0.0
-        explained = _explained(own, one, two, first, h) + _LIMIT * least
-        if length > _LIMIT and vec.norm(vec.load(own.recent, first)) > explained:
+        explained = _explained(own, one, two, first, h) + CUSUM_LIMIT * least
+        if length > CUSUM_LIMIT and vec.norm(vec.load(own.recent, first)) > explained:
             own.gross_t = t
         longest = max(longest, length)
     if not longest:
         own.calm_t = t
-    if longest <= _LIMIT:
+    if longest <= CUSUM_LIMIT:
         return False
     has_begun, own.onset_t, own.alarm_t = own.onset_t != own.calm_t, own.calm_t, t
     return has_begun

@@ -10,6 +10,7 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array, fill
 from trident_nav.estimator import findings, repeats
 from trident_nav.estimator.findings import Findings
+from trident_nav.estimator.thresholds import MEDIUM_SHARE, RELAPSE_TIME, RETURN_SHARE
 from trident_nav.messages.imu import IMU, SECOND
 
 AXES = 6
@@ -23,13 +24,10 @@ _TURN_TIME = 1.0  # and for which a turn is taken to go on
 _STIR = (0.03, 0.3)  # a step between two samples that a standing vehicle does not give
 _DEAD_RUN = 200.0  # samples, by which the usual step has settled
 _LIVELY_RUN = 0.5  # the usual run of a sensor whose noise spans several of its steps
-_STEP_SHARE = 0.05  # the usual step is a mean over some twenty
 _LEAP_SIGMAS, _LEAST_LEAP = 6.0, (0.5, 10.0)  # a smaller spike does no more harm than vibration
 _IMPOSSIBLE = 4.0  # times the range: twice the longest step that the sensor can give
 SLOWEST_PERIOD = 0.1  # s between samples, within which a real turn can begin and end
-_RETURN = 0.3  # share of a leap that may be left in the sample after a spike
 _RINGING = 0.5  # share of the bound for a leap that any axis passes after a real blow
-_SPIKE_MEMORY = 60.0  # s within which a second spike of force shows that they are no bumps
 
 
 def _name(axis: float) -> str:
@@ -96,14 +94,15 @@ def _settle(own: Screening, found: Findings, t: float, reading: Array) -> bool:
     axis, is_real = AXES, False
     for i in range(AXES):
         leap, step = abs(own.withheld[i]), abs(reading[i] - own.last[i])
-        is_real |= step > max(_RINGING * _leap(own, i), min(_RETURN * leap, _leap(own, i)))
+        is_real |= step > max(_RINGING * _leap(own, i), min(RETURN_SHARE * leap, _leap(own, i)))
         axis = min(axis, i) if leap else axis
         own.unsure[i // 3] = max(own.unsure[i // 3], leap * own.withheld_h)
     if is_real:
         return True
     # A slow IMU can catch a real bump in one sample, but no turn begins and ends within one.
+    # So a spike of force is told of only if another has come before it.
     own.unsure[GYRO // 3] = 0.0
-    if axis < ACCEL or t - own.spike_t < _SPIKE_MEMORY:
+    if axis < ACCEL or t - own.spike_t < RELAPSE_TIME:
         findings.report(found, SPIKES, t, float(axis))
     else:
         findings.count(found, SPIKES)
@@ -193,7 +192,7 @@ def screen(
         else:
             own.last[i] = reading[i]
             if step != 0.0:
-                own.step_var[i] += _STEP_SHARE * (step * step - own.step_var[i])
+                own.step_var[i] += MEDIUM_SHARE * (step * step - own.step_var[i])
                 own.level[i] += h / (h + _MEAN_TIME) * (reading[i] - own.level[i])
             if late_h:
                 reading[i] += late * min(1.0, late_h / h)

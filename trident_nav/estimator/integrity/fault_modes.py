@@ -12,6 +12,7 @@ from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, GYRO_BIAS, POS, 
 # by the false alarms on the healthy recordings, as real innovations are far from white.
 FREQUENT = 4.0
 COMMON, RARE = 2.0 * FREQUENT, 3.0 * FREQUENT
+HOPELESS = 2.0 * RARE  # the deficit of cost at which a hypothesis has no weight
 HAZARD = 0.3  # the usual cost of each second for which a fault lasts
 STILL = 1e-3  # the sigma of a walk that is there only to step, or to be integrated
 Told = tuple[str, str]  # a notice's code and text

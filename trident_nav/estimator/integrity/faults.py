@@ -15,6 +15,7 @@ from trident_nav.estimator.filter import error_model
 from trident_nav.estimator.filter.error_model import Step
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import Filter
+from trident_nav.estimator.thresholds import SIGNIFICANT
 
 MOST_MODES = 64
 # A fault may offset its source. The offsets are in the axes of that measurement, and come after
@@ -26,8 +27,6 @@ PRIMARY = -1.0  # in place of a source's number: whichever one best shows the IM
 ALL_ROWS = -1.0
 
 # These are by judgement.
-GATE = 4.0  # sigmas of a miss that no sound source gives,
-SIGNIFICANT = GATE**2  # and its normalised square
 _ADAPTATION_RATE = 1.5  # 1/s, of the logarithm of a walk's variance
 # A walk holds steady at the first of these, so ordinary innovations let it fade.
 _USUAL_SQUARE, _MOST_SQUARE = 1.5, 6.0

@@ -18,16 +18,17 @@ from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ATT, GYRO_SCALE, Filter
 from trident_nav.estimator.imu.settings import MOST_GYRO_SCALE
-from trident_nav.estimator.integrity.protection import RELAPSE_TIME, YAW_SD, Protection
+from trident_nav.estimator.integrity.fault_modes import FREQUENT
+from trident_nav.estimator.integrity.protection import YAW_SD, Protection
+from trident_nav.estimator.thresholds import RELAPSE_TIME
 
 # Each is a mean of the three scales: one axis, or all alike as from a wrong range.
 _FAULTS = (*vec.AXES, (1.0 / 3.0,) * 3)
 _WIDE_SD = 0.5  # of the other prior; a doubled rate is a scale error of a half
-_LOG_ODDS = -4.0  # of that prior, before any data: one gyro in fifty, for each fault
-_CERTAIN = 30.0  # log odds that keep the exponential finite
+_LOG_ODDS = -FREQUENT  # of that prior, before any data: one gyro in fifty, for each fault
 # Log odds that the hypothesis must have to spare, if it is to last. An axis that reads mostly noise
-# also seems to read too much, and healthy cars reach the first so. A glitch reaches the second.
-_BY_NOISE, _BY_CHANCE = 12.0, 10.0
+# also seems to read too much, and so healthy cars come near this. A glitch does too.
+_SPARE = 12.0
 # The rest are by judgement.
 _RECENT = 1.0  # s over which the latest data fades
 
@@ -44,7 +45,7 @@ class GyroGain:
 
 @jitable
 def _chance(log_odds: float) -> float:
-    return 1.0 / (1.0 + math.exp(min(-log_odds, _CERTAIN)))
+    return 0.5 + 0.5 * math.tanh(0.5 * log_odds)
 
 
 @jitable
@@ -125,9 +126,9 @@ def watch(
                 log_odds, change = weigh(own.score[k], own.information[k], prior_var)
             by_noise = change > 0.0 and not recent
             now_var = vec.add_scaled(
-                now_var, slopes, _chance(log_odds - 0.5 * _BY_NOISE * by_noise) * change**2
+                now_var, slopes, _chance(log_odds - 0.5 * _SPARE * by_noise) * change**2
             )
-            spare = _BY_CHANCE if recent else _BY_NOISE * by_noise
+            spare = _SPARE * (recent or by_noise)
             lasting_var = vec.add_scaled(lasting_var, slopes, _chance(log_odds - spare) * change**2)
             if log_odds > 0.0 and abs(change) > MOST_GYRO_SCALE:
                 out.gain_suspected_t = f.t

@@ -16,21 +16,20 @@ from trident_nav.estimator.filter.state import ACCEL_BIAS, BIASES, GYRO_BIAS, Fi
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.imu.buffer import ImuBuffer
 from trident_nav.estimator.imu.settings import ImuSettings
+from trident_nav.estimator.thresholds import MEDIUM_SHARE, MOST_GROWTH
 
 # These were chosen on the corpus and the simulated fleet; performance.md has what they are worth.
 # √s: noise density for each m/s² of manoeuvre. It stands for errors of scale, axes and timing.
 # The learned scale applies to the first part alone, or a faulty IMU would pass for a noisy one.
 _MANOEUVRE_NOISE, _FIXED_MANOEUVRE_NOISE = 0.03, 0.04
 _PERSISTENCE_WEIGHT = 3.0  # of innovations that keep their sign, against that of their size
-LEARNING_RATE, MOST_NOISE_SCALE = 0.05, 100.0  # per fix, of the logarithm of a scale; and its limit
 _MOST_SQUARE, MOST_PRODUCT = 5.0, 3.0  # of normalised innovations: one outlier teaches little
 _CALM = 0.03  # m/s²: vibration below this is the sensor's own noise
 _BACKLASH = math.log(2.0)  # vibration swings by this much with the throttle alone
 # m/s² by which the bias may shift when vibration grows e-fold. Most is along the thrust.
 _RECTIFIED_SD = (0.03, 0.03, 0.15)
 _RECTIFIED_RATE_SD = 5e-4  # rad/s, likewise for the gyro
-_TREND_TIME = 10.0  # s for which corrections are remembered
-_TREND_RATE = 0.1  # 1/s, of the logarithm of a walk's variance
+BIAS_TIME = 10.0  # s for which evidence of a bias is remembered
 # The trend's normalised square is 1 by chance. Walks grow above the first figure, and else shrink.
 _TREND_LIMIT, _TREND_CAP = 2.0, 10.0
 _WARM_UP_SCALE = 100.0  # on the variance of the gyro's walk: it drifts most after power-on
@@ -73,8 +72,8 @@ def learn(own: ImuNoise, seen: Innovation) -> None:
         product += normalised * own.last_sigmas[i]
         own.last_sigmas[i] = normalised
     persistence = min(max(product / seen.rows, -MOST_PRODUCT), MOST_PRODUCT)
-    step = LEARNING_RATE * (excess(seen) + _PERSISTENCE_WEIGHT * persistence)
-    own.noise_scale = min(max(own.noise_scale * math.exp(step), 1.0), MOST_NOISE_SCALE)
+    step = MEDIUM_SHARE * (excess(seen) + _PERSISTENCE_WEIGHT * persistence)
+    own.noise_scale = min(max(own.noise_scale * math.exp(step), 1.0), MOST_GROWTH)
 
 
 @jitable
@@ -146,7 +145,7 @@ def _trend_step(f: Filter, bias: int, span: float) -> float:
     for i in range(bias - GYRO_BIAS, bias - GYRO_BIAS + 3):
         if f.trend_var[i] > 0.0:
             square += f.trend[i] ** 2 / f.trend_var[i] / 3.0
-    return _TREND_RATE * span * (min(square, _TREND_CAP) - _TREND_LIMIT)
+    return span / BIAS_TIME * (min(square, _TREND_CAP) - _TREND_LIMIT)
 
 
 @jitable
@@ -162,7 +161,7 @@ def watch_trend(own: ImuNoise, best: Filter, bank: Records, count: int, span: fl
     own.gyro_walk_scale = _rescaled(own.gyro_walk_scale, gyro_step)
     own.vertical_walk_scale = _rescaled(own.vertical_walk_scale, vertical_step)
     own.accel_walk_scale = _rescaled(own.accel_walk_scale, _trend_step(best, ACCEL_BIAS, span))
-    keep = math.exp(-span / _TREND_TIME)
+    keep = math.exp(-span / BIAS_TIME)
     for k in range(count):
         for i in range(BIASES):
             bank[k].trend[i] *= keep

@@ -9,10 +9,10 @@ from trident_nav._jit import Array, jitable
 from trident_nav._structs import array
 from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
+from trident_nav.estimator.thresholds import CUSUM_LIMIT
 
 # In sigmas. They are set by the false alarms on the healthy recordings.
 WHITE_SLACK, COLOURED_SLACK = 1.0, 2.5
-_LIMIT = 6.0
 
 
 class Monitor:
@@ -28,10 +28,12 @@ def watch(own: Monitor, t: float, sigmas: Vec, slack: float, surprise: float) ->
     size = vec.norm(sigmas)
     if not size > 0.0:
         return
-    total = vec.add_scaled(vec.load(own.total, 0), sigmas, min(1.0, (_LIMIT + WHITE_SLACK) / size))
+    total = vec.add_scaled(
+        vec.load(own.total, 0), sigmas, min(1.0, (CUSUM_LIMIT + WHITE_SLACK) / size)
+    )
     length, own.evidence = vec.norm(total), own.evidence + surprise
     if length <= slack and not own.alarmed:
         own.calm_t, own.evidence = t, 0.0
-    if length - slack > _LIMIT:
+    if length - slack > CUSUM_LIMIT:
         length, own.alarmed = 0.0, True
     vec.store(own.total, 0, vec.scale(total, 1.0 - slack / max(length, slack)))

@@ -10,15 +10,16 @@ from trident_nav.algebra import vector as vec
 from trident_nav.algebra.vector import Vec
 from trident_nav.estimator.filter import kalman, state
 from trident_nav.estimator.filter.state import ACCEL_BIAS, ATT, GYRO_BIAS, VEL, Filter
+from trident_nav.estimator.thresholds import GATE
 
 # The sigma of yaw beyond which one linear filter no longer holds: its cosine is then a tenth off.
 YAW_LIMIT = math.radians(25.0)
-_SIGMAS = 4.0  # by which motion must stand clear of its error; noise all but never does
 # The rest are by judgement.
 _JERK_SIGMAS = 2.0  # at which a change of acceleration counts for a half
 _SLOW_CHANGE = 0.004  # m/s² for each m/s, under which such a change says nothing of a delay
 _ACCEL_TIME, _SLOW_ACCEL_TIME = 0.08, 0.5  # s over which the two accelerations are averaged
 _EXCITATION_TIME = 2.0  # s for which a manoeuvre is remembered
+_SHOWN_TIME = 10.0  # s after it, for which the yaw that it has shown outweighs a sensor of heading
 _LEAST_CHANGE, _LEAST_ACCELERATION = 0.1, 0.4  # m/s and m/s²; a hover sways by less
 _SWAY_TIME = 1.0  # s for which a level acceleration keeps its direction
 _HOVER_TIME = 5.0  # s for which a false turn builds up
@@ -28,6 +29,12 @@ _HOVER_TIME = 5.0  # s for which a false turn builds up
 def is_excited(f: Filter) -> bool:
     """Whether the vehicle is truly accelerating, or has just been."""
     return f.t < f.excited_until
+
+
+@jitable
+def has_manoeuvred(f: Filter) -> bool:
+    """Whether it has done so lately enough for motion to be the best witness of yaw."""
+    return f.t < f.excited_until + _SHOWN_TIME
 
 
 @jitable
@@ -101,13 +108,13 @@ def watch_excitation(f: Filter, h: float, vel_e: Vec, up_e: Vec, up_b: Vec) -> N
     vec.store(f.slower_accel_e, 0, slower_e)
 
     change = vec.norm(vec.reject(vec.sub(vel_e, slow_vel_e), up_e))
-    excited = change**2 > _LEAST_CHANGE**2 + _SIGMAS**2 * kalman.variance_across(f.cov, VEL, up_b)
+    excited = change**2 > _LEAST_CHANGE**2 + GATE**2 * kalman.variance_across(f.cov, VEL, up_b)
     level_e = vec.reject(slow_accel_e, up_e)
     size = vec.norm(level_e)
     if not excited and size > _LEAST_ACCELERATION:
         axis_b = quat.inverse_adjoint(state.attitude(f), vec.scale(level_e, 1.0 / size))
         variance = _acceleration_variance(f, axis_b, up_b)
-        excited = size**2 > _LEAST_ACCELERATION**2 + _SIGMAS**2 * variance
+        excited = size**2 > _LEAST_ACCELERATION**2 + GATE**2 * variance
     if excited:
         note_excitation(f)
 

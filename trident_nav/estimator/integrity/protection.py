@@ -15,13 +15,13 @@ from trident_nav.estimator import findings
 from trident_nav.estimator.filter.kalman import Innovation
 from trident_nav.estimator.filter.state import ATT, NAV, POS, VEL
 from trident_nav.estimator.findings import Findings
+from trident_nav.estimator.thresholds import RELAPSE_TIME, UNKNOWN_TILT_SD
 
 # These are by judgement. The NIS is per row, so it is near 1 when all is well.
 _MEAN_TIME, _MOST_SHARE = 2.0, 0.25  # s over which it is averaged, and the weight of one innovation
 _MOST_NIS, _ALARMING_NIS, _CALM_NIS = 15.0, 6.0, 2.0
 _ALARM_TIME = 5.0  # s of calm that end the alarm
-RELAPSE_TIME = 60.0  # s within which a second fault is taken for the first one again
-_TILT_SD, YAW_SD = math.radians(15.0), math.radians(45.0)  # of an attitude that is contradicted
+YAW_SD = math.radians(45.0)  # of a yaw that is contradicted
 LOST_SD = 25.0  # m, horizontal
 RESET_TIME = 300.0  # s after which nobody expects positions that have jumped to come back
 UNRESOLVED_SIGMAS = 2.0  # where either of two values may be right, they lie so many sigmas apart
@@ -109,7 +109,9 @@ def inflate(own: Protection, t: float, cov_enu: Array) -> None:
     for i in range(3):
         att, vel, pos = ATT + i, VEL + i, POS + i
         parted = math.sqrt(own.spread_var[vel]) * max(0.0, t - own.spread_t)
-        cov_enu[att, att] += own.spread_var[att] + alarmed * (YAW_SD if i == UP else _TILT_SD) ** 2
+        cov_enu[att, att] += (
+            own.spread_var[att] + alarmed * (YAW_SD if i == UP else UNKNOWN_TILT_SD) ** 2
+        )
         cov_enu[att, att] += own.gain_var[i] + (own.parting_rate * unreviewed) ** 2
         cov_enu[vel, vel] += (parting_force * unreviewed) ** 2
         cov_enu[vel, vel] += own.spread_var[vel] + alarmed * own.miss_var

@@ -15,13 +15,14 @@ from numpy.typing import NDArray
 from trident_nav import earth
 from trident_nav._jit import Array
 from trident_nav.estimator.imu import buffer
+from trident_nav.estimator.thresholds import DELAY_SD, MISLED_ACCEL_SD
 
 # These are by judgement.
 SPAN = 10.0  # s of a stretch
 _STEPS, _BLOCK = 128, 8  # of the IMU's data in a stretch, and in each block of a running product
 _STEP = SPAN / _STEPS
 _POINTS, _LEAST_POINTS = 20, 6  # fixes that are compared
-_PRIOR_SD = np.array([0.03] * 3 + [0.3] * 3 + [0.1])  # of both biases, and of the delay
+_PRIOR_SD = np.array([0.03] * 3 + [MISLED_ACCEL_SD] * 3 + [DELAY_SD])  # of the biases and the delay
 _ACCEL_BIAS, _DELAY = 3, 6  # where each begins among those
 _NOISE = 0.2  # m/s or m, of a compared point
 MENDED = (3.0 * _NOISE) ** 2  # the misfit of data that has no fault left
