@@ -150,8 +150,8 @@ def inlined(function: F) -> F:
     """Pasted into the kernels that call it. Python must not call it, as that would compile it.
 
     numba optimises each function together with all that it calls, so every level of calls adds to
-    the time that compiling takes. This is for a short function that is high up or passes a call on:
-    pasting a long one costs more than it saves.
+    the time that compiling takes. This is for a function that is high up or passes a call on:
+    pasting one that is long and calls little costs more than it saves.
     """
     return cast(F, numba.njit(inline="always", **_OPTIONS)(function)) if COMPILED else function
 

@@ -174,7 +174,7 @@ def _may_reach(core: Core, best: Filter, t: float, now: float) -> bool:
     return is_heard or has_local or not _awaits_fix(core, FIX_KIND, best, t, now)
 
 
-@jitable
+@inlined
 def _look(slots: Slots, scene: Scene, bank: Records, has_spare: bool) -> None:
     """Act on what the IMU itself says of the motion since the last look."""
     best, count = bank[scene.ranking.best], scene.ranking.count
@@ -231,7 +231,7 @@ def _was_not_awaited(waiting: Queues, kind: int, t: float) -> bool:
     return has_others and t < waiting.resumed_t[kind]
 
 
-@jitable
+@inlined
 def _catch_up(core: Core, bank: Records, now: float, trace: Records) -> int:
     """Move the bank as far as no more measurements can be expected."""
     scene, waiting = core.scene, core.queues
@@ -282,7 +282,7 @@ def _preview(core: Core, head: Filter, now: float, no_trace: Records) -> None:
             dispatch.lead(core.slots, core.scene, head, kind, reading)
 
 
-@jitable
+@inlined
 def _lead(core: Core, bank: Records, now: float, no_trace: Records) -> bool:
     """Bring the head to the newest sample. False if it has gone numerically wrong."""
     scene, out, head = core.scene, core.output, bank[HEAD]

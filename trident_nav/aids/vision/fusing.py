@@ -194,12 +194,13 @@ def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: flo
     speed = vec.norm(vec.load(pose.vel_c, 0))
     stands = speed == 0.0  # as wheels do, however the vehicle shakes
     # A velocity that freezes near the truth shows in no innovation, but its noise is gone.
-    if repeats.watch_aid(own.velocity_cells, pose.t, speed, stands, is_under_way(scene.motion)):
+    if repeats.watch_aid(own.velocity_cells[:], pose.t, speed, stands, is_under_way(scene.motion)):
         findings.report(scene.findings, FROZEN, best.t, 0.0)
         return
     _give_sign(own, scene, best, pose)
     measurements.velocity(own, scene, best, pose, seen)
-    if not stands and held.is_stale(own.velocity.held, scene, best, pose.cells, _GATE):
+    digest = held.digest_of(pose.cells)
+    if not stands and held.is_stale(own.velocity.held, scene, best, digest, _GATE):
         return
     yardstick.keep(own.yardstick, own.latest, pose)
     if own.yardstick.is_misread:

@@ -195,7 +195,7 @@ def gated(
             return begin(own, scene, bank, reading)
         best, seen = bank[scene.ranking.best], scene.innovation
         measure(own, scene, best, reading, seen)
-        if held.is_stale(own.status.held, scene, best, reading.cells, gate):
+        if held.is_stale(own.status.held, scene, best, held.digest_of(reading.cells), gate):
             return False
         fused = fuse_into_bank(own, scene, bank, reading, own.status, gate, kind)
         review(own, scene, best, reading, fused)

@@ -25,14 +25,21 @@ class Held:
 
 
 @jitable
-def is_stale(own: Held, scene: Scene, f: Filter, cells: Array, gate: float) -> bool:
+def digest_of(cells: Array) -> float:
+    """One number that changes with any of a reading's values."""
+    digest = 0.0
+    for i in range(1, len(cells)):  # those after the time
+        digest = math.pi * digest + cells[i]
+    return digest
+
+
+@jitable
+def is_stale(own: Held, scene: Scene, f: Filter, digest: float, gate: float) -> bool:
     """For the innovation in hand. A repeated reading is left out, unless the vehicle is at rest.
 
     It is named as frozen once the filter has moved away from it by more than the sensor resolves.
     """
-    seen, digest = scene.innovation, 0.0
-    for i in range(1, len(cells)):  # those after the time
-        digest = math.pi * digest + cells[i]
+    seen = scene.innovation
     drift = vec.norm(vec.sub(vec.load(seen.residual, 0), vec.load(own.residual, 0)))
     if digest != own.digest:
         if own.digest and not 0.0 < own.least_step < drift:
