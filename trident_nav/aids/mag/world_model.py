@@ -16,8 +16,8 @@ def _model_angles(lat_deg: float, lon_deg: float, year: float) -> tuple[float, f
     except (ValueError, OSError):
         model = GeoMag()
         first, last = model.life_span
-    # Stamps that count from boot give no date. Beyond the model, its nearest year serves.
-    year = min(max(year, first), last)
+    # Stamps that count from boot give no date, so the model's middle is the best guess for them.
+    year = (first + last) / 2 if year < first else min(year, last)
     field = model.calculate(glat=lat_deg, glon=lon_deg, alt=0.0, time=year)
     return math.radians(field.d), math.radians(field.i)
 
