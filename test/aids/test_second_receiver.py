@@ -58,6 +58,14 @@ def test_no_jump_is_beyond_the_sigma_and_the_notice_says_which_one(name):
     assert np.abs(error / sd).max() < 3.5
 
 
+@pytest.mark.parametrize("length", [2.5, 20.0])
+@pytest.mark.parametrize("name", ["gnss", "gnss2"])
+def test_after_an_outage_of_both_the_one_that_is_back_a_little_later_is_not_blamed(name, length):
+    tables, end = {"gnss": FIRST, "gnss2": SECOND}, 50.0 + length
+    tables = {own: without(it, 50.0, end + 1.5 * (own == name)) for own, it in tables.items()}
+    assert not spares.run(FLIGHT, **tables).warned()
+
+
 def test_the_rtk_of_either_gives_centimetres():
     for tables in ({"gnss": FIRST_RTK, "gnss2": SECOND}, {"gnss2": SECOND_RTK}):
         error, _ = spares.run(FLIGHT, **tables).errors(EVENT[0] + 15.0, EVENT[1])

@@ -28,6 +28,19 @@ def test_wheels_that_are_found_to_be_misread_cast_no_doubt_on_a_track_that_the_c
     assert metres < 1.0 and named == {"vision2"}
 
 
+@pytest.mark.parametrize(("seed", "how"), [(100, "frozen"), (105, "noise")])
+def test_wheels_are_named_even_if_their_fault_is_too_mild_to_be_rejected(seed, how):
+    metres, named = spares.odometry_fault(seed, "vision2", how)
+    assert metres < 1.0 and named == {"vision2"}
+
+
+@pytest.mark.parametrize("step", [0.02, 0.1])
+def test_a_coarse_encoder_that_repeats_at_cruise_is_not_taken_for_frozen(step):
+    flight, poses, wheels = spares.drive(0)
+    wheels[:, 1] = step * np.round(wheels[:, 1] / step)
+    assert not spares.run(flight, gnss=(), vision=poses, vision2=wheels).warned()
+
+
 @pytest.mark.parametrize("seed", first_of(range(4)))
 def test_sound_ones_draw_no_warning(seed):
     metres, named = spares.odometry_fault(seed, "vision2", "")

@@ -52,6 +52,13 @@ def test_a_sound_second_leaves_the_estimate_as_it_is_however_it_vibrates():
     assert_seamless(both.rows)
 
 
+def test_a_second_that_is_biased_by_its_vibration_does_not_let_a_spoof_through():
+    second = spares.imu(FLIGHT, vibration=(0.3, 8.0), rectified=(0.005, 1.5))
+    fixes = spares.spoofed(FLIGHT.gnss, 40.0, length=12.0, accel=1.5)  # which drags them 108 m
+    error, _ = spares.run(FLIGHT, gnss=fixes, imu2=second).errors(40.0)
+    assert np.hypot(*error[:, :2].T).max() < 5.0
+
+
 def test_it_takes_over_from_a_silent_first_with_its_own_mounting_place_and_delay():
     place = np.array([0.3, -0.2, 0.1])
     truth = FLIGHT.motion.at(SECOND[:, 0] - EPOCH)

@@ -149,7 +149,7 @@ def test_a_flight_goes_from_ardupilot_and_back_through_mavros(graph, frame):
         "autopilot.feed": "mavros",
         "frames.prefix": "uav/",
         "use_sim_time": True,
-        "gnss2.enabled": False,  # the rig's second receiver is a copy of the first, noise and all
+        "gnss2.enabled": False,  # the bounds below are for the first receiver's noise alone
         **NO_MODEL,
     }
     node = graph.start("navigator_node", "ardupilot.yaml", prelude=NEVER_STALE, **options)

@@ -3,11 +3,13 @@
 import itertools
 import math
 
+import numpy as np
+
 from trident_nav._jit import Records
 from trident_nav.engine import roster
 from trident_nav.estimator.imu import buffer
 from trident_nav.estimator.integrity.fault_modes import RARE
-from trident_nav.estimator.thresholds import LONGEST_WAIT
+from trident_nav.estimator.thresholds import LONGEST_WAIT, SILENCE
 from trident_nav.journal import Journal
 from trident_nav.messages.imu import IMU, IMU2
 
@@ -30,6 +32,7 @@ class Redundancy:
         # Plain views, since a record's attributes are slow to reach from Python.
         self._added, self._silence = core.queues.added.data, self._pair.silence
         self._imu2_count = cores["scene"]["imu2"]["count"]
+        self._overdue_t = np.full(len(roster.SAMPLES), -math.inf)  # when each kind last was
 
     def tell(self, t: float, balance: float) -> None:
         """`balance` is the evidence that of two IMUs which disagree, the first is wrong."""
@@ -40,11 +43,15 @@ class Redundancy:
             self._tell_disagreement(t, balance)
 
     def _tell_silences(self, t: float) -> None:
+        """A silence counts only while the other is heard, so an outage of both blames neither."""
         now, waiting = buffer.newest_time(self._scene.imu), self._waiting
+        is_overdue = now - waiting.heard_t > SILENCE
+        self._overdue_t[is_overdue | (self._overdue_t > now)] = now  # time may have gone back
         for one, other in _SIBLINGS:
             kind = roster.KINDS[one]
-            wait, others_wait = now - waiting.heard_t[[kind, roster.KINDS[other]]]
-            if waiting.enabled[kind] and others_wait < 1.0 and LONGEST_WAIT < wait < math.inf:
+            wait = now - waiting.heard_t[kind]
+            others_run = now - self._overdue_t[roster.KINDS[other]]
+            if waiting.enabled[kind] and wait < math.inf and min(wait, others_run) > LONGEST_WAIT:
                 text = f"{one.name} gives nothing usable, so the estimate goes on with {other.name}"
                 self._journal.note(t, "warning", f"{one.name}_silent", text)
 
