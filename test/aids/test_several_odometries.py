@@ -34,6 +34,16 @@ def test_wheels_are_named_even_if_their_fault_is_too_mild_to_be_rejected(seed, h
     assert metres < 1.0 and named == {"vision2"}
 
 
+@pytest.mark.parametrize("how", ["runaway", "slide"])
+def test_a_camera_is_taken_back_after_its_fault_and_not_before(how):
+    flight, poses, wheels = spares.drive(151)
+    poses = spares.with_pose_fault(poses, how, 25.0, length=20.0)
+    own = spares.run(flight, gnss=(), vision=poses, vision2=wheels)
+    assert own.warned() == {"vision_rejected", "vision_reset"}
+    (back,) = (it.t - EPOCH for it in own.notices if it.code == "vision_reset")
+    assert 45.0 < back < 50.0
+
+
 @pytest.mark.parametrize("step", [0.02, 0.1])
 def test_a_coarse_encoder_that_repeats_at_cruise_is_not_taken_for_frozen(step):
     flight, poses, wheels = spares.drive(0)

@@ -10,6 +10,7 @@ from trident_nav.estimator.thresholds import DELAY_SD, LEAST_SD
 from trident_nav.messages.gnss import FIX, VELOCITY
 
 DELAYS = (-0.5, 2.0)  # s
+_POSITION_SDS, _VELOCITY_SDS = (LEAST_SD, 100.0), (LEAST_SD, 10.0)
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,11 @@ class GnssSettings:
         300.0, "How long a position error lasts, s; 0 takes errors as white.", (0.0, 1e4)
     )
     position_sd: float = parameter(
-        2.5, "Horizontal sigma where a fix gives none, m.", (LEAST_SD, 100)
+        2.5, "Horizontal sigma where a fix gives none, m.", _POSITION_SDS
     )
-    velocity_sd: float = parameter(0.2, "Sigma where a velocity gives none, m/s.", (LEAST_SD, 10.0))
-    min_position_sd: float = parameter(0.05, "Floor on a fix's sigma, m.", (LEAST_SD, 100.0))
-    min_velocity_sd: float = parameter(0.15, "Floor on a velocity's sigma, m/s.", (LEAST_SD, 10.0))
+    velocity_sd: float = parameter(0.2, "Sigma where a velocity gives none, m/s.", _VELOCITY_SDS)
+    min_position_sd: float = parameter(0.05, "Floor on a fix's sigma, m.", _POSITION_SDS)
+    min_velocity_sd: float = parameter(0.15, "Floor on a velocity's sigma, m/s.", _VELOCITY_SDS)
     gate: float = parameter(5.5, "Sigmas at which a fix has half its weight.", (2.0, 1e3))
     allow_reset: bool = parameter(True, "False never resets to fixes that the estimate rejects.")
     enabled: bool = parameter(True, "Fuse the receiver. False is the same as an outage.")

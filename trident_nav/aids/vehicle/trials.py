@@ -32,9 +32,10 @@ _FELT_SHARE = 0.5  # halfway between a vehicle that tilts into its acceleration 
 _LEAST_TURN = 0.5  # rad; on a straight line, anything moves along one axis
 # m/s, and a share of the speed. They lie above the misfits of the corpus's car and rover.
 _WHEEL_MISFIT, _WHEEL_MISFIT_SHARE = 0.15, 0.05
+_SLOW_MISFIT_SHARE = 0.25  # of a slow vehicle's speed, where that is less than the first
 _LEAST_DRAG = 0.03  # 1/s
 _SIGMAS = 3.0  # by which drag, or a velocity, must stand clear of its error
-_MOST_SLIP = 0.25  # the share of a wing's or a slow vehicle's speed that may be sideways
+_WING_MISFIT_SHARE = 0.2  # of the airspeed, that its sideslip may be
 
 
 class Trial:
@@ -220,11 +221,11 @@ def _fits(own: Evidence, model: int) -> bool:
         return tilts and drag > _LEAST_DRAG and drag * drag > _SIGMAS**2 * drag_var
     if model == WING:
         airspeed = trial.value[models.AIRSPEED]
-        is_coordinated = trial.misfit_var[models.ACROSS] < (_MOST_SLIP * airspeed) ** 2
+        is_coordinated = trial.misfit_var[models.ACROSS] < (_WING_MISFIT_SHARE * airspeed) ** 2
         least = air.FLYING_SPEED + math.sqrt(trial.cov[models.AIRSPEED, models.AIRSPEED])
         return banks and airspeed > least and is_coordinated
     banks = banks and own.speed_square > _LEAST_SPEED[WING] ** 2
-    floor_var = min(_WHEEL_MISFIT**2, _MOST_SLIP**2 * own.speed_square)
+    floor_var = min(_WHEEL_MISFIT**2, _SLOW_MISFIT_SHARE**2 * own.speed_square)
     along = misfit_var < floor_var + _WHEEL_MISFIT_SHARE**2 * own.speed_square
     return along and not (tilts or banks) and own.most_turn - own.least_turn > _LEAST_TURN
 

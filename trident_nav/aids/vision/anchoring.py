@@ -10,7 +10,7 @@ import numpy as np
 from transforms3d.euler import quat2euler
 
 from trident_nav._jit import Array
-from trident_nav.aids.vision import fusing, measurements, memory, noise, scale, survey
+from trident_nav.aids.vision import dispute, fusing, measurements, memory, noise, scale, survey
 from trident_nav.aids.vision.memory import Tracker
 from trident_nav.aids.vision.pose import Pose
 from trident_nav.algebra import quaternion as quat
@@ -40,7 +40,6 @@ _START_SD = 3.0  # m, until the next pose is fused
 _MARKERS_SPAN = 0.5  # m, the most by which swapped markers move a position
 _FAILURES = 3  # re-anchorings in a row that show the filter and the source to be at odds
 _SHAKEN_TILT, _SHAKEN_SPEED = 0.05, 1.0  # rad and m/s
-_SOUND_MISS = 0.1  # m/s that a source's least walk comes to
 _AXES = {
     f"{sign}{name}": vec.scale(axis, float(sign + "1"))
     for sign in "+-"
@@ -181,7 +180,7 @@ def give_way(own: Tracker, control: Control) -> None:
     if lacks_fixes(scene, own.sound_t) and not has_company(scene.local, own.instance, own.sound_t):
         control.raise_alarm()
         own.noise.distrust = min(
-            max(own.noise.distrust, (miss / _SOUND_MISS) ** 2), noise.MOST_DISTRUST
+            max(own.noise.distrust, (miss / dispute.SOUND_MISS) ** 2), noise.MOST_DISTRUST
         )
         shake(control, miss, miss * fusing.DISPUTE_TIMEOUT.seconds)
 

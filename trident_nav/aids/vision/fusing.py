@@ -143,6 +143,8 @@ def _fuse_pose(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: float) 
     fused = _fuse_parts(own, scene, bank, pose, h)
     if not own.position.offset and status.has_timed_out(own.position, t, timeout):
         return memory.NEW_FRAME if drifts else memory.NEW_POSITION
+    if dispute.has_steadied(own, scene, t):
+        return memory.NEW_FRAME
     if status.has_timed_out(own.attitude, t, timeout):
         return memory.NEW_ATTITUDE
     if not fused:

@@ -66,6 +66,8 @@ class Tracker:
     has_moved: bool  # it has given two different poses
     velocity_cells: Array = array(repeats.WIDTH)
     is_signed: bool  # its velocity has been more than a speed along x
+    steady_miss_l: Array = array(3)  # while it is left out, its miss has stayed near this
+    steady_t: float  # since then
     anchored_t: float
     accepted_t: float
     sound_t: float  # when it last held the estimate
