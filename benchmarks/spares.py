@@ -8,7 +8,7 @@ from support import shared, spares
 
 FIRST_SEED = 5000
 SEEDS = range(FIRST_SEED, FIRST_SEED + 30)
-DRIVES = range(6000, 6020)
+DRIVES = range(7000, 7020)
 
 
 def imus() -> None:

@@ -44,6 +44,15 @@ def test_a_camera_is_taken_back_after_its_fault_and_not_before(how):
     assert 45.0 < back < 50.0
 
 
+def test_a_camera_whose_velocity_steps_does_not_get_the_wheels_blamed():
+    """Its scale goes wrong at speed, so it is anchored anew again and again."""
+    (flight, poses, wheels), start = spares.drive(113), 26.4
+    poses = spares.with_pose_fault(poses, "scale", start)
+    own = spares.run(flight, gnss=(), vision=poses, vision2=wheels)
+    assert own.warned() == {"vision_rejected", "vision_reset"}
+    assert own.drift(start - 1.0, start + 20.0)[-1] < 1.0
+
+
 @pytest.mark.parametrize("step", [0.02, 0.1])
 def test_a_coarse_encoder_that_repeats_at_cruise_is_not_taken_for_frozen(step):
     flight, poses, wheels = spares.drive(0)

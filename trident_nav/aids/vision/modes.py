@@ -15,6 +15,8 @@ from trident_nav.estimator.integrity.faults import (
     VELOCITY_OFFSET,
 )
 
+_SMALL, _LARGE = 0.1, 1.0  # walks, in m/s or m/s² per √s; by judgement
+
 
 def _tell_runaway(own: Tracker, seconds: float) -> Told | None:
     text = "the external pose runs away from what the other sensors show, so it is left out"
@@ -30,12 +32,13 @@ def _tell_slip(own: Tracker, seconds: float) -> Told | None:
     )
 
 
-def _smooth(position: str, velocity: str) -> tuple[Walk, ...]:
-    """An error that builds up from nothing, in whichever of the two sources is named."""
+def _chain(position: str, velocity: str, *, is_sudden: bool = False) -> tuple[Walk, ...]:
+    """An error of whichever of the two sources is named. Its velocity builds up, or else steps."""
+    velocity_sd, acceleration_sd = (_LARGE, _SMALL) if is_sudden else (_SMALL, _LARGE)
     return (
         Walk(POSITION_OFFSET, STILL, offsets=position, grows=False),
-        Walk(VELOCITY_OFFSET, 0.1, offsets=velocity, grows=False),
-        Walk(ACCELERATION_OFFSET, 1.0, grows=False),
+        Walk(VELOCITY_OFFSET, velocity_sd, offsets=velocity, grows=False),
+        Walk(ACCELERATION_OFFSET, acceleration_sd, grows=False),
     )
 
 
@@ -46,8 +49,18 @@ MODES = (
         name="vision runaway",
         sensor="the external pose",
         prior=FREQUENT,
-        walks=_smooth("position", ""),
+        walks=_chain("position", ""),
         hazard=0.0,
+        coasts=True,
+        tell=_tell_runaway,
+    ),
+    FaultMode(
+        name="vision slide",
+        sensor="the external pose",
+        prior=FREQUENT,
+        walks=_chain("position", "", is_sudden=True),
+        hazard=0.0,
+        needs=Needs.COMPANY,
         coasts=True,
         tell=_tell_runaway,
     ),
@@ -63,7 +76,7 @@ MODES = (
         name="vision creep",
         sensor="the external velocity",
         prior=FREQUENT,
-        walks=_smooth("", "velocity"),
+        walks=_chain("", "velocity"),
         hazard=0.0,
         needs=Needs.COMPANY,
         tell=_tell_slip,
