@@ -85,7 +85,8 @@ def test_a_real_ulog_as_px4_topics_gives_the_same_track(tmp_path):
 @pytest.mark.campaign
 def test_a_real_dataflash_as_ap_dds_topics_gives_the_same_track(tmp_path):
     source = [r for r in real("copter_3.3_log171.bin") if r.stream in (IMU, FIX)]
-    standard = replayed(bags.write_ros2(tmp_path / "standard", source), "--set", "gnss.delay=0.15")
+    both = list(autopilots.with_second_receiver(source))
+    standard = replayed(bags.write_ros2(tmp_path / "standard", both), "--set", "gnss.delay=0.15")
     leap = source[len(source) // 3].stamp
     messages = autopilots.as_ardupilot(source, lambda t: t + 1.7e9 * (t > leap))
     track = replayed(autopilots.write_bag(tmp_path / "ap", messages, definitions=False))

@@ -15,6 +15,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from support import foreign_types
 from support.streams import AIRSPEED, BARO, FIX, IMU, MAG, VELOCITY
+from trident_nav.messages.gnss import FIX2
 from trident_nav.messages.heading import HEADING
 
 GEOID = 47.0  # m of the ellipsoidal height over that above sea level
@@ -143,10 +144,18 @@ def navsat(arrival, stamp, fix, number=0, root="/ap/"):
     )
 
 
+def with_second_receiver(records):
+    """It gives the first's fixes, 30 m off."""
+    for own in records:
+        if own.stream is FIX:
+            yield own._replace(stream=FIX2, fields=own.fields._replace(lat=own.fields.lat + 2.7e-4))
+        yield own
+
+
 def as_ardupilot(records, clock=lambda stamp: stamp, root="/ap/"):
-    """With a second receiver, which is 30 m off. `clock` gives the stamps."""
+    """With a second receiver. `clock` gives the stamps."""
     absent = [-1.0, *[0.0] * 8]
-    for stream, arrival, stamp, fields in records:
+    for stream, arrival, stamp, fields in with_second_receiver(records):
         if stream is IMU:
             gx, gy, gz, ax, ay, az, *_ = fields
             yield message(
@@ -161,9 +170,8 @@ def as_ardupilot(records, clock=lambda stamp: stamp, root="/ap/"):
                 angular_velocity_covariance=absent,
                 linear_acceleration_covariance=absent,
             )
-        elif stream is FIX:
-            yield navsat(arrival, clock(stamp), fields._replace(lat=fields.lat + 2.7e-4), 1, root)
-            yield navsat(arrival, clock(stamp), fields, 0, root)
+        elif stream in (FIX, FIX2):
+            yield navsat(arrival, clock(stamp), fields, int(stream is FIX2), root)
 
 
 def write_bag(path, messages, store=None, definitions=True):
