@@ -196,6 +196,7 @@ def _fuse_velocity(own: Tracker, scene: Scene, bank: Records, pose: Pose, h: flo
     speed = vec.norm(vec.load(pose.vel_c, 0))
     stands = speed == 0.0  # as wheels do, however the vehicle shakes
     # A velocity that freezes near the truth shows in no innovation, but its noise is gone.
+    # The slice makes a plain array, or else numba would compile the check a second time.
     if repeats.watch_aid(own.velocity_cells[:], pose.t, speed, stands, is_under_way(scene.motion)):
         findings.report(scene.findings, FROZEN, best.t, 0.0)
         return

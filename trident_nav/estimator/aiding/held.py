@@ -26,7 +26,10 @@ class Held:
 
 @jitable
 def digest_of(cells: Array) -> float:
-    """One number that changes with any of a reading's values."""
+    """One number that changes with any of a reading's values.
+
+    numba compiles this for each width of reading, so it is kept apart from the rest of the check.
+    """
     digest = 0.0
     for i in range(1, len(cells)):  # those after the time
         digest = math.pi * digest + cells[i]
